@@ -1,0 +1,63 @@
+"""The sample town: two images of 2 m pixels, with the truth about what changed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .camera import LATE_SUMMER, PIXEL_SIZE, SPRING, Camera
+from .changes import apply_changes, choose_sites, route_new_roads
+from .landscape import paint_landscape
+from .layout import make_layout
+from .materials import CLASS_NAMES
+from .points import pick_examples, pick_training
+
+__all__ = ["CLASS_NAMES", "MAX_SIZE", "MIN_SIZE", "PIXEL_SIZE", "Town", "make_town"]
+
+MIN_SIZE, MAX_SIZE = 128, 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Town:
+    """Images are (4, size, size) uint16: blue, green, red, NIR as reflectance × 10000, never 0.
+
+    Maps are (size, size) uint8. Class codes are the keys of `CLASS_NAMES`.
+    """
+
+    before: np.ndarray
+    after: np.ndarray
+    reference: np.ndarray  # 1 exactly where the class changed, else 0
+    classes_before: np.ndarray
+    classes_after: np.ndarray
+    examples: np.ndarray  # rows of (row, column, changed)
+    training: np.ndarray  # rows of (row, column, class before, class after)
+
+
+def make_town(size: int = 512, seed: int = 0) -> Town:
+    """Generate a town `size` pixels square. The same size and seed give the same town.
+
+    About 6% of it changes: houses, warehouses, roads and ponds are built, sheds are pulled down
+    and woods felled. Light and season differ everywhere, and do not count as change.
+    """
+    if not MIN_SIZE <= size <= MAX_SIZE:
+        raise ValueError(f"size must be from {MIN_SIZE} to {MAX_SIZE} pixels, not {size}")
+    rng = np.random.default_rng(seed % 2**64)  # numpy refuses negative seeds
+    camera = Camera(size, rng)
+    layout = make_layout(camera.footprint(), size, rng)
+    new_roads = route_new_roads(layout, size, rng)
+    sites = choose_sites(layout, new_roads, size, rng)
+    before = paint_landscape(layout, sites, rng)
+    after = apply_changes(before, sites, new_roads)
+
+    classes_before, classes_after = camera.classes(before), camera.classes(after)
+    reference = (classes_before != classes_after).astype(np.uint8)
+    return Town(
+        before=camera.photograph(before, SPRING),
+        after=camera.photograph(after, LATE_SUMMER),
+        reference=reference,
+        classes_before=classes_before,
+        classes_after=classes_after,
+        examples=pick_examples(reference, rng),
+        training=pick_training(classes_before, classes_after, rng),
+    )
