@@ -1,0 +1,39 @@
+"""The two ways in which a run ends early."""
+
+from __future__ import annotations
+
+import importlib
+import math
+from types import ModuleType
+
+
+class ObjectChangeError(Exception):
+    """Input that cannot be used. The message names the cause and the remedy."""
+
+
+class Cancelled(Exception):
+    """The user stopped the run."""
+
+
+def check_range(name: str, value: float | None, low: float, high: float = math.inf) -> None:
+    """Refuse a setting outside low..high. None stands for 'automatic' and passes."""
+    if value is not None and not (math.isfinite(value) and low <= value <= high):
+        allowed = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
+        raise ObjectChangeError(f"{name} is {value:g}. Give a value that is {allowed}.")
+
+
+def check_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise ObjectChangeError(f"{name} is {value!r}. Choose one of: {', '.join(choices)}.")
+
+
+def require(module: str, purpose: str, package: str, debian: str, instead: str) -> ModuleType:
+    """Import an optional dependency, or say how to get it or do without."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ObjectChangeError(
+            f"{purpose} needs the Python package {package}, which QGIS's Python cannot import "
+            f"({error}). Install it ('sudo apt install {debian}' on Debian or Ubuntu; elsewhere "
+            f"see docs/install.md), or {instead}."
+        ) from error

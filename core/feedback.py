@@ -1,0 +1,84 @@
+"""Messages, progress and cancelling, between a run and whoever started it."""
+
+from __future__ import annotations
+
+import logging
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from .errors import Cancelled
+
+_log = logging.getLogger("objectchange")
+_worker = threading.local()
+
+
+class Feedback:
+    """Reports to `logging`. Override the `show_` methods and `is_cancelled` to go elsewhere."""
+
+    def __init__(self) -> None:
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+        self.seconds: dict[str, float] = {}
+        self._span = (0.0, 1.0)
+        self._reached = 0.0
+
+    def show_info(self, message: str) -> None:
+        _log.info(message)
+
+    def show_warning(self, message: str) -> None:
+        _log.warning(message)
+
+    def show_progress(self, fraction: float) -> None:
+        _log.debug("%.0f%% done", 100 * fraction)
+
+    def is_cancelled(self) -> bool:
+        return False
+
+    def info(self, message: str) -> None:
+        self.notes.append(message)
+        self.show_info(message)
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(message)
+        self.show_warning(message)
+
+    def check(self) -> None:
+        if self.is_cancelled():
+            raise Cancelled
+
+    def advance(self, fraction: float) -> None:
+        """Report progress within the current stage. The bar never moves back."""
+        self.check()
+        start, end = self._span
+        position = start + (end - start) * fraction
+        if position > self._reached:
+            self._reached = position
+            self.show_progress(position)
+
+    @contextmanager
+    def stage(self, start: float, end: float, name: str = "") -> Iterator[None]:
+        """Give the block the share start..end of the enclosing stage, and time it if named."""
+        outer = low, high = self._span
+        self._span = (low + (high - low) * start, low + (high - low) * end)
+        began = time.perf_counter()
+        try:
+            yield
+            self.advance(1.0)
+        finally:
+            self._span = outer
+            if name:
+                self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - began
+
+
+def watch_for_stop(stop: threading.Event) -> None:
+    """Make `checkpoint` on this thread follow `stop`."""
+    _worker.stop = stop
+
+
+def checkpoint() -> None:
+    """Leave a long tile task once its run has ended. Does nothing outside a worker thread."""
+    stop = getattr(_worker, "stop", None)
+    if stop is not None and stop.is_set():
+        raise Cancelled

@@ -1,0 +1,56 @@
+"""Attribute fields and small layers, as plain data."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from .errors import ObjectChangeError
+
+
+@dataclass(frozen=True)
+class Field:
+    """`kind` is real, integer, text, boolean, date, time, datetime or binary.
+
+    In an object table, a field with `labels` holds an index into them.
+    """
+
+    name: str
+    alias: str = ""
+    kind: str = "real"
+    labels: tuple[str, ...] = ()
+
+
+AREA = Field("area_m2", "Area (m²)")
+SCORE = Field("score", "Change strength")
+REVIEW = Field("review", "Review", "text")
+CHANGED = Field("changed", "Changed", "integer")
+ACCEPTED, REJECTED = "accepted", "rejected"
+
+
+@dataclass(frozen=True)
+class Features:
+    """A vector layer in memory. `geometries` are WKB, or empty for a plain table."""
+
+    name: str
+    fields: Sequence[Field]
+    rows: Sequence[Sequence[Any]]
+    geometries: Sequence[bytes | None] = ()
+    crs: str = ""
+
+    def find(self, *names: str) -> int | None:
+        """The position of the first of these fields that exists, whatever its case."""
+        own = [field.name.strip().casefold() for field in self.fields]
+        wanted = (name.strip().casefold() for name in names)
+        return next((own.index(name) for name in wanted if name in own), None)
+
+    def column(self, *names: str) -> list[Any]:
+        position = self.find(*names)
+        if position is None:
+            wanted = " or ".join(repr(name) for name in names)
+            present = ", ".join(field.name for field in self.fields) or "none"
+            raise ObjectChangeError(
+                f"{self.name} has no field {wanted}. Choose one of its fields: {present}."
+            )
+        return [row[position] for row in self.rows]

@@ -1,0 +1,121 @@
+"""Pixel grids and windows on them. Arrays are (bands, rows, columns) throughout."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+# Where QGIS draws a raster without georeferencing: x = column, y = -row.
+PIXEL_TRANSFORM = (0.0, 1.0, 0.0, 0.0, 0.0, -1.0)
+
+
+@dataclass(frozen=True)
+class Window:
+    row: int
+    col: int
+    height: int
+    width: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.height, self.width
+
+    @property
+    def pixels(self) -> int:
+        return self.height * self.width
+
+    @property
+    def bottom(self) -> int:
+        return self.row + self.height
+
+    @property
+    def right(self) -> int:
+        return self.col + self.width
+
+    @classmethod
+    def covering(cls, cols: np.ndarray, rows: np.ndarray, slack: float = 1e-3) -> Window:
+        """The whole pixels that hold these positions, ignoring an overhang of `slack`."""
+        row, col = int(np.floor(rows.min() + slack)), int(np.floor(cols.min() + slack))
+        bottom, right = int(np.ceil(rows.max() - slack)), int(np.ceil(cols.max() - slack))
+        return cls(row, col, bottom - row, right - col)
+
+    def grown(self, margin: int) -> Window:
+        return Window(
+            self.row - margin, self.col - margin, self.height + 2 * margin, self.width + 2 * margin
+        )
+
+    def moved(self, rows: int, cols: int) -> Window:
+        return replace(self, row=self.row + rows, col=self.col + cols)
+
+    def clipped(self, other: Window) -> Window:
+        row, col = max(self.row, other.row), max(self.col, other.col)
+        bottom, right = min(self.bottom, other.bottom), min(self.right, other.right)
+        return Window(row, col, max(bottom - row, 0), max(right - col, 0))
+
+    def inside(self, outer: Window) -> tuple[slice, slice]:
+        """Where this window lies in an array that holds `outer`."""
+        row, col = self.row - outer.row, self.col - outer.col
+        return slice(row, row + self.height), slice(col, col + self.width)
+
+    def tiles(self, size: int) -> list[Window]:
+        """Squares that cover the window, row by row."""
+        return [
+            Window(row, col, size, size).clipped(self)
+            for row in range(self.row, self.bottom, size)
+            for col in range(self.col, self.right, size)
+        ]
+
+    def lattice(self, points: int) -> tuple[np.ndarray, np.ndarray]:
+        """Columns and rows of points × points positions, from edge to edge."""
+        cols, rows = np.meshgrid(
+            np.linspace(self.col, self.right, points), np.linspace(self.row, self.bottom, points)
+        )
+        return cols, rows
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`transform` is GDAL's geotransform; `crs` is WKT, or '' for none."""
+
+    height: int
+    width: int
+    transform: tuple[float, ...] = PIXEL_TRANSFORM
+    crs: str = ""
+
+    @property
+    def window(self) -> Window:
+        return Window(0, 0, self.height, self.width)
+
+    @property
+    def georeferenced(self) -> bool:
+        return bool(self.crs) or self.transform != PIXEL_TRANSFORM
+
+    def to_map(self, cols: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        x, x_col, x_row, y, y_col, y_row = self.transform
+        return x + cols * x_col + rows * x_row, y + cols * y_col + rows * y_row
+
+    def to_pixels(self, xs: np.ndarray, ys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        x, x_col, x_row, y, y_col, y_row = self.transform
+        scale = x_col * y_row - x_row * y_col
+        east, north = xs - x, ys - y
+        return (east * y_row - north * x_row) / scale, (north * x_col - east * y_col) / scale
+
+    def cut(self, window: Window) -> Grid:
+        x, y = self.to_map(np.array(window.col), np.array(window.row))
+        _, x_col, x_row, _, y_col, y_row = self.transform
+        transform = (float(x), x_col, x_row, float(y), y_col, y_row)
+        return Grid(window.height, window.width, transform, self.crs)
+
+    def coarsened(self, factor: int) -> Grid:
+        x, x_col, x_row, y, y_col, y_row = self.transform
+        transform = (x, x_col * factor, x_row * factor, y, y_col * factor, y_row * factor)
+        height, width = max(self.height // factor, 1), max(self.width // factor, 1)
+        return Grid(height, width, transform, self.crs)
+
+    def north_up(self) -> Grid:
+        """The same pixels with the northern row first."""
+        x, x_col, x_row, y, y_col, y_row = self.transform
+        if x_row or y_col or y_row < 0:
+            return self
+        return replace(self, transform=(x, x_col, 0.0, y + y_row * self.height, 0.0, -y_row))

@@ -1,0 +1,141 @@
+"""Coordinate systems: comparing them, moving points between them, and true pixel areas."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from osgeo import osr
+
+from ..grid import Grid, Window
+from .calls import gdal_errors, given, quietly, succeeded
+
+# Within this distortion a projection's own area is taken as true, as it is in a UTM zone.
+_TRUE_ENOUGH = 0.003
+_AREA_LATTICE = 33
+
+
+def spatial_reference(crs: str) -> osr.SpatialReference:
+    """From WKT or a code such as EPSG:4326, with x east and y north."""
+    reference = osr.SpatialReference()
+    with gdal_errors("The coordinate system is not understood", "Assign a known CRS."):
+        succeeded(reference.SetFromUserInput(crs))
+    reference.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+    return reference
+
+
+def earthly(crs: str) -> str:
+    """`crs` as WKT, or '' for none and for the placeholders that formats write in its stead."""
+    if not crs:
+        return ""
+    reference = spatial_reference(crs)
+    if reference.IsLocal() or (reference.GetName() or "").lower().startswith("undefined"):
+        return ""
+    return str(reference.ExportToWkt(["FORMAT=WKT2_2018"]))
+
+
+def same_crs(first: str, second: str) -> bool:
+    """A missing CRS is taken to be the other one."""
+    if not first or not second or first == second:
+        return True
+    options = ["IGNORE_DATA_AXIS_TO_SRS_AXIS_MAPPING=YES"]
+    return bool(spatial_reference(first).IsSame(spatial_reference(second), options))
+
+
+def transformation(source: str, target: str) -> osr.CoordinateTransformation:
+    with gdal_errors("There is no way between the two coordinate systems", "Check both CRSs."):
+        return given(
+            osr.CreateCoordinateTransformation(spatial_reference(source), spatial_reference(target))
+        )
+
+
+def reproject(
+    xs: np.ndarray, ys: np.ndarray, source: str, target: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """Points that have no place in the target come back as NaN."""
+    if same_crs(source, target):
+        return xs, ys
+    convert = transformation(source, target)
+    points = np.column_stack([xs.ravel(), ys.ravel()]).tolist()
+    moved = np.full((len(points), 3), np.nan)
+    with quietly():
+        moved[:] = convert.TransformPoints(points)
+    if np.isnan(moved).all():  # with GDAL's exceptions on, one bad point fails them all
+        for index, point in enumerate(points):
+            with quietly():
+                moved[index] = convert.TransformPoint(*point)
+    moved[~np.isfinite(moved).all(axis=1)] = np.nan
+    return moved[:, 0].reshape(xs.shape), moved[:, 1].reshape(xs.shape)
+
+
+def between_grids(
+    cols: np.ndarray, rows: np.ndarray, source: Grid, target: Grid
+) -> tuple[np.ndarray, np.ndarray]:
+    return target.to_pixels(*reproject(*source.to_map(cols, rows), source.crs, target.crs))
+
+
+def footprint(window: Window, source: Grid, target: Grid) -> Window:
+    """The pixels of `target` under a window of `source`."""
+    cols, rows = between_grids(*window.lattice(17), source, target)
+    placed = np.isfinite(cols)
+    if not placed.any():
+        return Window(0, 0, 0, 0)
+    return Window.covering(cols[placed], rows[placed])
+
+
+@dataclass(frozen=True)
+class PixelAreas:
+    """Ground area of pixels in m² (1 without a CRS), known on a lattice over the grid."""
+
+    grid: Grid
+    lattice: np.ndarray
+
+    @classmethod
+    def of(cls, grid: Grid) -> PixelAreas:
+        if not grid.crs:
+            return cls(grid, np.ones((1, 1)))
+        reference = spatial_reference(grid.crs)
+        true = _ellipsoidal_areas(grid, reference)
+        if reference.IsProjected():
+            _, x_col, x_row, _, y_col, y_row = grid.transform
+            planar = abs(x_col * y_row - x_row * y_col) * reference.GetLinearUnits() ** 2
+            if not np.isfinite(true).all() or np.abs(true / planar - 1).max() < _TRUE_ENOUGH:
+                return cls(grid, np.full((1, 1), planar))
+        return cls(grid, np.nan_to_num(true))
+
+    def within(self, window: Window) -> np.ndarray:
+        """The area of each pixel of the window."""
+        if self.lattice.size == 1:
+            return np.broadcast_to(self.lattice, window.shape)
+        down = _blend(window.row, window.bottom, self.grid.height)
+        across = _blend(window.col, window.right, self.grid.width)
+        return down @ self.lattice @ across.T
+
+    @cached_property
+    def typical(self) -> float:
+        return float(np.median(self.lattice))
+
+
+def _blend(start: int, stop: int, length: int) -> np.ndarray:
+    """Weights that interpolate the lattice linearly at pixel centres."""
+    position = (np.arange(start, stop) + 0.5) / length * (_AREA_LATTICE - 1)
+    return np.maximum(1 - np.abs(position[:, None] - np.arange(_AREA_LATTICE)), 0)
+
+
+def _ellipsoidal_areas(grid: Grid, reference: osr.SpatialReference) -> np.ndarray:
+    """The area that a pixel spans in earth-centred coordinates, which holds at the poles too."""
+    geographic = reference.CloneGeogCS()
+    major, minor = geographic.GetSemiMajor(), geographic.GetSemiMinor()
+    cols, rows = grid.window.lattice(_AREA_LATTICE)
+
+    def position(right: float, down: float) -> np.ndarray:
+        xs, ys = grid.to_map(cols + right, rows + down)
+        angles = reproject(xs, ys, grid.crs, geographic.ExportToWkt())
+        lon, lat = np.array(angles) * geographic.GetAngularUnits()
+        normal = major**2 / np.hypot(major * np.cos(lat), minor * np.sin(lat))
+        ring, height = normal * np.cos(lat), normal * (minor / major) ** 2 * np.sin(lat)
+        return np.stack([ring * np.cos(lon), ring * np.sin(lon), height], axis=-1)
+
+    across, down = position(0.5, 0) - position(-0.5, 0), position(0, 0.5) - position(0, -0.5)
+    return np.linalg.norm(np.cross(across, down), axis=-1)

@@ -1,0 +1,105 @@
+"""Users' geometries, made fit for use: flat, linear, valid and in the right CRS."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from osgeo import ogr
+
+from ..fields import Features
+from ..grid import Grid, Window
+from .calls import given, quietly, succeeded
+from .crs import PixelAreas, earthly, same_crs, transformation
+
+
+def parts_of(geometry: ogr.Geometry) -> Iterator[ogr.Geometry]:
+    if ogr.GT_IsSubClassOf(geometry.GetGeometryType(), ogr.wkbGeometryCollection):
+        for index in range(geometry.GetGeometryCount()):
+            yield from parts_of(geometry.GetGeometryRef(index))
+    elif not geometry.IsEmpty():
+        yield geometry
+
+
+def as_multipolygon(geometry: ogr.Geometry) -> ogr.Geometry:
+    """The polygons of a geometry, without any points and lines."""
+    polygons = ogr.Geometry(ogr.wkbMultiPolygon)
+    for part in parts_of(geometry):
+        if part.GetDimension() == 2:
+            polygons.AddGeometry(part)
+    return polygons
+
+
+def usable(wkb: bytes | None) -> tuple[ogr.Geometry | None, bool]:
+    """The geometry, or None if nothing can be made of it; and whether it had to be repaired."""
+    result, repaired = None, False
+    with quietly():
+        geometry = given(ogr.CreateGeometryFromWkb(given(wkb)))
+        if geometry.HasCurveGeometry():
+            geometry = given(geometry.GetLinearGeometry())
+        geometry.FlattenTo2D()
+        if geometry.GetDimension() == 2 and not geometry.IsValid():
+            geometry.CloseRings()
+            geometry, repaired = as_multipolygon(given(geometry.MakeValid())), True
+        result = None if geometry.IsEmpty() else geometry
+    return result, repaired
+
+
+def geometries_in(features: Features, crs: str) -> Iterator[tuple[ogr.Geometry | None, bool]]:
+    """`usable` for each feature, in `crs`. Without a CRS on either side, nothing is moved."""
+    own = earthly(features.crs)
+    convert = None if same_crs(own, crs) else transformation(own, crs)
+    for wkb in features.geometries:
+        geometry, repaired = usable(wkb)
+        if geometry is not None and convert is not None:
+            moved = None
+            with quietly():
+                succeeded(geometry.Transform(convert))
+                moved = geometry
+            geometry = moved
+        yield geometry, repaired
+
+
+def polygon_layer(geometries: Sequence[bytes | None]) -> tuple[list[bytes | None], str]:
+    """Valid polygons of one type, and its name. Those that need no change keep their bytes."""
+    usables = [usable(wkb) for wkb in geometries]
+    polygons = [shape if shape and shape.GetDimension() == 2 else None for shape, _ in usables]
+    single = all(shape.GetGeometryType() == ogr.wkbPolygon for shape in polygons if shape)
+    wanted = ogr.wkbPolygon if single else ogr.wkbMultiPolygon
+
+    def converted(wkb: bytes | None, shape: ogr.Geometry | None, repaired: bool) -> bytes | None:
+        if shape is None:
+            return None
+        if (
+            not repaired
+            and ogr.GT_Flatten(ogr.CreateGeometryFromWkb(wkb).GetGeometryType()) == wanted
+        ):
+            return wkb
+        return bytes((shape if single else as_multipolygon(shape)).ExportToWkb())
+
+    results = [converted(w, s, fixed) for w, s, (_, fixed) in zip(geometries, polygons, usables)]
+    return results, "polygon" if single else "multipolygon"
+
+
+class AreaMeter:
+    """True areas of geometries in a grid's CRS, consistent with `PixelAreas`."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._areas = PixelAreas.of(grid)
+        _, x_col, x_row, _, y_col, y_row = grid.transform
+        self._pixel = abs(x_col * y_row - x_row * y_col)
+
+    def of(self, geometry: ogr.Geometry) -> float:
+        if geometry.IsEmpty() or geometry.GetDimension() < 2:
+            return 0.0
+        polygons = as_multipolygon(geometry)
+        pixel_area = self._areas.typical
+        if self._areas.lattice.size > 1:
+            grid, centre = self._areas.grid, polygons.Centroid()
+            col, row = grid.to_pixels(np.array(centre.GetX()), np.array(centre.GetY()))
+            place = int(np.clip(row, 0, grid.height - 1)), int(np.clip(col, 0, grid.width - 1))
+            pixel_area = float(self._areas.within(Window(*place, 1, 1))[0, 0])
+        return float(polygons.GetArea() / self._pixel * pixel_area)
+
+    def of_wkb(self, wkb: bytes) -> float:
+        return self.of(ogr.CreateGeometryFromWkb(wkb))

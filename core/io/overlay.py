@@ -1,0 +1,28 @@
+"""A raster of codes, such as a cloud mask or a reference, laid on another grid."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..errors import ObjectChangeError
+from ..grid import Grid
+from .crs import footprint
+from .source import RasterFile, open_source
+from .warp import Placed, place
+
+
+def overlay(name: str, file: RasterFile, grid: Grid, like: Grid, bands: int = 1) -> Placed:
+    """The file's first bands on `grid`. Without georeferencing, it must match `like` in size."""
+    source = open_source(name, file, categorical=True)
+    own = source.grid
+    if not own.georeferenced or not like.georeferenced:
+        if own.window != like.window:
+            raise ObjectChangeError(
+                f"{name} is {own.width} × {own.height} pixels and the image {like.width} × "
+                f"{like.height}, and one has no georeferencing. Georeference both, or make them "
+                "the same size."
+            )
+        own = like
+    if not footprint(grid.window, grid, own).clipped(own.window).pixels:
+        raise ObjectChangeError(f"{name} does not overlap the image. Check its extent and its CRS.")
+    return place(replace(source, grid=own, bands=source.bands[:bands]).preloaded(), grid, "near")

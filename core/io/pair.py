@@ -1,0 +1,189 @@
+"""The images of both dates as one lazy stack on one grid."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import ObjectChangeError
+from ..feedback import Feedback
+from ..grid import Grid, Window
+from .bands import chosen_bands, pair_bands
+from .crs import footprint, reproject, same_crs
+from .source import Band, RasterFile, Source, open_source
+from .warp import Placed, fineness, place
+
+MAX_PIXELS = 10**11
+_COARSEN_FROM = 1.9
+_THIN_OVERLAP = 0.1
+
+
+@dataclass(frozen=True)
+class Extent:
+    """A rectangle in `crs`, or in the images' own coordinates if that is ''."""
+
+    west: float
+    south: float
+    east: float
+    north: float
+    crs: str = ""
+
+
+@dataclass(frozen=True)
+class Image:
+    """One date: a multi-band file, or one file for each band."""
+
+    parts: tuple[Placed, ...]
+
+    @property
+    def bands(self) -> tuple[Band, ...]:
+        return tuple(band for part in self.parts for band in part.source.bands)
+
+    def read(self, window: Window) -> np.ndarray:
+        """float32 values, NaN in every band where any is nodata."""
+        if len(self.parts) == 1:
+            return self.parts[0].read(window)
+        values = np.concatenate([part.read(window) for part in self.parts])
+        values[:, np.isnan(values).any(axis=0)] = np.nan
+        return values
+
+
+def open_dates(
+    files: Sequence[Sequence[RasterFile]], numbers: Sequence[Sequence[int]], feedback: Feedback
+) -> list[list[Source]]:
+    """The sources of one or two dates, holding only the paired bands, in matching order."""
+    dates = [
+        [open_source(name, file) for file in date] for name, date in zip(("BEFORE", "AFTER"), files)
+    ]
+    stacks = [_as_one(date) for date in dates]
+    bands = [chosen_bands(stack, chosen) for stack, chosen in zip(stacks, numbers)]
+    if len(dates) == 2:
+        pairs = pair_bands(bands[0], bands[1], chosen=any(numbers))
+        bands = [tuple(pair[date] for pair in pairs) for date in (0, 1)]
+        if any(used != stack.bands for used, stack in zip(bands, stacks)):
+            listed = ", ".join(f"{first.number} with {second.number}" for first, second in pairs)
+            feedback.info(f"Bands of BEFORE paired with bands of AFTER: {listed}.")
+    return [_holding(date, used) for date, used in zip(dates, bands)]
+
+
+def _as_one(date: Sequence[Source]) -> Source:
+    """Band files as if stacked: numbered through, and named by the ends of their file names."""
+    if len(date) == 1:
+        return date[0]
+    stems = [os.path.splitext(os.path.basename(source.path))[0] for source in date]
+    shared = os.path.commonprefix(stems)
+    start = max(shared.rfind(separator) for separator in "_-. ") + 1
+    bands: list[Band] = []
+    for source, stem in zip(date, stems):
+        for band in source.bands:
+            description = band.description or (stem[start:] if len(source.bands) == 1 else "")
+            bands.append(replace(band, number=len(bands) + 1, description=description))
+    return replace(date[0], bands=tuple(bands))
+
+
+def _holding(date: Sequence[Source], bands: Sequence[Band]) -> list[Source]:
+    if len(date) == 1:
+        return [replace(date[0], bands=tuple(bands))]
+    origins = [(source, band.number) for source in date for band in source.bands]
+    chosen = [(*origins[band.number - 1], band) for band in bands]
+    return [replace(source, bands=(replace(band, number=own),)) for source, own, band in chosen]
+
+
+def common_grid(
+    dates: list[list[Source]], extent: Extent | None, feedback: Feedback
+) -> tuple[Grid, list[list[Source]]]:
+    """BEFORE's grid cut to the overlap, and the sources with missing georeferencing filled in."""
+    dates = _georeferenced_alike(dates, feedback)
+    grid = _finest(dates[0]).north_up()
+    whole = window = grid.window
+    for source in (source for date in dates for source in date):
+        window = window.clipped(_under(source.grid, grid))
+    if not window.pixels:
+        places = "; ".join(f"{date[0].name} covers {_bounds(date[0].grid)}" for date in dates)
+        raise ObjectChangeError(
+            f"The images do not overlap: {places}. Choose images of one place, and check that each "
+            "has the right CRS."
+        )
+    factor = 1
+    if len(dates) == 2:
+        after = _finest(dates[1])
+        ratio = 1 / fineness(after, grid.cut(window))
+        share = window.pixels / min(whole.pixels, after.window.pixels * ratio**2)
+        if share < _THIN_OVERLAP:
+            feedback.warn(
+                f"The overlap is thin: {window.width} × {window.height} pixels, {share:.1%} of the "
+                "smaller image. Check that these are the right images."
+            )
+        if ratio >= _COARSEN_FROM:
+            factor = round(ratio)
+            feedback.info(f"AFTER is coarser, so the result's pixels are {factor} × BEFORE's.")
+    if extent is not None:
+        window = window.clipped(_extent_window(extent, grid))
+        if not window.pixels:
+            raise ObjectChangeError(
+                "EXTENT lies outside the images' overlap. Move it, check its CRS, or leave it empty."
+            )
+    grid = grid.cut(window).coarsened(factor)
+    if grid.window.pixels > MAX_PIXELS:
+        raise ObjectChangeError(
+            f"The overlap has {grid.window.pixels:,} pixels, beyond the limit of {MAX_PIXELS:,}. "
+            "Run it in parts with EXTENT."
+        )
+    return grid, dates
+
+
+def image_on(grid: Grid, date: Sequence[Source]) -> Image:
+    return Image(tuple(place(source, grid) for source in date))
+
+
+def _finest(date: Sequence[Source]) -> Grid:
+    return max((source.grid for source in date), key=lambda grid: fineness(grid, date[0].grid))
+
+
+def _under(other: Grid, grid: Grid) -> Window:
+    """The part of `grid` that `other` covers. Each view may fail where the other is far larger."""
+    seen = footprint(other.window, other, grid)
+    if same_crs(other.crs, grid.crs):
+        return seen
+    shared = footprint(grid.window, grid, other).grown(2).clipped(other.window)
+    return footprint(shared, other, grid) if shared.pixels else shared
+
+
+def _georeferenced_alike(dates: list[list[Source]], feedback: Feedback) -> list[list[Source]]:
+    sources = [source for date in dates for source in date]
+    model = max(sources, key=lambda source: (bool(source.grid.crs), source.grid.georeferenced))
+
+    def mended(source: Source) -> Source:
+        if not source.grid.georeferenced:
+            if source.grid.window != model.grid.window:
+                raise ObjectChangeError(
+                    f"{source.name} has no georeferencing, and its size ({source.grid.width} × "
+                    f"{source.grid.height}) differs from {model.name}'s ({model.grid.width} × "
+                    f"{model.grid.height}). Georeference both, or crop them to the same pixels."
+                )
+            if model.grid.georeferenced:
+                feedback.warn(f"{source.name} has no georeferencing; {model.name}'s is assumed.")
+            return replace(source, grid=model.grid)
+        if model.grid.crs and not source.grid.crs:
+            feedback.warn(f"{source.name} has no CRS; {model.name}'s is assumed.")
+            return replace(source, grid=replace(source.grid, crs=model.grid.crs))
+        return source
+
+    return [[mended(source) for source in date] for date in dates]
+
+
+def _extent_window(extent: Extent, grid: Grid) -> Window:
+    xs, ys = np.meshgrid(
+        np.linspace(extent.west, extent.east, 9), np.linspace(extent.south, extent.north, 9)
+    )
+    cols, rows = grid.to_pixels(*reproject(xs, ys, extent.crs, grid.crs))
+    placed = np.isfinite(cols)
+    return Window.covering(cols[placed], rows[placed]) if placed.any() else Window(0, 0, 0, 0)
+
+
+def _bounds(grid: Grid) -> str:
+    xs, ys = grid.to_map(*grid.window.lattice(2))
+    return f"x {xs.min():.8g} to {xs.max():.8g}, y {ys.min():.8g} to {ys.max():.8g}"

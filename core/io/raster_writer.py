@@ -1,0 +1,88 @@
+"""Writing rasters window by window."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from osgeo import gdal, gdal_array
+
+from ..errors import ObjectChangeError
+from ..grid import Grid, Window
+from .calls import gdal_errors, given, succeeded
+
+_GEOTIFF = ("GTiff", ["TILED=YES", "COMPRESS=DEFLATE", "ZLEVEL=1", "BIGTIFF=IF_SAFER"])
+_FORMATS = {".tif": _GEOTIFF, ".tiff": _GEOTIFF, ".img": ("HFA", ["COMPRESSED=YES"])}
+EXTENSIONS = tuple(suffix[1:] for suffix in _FORMATS)
+
+
+@dataclass(frozen=True)
+class RasterLayout:
+    """`bands` are the bands' descriptions; `categories` name the values from 0 up."""
+
+    bands: Sequence[str]
+    dtype: str
+    nodata: float | None
+    categories: Sequence[str] = ()
+
+
+def check_raster_format(name: str, path: Path) -> None:
+    if path.suffix.lower() not in _FORMATS:
+        raise ObjectChangeError(
+            f"{name} ({path.name}) cannot be written tile by tile in that format. End it in .tif "
+            "or .img, and convert it afterwards if need be."
+        )
+
+
+@contextmanager
+def raster_writer(
+    path: Path, grid: Grid, layout: RasterLayout
+) -> Iterator[Callable[[Window, np.ndarray], None]]:
+    """Gives a function that writes a window. What is never written is nodata."""
+
+    def errors() -> AbstractContextManager[None]:
+        remedy = "Check the free space in its folder, or choose another."
+        return gdal_errors(f"{path.name} cannot be written", remedy)
+
+    def write(window: Window, values: np.ndarray) -> None:
+        with errors():
+            data = np.ascontiguousarray(values, layout.dtype).tobytes()
+            succeeded(
+                dataset.WriteRaster(window.col, window.row, window.width, window.height, data)
+            )
+            dataset.FlushCache()  # or GDAL keeps the whole raster in memory
+
+    dataset: gdal.Dataset = None
+    try:
+        with errors():
+            dataset = _create(path, grid, layout)
+        yield write
+        with errors():
+            dataset.FlushCache()
+            dataset = None
+    finally:
+        with suppress(ObjectChangeError), errors():
+            dataset = None
+
+
+def _create(path: Path, grid: Grid, layout: RasterLayout) -> gdal.Dataset:
+    driver, options = _FORMATS[path.suffix.lower()]
+    if driver == "GTiff":
+        options = [*options, "PHOTOMETRIC=MINISBLACK"]
+    data_type = gdal_array.NumericTypeCodeToGDALTypeCode(np.dtype(layout.dtype).type)
+    size = grid.width, grid.height, len(layout.bands)
+    dataset = given(gdal.GetDriverByName(driver).Create(str(path), *size, data_type, options))
+    dataset.SetGeoTransform(grid.transform)
+    if grid.crs:
+        dataset.SetProjection(grid.crs)
+    for number, description in enumerate(layout.bands, 1):
+        band = dataset.GetRasterBand(number)
+        band.SetDescription(description)
+        if layout.nodata is not None:
+            band.SetNoDataValue(layout.nodata)
+        if layout.categories:
+            band.SetCategoryNames(list(layout.categories))
+    return dataset

@@ -1,0 +1,122 @@
+"""Vector features laid on a pixel grid."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from osgeo import gdal, ogr
+
+from ..feedback import checkpoint
+from ..fields import Features
+from ..grid import Grid, Window
+from .calls import gdal_errors, given, succeeded
+from .geometry import geometries_in, parts_of
+from .warp import in_memory
+
+
+@dataclass(frozen=True)
+class Shapes:
+    """The features that reach the grid, as picklable data.
+
+    `owners` are their positions in the layer, and `bounds` their top, left, bottom and right in
+    pixels. `anchors` are rows of (owner, row, column): each point, and one pixel in each polygon
+    to stand for it if it covers no pixel centre.
+    """
+
+    grid: Grid
+    owners: np.ndarray
+    geometries: Sequence[bytes]
+    bounds: np.ndarray
+    dimensions: np.ndarray
+    anchors: np.ndarray
+    repaired: frozenset[int] = frozenset()
+
+    @classmethod
+    def of(cls, features: Features, grid: Grid) -> Shapes:
+        owners, geometries, boxes, dimensions, anchors, mended = [], [], [], [], [], set()
+        for owner, (geometry, repaired) in enumerate(geometries_in(features, grid.crs)):
+            checkpoint()
+            if geometry is None:
+                continue
+            owners.append(owner)
+            geometries.append(bytes(geometry.ExportToWkb()))
+            boxes.append(geometry.GetEnvelope())
+            dimensions.append(geometry.GetDimension())
+            points = [geometry.PointOnSurface()] if dimensions[-1] else parts_of(geometry)
+            anchors += [(owner, point.GetX(), point.GetY()) for point in points]
+            if repaired:
+                mended.add(owner)
+        box = np.array(boxes).reshape(-1, 4)
+        cols, rows = grid.to_pixels(box[:, [0, 0, 1, 1]], box[:, [2, 3, 2, 3]])
+        bounds = np.stack([rows.min(1), cols.min(1), rows.max(1) + 1, cols.max(1) + 1], axis=1)
+        anchor_owners, xs, ys = np.array(anchors).reshape(-1, 3).T
+        cols, rows = grid.to_pixels(xs, ys)
+        return cls(
+            grid,
+            np.array(owners, np.int64),
+            geometries,
+            _whole(bounds),
+            np.array(dimensions, np.int8),
+            _whole(np.stack([anchor_owners, rows, cols], axis=1)),
+            frozenset(mended),
+        ).within(grid.window)
+
+    def __len__(self) -> int:
+        return len(self.owners)
+
+    def subset(self, keep: np.ndarray) -> Shapes:
+        """By position in this set, not by owner."""
+        owners = self.owners[keep]
+        geometries = [self.geometries[index] for index in np.arange(len(self))[keep]]
+        anchors = self.anchors[np.isin(self.anchors[:, 0], owners)]
+        bounds, dimensions = self.bounds[keep], self.dimensions[keep]
+        return Shapes(self.grid, owners, geometries, bounds, dimensions, anchors, self.repaired)
+
+    def within(self, window: Window) -> Shapes:
+        top, left, bottom, right = self.bounds.T
+        rows = (top < window.bottom) & (bottom > window.row)
+        return self.subset(rows & (left < window.right) & (right > window.col))
+
+    def window(self, margin: int = 0) -> Window:
+        """The part of the grid that holds all the shapes."""
+        cols, rows = self.bounds[:, [1, 3]], self.bounds[:, [0, 2]]
+        return Window.covering(cols, rows).grown(margin).clipped(self.grid.window)
+
+    def burn(self, window: Window, count: bool = False) -> np.ndarray:
+        """Owner + 1 of the last shape over each pixel centre, or the `count` of such shapes."""
+        shapes = self.within(window)
+        if not len(shapes):
+            return np.zeros(window.shape, np.int32)
+        with gdal_errors("The shapes cannot be laid on the image", "Check their geometries."):
+            target = in_memory(self.grid.cut(window), 1, data_type=gdal.GDT_Int32)
+            driver = gdal.GetDriverByName("Memory") or gdal.GetDriverByName("MEM")
+            source = given(driver.Create("", 0, 0, 0, gdal.GDT_Unknown))
+            layer = source.CreateLayer("shapes")
+            layer.CreateField(ogr.FieldDefn("value", ogr.OFTInteger))
+            for owner, wkb in zip(shapes.owners.tolist(), shapes.geometries):
+                feature = ogr.Feature(layer.GetLayerDefn())
+                feature.SetField(0, 1 if count else owner + 1)
+                feature.SetGeometryDirectly(ogr.CreateGeometryFromWkb(wkb))
+                layer.CreateFeature(feature)
+            options = ["ATTRIBUTE=value", f"MERGE_ALG={'ADD' if count else 'REPLACE'}"]
+            succeeded(gdal.RasterizeLayer(target, [1], layer, options=options))
+            return given(target.ReadAsArray())
+
+    def pixels(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+        """Owners and flat positions in the window of the pixels that each shape stands for."""
+        burnt = self.subset(self.dimensions > 0).burn(window).ravel()
+        covered = np.flatnonzero(burnt)
+        owner, row, col = self.anchors.T
+        row, col = row - window.row, col - window.col
+        needed = (row >= 0) & (row < window.height) & (col >= 0) & (col < window.width)
+        needed &= ~np.isin(owner, burnt[covered] - 1)
+        return (
+            np.concatenate([burnt[covered] - 1, owner[needed]]),
+            np.concatenate([covered, (row * window.width + col)[needed]]),
+        )
+
+
+def _whole(positions: np.ndarray) -> np.ndarray:
+    return np.floor(np.clip(np.nan_to_num(positions, nan=-1e9), -1e9, 1e9)).astype(np.int64)

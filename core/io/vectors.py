@@ -1,0 +1,63 @@
+"""Reading vector layers, and finding the points in a table of coordinates."""
+
+from __future__ import annotations
+
+import struct
+from dataclasses import replace
+from typing import Any
+
+from osgeo import gdal, ogr
+
+from ..errors import ObjectChangeError
+from ..fields import Features, Field
+from .calls import gdal_errors, given
+
+_KINDS = {ogr.OFTInteger: "integer", ogr.OFTInteger64: "integer", ogr.OFTReal: "real"}
+_PLANAR = (("x", "easting", "east"), ("y", "northing", "north"))
+_GEOGRAPHIC = (("lon", "long", "lng", "longitude"), ("lat", "latitude"))
+
+
+def read_features(name: str, path: str) -> Features:
+    """A file's first layer, or the one named after '|layername='."""
+    file, _, layer_name = path.partition("|layername=")
+    with gdal_errors(f"{name} ({path}) cannot be read", "Check that it is a vector layer."):
+        dataset = given(gdal.OpenEx(file, gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR))
+        layer = given(dataset.GetLayerByName(layer_name) if layer_name else dataset.GetLayer(0))
+        fields = [
+            Field(own.GetName(), "", _KINDS.get(own.GetType(), "text")) for own in layer.schema
+        ]
+        rows, geometries = [], []
+        for feature in layer:
+            rows.append([feature.GetField(index) for index in range(len(fields))])
+            geometry = feature.GetGeometryRef()
+            geometries.append(bytes(geometry.ExportToIsoWkb()) if geometry else None)
+        crs = layer.GetSpatialRef()
+        return Features(name, fields, rows, geometries, crs.ExportToWkt() if crs else "")
+
+
+def located(features: Features) -> Features:
+    """A layer as it is; a table without geometry as points from its coordinate columns."""
+    if any(features.geometries) or not features.rows:
+        return features
+    for (east, north), crs in ((_PLANAR, features.crs), (_GEOGRAPHIC, features.crs or "EPSG:4326")):
+        if features.find(*east) is not None and features.find(*north) is not None:
+            pairs = enumerate(zip(features.column(*east), features.column(*north)), 1)
+            points = [_point(x, y, f"Row {row} of {features.name}") for row, (x, y) in pairs]
+            return replace(features, geometries=points, crs=crs)
+    raise ObjectChangeError(
+        f"{features.name} has no geometry, and no columns x and y or lon and lat among: "
+        f"{', '.join(field.name for field in features.fields)}. Name them so in the first line, or "
+        "load the file with Layer > Add Layer > Add Delimited Text Layer."
+    )
+
+
+def _point(x: Any, y: Any, place: str) -> bytes | None:
+    texts = ["" if value is None else str(value).strip().replace("−", "-") for value in (x, y)]
+    if not any(texts):
+        return None
+    try:
+        return struct.pack("<BIdd", 1, 1, *(float(text.replace(",", ".")) for text in texts))
+    except ValueError:
+        raise ObjectChangeError(
+            f"{place} has the coordinates {x!r}, {y!r}. Write them as plain numbers."
+        ) from None

@@ -1,0 +1,105 @@
+"""Reading a source on another grid."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from osgeo import gdal
+
+from ..feedback import checkpoint
+from ..grid import Grid, Window
+from .calls import gdal_errors, given, succeeded
+from .crs import between_grids, footprint, same_crs
+from .source import Source
+
+_MOST_SOURCE_VALUES = 2**24
+_AVERAGE_FROM = 1.5
+
+
+@dataclass(frozen=True)
+class Placed:
+    """A source seen on `grid`. With an `offset` (rows, columns) it needs no resampling."""
+
+    source: Source
+    grid: Grid
+    offset: tuple[int, int] | None
+    resampling: str
+    fineness: float
+
+    def read(self, window: Window) -> np.ndarray:
+        if self.offset is not None:
+            return self.source.read(window.moved(*self.offset))
+        bands = len(self.source.bands)
+        values = np.full((bands, *window.shape), np.nan, np.float32)
+        side = max(int((_MOST_SOURCE_VALUES / bands) ** 0.5 / max(self.fineness, 1)), 1)
+        for part in window.tiles(side):
+            checkpoint()
+            under = footprint(part, self.grid, self.source.grid).grown(4)
+            under = under.clipped(self.source.grid.window)
+            if under.pixels:
+                values[(slice(None), *part.inside(window))] = self._warp(under, part)
+        return values
+
+    def _warp(self, under: Window, part: Window) -> np.ndarray | float:
+        # Nodata becomes NaN first, so that no kind of it can bleed into its neighbours.
+        values = self.source.read(under)
+        missing = np.isnan(values[0])
+        if missing.all():
+            return np.nan
+        reprojecting = not same_crs(self.source.grid.crs, self.grid.crs)
+        problem = f"{self.source.name} cannot be resampled"
+        with gdal_errors(problem, "Check its CRS and extent."):
+            start = in_memory(self.source.grid.cut(under), len(values), reprojecting)
+            succeeded(start.WriteRaster(0, 0, under.width, under.height, values.tobytes()))
+            target = in_memory(self.grid.cut(part), len(values), reprojecting)
+            given(
+                gdal.Warp(
+                    target,
+                    start,
+                    resampleAlg=self.resampling,
+                    srcNodata="nan" if missing.any() else None,
+                    dstNodata="nan",
+                    errorThreshold=0.01,
+                    # A fixed kernel size, where GDAL would choose one for each window.
+                    warpOptions=["XSCALE=1", "YSCALE=1", "INIT_DEST=NO_DATA"],
+                )
+                or None
+            )
+            return given(target.ReadAsArray()).reshape(-1, *part.shape)
+
+
+def in_memory(
+    grid: Grid, bands: int, with_crs: bool = False, data_type: int = gdal.GDT_Float32
+) -> gdal.Dataset:
+    dataset = given(
+        gdal.GetDriverByName("MEM").Create("", grid.width, grid.height, bands, data_type)
+    )
+    dataset.SetGeoTransform(grid.transform)
+    if with_crs:
+        dataset.SetProjection(grid.crs)
+    return dataset
+
+
+def fineness(source: Grid, grid: Grid) -> float:
+    """How many pixels of `source` span one of `grid`, at its centre."""
+    cols, rows = between_grids(
+        grid.width / 2 + np.array([0.0, 1, 0]),
+        grid.height / 2 + np.array([0.0, 0, 1]),
+        grid,
+        source,
+    )
+    area = (cols[1] - cols[0]) * (rows[2] - rows[0]) - (cols[2] - cols[0]) * (rows[1] - rows[0])
+    return float(abs(area) ** 0.5) if np.isfinite(area) and area else 1.0
+
+
+def place(source: Source, grid: Grid, resampling: str = "") -> Placed:
+    cols, rows = grid.window.lattice(3)
+    source_cols, source_rows = between_grids(cols, rows, grid, source.grid)
+    steps = np.stack([source_rows - rows, source_cols - cols]).reshape(2, -1)
+    whole = np.round(steps[:, :1])
+    aligned = np.abs(steps - whole).max() < 0.01
+    offset = (int(whole[0, 0]), int(whole[1, 0])) if aligned else None
+    ratio = fineness(source.grid, grid)
+    resampling = resampling or ("average" if ratio >= _AVERAGE_FROM else "cubic")
+    return Placed(source, grid, offset, resampling, ratio)

@@ -1,0 +1,77 @@
+"""The one place that touches numba, which is optional and imported at the first run."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import tempfile
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+SWITCH = "OBJECTCHANGE_NO_NUMBA"
+
+_lock = threading.Lock()
+_compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
+_allowed = True
+
+
+def allow_numba(allowed: bool) -> None:
+    """The provider's setting. The environment variable switches numba off whatever it says."""
+    global _allowed
+    _allowed = allowed
+
+
+def switched_off() -> bool:
+    return not _allowed or os.environ.get(SWITCH, "") not in ("", "0")
+
+
+def _numba() -> ModuleType | None:
+    if switched_off():
+        return None
+    try:
+        return importlib.import_module("numba")
+    except Exception:  # a numba built for another numpy fails in many ways
+        return None
+
+
+def available() -> bool:
+    with _lock:
+        return _numba() is not None
+
+
+def compiled(kernel: Callable[..., Any]) -> Callable[..., Any]:
+    """`kernel` as machine code that releases the GIL, or as it is without numba.
+
+    A kernel calls no other function of ours: numba's disk cache would not see that one change.
+    There is no fastmath, so that results equal numpy's to the bit.
+    """
+    with _lock:
+        numba = _numba()
+        if numba is None:
+            return kernel
+        if kernel not in _compiled:
+            folder = _cache_folder(kernel.__module__)
+            shared_folder = numba.config.CACHE_DIR
+            numba.config.CACHE_DIR = folder
+            try:
+                compile_ = numba.njit(nogil=True, cache=bool(folder), error_model="numpy")
+                _compiled[kernel] = compile_(kernel)
+            finally:
+                numba.config.CACHE_DIR = shared_folder
+        return _compiled[kernel]
+
+
+def _cache_folder(module: str) -> str:
+    """A writable folder per module name, or ''. A cache shared by two package names crashes."""
+    variables = ("NUMBA_CACHE_DIR", "LOCALAPPDATA", "XDG_CACHE_HOME")
+    base = next(filter(None, map(os.environ.get, variables)), os.path.expanduser("~/.cache"))
+    folder = Path(base, "objectchange", module)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder):
+            return str(folder)
+    except OSError:
+        return ""

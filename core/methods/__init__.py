@@ -1,0 +1,1 @@
+"""The change detection methods, one to a file."""

@@ -1,0 +1,161 @@
+"""Zhang et al.: an object has changed if it stands out from its neighbours in another way."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import check_choice, check_range
+from ..feedback import Feedback
+from ..fields import Field
+from ..objects.adjacency import adjacency, join_duplicates
+from ..objects.components import regions_of
+from ..objects.objects import Objects
+from ..objects.population import Population
+from ..objects.table import Table
+from ..objects.tile import Bands, Tile
+from ..segment.segmenter import Segmenter
+from ..stats.thresholds import above_noise, otsu
+from .base import VARIANTS, Columns, Decision, Method
+from .direction import DIRECTION, brighter_or_darker
+
+TIME_DIRECTIONS = ("both", "forward", "backward")
+_SCALE_STEP = 1.5
+_SMALLEST_DEVIATION = 0.01  # band spreads
+K = {"f": 0.3, "mode": 0, "g": 0.3}
+
+
+def neighbour_contrast(means: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Per object and band, the border-weighted absolute difference from the neighbours' means."""
+    low, high, length = edges.T
+    ends, lengths = np.concatenate([low, high]), np.tile(length, 2)
+    steps = np.tile(np.abs(means[low] - means[high]), (2, 1))
+    sums = [np.bincount(ends, lengths * band, len(means)) for band in steps.T]
+    return (np.array(sums) / np.maximum(np.bincount(ends, lengths, len(means)), 1)).T
+
+
+def _folded(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.minimum(first, second) / np.maximum(first, second)
+
+
+@dataclass(frozen=True)
+class NeighbourContrast(Method):
+    """A view is one date's objects at one scale. `votes` of them must see change; None is most."""
+
+    title = "Neighbour contrast (Zhang et al.)"
+    object_size = 30.0
+
+    variant: str = "robust"
+    time_direction: str = "both"
+    scales: int = 3
+    votes: int | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("VARIANT", self.variant, VARIANTS)
+        check_choice("TIME_DIRECTION", self.time_direction, TIME_DIRECTIONS)
+        check_range("SCALES", self.scales, 1, 8)
+        check_range("VOTES", self.votes, 1, self.scales)
+
+    @property
+    def levels(self) -> tuple[float, ...]:
+        return tuple(_SCALE_STEP**step for step in range(self.scales))
+
+    @property
+    def recipe(self) -> object:
+        return NeighbourContrast, self._outlined
+
+    @property
+    def _outlined(self) -> tuple[int, ...]:
+        """The dates that are segmented. The paper has the first only."""
+        if self.variant == "published":
+            return (1,) if self.time_direction == "backward" else (0,)
+        return {"both": (0, 1), "forward": (0,), "backward": (1,)}[self.time_direction]
+
+    def shown(self, windows: Sequence[Tile]) -> Sequence[Tile]:
+        return [replace(tile, stack=tile.dates[self._outlined[0]]) for tile in windows]
+
+    def segment(self, tile: Tile, segmenter: Segmenter) -> Objects:
+        """The overlay of the dates' finest objects, with every view as a parent."""
+        dates = [segmenter(replace(tile, stack=tile.dates[date])) for date in self._outlined]
+        overlay = regions_of((dates[0].labels.astype(np.int64) << 32) + dates[-1].labels)
+        objects = Objects.nested([overlay, *(date.labels for date in dates)])
+        objects.parents = [
+            view
+            for finest, date in zip(objects.parents, dates)
+            for view in (finest, *(parent[finest] for parent in date.parents))
+        ]
+        return objects
+
+    def measure(self, tile: Tile, objects: Objects) -> Columns:
+        dates = [date for date in self._outlined for _ in self.levels]
+        own = [np.arange(objects.count)] * len(dates)
+        views = objects.parents if len(objects.parents) == len(dates) else own
+        sums, squares = objects.sum(tile.stack), objects.sum(tile.stack * tile.stack)
+        edges = adjacency(objects.labels)
+        similarities = []
+        for date, parent in zip(dates, views):
+            size = np.bincount(parent, objects.sizes)
+            mean, power = (
+                np.stack([np.bincount(parent, band) / size for band in total.T], axis=1)
+                for total in (sums, squares)
+            )
+            links = join_duplicates(
+                parent[edges[:, 0]], parent[edges[:, 1]], edges[:, 2], len(size)
+            )
+            deviation = np.sqrt(np.maximum(power - mean**2, 0))
+            similarity = self._similarity(neighbour_contrast(mean, links), deviation, date)
+            similarities.append(similarity.mean(axis=1)[parent])
+        return {
+            "views": np.stack(similarities, axis=1).astype(np.float32),
+            "direction": brighter_or_darker(sums),
+        }
+
+    def _similarity(self, contrast: np.ndarray, deviation: np.ndarray, date: int) -> np.ndarray:
+        """F by band (eqs. 1-2), for objects outlined at `date` and laid on the other."""
+        order = slice(None, None, -1 if date else 1)
+        if self.variant == "published":
+            outlined, laid = np.hsplit(contrast + 1e-6, 2)[order]
+            inner = np.maximum(np.hsplit(deviation, 2)[order][1], _SMALLEST_DEVIATION)
+            return _folded(outlined, laid) * laid / inner
+        outlined, laid = np.hsplit(contrast + K["f"], 2)[order]
+        own, inner = np.hsplit(deviation + K["g"], 2)[order]
+        if K["mode"] == 0:
+            return _folded(outlined, laid) * np.minimum(own / inner, 1)
+        if K["mode"] == 1:
+            return _folded(outlined, laid) * _folded(own, inner)
+        return _folded(outlined, laid) * np.minimum(laid / outlined, 1) * np.minimum(own / inner, 1)
+
+    def decide(self, population: Population, bands: Bands, feedback: Feedback) -> Decision:
+        cuts = np.array([self._cut(view) for view in population.sample("views").T])
+        needed = self.votes or self.scales // 2 + 1
+
+        def vote(table: Table) -> Columns:
+            views = table["views"]
+            by_date = (
+                (views < cuts).reshape(len(views), len(self._outlined), self.scales).sum(axis=2)
+            )
+            votes = by_date.max(axis=1) if K.get("max") else by_date.mean(axis=1)
+            return {
+                "similarity": views.mean(axis=1),
+                "votes": votes.astype(np.float32),
+                "score": (1 - views / np.maximum(views + cuts, 1e-9)).mean(axis=1, dtype="f4"),
+                "changed": votes >= needed,
+            }
+
+        population.assign(vote)
+        fields = [
+            DIRECTION,
+            Field("similarity", "Similarity F"),
+            Field("votes", "Votes for change"),
+        ]
+        return Decision(fields, {"SIMILARITY_USED": float(cuts.mean())})
+
+    def _cut(self, similarities: np.ndarray) -> float:
+        """Two-means, which in one dimension is exactly Otsu's split."""
+        if self.variant == "published":
+            return otsu(similarities)
+        loss = -np.log(similarities) if K.get("log") else 1 - similarities
+        cut = max(above_noise(otsu(loss), loss), 0.05)
+        return np.exp(-cut) if K.get("log") else 1 - cut

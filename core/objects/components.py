@@ -1,0 +1,32 @@
+"""Connected components, of graphs and of rasters."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from .objects import paint
+
+
+def connected(first: np.ndarray, second: np.ndarray, nodes: int) -> tuple[int, np.ndarray]:
+    """The number of components and that of each node, counted from 0 in the order of nodes."""
+    if not nodes:
+        return 0, np.empty(0, np.int32)
+    links = sparse.csr_matrix((np.ones(len(first), bool), (first, second)), shape=(nodes, nodes))
+    count, component = csgraph.connected_components(links, directed=False)
+    return int(count), component
+
+
+def regions_of(kinds: np.ndarray) -> np.ndarray:
+    """Labels for the 4-connected areas of one value, other than 0, numbered in row order."""
+    inside = kinds != 0
+    starts = inside.copy()
+    starts[:, 1:] &= kinds[:, 1:] != kinds[:, :-1]
+    runs = np.cumsum(starts, dtype=np.int32).reshape(kinds.shape)
+    runs *= inside
+    # Two runs that touch do so where one of them starts.
+    touching = np.flatnonzero((kinds[1:] == kinds[:-1]) & (starts[1:] | starts[:-1]))
+    above, below = runs[:-1].ravel()[touching] - 1, runs[1:].ravel()[touching] - 1
+    _, component = connected(above, below, int(runs.max(initial=0)))
+    return paint(runs, component.astype(np.int32) + 1)

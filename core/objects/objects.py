@@ -1,0 +1,63 @@
+"""The objects of one tile, and sums over their pixels."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+
+class Objects:
+    """A label raster, with each object's row at every coarser level in `parents`."""
+
+    def __init__(self, labels: np.ndarray, parents: Sequence[np.ndarray] = ()) -> None:
+        self.labels = labels
+        self.parents = list(parents)
+        self.count = int(labels.max(initial=0))
+
+    @classmethod
+    def nested(cls, levels: Iterable[np.ndarray]) -> Objects:
+        """From label rasters, finest first, each of which only merges the one before."""
+        rasters = iter(levels)
+        objects = cls(next(rasters))
+        pixel = np.zeros(objects.count + 1, np.intp)
+        pixel[objects.flat] = np.arange(objects.flat.size)
+        objects.parents = [labels.ravel()[pixel[1:]] - 1 for labels in rasters]
+        return objects
+
+    @cached_property
+    def flat(self) -> np.ndarray:
+        return self.labels.ravel().astype(np.intp)
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        return np.bincount(self.flat, minlength=self.count + 1)[1:]
+
+    def sum(self, values: np.ndarray) -> np.ndarray:
+        """(rows, columns) gives (objects,), and (bands, rows, columns) gives (objects, bands)."""
+        if values.ndim == 3:
+            return np.stack([self.sum(band) for band in values], axis=1)
+        return np.bincount(self.flat, values.ravel(), self.count + 1)[1:]
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        return (self.sum(values).T / self.sizes).T.astype(np.float32, order="C")
+
+    def deviation(self, values: np.ndarray, means: np.ndarray) -> np.ndarray:
+        """The standard deviation of each band of `values`, given its `means`."""
+        variances = [
+            self.mean(np.square(band - paint(self.labels, mean)))
+            for band, mean in zip(values, means.T)
+        ]
+        return np.sqrt(np.stack(variances, axis=1))
+
+
+def paint(labels: np.ndarray, values: np.ndarray, background: float = 0) -> np.ndarray:
+    """A raster with each object's value on its pixels."""
+    return np.concatenate([np.array([background], values.dtype), values]).take(labels)
+
+
+def renumbered(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Labels without gaps, and the old row of each new one."""
+    present = np.bincount(labels.ravel(), minlength=1)[1:] > 0
+    return paint(labels, np.cumsum(present, dtype=np.int32)), np.flatnonzero(present)

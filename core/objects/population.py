@@ -1,0 +1,105 @@
+"""All objects of a scene, as a method sees them when it decides."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from .seams import Rim, Seams
+from .table import Table
+
+T = TypeVar("T")
+Getter = Callable[[Table], np.ndarray]
+Runner = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
+
+
+class Marked(NamedTuple):
+    """Objects under the user's samples: their `values`, which `sample`, and how many `pixels`."""
+
+    values: np.ndarray
+    sample: np.ndarray
+    pixels: np.ndarray
+
+
+class Population:
+    """The tables of all tiles, of which only a few are in memory at a time.
+
+    A method fits its model on `sample` and applies it with `assign`. The `parcels` tables are
+    assigned to like the others, but are in no sample.
+    """
+
+    def __init__(self, tiles: list[Table], parcels: list[Table], run: Runner) -> None:
+        self.tiles = tiles
+        self.parcels = parcels
+        self._run = run
+
+    def each(self, function: Callable[[Table], T]) -> Iterator[T]:
+        return self._run(function, self.tiles)
+
+    def sample(self, get: Getter | str) -> np.ndarray:
+        """Rows for the objects under a fixed lattice of pixels, so a sample by area."""
+        getter = _getter(get)
+        values = np.concatenate(list(self.each(lambda t: getter(t)[t["sampled"][:, 1]])))
+        return values[self._lattice_order]
+
+    def sample_positions(self) -> np.ndarray:
+        """The scene row and column of each lattice pixel."""
+        return np.concatenate([table["sampled"][:, 2:] for table in self.tiles])[
+            self._lattice_order
+        ]
+
+    @cached_property
+    def _lattice_order(self) -> np.ndarray:
+        return np.argsort(np.concatenate([table["sampled"][:, 0] for table in self.tiles]))
+
+    def marked(self, get: Getter | str) -> Marked:
+        getter = _getter(get)
+        tables = [table for table in self.tiles if len(table["examples"])] or self.tiles[:1]
+        values = np.concatenate(list(self._run(lambda t: getter(t)[t["examples"][:, 1]], tables)))
+        sample, _, pixels = np.concatenate([table["examples"] for table in tables]).T
+        order = np.argsort(sample, kind="stable")
+        return Marked(values[order], sample[order], pixels[order])
+
+    def assign(self, compute: Callable[[Table], Mapping[str, np.ndarray]]) -> None:
+        """Add or replace columns in every table."""
+        for _ in self._run(lambda t: t.arrays.update(compute(t)), self.tiles + self.parcels):
+            continue
+
+    @cached_property
+    def _seams(self) -> Seams:
+        return Seams(
+            list(
+                self.each(lambda t: Rim.by_halo(t.core, t.raster("labels"), t["labels"], t.window))
+            )
+        )
+
+    def sum_across_seams(self, column: str) -> None:
+        """Replace sums over each core by sums over the whole object."""
+        self._replace_on_seams(column, self._seams.summed(self._on_seams(column)))
+
+    def agree_across_seams(self, columns: Iterable[str]) -> None:
+        """Give an object that lies in several tiles the values of the tile that saw most of it."""
+        if len(self.tiles) > 1:
+            leaders = self._seams.leaders(self._on_seams("size"))
+            for column in columns:
+                values = np.concatenate(self._on_seams(column))[leaders]
+                self._replace_on_seams(column, self._seams.by_tile(values))
+
+    def _on_seams(self, column: str) -> list[np.ndarray]:
+        return [table[column][rows] for table, rows in zip(self.tiles, self._seams.rows)]
+
+    def _replace_on_seams(self, column: str, parts: Sequence[np.ndarray]) -> None:
+        def replace(index: int) -> None:
+            values = self.tiles[index][column].copy()
+            values[self._seams.rows[index]] = parts[index]
+            self.tiles[index].arrays[column] = values
+
+        for _ in self._run(replace, range(len(self.tiles))):
+            continue
+
+
+def _getter(get: Getter | str) -> Getter:
+    return (lambda table: table[get]) if isinstance(get, str) else get

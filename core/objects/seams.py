@@ -1,0 +1,87 @@
+"""Joining what tile edges cut."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..grid import Window
+from .components import connected
+
+_TOP, _BOTTOM, _LEFT, _RIGHT = range(4)
+
+
+def _sides(raster: np.ndarray) -> list[np.ndarray]:
+    return [raster[0].copy(), raster[-1].copy(), raster[:, 0].copy(), raster[:, -1].copy()]
+
+
+@dataclass(frozen=True)
+class Rim:
+    """The outermost pixels of a tile's core: top, bottom, left and right.
+
+    Two facing pixels join their pieces if they are of one kind and either `continues` outwards.
+    """
+
+    core: Window
+    pieces: list[np.ndarray]
+    kinds: list[np.ndarray]
+    continues: list[np.ndarray]
+
+    @classmethod
+    def by_kind(cls, core: Window, pieces: np.ndarray, kinds: np.ndarray) -> Rim:
+        sides = _sides(pieces)
+        return cls(core, sides, _sides(kinds), [side > 0 for side in sides])
+
+    @classmethod
+    def by_halo(cls, core: Window, pieces: np.ndarray, labels: np.ndarray, window: Window) -> Rim:
+        """Pieces continue where the halo shows the same object beyond the edge."""
+        frame = core.grown(1)
+        known = frame.clipped(window)
+        framed = np.zeros(frame.shape, labels.dtype)
+        framed[known.inside(frame)] = labels[known.inside(window)]
+        pairs = zip(_sides(framed[1:-1, 1:-1]), _sides(framed))
+        sides = _sides(pieces)
+        return cls(core, sides, [side > 0 for side in sides], [a == b[1:-1] for a, b in pairs])
+
+
+class Seams:
+    """For each tile, the `rows` of the pieces that cross an edge and the `groups` they form."""
+
+    def __init__(self, rims: Sequence[Rim]) -> None:
+        by_corner = {(rim.core.row, rim.core.col): index for index, rim in enumerate(rims)}
+        links = [np.empty((2, 0), np.int64)]
+        for index, rim in enumerate(rims):
+            below, beside = (rim.core.bottom, rim.core.col), (rim.core.row, rim.core.right)
+            for corner, own, facing in ((below, _BOTTOM, _TOP), (beside, _RIGHT, _LEFT)):
+                if corner in by_corner:
+                    other = rims[by_corner[corner]]
+                    ends = np.stack([rim.pieces[own], other.pieces[facing]]).astype(np.int64)
+                    joined = (ends > 0).all(axis=0) & (rim.kinds[own] == other.kinds[facing])
+                    joined &= rim.continues[own] | other.continues[facing]
+                    tiles = np.array([[index], [by_corner[corner]]], np.int64)
+                    links.append(np.unique((tiles << 32) + ends[:, joined] - 1, axis=1))
+        nodes, ends = np.unique(np.concatenate(links, axis=1).ravel(), return_inverse=True)
+        self.count, self.group = connected(*ends.reshape(2, -1), len(nodes))
+        self.tile = nodes >> 32
+        self._cuts = np.searchsorted(self.tile, np.arange(1, len(rims)))
+        self.rows = self.by_tile(nodes & 0xFFFFFFFF)
+        self.groups = self.by_tile(self.group)
+
+    def by_tile(self, values: np.ndarray) -> list[np.ndarray]:
+        return np.split(values, self._cuts)
+
+    def summed(self, parts: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """Given the values of each tile's `rows`, the sums over their groups."""
+        values = np.concatenate(parts)
+        totals = np.zeros((self.count, *values.shape[1:]))
+        np.add.at(totals, self.group, values)
+        return self.by_tile(totals[self.group])
+
+    def leaders(self, sizes: Sequence[np.ndarray]) -> np.ndarray:
+        """For each piece of all tiles in turn, the position of the largest one in its group."""
+        order = np.argsort(np.concatenate(sizes), kind="stable")
+        leader = np.zeros(self.count, np.intp)
+        np.maximum.at(leader, self.group[order], np.arange(len(order)))
+        return order[leader[self.group]]

@@ -1,0 +1,71 @@
+"""The object table of one tile: arrays by column, one row for each of the finest objects."""
+
+from __future__ import annotations
+
+from collections.abc import MutableMapping
+
+import numpy as np
+
+from ..grid import Window
+from .adjacency import border_matrix, join_duplicates
+
+
+class Table:
+    """Objects of the halo have rows too, so that those of the core have their whole context.
+
+    Beside a method's columns, `arrays` holds:
+    labels and valid (rasters over `window`), edges, parents (level, row), size (pixels), inside
+    (pixels in `core`), sampled (lattice cell, row, scene row, scene column) and examples (example,
+    row, pixels). A table of the user's polygons also has parcel: the feature of each row, or -1.
+    """
+
+    def __init__(
+        self, arrays: MutableMapping[str, np.ndarray], window: Window, core: Window
+    ) -> None:
+        self.arrays = arrays
+        self.window = window
+        self.core = core
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        return self.arrays[column]
+
+    def __len__(self) -> int:
+        return len(self["size"])
+
+    @property
+    def of_parcels(self) -> bool:
+        return "parcel" in self.arrays
+
+    @property
+    def levels(self) -> int:
+        return len(self["parents"]) + 1
+
+    def raster(self, name: str) -> np.ndarray:
+        """The core's part of labels or valid."""
+        return self[name][self.core.inside(self.window)]
+
+    def parent(self, level: int) -> np.ndarray:
+        """Each object's row at `level`, where 0 is the finest."""
+        return self["parents"][level - 1].astype(np.intp) if level else np.arange(len(self))
+
+    def pooled(self, level: int, values: np.ndarray) -> np.ndarray:
+        """Area-weighted means of a column, with one row for each object of `level`."""
+        if not level:
+            return values
+        parent, size = self.parent(level), self["size"]
+        share = size / np.bincount(parent, size)[parent]
+        columns = [np.bincount(parent, share * column) for column in np.atleast_2d(values.T)]
+        return np.stack(columns, axis=1).astype(np.float32).reshape(-1, *values.shape[1:])
+
+    def edges(self, level: int = 0) -> np.ndarray:
+        edges = self["edges"]
+        if not level:
+            return edges
+        parent = self.parent(level)
+        return join_duplicates(parent[edges[:, 0]], parent[edges[:, 1]], edges[:, 2], len(parent))
+
+    def around(self, values: np.ndarray, level: int = 0) -> np.ndarray:
+        """The border-weighted mean over each object's neighbours; its own value if it has none."""
+        borders = border_matrix(self.edges(level), len(values))
+        length = borders @ np.ones(len(values), np.float32)
+        return np.where(length > 0, (borders @ values).T / np.maximum(length, 1), values.T).T

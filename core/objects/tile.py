@@ -1,0 +1,78 @@
+"""The pixels that a method sees."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..grid import Window
+
+
+@dataclass(frozen=True)
+class Bands:
+    """Scene-wide facts on the bands in use. A tile holds (value - centre) / spread.
+
+    `numbers` are BEFORE's band numbers, `black` is the tile value of no light at all, and `roles`
+    gives the position of blue, green, red and nir where they are known.
+    """
+
+    numbers: tuple[int, ...]
+    centre: np.ndarray
+    spread: np.ndarray
+    black: np.ndarray
+    roles: Mapping[str, int]
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    @property
+    def visible(self) -> list[int]:
+        """Positions to show as red, green and blue; a guess where the roles are unknown."""
+        if {"red", "green", "blue"} <= set(self.roles):
+            return [self.roles[role] for role in ("red", "green", "blue")]
+        return {1: [0, 0, 0], 2: [0, 1, 1], 3: [0, 1, 2]}.get(len(self), [2, 1, 0])
+
+    @property
+    def sees_vegetation(self) -> bool:
+        return {"red", "nir"} <= set(self.roles)
+
+    def ndvi(self, values: np.ndarray) -> np.ndarray:
+        """Of tile values with the bands first, measured from black so that offsets cancel."""
+        red, nir = (
+            np.maximum(values[band] - self.black[band], 0) * self.spread[band]
+            for band in (self.roles["red"], self.roles["nir"])
+        )
+        return (nir - red) / np.maximum(nir + red, 1e-20)
+
+
+@dataclass(frozen=True)
+class Tile:
+    """`stack` is float32: BEFORE's bands, then AFTER's, normalised, and 0 where not `valid`.
+
+    It covers `window`, which is `core` and a halo. `layers` holds what a method derived from it.
+    """
+
+    stack: np.ndarray
+    valid: np.ndarray
+    window: Window
+    core: Window
+    bands: Bands
+    layers: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def before(self) -> np.ndarray:
+        return self.stack[: len(self.bands)]
+
+    @property
+    def after(self) -> np.ndarray:
+        return self.stack[len(self.bands) :]
+
+    @property
+    def dates(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.before, self.after
+
+    def pixels(self) -> np.ndarray:
+        """The valid pixels, one to a row."""
+        return self.stack[:, self.valid].T

@@ -1,0 +1,1 @@
+"""Drives a method over tiles: open, fit, measure, decide, write."""

@@ -1,0 +1,159 @@
+"""One method on one scene: calibrate, measure every tile, decide."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+
+from .. import jit
+from ..errors import ObjectChangeError
+from ..feedback import Feedback
+from ..io.shapes import Shapes
+from ..methods.base import Decision, Method
+from ..objects.objects import Objects
+from ..objects.population import Population
+from ..objects.table import Table
+from .job import Compute, Imagery, Job
+from .parcel_task import measure_parcels, parcel_groups
+from .samples import place_samples
+from .scene import Scene, open_scene
+from .store import Shelf, Store
+from .tile_task import Measurer, TileTask
+from .workers import Workers
+
+
+@dataclass(frozen=True)
+class Session:
+    """An open scene, with the threads and the working space of a run."""
+
+    scene: Scene
+    workers: Workers
+    store: Store
+    feedback: Feedback
+    tile_side: int
+
+
+@contextmanager
+def open_session(imagery: Imagery, compute: Compute, feedback: Feedback) -> Iterator[Session]:
+    """Takes the first twentieth of the progress bar."""
+    with closing(Store()) as store, closing(Workers(compute, feedback)) as workers:
+        with feedback.stage(0, 0.05):
+            scene = open_scene(imagery, workers, feedback)
+        side = compute.tile_side(len(scene.windows[0].stack))
+        yield Session(scene, workers, store, feedback, side)
+
+
+@dataclass(frozen=True)
+class Measurement:
+    measurer: Measurer
+    population: Population
+    parcels: Shapes | None
+
+    @property
+    def method(self) -> Method:
+        return self.measurer.method
+
+    def release(self) -> None:
+        for table in self.population.tiles + self.population.parcels:
+            table.arrays.clear()
+
+
+def measure(session: Session, job: Job, earlier: Sequence[Measurement] = ()) -> Measurement:
+    """The tables of all tiles. The objects of an `earlier` measurement are reused if they fit."""
+    scene, workers, feedback = session.scene, session.workers, session.feedback
+    grid = scene.reader.grid
+    with feedback.stage(0, 0.03, "calibrate"):
+        labelled, samples = None, None
+        if job.samples is not None:
+            place = partial(place_samples, job.samples, job.sample_fields, grid, feedback)
+            labelled, samples = workers.call(place)
+        parcels = _place_parcels(session, job)
+        groups = parcel_groups(parcels, session.tile_side) if parcels is not None else []
+        measurer = _measurer(session, job, job.method.with_samples(labelled, feedback))
+    donor = next((past for past in earlier if _segments_alike(past.measurer, measurer)), None)
+    if donor is not None:
+        feedback.info("The segmentation is reused.")
+    tasks = _Tasks(session, samples, donor)
+    with feedback.stage(0.03, 0.7 if groups else 1, "measure"):
+        tiles = [
+            Table(Shelf(session.store, arrays), measurer.window(core), core)
+            for arrays, core in zip(workers.tracked(measurer, tasks, anywhere=True), tasks.cores)
+            if arrays is not None
+        ]
+    with feedback.stage(0.7, 1):
+        results = workers.tracked(partial(measure_parcels, measurer), groups, anywhere=True)
+        own = [
+            Table(Shelf(session.store, arrays), grid.window, grid.window)
+            for layers in results
+            for arrays in layers
+        ]
+    return Measurement(measurer, Population(tiles, own, workers.map), parcels)
+
+
+def decide(session: Session, method: Method, population: Population) -> Decision:
+    decision = method.decide(population, session.scene.bands, session.feedback)
+    painted = [column for raster in decision.rasters.values() for column in raster.columns]
+    names = ["score", "changed", *(field.name for field in decision.fields), *painted]
+    population.agree_across_seams(dict.fromkeys(names))
+    return decision
+
+
+def _place_parcels(session: Session, job: Job) -> Shapes | None:
+    if job.parcels is None:
+        return None
+    shapes = session.workers.call(partial(Shapes.of, job.parcels, session.scene.reader.grid))
+    shapes = shapes.subset(shapes.dimensions == 2)
+    if not len(shapes):
+        raise ObjectChangeError(
+            "No polygon of OBJECTS lies on the images. Check that it holds polygons, and its CRS."
+        )
+    return shapes
+
+
+def _measurer(session: Session, job: Job, method: Method) -> Measurer:
+    scene, workers, feedback = session.scene, session.workers, session.feedback
+    segmenter = replace(job.segmenter, levels=method.levels, halo=method.halo)
+    if method.levels:
+        if not workers.call(jit.available):
+            feedback.info(_without_numba())
+        unfitted = segmenter
+        segmenter = workers.call(
+            lambda: unfitted.fitted(method.shown(scene.windows), method.object_size)
+        )
+        if job.segmenter.scale is None and (segmenter.kind == "fnea" or len(method.levels) > 1):
+            feedback.info(f"SCALE was chosen from the data: {segmenter.scale:g}.")
+    method = workers.call(partial(method.calibrate, scene.windows, segmenter, feedback))
+    return Measurer(scene.reader, scene.radiometry, method, segmenter, scene.lattice_step)
+
+
+def _without_numba() -> str:
+    remedy = (
+        f"Switch it on in the provider's settings, and unset {jit.SWITCH}"
+        if jit.switched_off()
+        else "Install numba for QGIS's Python ('sudo apt install python3-numba', or docs/install.md)"
+    )
+    return f"Running without numba: the same result, more slowly. {remedy} to speed it up."
+
+
+def _segments_alike(first: Measurer, second: Measurer) -> bool:
+    return first.segmenter == second.segmenter and first.method.recipe == second.method.recipe
+
+
+class _Tasks:
+    """The tile tasks, each made only when it is due: a reused segmentation may be large."""
+
+    def __init__(self, session: Session, samples: Shapes | None, donor: Measurement | None) -> None:
+        self.cores = session.scene.reader.grid.window.tiles(session.tile_side)
+        self._samples = samples
+        self._known = {table.core: table for table in donor.population.tiles} if donor else {}
+
+    def __len__(self) -> int:
+        return len(self.cores)
+
+    def __iter__(self) -> Iterator[TileTask]:
+        for core in self.cores:
+            known = self._known.get(core)
+            objects = None if known is None else Objects(known["labels"], known["parents"])
+            yield TileTask(core, self._samples.within(core) if self._samples else None, objects)

@@ -1,0 +1,159 @@
+"""Tile tasks on a dask.distributed cluster."""
+
+from __future__ import annotations
+
+import hashlib
+import importlib
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ..errors import ObjectChangeError, require
+from ..feedback import Feedback
+from ..io.calls import file_size
+
+T = TypeVar("T")
+_CONNECT_SECONDS = 10
+_WAIT_FOR_WORKERS_SECONDS = 30
+_POLL_SECONDS = 0.05
+
+
+def fingerprint() -> str:
+    """A digest of the core's source: workers must run the very same code."""
+    digest = hashlib.sha256()
+    for file in sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix):
+        digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()
+
+
+class Cluster:
+    def __init__(self, address: str, feedback: Feedback) -> None:
+        self._address = address
+        self._feedback = feedback
+        self._dask = require(
+            "distributed",
+            "SCHEDULER",
+            "distributed",
+            "python3-distributed",
+            "leave SCHEDULER empty",
+        )
+        self._client = self._connect()
+        try:
+            self._wait_for_workers()
+            self._check_package()
+        except BaseException:
+            self.close()
+            raise
+        threads = self._client.nthreads()
+        feedback.info(f"Dask: {len(threads)} workers with {sum(threads.values())} threads.")
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _connect(self) -> Any:
+        connect = partial(self._dask.Client, timeout=_CONNECT_SECONDS, set_as_default=False)
+        pool = ThreadPoolExecutor(1)
+        attempt = pool.submit(connect, self._address)
+        pool.shutdown(wait=False)
+        while not wait([attempt], _POLL_SECONDS).done:
+            self._feedback.check()
+        try:
+            return attempt.result()
+        except Exception as error:  # Dask has no one class for a bad address, timeout or handshake
+            raise ObjectChangeError(
+                f"The Dask scheduler at {self._address} cannot be reached ({error}). Check the "
+                "address (tcp://host:8786) and that it is running, or leave SCHEDULER empty."
+            ) from error
+
+    def _wait_for_workers(self) -> None:
+        deadline = time.monotonic() + _WAIT_FOR_WORKERS_SECONDS
+        while not self._threads():
+            self._feedback.check()
+            if time.monotonic() > deadline:
+                raise ObjectChangeError(
+                    f"The Dask scheduler at {self._address} has no workers. Start some with "
+                    f"'dask worker {self._address}', or leave SCHEDULER empty."
+                )
+            time.sleep(_POLL_SECONDS)
+
+    def _threads(self) -> int:
+        try:
+            return int(sum(self._client.nthreads().values()))
+        except Exception as error:
+            raise self._lost(error) from error
+
+    def _check_package(self) -> None:
+        remedy = "Install this version of objectchange, and GDAL, in the Python of every worker."
+        module = __name__
+
+        def own_fingerprint() -> str:  # nested, so that it travels by value and needs no import
+            try:
+                return str(importlib.import_module(module).fingerprint())
+            except ImportError as error:
+                return f"cannot import the package ({error})"
+
+        for worker, answer in self._client.run(own_fingerprint).items():
+            if answer != fingerprint():
+                failure = answer if " " in answer else "has another version of the package"
+                raise ObjectChangeError(f"The Dask worker {worker} {failure}. {remedy}")
+
+    def check_files(self, paths: Sequence[str]) -> None:
+        for path in paths:
+            for worker, size in self._client.run(file_size, path).items():
+                if size != file_size(path):
+                    raise ObjectChangeError(
+                        f"The Dask worker {worker} does not see the same {path}. Put the images on "
+                        "storage that every worker reaches under the same path."
+                    )
+
+    def map(self, function: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T]:
+        """In order, with about two tasks for each thread under way. Dask repeats lost ones."""
+        waiting = iter(items)
+        running: deque[Any] = deque()
+        while True:
+            for item in islice(waiting, max(2 * self._threads() + 1 - len(running), 0)):
+                running.append(self._client.submit(_run, _Task(function, item), pure=False))
+            if not running:
+                return
+            yield self._result(running.popleft())
+
+    def _result(self, future: Any) -> Any:
+        checked = time.monotonic()
+        while True:
+            self._feedback.check()
+            if future.done():
+                try:
+                    return future.result(timeout=1)
+                except self._dask.TimeoutError:
+                    continue  # its worker died with the result, and it is being computed again
+                except ObjectChangeError:
+                    raise
+                except BaseException as error:  # a cancelled future raises no Exception
+                    raise self._lost(error) from error
+            if time.monotonic() > checked + 1:
+                self._wait_for_workers()
+                checked = time.monotonic()
+            time.sleep(_POLL_SECONDS)
+
+    def _lost(self, error: BaseException) -> ObjectChangeError:
+        return ObjectChangeError(
+            f"The Dask cluster at {self._address} failed ({error!r}). See its logs; if workers run "
+            "out of memory, lower TILE_SIZE or their thread count."
+        )
+
+
+class _Task:
+    """Opaque to Dask, which would take dataclasses apart in search of futures."""
+
+    def __init__(self, function: Callable[[Any], Any], item: Any) -> None:
+        self.function = function
+        self.item = item
+
+
+def _run(task: _Task) -> Any:
+    return task.function(task.item)

@@ -1,0 +1,90 @@
+"""What to run: the inputs and settings, as plain data."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, field
+
+from ..errors import ObjectChangeError, check_range
+from ..fields import Features
+from ..io.pair import Extent
+from ..io.source import RasterFile
+from ..methods.base import Method
+from ..segment.segmenter import Segmenter
+
+# Each thread holds a tile of a few hundred megabytes.
+_MOST_AUTOMATIC_THREADS = 4
+
+
+@dataclass(frozen=True)
+class Imagery:
+    """Each date is one file, or one for each band. `after` is empty to segment a single image.
+
+    `roles` gives BEFORE's band numbers of red and nir where the files do not say.
+    """
+
+    before: tuple[RasterFile, ...]
+    after: tuple[RasterFile, ...] = ()
+    bands_before: tuple[int, ...] = ()
+    bands_after: tuple[int, ...] = ()
+    extent: Extent | None = None
+    mask: RasterFile | Features | None = None
+    nodata: float | None = None
+    detect_fill: bool = True
+    align: bool = True
+    normalise: bool = True
+    invariant: Features | None = None
+    roles: dict[str, int] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, before: str | os.PathLike[str], after: str | os.PathLike[str]) -> Imagery:
+        return cls((RasterFile(os.fspath(before)),), (RasterFile(os.fspath(after)),))
+
+
+@dataclass(frozen=True)
+class Compute:
+    """None leaves the choice to the pipeline."""
+
+    tile_size: int | None = None
+    threads: int | None = None
+    scheduler: str = ""
+
+    def __post_init__(self) -> None:
+        check_range("TILE_SIZE", self.tile_size, 64, 4096)
+        check_range("THREADS", self.threads, 1, 256)
+
+    @property
+    def thread_count(self) -> int:
+        return self.threads or min(os.cpu_count() or 1, _MOST_AUTOMATIC_THREADS)
+
+    def tile_side(self, layers: int) -> int:
+        """Smaller for many bands, so that a tile takes about the same memory."""
+        return self.tile_size or (1024 if layers <= 16 else 512 if layers <= 128 else 256)
+
+
+@dataclass(frozen=True)
+class Job:
+    """`sample_fields` name the fields of `samples` that the method reads."""
+
+    imagery: Imagery
+    method: Method
+    segmenter: Segmenter = field(default_factory=Segmenter)
+    min_area: float = 0.0
+    samples: Features | None = None
+    sample_fields: tuple[str, ...] = ()
+    parcels: Features | None = None
+    compute: Compute = field(default_factory=Compute)
+
+    def __post_init__(self) -> None:
+        check_range("MIN_AREA", self.min_area, 0)
+        if self.parcels is not None and not self.parcels.rows:
+            raise ObjectChangeError("OBJECTS has no features. Select some, or leave it empty.")
+
+
+@dataclass(frozen=True)
+class Result:
+    """`outputs` are paths by output name; `values` are the totals and what was chosen."""
+
+    outputs: dict[str, str]
+    values: dict[str, float]
+    warnings: list[str]

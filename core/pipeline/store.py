@@ -1,0 +1,91 @@
+"""Where tile tables wait between passes: in memory up to a budget, and then on disk."""
+
+from __future__ import annotations
+
+import itertools
+import shutil
+import tempfile
+import threading
+from collections.abc import Iterator, MutableMapping
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import Cancelled, ObjectChangeError
+
+MEMORY_BUDGET = 300 * 2**20
+_TOO_SMALL_FOR_A_FILE = 2**15
+
+
+class Store:
+    def __init__(self) -> None:
+        self._free = MEMORY_BUDGET
+        self._folder: Path | None = None
+        self._names = itertools.count()
+        self._lock = threading.Lock()
+        self._closed = False
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            if self._folder:
+                shutil.rmtree(self._folder, ignore_errors=True)
+
+    def put(self, values: np.ndarray) -> np.ndarray | Path:
+        with self._lock:
+            if self._closed:
+                raise Cancelled
+            if values.nbytes <= max(self._free, _TOO_SMALL_FOR_A_FILE):
+                self._free -= values.nbytes
+                return values
+            try:
+                self._folder = self._folder or Path(tempfile.mkdtemp(prefix="objectchange-"))
+                path = self._folder / f"{next(self._names)}.npy"
+                np.save(path, values)
+            except OSError as error:
+                raise ObjectChangeError(
+                    f"Working files cannot be written to {tempfile.gettempdir()} ({error}). Free "
+                    "some space there, or point the variable TMPDIR at a larger disk."
+                ) from error
+            return path
+
+    def drop(self, kept: np.ndarray | Path) -> None:
+        with self._lock:
+            if isinstance(kept, Path):
+                kept.unlink(missing_ok=True)
+            else:
+                self._free += kept.nbytes
+
+
+class Shelf(MutableMapping[str, np.ndarray]):
+    """One table's arrays in a store."""
+
+    def __init__(self, store: Store, arrays: dict[str, np.ndarray]) -> None:
+        self._store = store
+        self._kept: dict[str, np.ndarray | Path] = {}
+        self.update(arrays)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        kept = self._kept[name]
+        return np.load(kept) if isinstance(kept, Path) else kept
+
+    def __setitem__(self, name: str, values: np.ndarray) -> None:
+        if name in self:
+            del self[name]
+        self._kept[name] = self._store.put(values)
+
+    def __delitem__(self, name: str) -> None:
+        self._store.drop(self._kept.pop(name))
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._kept
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._kept)
+
+    def __len__(self) -> int:
+        return len(self._kept)
+
+    def clear(self) -> None:
+        for name in list(self):
+            del self[name]

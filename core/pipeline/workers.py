@@ -1,0 +1,79 @@
+"""Running tile tasks in order, on threads or on a cluster, while watching for a cancel."""
+
+from __future__ import annotations
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from itertools import islice
+from typing import Any, Protocol, TypeVar
+
+from ..errors import ObjectChangeError
+from ..feedback import Feedback, watch_for_stop
+from .cluster import Cluster
+from .job import Compute
+
+T = TypeVar("T")
+_POLL_SECONDS = 0.1
+
+
+class Tasks(Protocol):
+    def __len__(self) -> int: ...
+
+    def __iter__(self) -> Iterator[Any]: ...
+
+
+class Workers:
+    """Results come in the order of the tasks, so no output depends on timing."""
+
+    def __init__(self, compute: Compute, feedback: Feedback) -> None:
+        self._feedback = feedback
+        self._threads = compute.thread_count
+        self._stop = threading.Event()
+        self._cluster = Cluster(compute.scheduler, feedback) if compute.scheduler else None
+        self._pool = ThreadPoolExecutor(
+            self._threads, "objectchange", watch_for_stop, (self._stop,)
+        )
+
+    def close(self) -> None:
+        """Without waiting: a task leaves at its next checkpoint, and writes no output."""
+        self._stop.set()
+        self._pool.shutdown(wait=False, cancel_futures=True)
+        if self._cluster:
+            self._cluster.close()
+
+    def call(self, function: Callable[[], T]) -> T:
+        """One task, kept off the calling thread so that it can be cancelled."""
+        return self._result(self._pool.submit(function))
+
+    def map(self, function: Callable[[Any], T], items: Tasks) -> Iterator[T]:
+        """On this machine's threads, only a little ahead of the consumer."""
+        waiting = iter(items)
+        running = deque(self._pool.submit(function, i) for i in islice(waiting, self._threads + 1))
+        while running:
+            result = self._result(running.popleft())
+            running.extend(self._pool.submit(function, item) for item in islice(waiting, 1))
+            yield result
+
+    def tracked(
+        self, function: Callable[[Any], T], items: Tasks, anywhere: bool = False
+    ) -> Iterator[T]:
+        """`map` that moves the progress bar. Picklable tasks may run `anywhere`."""
+        run = self._cluster.map if anywhere and self._cluster else self.map
+        for done, result in enumerate(run(function, items), 1):
+            self._feedback.advance(done / len(items))
+            yield result
+
+    def check_files(self, paths: Sequence[str]) -> None:
+        if self._cluster:
+            self._cluster.check_files(paths)
+
+    def _result(self, future: Future[T]) -> T:
+        self._feedback.check()
+        while not wait([future], _POLL_SECONDS).done:
+            self._feedback.check()
+        try:
+            return future.result()
+        except MemoryError as error:
+            raise ObjectChangeError("Memory ran out. Lower TILE_SIZE or THREADS.") from error

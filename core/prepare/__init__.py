@@ -1,0 +1,1 @@
+"""Making two dates comparable: shift, radiometry, masks and filters."""

@@ -1,0 +1,50 @@
+"""The state of an FNEA run: objects and the borders between them, as flat arrays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+# Columns of `Graph.geometry`. FIRST is the object's first pixel in row order; TAG hashes its place.
+COUNT, PERIMETER, TOP, BOTTOM, LEFT, RIGHT, TAG, FIRST = range(8)
+# Columns of `Graph.edges`. LOW < HIGH are objects; LENGTH is their shared border in pixels.
+LOW, HIGH, LENGTH = range(3)
+
+TAG_MASK = 2**27 - 1
+NO_KEY = 2**63 - 1
+
+
+@dataclass
+class Graph:
+    """Only the first `objects` and `links` rows are in use; a merged-away object has COUNT 0.
+
+    `moments` holds each band's mean, then each band's sum of squared deviations.
+    `keys` ranks edges in one int64: the cost's float32 bits, the merged size's binary magnitude,
+    and a hash of both tags. So flat ground grows evenly, and tiles break ties alike.
+    `parent` links each pixel towards the first pixel of its object.
+    """
+
+    moments: np.ndarray
+    geometry: np.ndarray
+    heterogeneity: np.ndarray
+    edges: np.ndarray
+    keys: np.ndarray
+    parent: np.ndarray
+    objects: int
+    links: int
+    priced: int = 0
+
+
+def cost_key(cost: float) -> int:
+    """The lowest key of an edge with this cost, which is not negative."""
+    return int(np.float32(min(cost, 3e38)).view(np.int32)) << 32
+
+
+def place_tags(rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
+    """27 scrambled bits, unique within any 8192 × 16384 pixels of the scene."""
+    tags = ((rows.astype(np.uint32) & 0x1FFF) << 14) | (cols.astype(np.uint32) & 0x3FFF)
+    for _ in range(2):
+        tags = (tags * np.uint32(0x2C1B3C6D)) & np.uint32(TAG_MASK)
+        tags ^= tags >> 13
+    return tags

@@ -1,0 +1,231 @@
+"""FNEA's passes as loops for numba. `vectorised.py` does the same sums in the same order."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..jit import compiled
+from .graph import Graph
+
+# numba freezes globals into its cache, which follows this file alone; so the layout is repeated.
+COUNT, PERIMETER, TOP, BOTTOM, LEFT, RIGHT, TAG, FIRST = range(8)
+LOW, HIGH, LENGTH = range(3)
+TAG_MASK = 2**27 - 1
+NO_KEY = 2**63 - 1
+
+
+class Passes:
+    """Runs passes on one graph, reusing its working arrays."""
+
+    def __init__(self, graph: Graph, compact_weight: float, smooth_weight: float) -> None:
+        self.graph = graph
+        self.weights = np.float32(compact_weight), np.float32(smooth_weight)
+        self.best = np.empty(graph.objects, np.int64)
+        self.target = np.empty(graph.objects, np.uint32)
+        self.touched = np.empty(graph.objects, np.uint8)
+        self.slots = np.empty(graph.objects + 1, np.uint32)
+        self.moved = np.empty_like(graph.edges)
+        self.ordered = np.empty((graph.links, 2), np.uint32)
+        self.price, self.merge, self.relink, self.pack = map(
+            compiled, (_price, _merge, _relink, _pack)
+        )
+
+    def merge_mutual_best(self, limit: int, min_size: int) -> int:
+        graph = self.graph
+        edges, keys = graph.edges[: graph.links], graph.keys[: graph.links]
+        state = graph.moments, graph.geometry, graph.heterogeneity
+        target, touched = self.target[: graph.objects], self.touched[: graph.objects]
+        best, slots = self.best[: graph.objects], self.slots[: graph.objects + 1]
+        self.price(*state, edges[graph.priced :], keys[graph.priced :], *self.weights)
+        graph.priced = graph.links
+        merged = self.merge(
+            *state, edges, keys, graph.parent, limit, min_size, best, target, touched
+        )
+        if merged:
+            graph.priced, graph.links = self.relink(
+                edges, keys, target, touched, slots, self.moved, self.ordered
+            )
+        return int(merged)
+
+    def compact(self) -> None:
+        graph = self.graph
+        state = graph.moments, graph.geometry, graph.heterogeneity
+        graph.objects = self.pack(*state, graph.edges[: graph.links], self.target[: graph.objects])
+
+    def labels(self) -> np.ndarray:
+        return compiled(_number)(self.graph.parent)
+
+
+def _price(
+    moments: np.ndarray,
+    geometry: np.ndarray,
+    heterogeneity: np.ndarray,
+    edges: np.ndarray,
+    keys: np.ndarray,
+    compact_weight: np.float32,
+    smooth_weight: np.float32,
+) -> None:
+    bands = np.uint32(moments.shape[1] // 2)
+    for edge in range(len(edges)):
+        a, b = edges[edge, LOW], edges[edge, HIGH]
+        count_a, count_b = np.float32(geometry[a, COUNT]), np.float32(geometry[b, COUNT])
+        count = count_a + count_b
+        pooled = count_a * count_b / count
+        colour = np.float32(0)
+        for band in range(bands):
+            squares = np.uint32(bands + band)
+            step = moments[a, band] - moments[b, band]
+            colour += np.sqrt(moments[a, squares] + moments[b, squares] + step * step * pooled)
+        perimeter = np.float32(
+            geometry[a, PERIMETER] + geometry[b, PERIMETER] - 2 * np.int64(edges[edge, LENGTH])
+        )
+        height = max(geometry[a, BOTTOM], geometry[b, BOTTOM]) - min(
+            geometry[a, TOP], geometry[b, TOP]
+        )
+        width = max(geometry[a, RIGHT], geometry[b, RIGHT]) - min(
+            geometry[a, LEFT], geometry[b, LEFT]
+        )
+        box = np.float32(2 * (height + width))
+        merged = (colour + compact_weight * perimeter) * np.sqrt(count)
+        merged += smooth_weight * count * perimeter / box
+        bits = np.int64(np.float32(merged - (heterogeneity[a] + heterogeneity[b])).view(np.int32))
+        magnitude = np.int64(np.float32(count).view(np.int32) >> 23) - 127
+        tie = (np.int64(geometry[a, TAG] + geometry[b, TAG]) * 0x297A2D39) & TAG_MASK
+        keys[edge] = ((bits ^ ((bits >> 31) & 0x7FFFFFFF)) << 32) | (magnitude << 27) | tie
+
+
+def _merge(
+    moments: np.ndarray,
+    geometry: np.ndarray,
+    heterogeneity: np.ndarray,
+    edges: np.ndarray,
+    keys: np.ndarray,
+    parent: np.ndarray,
+    limit: int,
+    min_size: int,
+    best: np.ndarray,
+    target: np.ndarray,
+    touched: np.ndarray,
+) -> int:
+    for index in range(len(best)):
+        best[index] = NO_KEY
+        target[index] = index
+        touched[index] = 0
+    for edge in range(len(edges)):
+        a, b, key = edges[edge, LOW], edges[edge, HIGH], keys[edge]
+        too_small = min_size > 1 and min(geometry[a, COUNT], geometry[b, COUNT]) < min_size
+        key = key if (key < limit) | too_small else NO_KEY
+        best[a] = min(best[a], key)
+        best[b] = min(best[b], key)
+    bands = np.uint32(moments.shape[1] // 2)
+    merged = 0
+    for edge in range(len(edges)):
+        a, b, key = edges[edge, LOW], edges[edge, HIGH], keys[edge]
+        if (best[a] ^ key) | (best[b] ^ key):
+            continue
+        count_a, count_b = np.float32(geometry[a, COUNT]), np.float32(geometry[b, COUNT])
+        count = count_a + count_b
+        pooled, share = count_a * count_b / count, count_b / count
+        for band in range(bands):
+            squares = np.uint32(bands + band)
+            step = moments[b, band] - moments[a, band]
+            moments[a, squares] = moments[a, squares] + moments[b, squares] + step * step * pooled
+            moments[a, band] += step * share
+        bits = key >> 32
+        cost = np.int32(bits ^ ((bits >> 31) & 0x7FFFFFFF)).view(np.float32)
+        heterogeneity[a] = cost + (heterogeneity[a] + heterogeneity[b])
+        geometry[a, COUNT] += geometry[b, COUNT]
+        geometry[a, PERIMETER] += geometry[b, PERIMETER] - 2 * np.int64(edges[edge, LENGTH])
+        geometry[a, BOTTOM] = max(geometry[a, BOTTOM], geometry[b, BOTTOM])
+        geometry[a, LEFT] = min(geometry[a, LEFT], geometry[b, LEFT])
+        geometry[a, RIGHT] = max(geometry[a, RIGHT], geometry[b, RIGHT])
+        geometry[b, COUNT] = 0
+        parent[np.uint32(geometry[b, FIRST])] = geometry[a, FIRST]
+        target[b] = a
+        touched[a] = touched[b] = 1
+        merged += 1
+    return merged
+
+
+def _relink(
+    edges: np.ndarray,
+    keys: np.ndarray,
+    target: np.ndarray,
+    touched: np.ndarray,
+    slots: np.ndarray,
+    moved: np.ndarray,
+    ordered: np.ndarray,
+) -> tuple[int, int]:
+    """Keep untouched edges in front, with their keys; join the others' duplicates behind them."""
+    slots[:] = 0
+    kept, changed = np.uint32(0), np.uint32(0)
+    for edge in range(len(edges)):
+        a, b, length = edges[edge, LOW], edges[edge, HIGH], edges[edge, LENGTH]
+        stale = touched[a] | touched[b]
+        low, high = min(target[a], target[b]), max(target[a], target[b])
+        # Writing to both lists and advancing one avoids a branch that cannot be predicted.
+        edges[kept, LOW], edges[kept, HIGH], edges[kept, LENGTH] = a, b, length
+        keys[kept] = keys[edge]
+        moved[changed, LOW], moved[changed, HIGH], moved[changed, LENGTH] = low, high, length
+        moves = stale & np.uint8(low != high)
+        slots[low] += moves
+        kept = np.uint32(kept + (stale ^ np.uint8(1)))
+        changed = np.uint32(changed + moves)
+    total = np.uint32(0)
+    for index in range(len(slots)):
+        total, slots[index] = np.uint32(total + slots[index]), total
+    for edge in range(changed):
+        low = moved[edge, LOW]
+        slot = slots[low]
+        slots[low] = slot + 1
+        ordered[slot, 0], ordered[slot, 1] = edge, low
+    # From here `slots` says where each neighbour of the current object was last written.
+    slots[:] = 0
+    end = start = kept
+    current = np.uint32(0xFFFFFFFF)
+    for slot in range(changed):
+        edge, low = ordered[slot, 0], ordered[slot, 1]
+        high, length = moved[edge, HIGH], moved[edge, LENGTH]
+        start = end if low != current else start
+        current = low
+        if slots[high] > start:
+            edges[np.uint32(slots[high] - 1), LENGTH] += length
+        else:
+            edges[end, LOW], edges[end, HIGH], edges[end, LENGTH] = low, high, length
+            end = np.uint32(end + 1)
+            slots[high] = end
+    return int(kept), int(end)
+
+
+def _pack(
+    moments: np.ndarray,
+    geometry: np.ndarray,
+    heterogeneity: np.ndarray,
+    edges: np.ndarray,
+    target: np.ndarray,
+) -> int:
+    alive = np.uint32(0)
+    for index in range(len(target)):
+        target[index] = alive
+        if geometry[index, COUNT]:
+            for column in range(moments.shape[1]):
+                moments[alive, column] = moments[index, column]
+            for column in range(8):
+                geometry[alive, column] = geometry[index, column]
+            heterogeneity[alive] = heterogeneity[index]
+            alive = np.uint32(alive + 1)
+    for edge in range(len(edges)):
+        edges[edge, LOW], edges[edge, HIGH] = target[edges[edge, LOW]], target[edges[edge, HIGH]]
+    return int(alive)
+
+
+def _number(parent: np.ndarray) -> np.ndarray:
+    labels = np.zeros(len(parent), np.int32)
+    count = 0
+    for pixel in range(len(parent)):
+        if parent[pixel] == pixel:
+            count += 1
+            labels[pixel] = count
+        elif parent[pixel] >= 0:
+            labels[pixel] = labels[parent[pixel]]
+    return labels

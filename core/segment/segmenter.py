@@ -1,0 +1,100 @@
+"""The user's segmentation settings, completed from the data and applied to tiles."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import ObjectChangeError, check_choice, check_range
+from ..objects.objects import Objects
+from ..objects.tile import Tile
+from ..stats.robust import thinned
+from .fnea import fnea
+from .watershed import flooding, watershed
+
+KINDS = ("fnea", "watershed")
+# A band's spread counts as this many grey levels, so SCALE reads as it does on 8-bit imagery.
+GREY_LEVELS = 32.0
+_LADDER = 2.0 ** np.arange(1.5, 8, 0.5)
+_TRIAL_WINDOWS = 12
+
+
+@dataclass(frozen=True)
+class Segmenter:
+    """`levels` are multiples of `scale`, one for each nested level. `raw` skips band scaling."""
+
+    kind: str = "fnea"
+    scale: float | None = None
+    shape: float = 0.1
+    compactness: float = 0.5
+    min_size: int = 1
+    band_weights: tuple[float, ...] = ()
+    raw: bool = False
+    marker_size: int = 3
+    levels: tuple[float, ...] = (1.0,)
+    halo: int = 32
+
+    def __post_init__(self) -> None:
+        check_choice("SEGMENTATION", self.kind, KINDS)
+        check_range("SCALE", self.scale, 1e-6)
+        check_range("SHAPE", self.shape, 0, 0.9)
+        check_range("COMPACTNESS", self.compactness, 0, 1)
+        check_range("MIN_SIZE", self.min_size, 1, 100_000)
+        check_range("MARKER_SIZE", self.marker_size, 1, 100_000)
+        for weight in self.band_weights:
+            check_range("A weight in BAND_WEIGHTS", weight, 0)
+
+    def fitted(self, windows: Sequence[Tile], object_size: float) -> Segmenter:
+        """With the scale that gives objects of `object_size` pixels, unless one is set."""
+        if self.kind == "watershed":
+            flooding()
+        fullest = sorted(windows, key=lambda tile: -np.count_nonzero(tile.valid))
+        enough = fullest[: max(_TRIAL_WINDOWS, len(fullest) // 2)]
+        trial = [enough[index] for index in thinned(np.arange(len(enough)), _TRIAL_WINDOWS)]
+        ladder = _LADDER * (trial[0].bands.spread.mean() / GREY_LEVELS if self.raw else 1)
+        counts = sum(
+            np.array([labels.max() for labels in self._merged(tile, ladder)]) for tile in trial
+        )
+        sizes = sum(np.count_nonzero(tile.valid) for tile in trial) / np.asarray(counts)
+        scale = self.scale
+        if scale is None:
+            # A tiny image is never one object, however large the method likes them.
+            target = np.log(min(object_size, sizes[-1] / 4))
+            found = np.exp(np.interp(target, np.log(sizes), np.log(ladder)))
+            scale = float(f"{found:.2g}")
+        largest = max(np.interp(scale * self.levels[-1], ladder, sizes), 4 * self.min_size)
+        halo = int(np.clip(16 * np.ceil(np.sqrt(largest) / 6), 32, 256))
+        return replace(self, scale=scale, halo=halo)
+
+    def __call__(self, tile: Tile) -> Objects:
+        scales = [(self.scale or 0.0) * level for level in self.levels]
+        if self.kind == "fnea":
+            return Objects.nested(self._merged(tile, scales))
+        labels = watershed(tile.stack, tile.valid, self._weights(tile), self.marker_size)
+        if self.min_size > 1:
+            labels = next(self._merged(tile, [0.0], labels))
+        coarser = self._merged(tile, scales[1:], labels) if scales[1:] else ()
+        return Objects.nested([labels, *coarser])
+
+    def _merged(
+        self, tile: Tile, scales: Sequence[float] | np.ndarray, start: np.ndarray | None = None
+    ) -> Iterator[np.ndarray]:
+        origin = tile.window.row, tile.window.col
+        settings = self._weights(tile), self.shape, self.compactness, self.min_size
+        return fnea(tile.stack, tile.valid, scales, *settings, origin, start)
+
+    def _weights(self, tile: Tile) -> np.ndarray:
+        """For each layer of the stack: its share of the colour cost, times its unit."""
+        bands = len(tile.bands)
+        weights = np.array(self.band_weights or [1.0] * bands)
+        if len(weights) != bands or not weights.any():
+            used = ", ".join(map(str, tile.bands.numbers))
+            raise ObjectChangeError(
+                f"BAND_WEIGHTS has {len(weights)} values for the {bands} bands in use ({used}). "
+                "Give one weight for each, not all zero."
+            )
+        weights = weights / weights.sum() * (tile.bands.spread if self.raw else GREY_LEVELS)
+        dates = len(tile.stack) // bands
+        return np.tile(weights, dates) / dates

@@ -1,0 +1,67 @@
+"""Gaussian maximum likelihood classification, with spectral subclasses."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .clusters import k_means
+
+_SMALLEST_VARIANCE = 1e-3  # in squared band spreads
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """`log_weight` is its share of its class, less half the log-determinant."""
+
+    mean: np.ndarray
+    whitener: np.ndarray
+    log_weight: float
+
+    def log_density(self, rows: np.ndarray) -> np.ndarray:
+        white = (rows - self.mean) @ self.whitener
+        return self.log_weight - (white * white).sum(axis=1) / 2
+
+
+@dataclass(frozen=True)
+class GaussianClasses:
+    """`codes` are the classes that had training rows, and `mixtures` their subclasses."""
+
+    codes: np.ndarray
+    mixtures: list[list[Gaussian]]
+
+    @classmethod
+    def fit(
+        cls, rows: np.ndarray, classes: np.ndarray, subclasses: int, pooling: float
+    ) -> GaussianClasses:
+        """Each covariance borrows `pooling` rows' worth from that within all classes."""
+        rows, bands = rows.astype(np.float64), rows.shape[1]
+        codes = np.unique(classes)
+        own_rows = [rows[classes == code] for code in codes]
+        common = sum(_scatter(own) for own in own_rows) / len(rows)
+        mixtures = []
+        for own in own_rows:
+            member = k_means(own, int(np.clip(len(own) // (2 * bands + 2), 1, subclasses)))
+            mixture = []
+            for part in (own[member == index] for index in range(member.max() + 1)):
+                covariance = (_scatter(part) + pooling * common) / max(len(part) - 1 + pooling, 1)
+                variances, axes = np.linalg.eigh(covariance)
+                variances = np.maximum(variances, _SMALLEST_VARIANCE)
+                weight = np.log(len(part) / len(own)) - np.log(2 * np.pi * variances).sum() / 2
+                mixture.append(Gaussian(part.mean(axis=0), axes / np.sqrt(variances), weight))
+            mixtures.append(mixture)
+        return cls(codes, mixtures)
+
+    def log_likelihoods(self, rows: np.ndarray) -> np.ndarray:
+        """(rows, classes)."""
+        densities = [
+            np.logaddexp.reduce([gaussian.log_density(rows) for gaussian in mixture])
+            for mixture in self.mixtures
+        ]
+        return np.stack(densities, axis=1).astype(np.float32)
+
+
+def _scatter(rows: np.ndarray) -> np.ndarray:
+    centred = rows - rows.mean(axis=0)
+    return centred.T @ centred

@@ -1,0 +1,62 @@
+"""Thresholds on a change score. A value above the threshold is change."""
+
+from __future__ import annotations
+
+import numpy as np
+
+
+def otsu(values: np.ndarray) -> float:
+    """The cut with the most variance between its sides, which is also the best two-means split.
+
+    Exact rather than from a histogram. Equal values give their own value, so nothing is above it.
+    """
+    ordered = np.sort(values.astype(np.float64))
+    if ordered[0] == ordered[-1]:
+        return float(ordered[-1])
+    below = np.arange(1, len(ordered))
+    excess = np.cumsum(ordered - ordered.mean())[:-1]
+    between = excess**2 / (below * (len(ordered) - below))
+    cut = int(np.argmax(np.where(np.diff(ordered) > 0, between, -1)))
+    return float(ordered[cut : cut + 2].mean())
+
+
+def expectation_maximisation(values: np.ndarray, iterations: int = 200) -> float:
+    """Where the upper of two fitted Gaussians takes over (Bruzzone and Prieto 2000)."""
+    start = otsu(values)
+    if not (values > start).any():
+        return start
+    counts, edges = np.histogram(values, 2048)
+    centres = (edges[1:] + edges[:-1]) / 2
+    upper = (centres > start).astype(np.float64)
+    for _ in range(iterations):
+        weights = np.stack([1 - upper, upper]) * counts + 1e-12
+        total = weights.sum(axis=1, keepdims=True)
+        mean = weights @ centres[:, None] / total
+        variance = (weights * (centres - mean) ** 2).sum(axis=1, keepdims=True) / total
+        variance += (edges[1] - edges[0]) ** 2 / 12
+        density = np.log(total) - (np.log(variance) + (centres - mean) ** 2 / variance) / 2
+        upper = np.exp(density[1] - np.logaddexp(*density))
+    taken = np.flatnonzero((upper > 0.5) & (centres > mean.min()))
+    return float(edges[taken[0]]) if len(taken) else start
+
+
+def best_for_examples(values: np.ndarray, changed: np.ndarray, weights: np.ndarray) -> float:
+    """The cut that gets the most weight of examples right; the middle one among equals."""
+    levels, position = np.unique(values, return_inverse=True)
+    gain = np.bincount(position, np.where(changed, -weights, weights))
+    right = np.concatenate([[0], np.cumsum(gain)])
+    cuts = np.concatenate([[levels[0] - 1e-6], (levels[1:] + levels[:-1]) / 2, levels[-1:]])
+    best = np.flatnonzero(right >= right.max() - 1e-9)
+    return float(cuts[best[len(best) // 2]])
+
+
+def above_noise(threshold: float, values: np.ndarray) -> float:
+    """`threshold`, or the top of the scores if they are all one heap of noise.
+
+    Otsu and EM split any distribution in two. For the length of a noise vector, in one dimension
+    or many, next to nothing lies beyond the median plus six times its distance from the lower
+    quartile and half that again; real change does.
+    """
+    quartile, median = np.quantile(values, [0.25, 0.5])
+    reach = float(median + 9 * (median - quartile))
+    return max(threshold, reach) if np.mean(values > reach) < 0.002 else threshold
