@@ -1,0 +1,59 @@
+"""Change detection without QGIS. The names in `__all__` are public; all else may change."""
+
+from __future__ import annotations
+
+import os
+from typing import Union
+
+from .errors import ObjectChangeError
+from .result import Result
+
+__all__ = ["ObjectChangeError", "Result", "detect"]
+
+_Path = Union[str, "os.PathLike[str]"]
+
+
+def detect(
+    before: _Path,
+    after: _Path,
+    output: _Path,
+    *,
+    sensitivity: float = 50.0,
+    min_area: float = 0.0,
+    bands_before: tuple[int, ...] | list[int] = (),
+    bands_after: tuple[int, ...] | list[int] = (),
+    output_mask: _Path = "",
+    output_score: _Path = "",
+    output_report: _Path = "",
+    tile_size: int | None = None,
+    threads: int | None = None,
+    scheduler: str = "",
+) -> Result:
+    """Write polygons of what changed between two rasters to `output`.
+
+    The arguments are the Processing algorithm's parameters of the same names. `output` ends in
+    .gpkg, .shp, .geojson, .fgb or .csv. Messages go to the logger "objectchange". Unusable input
+    raises ObjectChangeError, and then no output is written or replaced.
+    """
+    settings = {name.upper(): str(value) for name, value in locals().items() if value}
+    # Imported here so that loading the plugin does not load scipy and GDAL's bindings.
+    from dataclasses import replace
+
+    from .feedback import Feedback
+    from .methods.detect import Detect
+    from .pipeline.detection import run_detection
+    from .pipeline.job import Compute, Imagery, Job
+    from .pipeline.report import Settings
+
+    imagery = replace(
+        Imagery.of(before, after), bands_before=tuple(bands_before), bands_after=tuple(bands_after)
+    )
+    compute = Compute(tile_size, threads, scheduler)
+    job = Job(imagery, Detect(sensitivity), min_area=min_area, compute=compute)
+    outputs = {
+        "OUTPUT": os.fspath(output),
+        "OUTPUT_MASK": os.fspath(output_mask),
+        "OUTPUT_SCORE": os.fspath(output_score),
+        "OUTPUT_REPORT": os.fspath(output_report),
+    }
+    return run_detection(job, outputs, Feedback(), settings=Settings(settings))

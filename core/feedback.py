@@ -21,6 +21,7 @@ class Feedback:
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self.seconds: dict[str, float] = {}
+        self.aliases: dict[str, str] = {}  # of the fields written, for a host to show
         self._span = (0.0, 1.0)
         self._reached = 0.0
 

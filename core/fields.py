@@ -24,6 +24,7 @@ class Field:
 
 AREA = Field("area_m2", "Area (m²)")
 SCORE = Field("score", "Change strength")
+POLYGON_ID = Field("poly_id", "Polygon", "integer")
 REVIEW = Field("review", "Review", "text")
 CHANGED = Field("changed", "Changed", "integer")
 ACCEPTED, REJECTED = "accepted", "rejected"

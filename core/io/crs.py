@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 from osgeo import osr
 
-from ..grid import Grid, Window
+from ..errors import ObjectChangeError
+from ..grid import PIXEL_TRANSFORM, Grid, Window
 from .calls import gdal_errors, given, quietly, succeeded
 
 # Within this distortion a projection's own area is taken as true, as it is in a UTM zone.
@@ -93,7 +94,7 @@ class PixelAreas:
 
     @classmethod
     def of(cls, grid: Grid) -> PixelAreas:
-        if not grid.crs:
+        if not grid.crs or grid.transform == PIXEL_TRANSFORM:
             return cls(grid, np.ones((1, 1)))
         reference = spatial_reference(grid.crs)
         true = _ellipsoidal_areas(grid, reference)
@@ -102,6 +103,10 @@ class PixelAreas:
             planar = abs(x_col * y_row - x_row * y_col) * reference.GetLinearUnits() ** 2
             if not np.isfinite(true).all() or np.abs(true / planar - 1).max() < _TRUE_ENOUGH:
                 return cls(grid, np.full((1, 1), planar))
+        if not np.nan_to_num(true).any():
+            raise ObjectChangeError(
+                f"The coordinates are impossible in {reference.GetName()}. Assign the right CRS."
+            )
         return cls(grid, np.nan_to_num(true))
 
     def within(self, window: Window) -> np.ndarray:

@@ -103,3 +103,16 @@ class AreaMeter:
 
     def of_wkb(self, wkb: bytes) -> float:
         return self.of(ogr.CreateGeometryFromWkb(wkb))
+
+
+def grid_over(layers: Sequence[Features], side: int) -> Grid:
+    """Square pixels, `side` along the longer edge, over all features; in the first layer's CRS."""
+    crs = earthly(layers[0].crs)
+    boxes = [
+        shape.GetEnvelope() for layer in layers for shape, _ in geometries_in(layer, crs) if shape
+    ]
+    box = np.array(boxes or [(0, 1, 0, 1)], np.float64)
+    (west, _, south, _), (_, east, _, north) = box.min(axis=0).tolist(), box.max(axis=0).tolist()
+    pixel = max(east - west, north - south, 1e-6) / (side - 2)
+    size = int((north - south) / pixel) + 2, int((east - west) / pixel) + 2
+    return Grid(*size, (west - pixel / 2, pixel, 0.0, north + pixel / 2, 0.0, -pixel), crs)

@@ -36,6 +36,7 @@ _TYPES = {
     "datetime": ogr.OFTDateTime,
     "binary": ogr.OFTBinary,
 }
+_NO_CRS = 'LOCAL_CS["Undefined Cartesian SRS"]'
 _BATCH = 5000
 
 
@@ -62,6 +63,7 @@ class LayerWriter:
         return gdal_errors(problem, "Check the free space in its folder, or choose another.")
 
     def create(self, fields: Sequence[Field], geometry: str, crs: str) -> None:
+        self.feedback.aliases.update({field.name: field.alias for field in fields})
         options = [] if geometry == "none" else list(self.options)
         if self.driver == "GPKG" and "fid" in (field.name.lower() for field in fields):
             options.append("FID=feature_id")  # the user's own fid stays an ordinary field
@@ -70,6 +72,8 @@ class LayerWriter:
             self.dataset = given(
                 driver.Create(str(self.destination.path), 0, 0, 0, gdal.GDT_Unknown)
             )
+            # Given no CRS, GDAL would mark a GeoPackage as in degrees.
+            crs = crs or (_NO_CRS if self.driver == "GPKG" and geometry != "none" else "")
             reference = spatial_reference(crs) if crs else None
             self.layer = given(
                 self.dataset.CreateLayer(

@@ -218,3 +218,9 @@ def _band(dataset: gdal.Dataset, number: int, file: RasterFile) -> Band:
     masked = not by_value and not flags & (gdal.GMF_ALL_VALID | gdal.GMF_ALPHA)
     colour = _COLOURS.get(band.GetColorInterpretation(), "")
     return Band(number, band.GetDescription().strip(), colour, tuple(nodata), masked)
+
+
+def category_names(source: Source) -> list[str]:
+    """The names that the file gives to its first band's values, from 0 up."""
+    with _opened(source.name, source.path) as dataset:
+        return list(dataset.GetRasterBand(source.bands[0].number).GetCategoryNames() or ())

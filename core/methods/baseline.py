@@ -11,9 +11,9 @@ from ..errors import check_choice, check_range
 from ..feedback import Feedback
 from ..objects.objects import Objects
 from ..objects.population import Population
-from ..objects.tile import Tile
+from ..objects.tile import Bands, Tile
 from ..segment.segmenter import Segmenter
-from ..stats.thresholds import above_noise, expectation_maximisation, otsu
+from ..stats.thresholds import expectation_maximisation, noise_ceiling, otsu
 from .base import VARIANTS, Decision, Method
 from .direction import DIRECTION
 
@@ -45,7 +45,9 @@ class Baseline(Method):
             return segmenter(tile)
         return Objects(np.cumsum(tile.valid, dtype=np.int32).reshape(tile.valid.shape) * tile.valid)
 
-    def cut(self, population: Population, negligible: float, feedback: Feedback) -> Decision:
+    def cut(
+        self, population: Population, bands: Bands, negligible: float, feedback: Feedback
+    ) -> Decision:
         """Threshold `score`. No automatic threshold is below `negligible`."""
         threshold = self.threshold
         if threshold is None:
@@ -54,8 +56,8 @@ class Baseline(Method):
                 scores
             )
             threshold = max(threshold, negligible)
-            if self.variant == "robust":
-                threshold = above_noise(threshold, scores)
+            if self.variant == "robust" and bands.only_noise:
+                threshold = max(threshold, noise_ceiling(scores))
             feedback.info(f"THRESHOLD was chosen from the data: {threshold:.4g}.")
         population.assign(lambda table: {"changed": table["score"] > threshold})
         return Decision([DIRECTION], {"THRESHOLD_USED": threshold})

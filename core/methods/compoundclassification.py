@@ -26,7 +26,6 @@ _DATES = ("before", "after")
 _FEWEST_SAMPLES = 3
 _SETTLED = 1e-4  # share of the objects that may still move
 _FROM, _TO = Field("from_class", "From class", "text"), Field("to_class", "To class", "text")
-K = {"pool": 1.0, "both": 1}
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,7 @@ class CompoundClassification(Method):
     needs_edges = True
 
     variant: str = "robust"
-    beta: float = 1.0
+    beta: float = 0.5
     transitions: bool = True
     subclasses: int = 2
     iterations: int = 20
@@ -108,14 +107,14 @@ class CompoundClassification(Method):
                         f"The class '{self.names[code]}' has only {count} samples at the {date} "
                         f"date, for {rows.shape[1]} bands. Add more for a reliable result."
                     )
-            pooling = K["pool"] * rows.shape[1] if robust else 0.01
+            pooling = rows.shape[1] if robust else 0.01
             models.append(GaussianClasses.fit(rows[known], classes, self.subclasses, pooling))
         return models
 
     def _context(self, matrices: Sequence[np.ndarray]) -> Context:
         """Eq. 13 has a spatial term for the first date only."""
         transitions, first, second = matrices
-        spatial = [self.beta * first, self.beta * second * (self.variant == "robust" and K["both"])]
+        spatial = [self.beta * first, self.beta * second * (self.variant == "robust")]
         return Context(np.log(transitions) * self.transitions, spatial)
 
     def _revise(self, population: Population, context: Context) -> float:
@@ -174,7 +173,11 @@ class CompoundClassification(Method):
             for cell in _cells(names, names, matrix)
         ]
         near = [Field(name, "", "text") for name in ("date", "class", "neighbour")]
-        pairs = Features("areas", [_FROM, _TO], [[a, b] for a in self.names for b in self.names])
+        pairs = Features(
+            "Area from class to class",
+            [_FROM, _TO],
+            [[a, b] for a in self.names for b in self.names],
+        )
         return Decision(
             [DIRECTION, replace(_FROM, labels=self.names), replace(_TO, labels=self.names)],
             {"ITERATIONS_USED": rounds},

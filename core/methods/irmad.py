@@ -14,18 +14,19 @@ from ..objects.population import Population
 from ..objects.tile import Bands, Tile
 from ..segment.segmenter import Segmenter
 from ..stats.mad import Mad, irmad
-from ..stats.robust import thinned
+from ..stats.robust import near_the_majority, thinned
 from .base import Columns, Decision, Method
 from .baseline import Baseline
-from .direction import brighter_or_darker
+from .direction import brighter_or_darker, difference
 
 _FIT_PIXELS = 40_000
+_LEAST_WEIGHT = 0.15
 _NOISE = 0.02  # band spreads
 
 
 @dataclass(frozen=True)
 class IrMad(Baseline):
-    """The score is the root of χ², which for an object is the mean over its pixels."""
+    """The score is the root of χ², averaged over an object's pixels."""
 
     title = "IR-MAD"
 
@@ -40,8 +41,12 @@ class IrMad(Baseline):
         self, windows: Sequence[Tile], segmenter: Segmenter, feedback: Feedback
     ) -> Method:
         pixels = thinned(np.concatenate([tile.pixels() for tile in windows]), _FIT_PIXELS)
-        robust = self.variant == "robust"
-        model = irmad(pixels, self.iterations, noise=_NOISE if robust else 0.0)
+        if self.variant == "robust":
+            # Started on all pixels, the iteration can settle on a large uniform flood.
+            start = near_the_majority(difference(pixels))
+            model = irmad(pixels, self.iterations, _LEAST_WEIGHT, _NOISE, start)
+        else:
+            model = irmad(pixels, self.iterations)
         correlations = ", ".join(f"{value:.3f}" for value in model.correlations)
         feedback.info(
             f"Canonical correlations after {model.iterations} iterations: {correlations}."
@@ -58,4 +63,4 @@ class IrMad(Baseline):
         }
 
     def decide(self, population: Population, bands: Bands, feedback: Feedback) -> Decision:
-        return self.cut(population, 1.0, feedback)
+        return self.cut(population, bands, 1.0, feedback)

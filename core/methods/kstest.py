@@ -36,7 +36,7 @@ class KsTest(Method):
 
     variant: str = "robust"
     alpha: float = 0.01
-    tolerance: float = 2.5
+    tolerance: float = 3.0
     median: bool = True
     adjust: bool = True
     likeness: float = 0.15
@@ -77,6 +77,10 @@ class KsTest(Method):
             moves.append(difference(objects.mean(tile.stack))[under[under > 0] - 1])
         moved = np.concatenate(moves)
         deviation = robust_deviation(moved) if len(moved) else np.zeros(len(bands))
+        if bands.only_noise:
+            # Object means then hardly move, while a noisier date still has wider distributions.
+            pixels = np.concatenate([tile.pixels()[::8] for tile in windows])
+            deviation = np.maximum(deviation, robust_deviation(difference(pixels)) / 2)
         deltas = self.tolerance * np.maximum(deviation, _SMALLEST_DEVIATION)
         feedback.info(f"Tolerance by band: {', '.join(f'{d:.4g}' for d in deltas * bands.spread)}.")
         return replace(self, deltas=tuple(deltas.tolist()))

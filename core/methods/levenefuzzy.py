@@ -17,7 +17,7 @@ from ..objects.tile import Bands, Tile
 from ..stats.fuzzy import s_membership
 from ..stats.levene import levene_probability, levene_w
 from ..stats.robust import robust_deviation
-from ..stats.thresholds import above_noise, best_for_examples, otsu
+from ..stats.thresholds import best_for_examples, noise_ceiling, otsu
 from .base import VARIANTS, Columns, Decision, Method
 from .direction import DIRECTION, brighter_or_darker, difference
 from .examples import example_flags, examples_of
@@ -25,6 +25,7 @@ from .examples import example_flags, examples_of
 FEATURES = ("hue", "contrast", "entropy", "correl")
 _GREY_LEVELS = 32
 _GREY_RANGE = 4.0  # band spreads on either side of the median
+_FULL_COLOUR_CHANGE = 2.0  # band spreads
 _MEAN_MOVED = 2.5  # robust standard deviations
 _NEGLIGIBLE = 0.02  # band spreads
 
@@ -106,7 +107,7 @@ class LeveneFuzzy(Method):
             }
 
         population.assign(intensity)
-        threshold = self._threshold(population, feedback)
+        threshold = self._threshold(population, bands, feedback)
 
         def evaluate(table: Table) -> Columns:
             changes = np.column_stack([table[f"d_{name}"] for name in FEATURES])
@@ -144,24 +145,22 @@ class LeveneFuzzy(Method):
         if self.variant == "published":
             return np.maximum([max(colour.max(), 1), *np.ptp(texture, axis=0)], 1e-6)
         low, high = np.quantile(texture, [0.01, 0.99], axis=0)
-        return np.maximum([K["c"], *(K["t"] * (high - low))], 1e-3)
+        return np.maximum([_FULL_COLOUR_CHANGE, *(high - low)], 1e-3)
 
-    def _threshold(self, population: Population, feedback: Feedback) -> float:
+    def _threshold(self, population: Population, bands: Bands, feedback: Feedback) -> float:
         if self.threshold is not None:
             return self.threshold
         if self.flags is None:
             scores = population.sample("intensity")
             threshold = max(otsu(scores), _NEGLIGIBLE)
-            threshold = above_noise(threshold, scores) if self.variant == "robust" else threshold
+            if self.variant == "robust" and bands.only_noise:
+                threshold = max(threshold, noise_ceiling(scores))
         else:
             known = examples_of(population, self.flags, "intensity", feedback)
             threshold = best_for_examples(known.values, known.changed, known.weights)
         source = "the data" if self.flags is None else "the samples"
         feedback.info(f"THRESHOLD was chosen from {source}: {threshold:.4g}.")
         return threshold
-
-
-K = {"c": 2.0, "t": 1.0}
 
 
 def _grey_levels(date: np.ndarray) -> np.ndarray:

@@ -17,14 +17,15 @@ from ..objects.population import Population
 from ..objects.table import Table
 from ..objects.tile import Bands, Tile
 from ..segment.segmenter import Segmenter
-from ..stats.thresholds import above_noise, otsu
+from ..stats.thresholds import noise_ceiling, otsu
 from .base import VARIANTS, Columns, Decision, Method
 from .direction import DIRECTION, brighter_or_darker
 
 TIME_DIRECTIONS = ("both", "forward", "backward")
 _SCALE_STEP = 1.5
+_NEGLIGIBLE_LOSS = 0.1
+_FAINT = 0.3  # band spreads; a ratio of contrasts far below this is noise
 _SMALLEST_DEVIATION = 0.01  # band spreads
-K = {"f": 0.3, "mode": 0, "g": 0.3}
 
 
 def neighbour_contrast(means: np.ndarray, edges: np.ndarray) -> np.ndarray:
@@ -49,18 +50,18 @@ class NeighbourContrast(Method):
 
     variant: str = "robust"
     time_direction: str = "both"
-    scales: int = 3
+    level_count: int = 3
     votes: int | None = None
 
     def __post_init__(self) -> None:
         check_choice("VARIANT", self.variant, VARIANTS)
         check_choice("TIME_DIRECTION", self.time_direction, TIME_DIRECTIONS)
-        check_range("SCALES", self.scales, 1, 8)
-        check_range("VOTES", self.votes, 1, self.scales)
+        check_range("LEVEL_COUNT", self.level_count, 1, 8)
+        check_range("VOTES", self.votes, 1, self.level_count)
 
     @property
     def levels(self) -> tuple[float, ...]:
-        return tuple(_SCALE_STEP**step for step in range(self.scales))
+        return tuple(_SCALE_STEP**step for step in range(self.level_count))
 
     @property
     def recipe(self) -> object:
@@ -114,29 +115,27 @@ class NeighbourContrast(Method):
 
     def _similarity(self, contrast: np.ndarray, deviation: np.ndarray, date: int) -> np.ndarray:
         """F by band (eqs. 1-2), for objects outlined at `date` and laid on the other."""
-        order = slice(None, None, -1 if date else 1)
         if self.variant == "published":
+            order = slice(None, None, -1 if date else 1)
             outlined, laid = np.hsplit(contrast + 1e-6, 2)[order]
             inner = np.maximum(np.hsplit(deviation, 2)[order][1], _SMALLEST_DEVIATION)
             return _folded(outlined, laid) * laid / inner
-        outlined, laid = np.hsplit(contrast + K["f"], 2)[order]
-        own, inner = np.hsplit(deviation + K["g"], 2)[order]
-        if K["mode"] == 0:
-            return _folded(outlined, laid) * np.minimum(own / inner, 1)
-        if K["mode"] == 1:
-            return _folded(outlined, laid) * _folded(own, inner)
-        return _folded(outlined, laid) * np.minimum(laid / outlined, 1) * np.minimum(own / inner, 1)
+        return _folded(*np.hsplit(contrast + _FAINT, 2)) * _folded(
+            *np.hsplit(deviation + _FAINT, 2)
+        )
 
     def decide(self, population: Population, bands: Bands, feedback: Feedback) -> Decision:
-        cuts = np.array([self._cut(view) for view in population.sample("views").T])
-        needed = self.votes or self.scales // 2 + 1
+        cuts = np.array([self._cut(view, bands) for view in population.sample("views").T])
+        needed = self.votes or self.level_count // 2 + 1
 
         def vote(table: Table) -> Columns:
             views = table["views"]
             by_date = (
-                (views < cuts).reshape(len(views), len(self._outlined), self.scales).sum(axis=2)
+                (views < cuts)
+                .reshape(len(views), len(self._outlined), self.level_count)
+                .sum(axis=2)
             )
-            votes = by_date.max(axis=1) if K.get("max") else by_date.mean(axis=1)
+            votes = by_date.mean(axis=1)
             return {
                 "similarity": views.mean(axis=1),
                 "votes": votes.astype(np.float32),
@@ -152,10 +151,11 @@ class NeighbourContrast(Method):
         ]
         return Decision(fields, {"SIMILARITY_USED": float(cuts.mean())})
 
-    def _cut(self, similarities: np.ndarray) -> float:
+    def _cut(self, similarities: np.ndarray, bands: Bands) -> float:
         """Two-means, which in one dimension is exactly Otsu's split."""
         if self.variant == "published":
             return otsu(similarities)
-        loss = -np.log(similarities) if K.get("log") else 1 - similarities
-        cut = max(above_noise(otsu(loss), loss), 0.05)
-        return np.exp(-cut) if K.get("log") else 1 - cut
+        # F is a product of ratios, so its logarithm is what spreads evenly.
+        loss = -np.log(similarities)
+        floor = max(noise_ceiling(loss) * bands.only_noise, _NEGLIGIBLE_LOSS)
+        return float(np.exp(-max(otsu(loss), floor)))

@@ -29,8 +29,9 @@ MATCHINGS = ("global", "local", "none")
 _CUT_OFF = 0.35
 _CALIBRATION_PIXELS = 100_000
 _NEGLIGIBLE = 0.02  # band spreads
+_PLAIN_CHANGE = 1.0  # band spreads
+_OVERWHELMING = 1.6  # times the threshold
 _LEAST_FLAGGED = 0.25  # of one of the user's polygons
-K = {"k": 2.5, "over": 1.6, "rob": 1}
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Difference:
 
 @dataclass(frozen=True)
 class PolygonValidation(Method):
-    """`deviations` is the k of mean ± kσ; None is 1 as published."""
+    """`deviations` is the k of mean ± kσ; None is 2.5, or 1 as published."""
 
     title = "Polygon validation (Zhu et al.)"
 
@@ -78,12 +79,8 @@ class PolygonValidation(Method):
         return 8 + 2 * self.merge_radius + self.max_hole + LOCAL_REACH * (self.matching == "local")
 
     @property
-    def recipe(self) -> object:
-        return replace(self, validate=True, max_index=None, flags=None, model=None)
-
-    @property
     def _k(self) -> float:
-        return self.deviations or (1.0 if self.variant == "published" else K["k"])
+        return self.deviations or (1.0 if self.variant == "published" else 2.5)
 
     def with_samples(self, samples: Features | None, feedback: Feedback) -> Method:
         return replace(self, flags=example_flags(samples))
@@ -102,7 +99,7 @@ class PolygonValidation(Method):
         axis = np.linalg.eigh(centred.T @ centred)[1][:, -1]
         along = moved @ axis
         centre, deviation = along.mean(), along.std()
-        if self.variant == "robust" and K["rob"]:
+        if self.variant == "robust":
             centre, deviation = np.median(along), robust_deviation(along)
         model = Difference(
             curves, axis.astype("f4"), float(centre), max(float(deviation), _NEGLIGIBLE)
@@ -112,7 +109,7 @@ class PolygonValidation(Method):
     def _matchable(self, stack: np.ndarray) -> np.ndarray:
         """Matching on plainly changed ground too would match a flood away."""
         before, after = np.split(stack, 2)
-        plain = np.square(after - before).mean(axis=0) > K.get("m", 1.0)
+        plain = np.square(after - before).mean(axis=0) > _PLAIN_CHANGE**2
         return np.ones_like(plain) if self.variant == "published" or plain.all() else ~plain
 
     @property
@@ -167,7 +164,7 @@ class PolygonValidation(Method):
         def validate(table: Table) -> Columns:
             valid = (table["r_mean"] <= cut) | (not self.validate)
             if self.variant == "robust":
-                valid |= table["score"] > K["over"] * self._k
+                valid |= table["score"] > _OVERWHELMING * self._k
             return {"changed": valid & table["candidate"]}
 
         population.assign(validate)

@@ -34,16 +34,19 @@ class Population:
     def __init__(self, tiles: list[Table], parcels: list[Table], run: Runner) -> None:
         self.tiles = tiles
         self.parcels = parcels
-        self._run = run
+        self.run = run
 
     def each(self, function: Callable[[Table], T]) -> Iterator[T]:
-        return self._run(function, self.tiles)
+        return self.run(function, self.tiles)
 
     def sample(self, get: Getter | str) -> np.ndarray:
         """Rows for the objects under a fixed lattice of pixels, so a sample by area."""
         getter = _getter(get)
-        values = np.concatenate(list(self.each(lambda t: getter(t)[t["sampled"][:, 1]])))
-        return values[self._lattice_order]
+        return self.sample_rows(lambda table: getter(table)[table["sampled"][:, 1]])
+
+    def sample_rows(self, get: Getter) -> np.ndarray:
+        """`sample`, for a function that itself picks the rows in a table's `sampled`."""
+        return np.concatenate(list(self.each(get)))[self._lattice_order]
 
     def sample_positions(self) -> np.ndarray:
         """The scene row and column of each lattice pixel."""
@@ -58,14 +61,14 @@ class Population:
     def marked(self, get: Getter | str) -> Marked:
         getter = _getter(get)
         tables = [table for table in self.tiles if len(table["examples"])] or self.tiles[:1]
-        values = np.concatenate(list(self._run(lambda t: getter(t)[t["examples"][:, 1]], tables)))
+        values = np.concatenate(list(self.run(lambda t: getter(t)[t["examples"][:, 1]], tables)))
         sample, _, pixels = np.concatenate([table["examples"] for table in tables]).T
         order = np.argsort(sample, kind="stable")
         return Marked(values[order], sample[order], pixels[order])
 
     def assign(self, compute: Callable[[Table], Mapping[str, np.ndarray]]) -> None:
         """Add or replace columns in every table."""
-        for _ in self._run(lambda t: t.arrays.update(compute(t)), self.tiles + self.parcels):
+        for _ in self.run(lambda t: t.arrays.update(compute(t)), self.tiles + self.parcels):
             continue
 
     @cached_property
@@ -97,7 +100,7 @@ class Population:
             values[self._seams.rows[index]] = parts[index]
             self.tiles[index].arrays[column] = values
 
-        for _ in self._run(replace, range(len(self.tiles))):
+        for _ in self.run(replace, range(len(self.tiles))):
             continue
 
 

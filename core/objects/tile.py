@@ -15,7 +15,8 @@ class Bands:
     """Scene-wide facts on the bands in use. A tile holds (value - centre) / spread.
 
     `numbers` are BEFORE's band numbers, `black` is the tile value of no light at all, and `roles`
-    gives the position of blue, green, red and nir where they are known.
+    gives the position of blue, green, red and nir where they are known. `only_noise` says that
+    on most ground the dates differ by noise alone, and not by season or light.
     """
 
     numbers: tuple[int, ...]
@@ -23,6 +24,7 @@ class Bands:
     spread: np.ndarray
     black: np.ndarray
     roles: Mapping[str, int]
+    only_noise: bool = False
 
     def __len__(self) -> int:
         return len(self.numbers)

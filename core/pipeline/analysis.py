@@ -15,6 +15,7 @@ from ..methods.base import Decision, Method
 from ..objects.objects import Objects
 from ..objects.population import Population
 from ..objects.table import Table
+from ..segment.segmenter import Segmenter
 from .job import Compute, Imagery, Job
 from .parcel_task import measure_parcels, parcel_groups
 from .samples import place_samples
@@ -112,18 +113,22 @@ def _place_parcels(session: Session, job: Job) -> Shapes | None:
     return shapes
 
 
+def fitted_segmenter(session: Session, job: Job) -> Segmenter:
+    method, windows = job.method, session.scene.windows
+    segmenter = replace(job.segmenter, levels=method.levels, halo=method.halo)
+    if not method.levels:
+        return segmenter
+    return session.workers.call(lambda: segmenter.fitted(method.shown(windows), method.object_size))
+
+
 def _measurer(session: Session, job: Job, method: Method) -> Measurer:
     scene, workers, feedback = session.scene, session.workers, session.feedback
-    segmenter = replace(job.segmenter, levels=method.levels, halo=method.halo)
-    if method.levels:
-        if not workers.call(jit.available):
-            feedback.info(_without_numba())
-        unfitted = segmenter
-        segmenter = workers.call(
-            lambda: unfitted.fitted(method.shown(scene.windows), method.object_size)
-        )
-        if job.segmenter.scale is None and (segmenter.kind == "fnea" or len(method.levels) > 1):
-            feedback.info(f"SCALE was chosen from the data: {segmenter.scale:g}.")
+    if method.levels and not workers.call(jit.available):
+        feedback.info(_without_numba())
+    segmenter = fitted_segmenter(session, job)
+    uses_scale = len(method.levels) > (segmenter.kind == "watershed")
+    if uses_scale and job.segmenter.scale is None:
+        feedback.info(f"SCALE was chosen from the data: {segmenter.scale:g}.")
     method = workers.call(partial(method.calibrate, scene.windows, segmenter, feedback))
     return Measurer(scene.reader, scene.radiometry, method, segmenter, scene.lattice_step)
 
@@ -138,7 +143,8 @@ def _without_numba() -> str:
 
 
 def _segments_alike(first: Measurer, second: Measurer) -> bool:
-    return first.segmenter == second.segmenter and first.method.recipe == second.method.recipe
+    alike = first.segmenter == second.segmenter and first.method.recipe == second.method.recipe
+    return alike and bool(first.method.levels)
 
 
 class _Tasks:

@@ -6,18 +6,20 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from ..feedback import Feedback
+from ..fields import Features
 from ..io.layer_writer import write_features
+from ..io.staging import Staging
 from ..methods.base import Decision
 from ..objects.outline import points_at
 from ..objects.population import Population
+from ..result import Result
 from .analysis import Measurement, Session, decide, measure, open_session
-from .job import Job, Result
+from .job import Job
 from .maps import SegmentMap
 from .outputs import staged
 from .parcel_map import ParcelMap
 from .rasters import Painters, valid_area, with_areas, write_rasters
-from .report import report_page
-from ..io.staging import Staging
+from .report import Report, Settings
 
 _MOST_OF_THE_SCENE = 50  # percent
 
@@ -27,7 +29,7 @@ def run_detection(
     outputs: Mapping[str, str],
     feedback: Feedback,
     inputs: Iterable[str] = (),
-    settings: Mapping[str, str] | None = None,
+    settings: Settings | None = None,
 ) -> Result:
     """`inputs` are further files not to overwrite; `settings` are shown in the report."""
     with (
@@ -45,7 +47,7 @@ def run_detection(
             totals = found.write_layers(staging)
         with feedback.stage(0.96, 0.99, "rasters"):
             write_rasters(session, population, decision, found.painter, staging)
-            _write_tables(session, population, decision, found.painter, staging)
+            tables = _write_tables(session, population, decision, found.painter, staging)
         area = valid_area(session, population)
         values = {
             "POLYGON_COUNT": totals.polygons,
@@ -59,9 +61,9 @@ def run_detection(
         _announce(values, "m²" if session.scene.reader.grid.crs else "pixels", feedback)
         if "OUTPUT_REPORT" in staging:
             with feedback.stage(0.99, 1, "report"):
-                title, described = job.method.title, settings or {}
-                page = report_page(
-                    session, population, found.painter, totals, values, title, described
+                report = Report(session, population, found.painter)
+                page = report.page(
+                    job.method.title, totals, values, tables, settings or Settings({})
                 )
                 staging.write_text("OUTPUT_REPORT", page)
         feedback.advance(1)
@@ -82,20 +84,23 @@ def _write_tables(
     decision: Decision,
     painters: Painters,
     staging: Staging,
-) -> None:
+) -> list[Features]:
+    """Gives back the area tables, for the report."""
     grid, feedback = session.scene.reader.grid, session.feedback
     for name, table in decision.tables.items():
         if name in staging:
             write_features(staging[name], table, "none", feedback)
+    areas = []
     for name, counted in decision.area_tables.items():
+        areas.append(with_areas(session, population, painters(counted.column), counted.rows))
         if name in staging:
-            table = with_areas(session, population, painters(counted.column), counted.rows)
-            write_features(staging[name], table, "none", feedback)
+            write_features(staging[name], areas[-1], "none", feedback)
     for name, places in decision.places.items():
         if name in staging:
             points = points_at(places.rows, places.cols, grid)
             layer = replace(places.attributes, geometries=points, crs=grid.crs)
             write_features(staging[name], layer, "point", feedback)
+    return areas
 
 
 def _announce(values: Mapping[str, float], unit: str, feedback: Feedback) -> None:

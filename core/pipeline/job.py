@@ -79,12 +79,3 @@ class Job:
         check_range("MIN_AREA", self.min_area, 0)
         if self.parcels is not None and not self.parcels.rows:
             raise ObjectChangeError("OBJECTS has no features. Select some, or leave it empty.")
-
-
-@dataclass(frozen=True)
-class Result:
-    """`outputs` are paths by output name; `values` are the totals and what was chosen."""
-
-    outputs: dict[str, str]
-    values: dict[str, float]
-    warnings: list[str]

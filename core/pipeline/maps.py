@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..fields import AREA, CHANGED, REVIEW, SCORE, Field
+from ..fields import AREA, CHANGED, POLYGON_ID, REVIEW, SCORE, Field
 from ..io.layer_writer import LayerWriter, layer_writer
 from ..io.staging import Staging
 from ..methods.base import Decision
@@ -76,7 +76,7 @@ class SegmentMap:
         grid = self._session.scene.reader.grid
         with ExitStack() as stack:
             writers = {
-                name: self._writer(stack, staging, name, [AREA, *self._fields, REVIEW])
+                name: self._writer(stack, staging, name, [POLYGON_ID, AREA, *self._fields, REVIEW])
                 for name in ("OUTPUT", "OUTPUT_RECTANGLES")
                 if name in staging
             }
@@ -86,7 +86,9 @@ class SegmentMap:
                     shapes = (
                         batch.geometries if name == "OUTPUT" else rectangles(batch.bounds, grid)
                     )
-                    writer.add(shapes, zip(batch.areas.tolist(), *batch.columns))
+                    writer.add(
+                        shapes, zip(batch.numbers.tolist(), batch.areas.tolist(), *batch.columns)
+                    )
 
     def _writer(
         self, stack: ExitStack, staging: Staging, name: str, fields: Sequence[Field]

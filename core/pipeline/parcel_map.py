@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..fields import AREA, CHANGED, REVIEW, SCORE, Features, Field
+from ..fields import AREA, CHANGED, POLYGON_ID, REVIEW, SCORE, Features, Field
 from ..io.geometry import AreaMeter, polygon_layer
 from ..io.layer_writer import write_features
 from ..io.staging import Staging
@@ -79,8 +79,8 @@ class ParcelMap:
                 self._areas.tolist(), self._changed, self._measured, status, *columns
             )
         ]
-        fields = [AREA, CHANGED, *self._fields, STATUS, REVIEW]
-        rows = [[*own, *ours] for own, ours in zip(self._parcels.rows, added)]
+        fields = [POLYGON_ID, AREA, CHANGED, *self._fields, STATUS, REVIEW]
+        rows = [[*own, i + 1, *added[i]] for i, own in enumerate(self._parcels.rows)]
         geometries, kind = polygon_layer(self._parcels.geometries)
         everything = replace(
             self._parcels,

@@ -28,10 +28,11 @@ def change_pieces(table: Table) -> tuple[np.ndarray, Rim]:
     return pieces, Rim.by_kind(table.core, pieces, kinds)
 
 
-def object_pieces(table: Table) -> tuple[np.ndarray, Rim]:
-    """The parts of each object within a core."""
-    pieces = regions_of(table.raster("labels"))
-    return pieces, Rim.by_halo(table.core, pieces, table["labels"], table.window)
+def object_pieces(table: Table, level: int = 0) -> tuple[np.ndarray, Rim]:
+    """The parts of each object of a level within a core."""
+    labels = paint(table["labels"], table.parent(level) + 1) if level else table["labels"]
+    pieces = regions_of(labels[table.core.inside(table.window)])
+    return pieces, Rim.by_halo(table.core, pieces, labels, table.window)
 
 
 @dataclass(frozen=True)
@@ -48,12 +49,15 @@ class Batch:
 class Regions:
     """Finds which pieces of the tiles belong together, and numbers the regions from 1."""
 
-    def __init__(self, session: Session, tables: Sequence[Table], pieces: Pieces) -> None:
-        self._session, self._tables = session, tables
+    def __init__(
+        self, session: Session, tables: Sequence[Table], pieces: Pieces, key: str = "pieces"
+    ) -> None:
+        """`key` is where the tables keep the rasters of pieces."""
+        self._session, self._tables, self._key = session, tables, key
 
         def survey(table: Table) -> tuple[int, Rim]:
             labels, rim = pieces(table)
-            table.arrays["pieces"] = labels
+            table.arrays[self._key] = labels
             return int(labels.max()), rim
 
         counts, rims = zip(*session.workers.map(survey, tables))
@@ -71,6 +75,10 @@ class Regions:
         numbers[self._seams.rows[index]] = self._seams.groups[index] + 1
         return numbers
 
+    def raster(self, index: int) -> np.ndarray:
+        """The region of each pixel of a tile's core, or 0."""
+        return paint(self._tables[index][self._key], self.numbers(index).astype(np.uint32))
+
     def drop_smaller_than(self, min_area: float) -> None:
         """Mark the objects of small regions as unchanged. These regions are outdated after it."""
         areas = list(self._session.workers.map(lambda t: self._sums(t, [])[:, 0], self._tables))
@@ -79,7 +87,7 @@ class Regions:
         def drop(index: int) -> None:
             table = self._tables[index]
             areas[index][self._seams.rows[index]] = crossing[index]
-            pieces, labels = table["pieces"], table["labels"].copy()
+            pieces, labels = table[self._key], table["labels"].copy()
             kept = paint(pieces, areas[index] >= min_area * (1 - 1e-9))
             core = labels[table.core.inside(table.window)]
             stays = np.bincount(core[kept], minlength=len(table) + 1)[1:] > 0
@@ -112,7 +120,7 @@ class Regions:
         self, index: int, fields: Sequence[Field]
     ) -> tuple[Batch, np.ndarray, np.ndarray, np.ndarray]:
         table, numbers = self._tables[index], self.numbers(index)
-        corners, sums = corners_of(table["pieces"], table.core), self._sums(table, fields)
+        corners, sums = corners_of(table[self._key], table.core), self._sums(table, fields)
         crossing = numbers <= self._seams.count
         open_ = crossing[corners[:, LABEL] - 1]
         whole = self._batch(corners[~open_], numbers[~crossing], sums[~crossing], fields)
@@ -130,7 +138,7 @@ class Regions:
 
     def _sums(self, table: Table, fields: Sequence[Field]) -> np.ndarray:
         """For each piece: its area, then area × value of each field, or the area of each label."""
-        pieces, labels = table["pieces"], table.raster("labels")
+        pieces, labels = table[self._key], table.raster("labels")
         # Runs of pixels stand for them: pieces and objects both change only where labels do.
         starts = np.ones(labels.shape, bool)
         starts[:, 1:] = labels[:, 1:] != labels[:, :-1]

@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import ObjectChangeError
 from ..feedback import Feedback
 from ..fields import Features
-from ..grid import Window
+from ..grid import Grid, Window
 from ..io.bands import band_roles
 from ..io.crs import PixelAreas
 from ..io.fill import with_fill
@@ -19,7 +19,13 @@ from ..io.pair import common_grid, image_on, open_dates
 from ..io.shapes import Shapes
 from ..io.source import RasterFile, Source
 from ..objects.tile import Bands, Tile
-from ..prepare.normalise import centre_and_spread, informative_bands, invariant_pixels, regression
+from ..prepare.normalise import (
+    centre_and_spread,
+    differ_by_noise,
+    informative_bands,
+    invariant_pixels,
+    regression,
+)
 from ..prepare.shift import Shift, estimate_shift
 from ..stats.robust import thinned
 from .job import Imagery
@@ -77,15 +83,22 @@ def open_scene(imagery: Imagery, workers: Workers, feedback: Feedback) -> Scene:
             for window, stack in zip(survey.windows, survey.stacks)
         ]
         if len(reader.images) == 2:
+            radiometry = _with_noise_judged(radiometry, windows)
+            windows = [replace(tile, bands=radiometry.bands) for tile in windows]
             values["CORRELATION"] = _correlation(pixels, feedback)
     areas = PixelAreas.of(reader.grid)
     return Scene(reader, radiometry, windows, survey.lattice_step, areas, values, files)
 
 
-def _open(imagery: Imagery, workers: Workers, feedback: Feedback) -> Reader:
+def lay_out(imagery: Imagery, feedback: Feedback) -> tuple[Grid, list[list[Source]]]:
+    """The grid and the paired bands, from the files' headers alone."""
     files = [date for date in (imagery.before, imagery.after) if date]
     dates = open_dates(files, (imagery.bands_before, imagery.bands_after), feedback)
-    grid, dates = common_grid(dates, imagery.extent, feedback)
+    return common_grid(dates, imagery.extent, feedback)
+
+
+def _open(imagery: Imagery, workers: Workers, feedback: Feedback) -> Reader:
+    grid, dates = lay_out(imagery, feedback)
     loaded = workers.map(Source.preloaded, [source for date in dates for source in date])
     dates = [
         [with_fill(next(loaded), imagery.nodata, imagery.detect_fill, feedback) for _ in date]
@@ -160,6 +173,11 @@ def _radiometry(
     roles = {role: kept.index(band) for role, band in roles.items() if band in kept}
     used = tuple(numbers[band] for band in kept)
     return Radiometry(kept, gain, offset, Bands(used, centre, spread, black.astype("f4"), roles))
+
+
+def _with_noise_judged(radiometry: Radiometry, windows: Sequence[Tile]) -> Radiometry:
+    steps = [np.where(tile.valid, tile.after - tile.before, np.float32("nan")) for tile in windows]
+    return replace(radiometry, bands=replace(radiometry.bands, only_noise=differ_by_noise(steps)))
 
 
 def _roles(imagery: Imagery, reader: Reader, numbers: Sequence[int]) -> dict[str, int]:

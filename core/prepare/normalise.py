@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..stats.mad import irmad
-from ..stats.robust import thinned
+from ..stats.robust import near_the_majority, thinned
 
 _PATCH = 8
 _MOST_PIXELS = 20_000
@@ -23,28 +23,31 @@ def invariant_pixels(stacks: Sequence[np.ndarray], pixels: np.ndarray) -> np.nda
     centre, spread = centre_and_spread(pixels)
     spread = np.where(spread > 0, spread, 1)
     patches = np.concatenate([_patches(stack) for stack in stacks])
+    gain = np.ones(len(spread) // 2)
     if len(patches) >= 16:
         before, after = np.split(
             (patches - patches.mean(axis=1, keepdims=True)) / spread, 2, axis=2
         )
-        power = np.sqrt((before**2).sum(axis=(1, 2)) * (after**2).sum(axis=(1, 2)))
-        likeness = (before * after).sum(axis=(1, 2)) / np.maximum(power, 1e-12)
+        powers = np.einsum("ijk,ijk->ik", before, before), np.einsum("ijk,ijk->ik", after, after)
+        power = np.sqrt(powers[0].sum(axis=1) * powers[1].sum(axis=1))
+        likeness = np.einsum("ijk,ijk->i", before, after) / np.maximum(power, 1e-12)
         # Rounded, so that a perfect match everywhere keeps every patch.
         likeness = np.round(likeness, 2)
-        pixels = patches[likeness >= np.quantile(likeness, 0.7)].reshape(-1, pixels.shape[1])
+        alike = likeness >= np.quantile(likeness, 0.7)
+        pixels = patches[alike].reshape(-1, pixels.shape[1])
+        gain = np.sqrt(np.median((powers[0][alike] + 1e-9) / (powers[1][alike] + 1e-9), axis=0))
     pixels = thinned(pixels, _MOST_PIXELS)
     scaled = (pixels - centre) / spread
-    chi_square = irmad(scaled, iterations=12, least_weight=0.15).chi_square(scaled)
+    start = near_the_majority(scaled[:, len(gain) :] * gain - scaled[:, : len(gain)])
+    chi_square = irmad(scaled, 8, least_weight=0.15, start=start).chi_square(scaled)
     return pixels[chi_square <= np.median(chi_square)]
 
 
-def _patches(stack: np.ndarray) -> np.ndarray:
+def _patches(stack: np.ndarray, side: int = _PATCH) -> np.ndarray:
     """The whole patches of a window, as (patch, pixel, band)."""
-    bands, down, across = len(stack), stack.shape[1] // _PATCH, stack.shape[2] // _PATCH
-    blocks = stack[:, : down * _PATCH, : across * _PATCH].reshape(
-        bands, down, _PATCH, across, _PATCH
-    )
-    patches = blocks.transpose(1, 3, 2, 4, 0).reshape(down * across, _PATCH**2, bands)
+    bands, down, across = len(stack), stack.shape[1] // side, stack.shape[2] // side
+    blocks = stack[:, : down * side, : across * side].reshape(bands, down, side, across, side)
+    patches = blocks.transpose(1, 3, 2, 4, 0).reshape(down * across, side**2, bands)
     return patches[~np.isnan(patches[:, :, 0]).any(axis=1)]
 
 
@@ -70,3 +73,17 @@ def informative_bands(pixels: np.ndarray, dates: int) -> list[int]:
     for band in np.flatnonzero(varies).tolist():
         distinct.setdefault(by_date[:, :, band].tobytes(), band)
     return list(distinct.values()) or list(range(by_date.shape[2]))
+
+
+def differ_by_noise(differences: Sequence[np.ndarray]) -> bool:
+    """Whether typical differences average out over a patch, as noise does and seasons do not.
+
+    Takes windows of AFTER less BEFORE, in band spreads and with NaN for nodata.
+    """
+    patches = np.concatenate([_patches(window, 2 * _PATCH) for window in differences])
+    if not len(patches):
+        return False
+    patches = thinned(patches, 500)
+    patches = patches - np.median(patches.mean(axis=1), axis=0)
+    by_patch = np.median(np.abs(patches.mean(axis=1)).max(axis=1))
+    return bool(by_patch < max(0.3 * np.median(np.abs(patches).max(axis=2)), 0.02))

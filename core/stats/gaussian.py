@@ -8,6 +8,7 @@ import numpy as np
 
 from .clusters import k_means
 
+_ROWS_PER_BAND = 5  # that a subclass needs
 _SMALLEST_VARIANCE = 1e-3  # in squared band spreads
 
 
@@ -42,7 +43,7 @@ class GaussianClasses:
         common = sum(_scatter(own) for own in own_rows) / len(rows)
         mixtures = []
         for own in own_rows:
-            member = k_means(own, int(np.clip(len(own) // (2 * bands + 2), 1, subclasses)))
+            member = k_means(own, int(np.clip(len(own) // (_ROWS_PER_BAND * bands), 1, subclasses)))
             mixture = []
             for part in (own[member == index] for index in range(member.max() + 1)):
                 covariance = (_scatter(part) + pooling * common) / max(len(part) - 1 + pooling, 1)

@@ -34,16 +34,21 @@ class Mad:
 
 
 def irmad(
-    rows: np.ndarray, iterations: int = 30, least_weight: float = 0.0, noise: float = 0.0
+    rows: np.ndarray,
+    iterations: int = 30,
+    least_weight: float = 0.0,
+    noise: float = 0.0,
+    start: np.ndarray | None = None,
 ) -> Mad:
     """Fit on rows of both dates' values side by side. One iteration is plain MAD.
 
     Each iteration weights the rows by their probability of no change. That shrinks the variances,
     without end for one or two bands, so iterating stops before the mean weight is under
-    `least_weight`. `noise` is a standard deviation that is added to every band.
+    `least_weight`. `noise` is a standard deviation that is added to every band. `start` gives the
+    first weights.
     """
     rows = rows.astype(np.float64)
-    model = _fit(rows, np.ones(len(rows)), 1, noise)
+    model = _fit(rows, np.ones(len(rows)) if start is None else start * 1.0, 1, noise)
     for iteration in range(2, iterations + 1):
         checkpoint()
         weights = special.chdtrc(model.variates, model.chi_square(rows))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 
@@ -10,9 +12,41 @@ def robust_deviation(values: np.ndarray) -> np.ndarray:
     return 1.4826 * np.median(np.abs(values - np.median(values, axis=0)), axis=0)
 
 
+def near_the_majority(rows: np.ndarray) -> np.ndarray:
+    """Marks the three fifths of the rows that lie closest to their median."""
+    distance = np.abs(rows - np.median(rows, axis=0)).sum(axis=1)
+    return distance <= np.quantile(distance, 0.6)
+
+
 def thinned(rows: np.ndarray, most: int) -> np.ndarray:
     """At most `most` rows, spread over all of them in a way that no row period can alias."""
     if len(rows) <= most:
         return rows
     jitter = np.random.default_rng(0).random(most)
     return rows[((np.arange(most) + jitter) * (len(rows) / most)).astype(np.intp)]
+
+
+@dataclass(frozen=True)
+class Ellipsoid:
+    """A robust Mahalanobis distance, as a root mean square over the dimensions."""
+
+    centre: np.ndarray
+    whitener: np.ndarray
+
+    @classmethod
+    def fit(cls, rows: np.ndarray, noise: float, share: float = 0.75) -> Ellipsoid:
+        """Around the most compact `share` of the rows; no axis is shorter than `noise`."""
+        rows = rows.astype(np.float64)
+        model = cls(np.median(rows, axis=0), np.diag(1 / (robust_deviation(rows) + noise)))
+        for _ in range(3):
+            distance = model(rows)
+            usual = rows[distance <= np.quantile(distance, share)]
+            centred = usual - usual.mean(axis=0)
+            covariance = centred.T @ centred / len(usual)
+            covariance += np.diag(noise**2 + 0.01 * np.diag(covariance))
+            model = cls(usual.mean(axis=0), np.linalg.cholesky(np.linalg.inv(covariance)))
+        return cls(model.centre.astype(np.float32), model.whitener.astype(np.float32))
+
+    def __call__(self, rows: np.ndarray) -> np.ndarray:
+        white = (rows - self.centre) @ self.whitener
+        return np.sqrt(np.einsum("ij,ij->i", white, white) / white.shape[1])

@@ -50,13 +50,43 @@ def best_for_examples(values: np.ndarray, changed: np.ndarray, weights: np.ndarr
     return float(cuts[best[len(best) // 2]])
 
 
-def above_noise(threshold: float, values: np.ndarray) -> float:
-    """`threshold`, or the top of the scores if they are all one heap of noise.
+def noise_ceiling(values: np.ndarray) -> float:
+    """What the length of a noise vector, in one dimension or many, next to never exceeds.
 
-    Otsu and EM split any distribution in two. For the length of a noise vector, in one dimension
-    or many, next to nothing lies beyond the median plus six times its distance from the lower
-    quartile and half that again; real change does.
+    Otsu and EM split any distribution in two, even that of pure noise; this lets them say nothing.
     """
     quartile, median = np.quantile(values, [0.25, 0.5])
-    reach = float(median + 9 * (median - quartile))
-    return max(threshold, reach) if np.mean(values > reach) < 0.002 else threshold
+    return float(median + 9 * (median - quartile))
+
+
+def beyond_unchanged(values: np.ndarray, start: np.ndarray, reach: float) -> float:
+    """Where the heap of unchanged ground ends, for positive scores.
+
+    The heap is about log-normal, and its lower side holds no change. So it ends `reach` times as
+    far above its median as its tenth percentile is below. That is measured on the values marked
+    in `start`, and then again on those within the end.
+    """
+    logs = np.log(np.sort(values))
+    heap = np.log(np.sort(values[start]))
+    for _ in range(3):
+        low, middle = heap[len(heap) // 10], heap[len(heap) // 2]
+        end = middle + reach * (middle - low)
+        heap = logs[logs <= end]
+    return float(np.exp(end))
+
+
+def best_expected_kappa(values: np.ndarray, likelihood_ratios: np.ndarray) -> float:
+    """The cut with the highest expected kappa, given each value's evidence for change.
+
+    Users' examples say nothing of how rare change is, so that is estimated from the scene's values
+    by EM (Saerens et al. 2002).
+    """
+    share = 0.1
+    for _ in range(30):
+        probability = share * likelihood_ratios / (share * likelihood_ratios + 1 - share)
+        share = float(np.clip(probability.mean(), 0.01, 0.99))
+    order = np.argsort(-values)
+    flagged, real = np.arange(1, len(values) + 1) / len(values), probability.mean()
+    hits = np.cumsum(probability[order]) / len(values)
+    kappa = 2 * (hits - flagged * real) / (flagged + real - 2 * flagged * real)
+    return float(values[order[kappa.argmax()]])

@@ -1,0 +1,114 @@
+"""The Processing algorithm objectchange:compoundclassification."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from .shared import styles
+from .shared.compat import TABLE
+from .shared.detection import (
+    DETECTION_NUMBERS,
+    Detection,
+    detection,
+    variant,
+)
+from .shared.layers import Vector
+from .shared.outputs import LayerOutput, RasterOutput
+from .shared.parameters import FieldOf, Flag, Number
+from .shared.segmentation import segmentation
+
+if TYPE_CHECKING:
+    from ..core.methods.base import Method
+
+
+class Algorithm(Detection):
+    title = "Compound classification (Li et al.)"
+    keywords = "classification,from-to,transition,land cover,mrf,post-classification"
+    about = (
+        "Classifies both dates together, and tells what turned into what.",
+        "Choose it for from-to land cover change. It needs training points or polygons with the "
+        "class at each date; about 30 for each class is a good start.",
+        "With a spatial weight of 0 and no transitions it is plain post-classification comparison.",
+    )
+    parameters = detection(
+        Vector(
+            "SAMPLES",
+            "Training data",
+            "Points or polygons with a class, as number or text, for one date or both.",
+            advanced=False,
+            optional=False,
+        ),
+        *(
+            FieldOf(
+                f"FIELD_{date.upper()}",
+                f"Class at the {label} date",
+                "Empty values are unknown.",
+                date,
+                advanced=False,
+                of="SAMPLES",
+                optional=False,
+            )
+            for date, label in (("before", "earlier"), ("after", "later"))
+        ),
+        variant("The robust variant shares covariance between classes and smooths both dates."),
+        Number(
+            "BETA", "Spatial weight", "How much neighbours count; 0 for not at all.", 0.5, high=100
+        ),
+        Flag(
+            "TRANSITIONS", "Use class transitions", "Favours the changes common in the scene.", True
+        ),
+        Number(
+            "SUBCLASSES",
+            "Spectral subclasses",
+            "The most that a class is split into, as far as its samples allow.",
+            2,
+            low=1,
+            high=16,
+            whole=True,
+        ),
+        Number(
+            "ITERATIONS",
+            "Most iterations",
+            "It stops earlier once nothing moves.",
+            20,
+            low=1,
+            high=1000,
+            whole=True,
+        ),
+        *segmentation("watershed"),
+        outputs=[
+            LayerOutput(
+                "OUTPUT_AREAS",
+                "From-to areas",
+                "The area of each pair of classes.",
+                True,
+                False,
+                kind=TABLE,
+            ),
+            *(
+                RasterOutput(
+                    f"OUTPUT_CLASSES_{date.upper()}",
+                    f"Classes {date}",
+                    "Classes numbered 1 to 254 keep their numbers; others count from 1 in sorted order.",
+                    style=styles.classes,
+                )
+                for date in ("before", "after")
+            ),
+            LayerOutput(
+                "OUTPUT_TRANSITIONS", "Transition matrix", "One row for each cell.", kind=TABLE
+            ),
+            LayerOutput(
+                "OUTPUT_ADJACENCY",
+                "Adjacency matrices",
+                "One row for each date and cell.",
+                kind=TABLE,
+            ),
+        ],
+    )
+    numbers = {**DETECTION_NUMBERS, "ITERATIONS_USED": "Iterations used"}
+
+    @staticmethod
+    def method_class() -> type[Method]:
+        from ..core.methods.compoundclassification import CompoundClassification
+
+        return CompoundClassification

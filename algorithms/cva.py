@@ -1,0 +1,42 @@
+"""The Processing algorithm objectchange:cva."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from .shared.baseline import UNITS, baseline
+from .shared.detection import (
+    DETECTION_NUMBERS,
+    THRESHOLD_USED,
+    Detection,
+    detection,
+)
+from .shared.segmentation import segmentation
+
+if TYPE_CHECKING:
+    from ..core.methods.base import Method
+
+
+class Algorithm(Detection):
+    title = "Change vector analysis (baseline)"
+    keywords = "cva,vector,baseline,difference"
+    about = (
+        "Flags the objects or pixels whose colour moved furthest.",
+        "The simplest method: good for a flood or a burn, and for comparing others against. "
+        "Seasons and shadows mislead it; 'Detect changes' allows for them.",
+    )
+    parameters = detection(
+        *baseline(
+            {**UNITS, "multilevel": "Objects at three scales"},
+            "the root mean square of the change, in band spreads",
+            "The robust variant finds nothing where the dates differ by noise alone.",
+        ),
+        *segmentation(),
+    )
+    numbers = {**DETECTION_NUMBERS, **THRESHOLD_USED}
+
+    @staticmethod
+    def method_class() -> type[Method]:
+        from ..core.methods.cva import Cva
+
+        return Cva

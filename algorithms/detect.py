@@ -1,0 +1,53 @@
+"""The Processing algorithm objectchange:detect."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from .shared.detection import (
+    DETECTION_NUMBERS,
+    THRESHOLD_USED,
+    Detection,
+    detection,
+)
+from .shared.imagery import ROLES
+from .shared.parameters import Number
+from .shared.segmentation import segmentation
+
+if TYPE_CHECKING:
+    from ..core.methods.base import Method
+
+
+class Algorithm(Detection):
+    title = "Detect changes (recommended)"
+    group_id = icon_name = "detect"
+    keywords = "automatic,unsupervised,difference,satellite,aerial"
+    about = (
+        "Finds what changed between two images of one place, as polygons.",
+        "Choose the two images and press Run. They are put on one grid, aligned and matched in "
+        "brightness for you. Raise the sensitivity to find more, or lower it to find less.",
+        "Each polygon has a score (about 1 on unchanged ground) and a direction, to sort and "
+        "filter by. Accept or reject polygons in their 'review' field.",
+        "This finds every kind of change. For one kind only, such as new buildings, use 'Learn "
+        "from examples'. For what turned into what, use 'Compound classification'.",
+    )
+    parameters = detection(
+        Number(
+            "SENSITIVITY",
+            "Sensitivity (0 to 100)",
+            "Higher finds more change, and more false alarms. Each 25 points halve the threshold.",
+            50.0,
+            advanced=False,
+            high=100,
+            decimals=0,
+        ),
+        *segmentation(),
+        *ROLES,
+    )
+    numbers = {**DETECTION_NUMBERS, **THRESHOLD_USED}
+
+    @staticmethod
+    def method_class() -> type[Method]:
+        from ..core.methods.detect import Detect
+
+        return Detect

@@ -1,0 +1,46 @@
+"""The Processing algorithm objectchange:irmad."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from .shared.baseline import UNITS, baseline
+from .shared.detection import (
+    DETECTION_NUMBERS,
+    THRESHOLD_USED,
+    Detection,
+    detection,
+)
+from .shared.parameters import Number
+from .shared.segmentation import segmentation
+
+if TYPE_CHECKING:
+    from ..core.methods.base import Method
+
+
+class Algorithm(Detection):
+    title = "IR-MAD (baseline)"
+    keywords = "mad,irmad,multivariate,alteration,baseline"
+    about = (
+        "Iteratively reweighted multivariate alteration detection.",
+        "The best classical baseline: it ignores any linear difference between sensors, and suits "
+        "imagery with many bands. 'Detect changes' is usually more accurate.",
+    )
+    parameters = detection(
+        *baseline(
+            UNITS,
+            "the square root of χ²",
+            "The robust variant withstands a vast change, and finds nothing in noise alone.",
+        ),
+        Number(
+            "ITERATIONS", "Most iterations", "1 is plain MAD.", 30, low=1, high=1000, whole=True
+        ),
+        *segmentation(),
+    )
+    numbers = {**DETECTION_NUMBERS, **THRESHOLD_USED}
+
+    @staticmethod
+    def method_class() -> type[Method]:
+        from ..core.methods.irmad import IrMad
+
+        return IrMad

@@ -1,0 +1,98 @@
+"""The Processing algorithm objectchange:kstest."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from .shared.detection import (
+    DETECTION_NUMBERS,
+    Detection,
+    detection,
+    variant,
+)
+from .shared.imagery import ROLES
+from .shared.outputs import RasterOutput
+from .shared.parameters import Flag, Number
+from .shared.segmentation import segmentation
+
+if TYPE_CHECKING:
+    from ..core.methods.base import Method
+
+
+class Algorithm(Detection):
+    title = "Kolmogorov-Smirnov test (Tang et al.)"
+    keywords = "ks,kolmogorov,smirnov,statistical"
+    about = (
+        "Flags the objects whose values are distributed differently at the two dates.",
+        "Choose it for a statistical test of each object, with maps of the band that changed most. "
+        "As published it flags nearly everything, so the robust variant allows a small offset.",
+        "If you have no reason to prefer this method, use 'Detect changes'.",
+    )
+    parameters = detection(
+        variant("The robust variant ignores differences within the tolerance; the paper has none."),
+        Number(
+            "ALPHA",
+            "Significance level",
+            "An object has changed if any band's p-value is at most this.",
+            0.01,
+            advanced=False,
+            high=0.5,
+            decimals=8,
+        ),
+        Number(
+            "TOLERANCE",
+            "Tolerance",
+            "The offset to ignore, in robust standard deviations of the objects' differences.",
+            3.0,
+        ),
+        Flag("MEDIAN", "Median filter", "A 3 × 3 median on both images first.", True),
+        Flag("ADJUST", "Object adjusting", "Merges neighbours that are alike at both dates.", True),
+        Number(
+            "LIKENESS",
+            "Largest difference for adjusting",
+            "Between two objects' means, in band spreads.",
+            0.15,
+        ),
+        Flag(
+            "MASK_VEGETATION",
+            "Ignore vegetation",
+            "Where it is vegetation at both dates. Needs the red and near-infrared bands.",
+            False,
+        ),
+        Number(
+            "VEGETATION_NDVI",
+            "NDVI of vegetation",
+            "Above this is vegetation.",
+            0.4,
+            low=-1,
+            high=1,
+        ),
+        Flag("MASK_SHADOW", "Ignore shadow", "At either date. Dark water goes with it.", False),
+        Number(
+            "SHADOW_LEVEL",
+            "Brightness of shadow",
+            "Below this share of the scene's median brightness is shadow.",
+            0.4,
+            high=1,
+        ),
+        *ROLES,
+        *segmentation(),
+        outputs=[
+            RasterOutput(
+                "OUTPUT_DIRECTION",
+                "Direction maps",
+                "The number of the band that changed most: in band 1 where it grew brighter, in "
+                "band 2 where darker.",
+            )
+        ],
+    )
+    numbers = {
+        **DETECTION_NUMBERS,
+        "TOLERANCE_USED": "Mean tolerance, in the earlier image's units",
+    }
+
+    @staticmethod
+    def method_class() -> type[Method]:
+        from ..core.methods.kstest import KsTest
+
+        return KsTest

@@ -1,0 +1,72 @@
+"""The Processing algorithm objectchange:learn."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from .shared import styles
+from .shared.compat import POINTS
+from .shared.detection import (
+    DETECTION_NUMBERS,
+    SAMPLES_FIELD,
+    THRESHOLD_USED,
+    Detection,
+    detection,
+)
+from .shared.imagery import ROLES
+from .shared.layers import Vector
+from .shared.outputs import LayerOutput
+from .shared.segmentation import segmentation
+
+if TYPE_CHECKING:
+    from ..core.methods.base import Method
+
+
+class Algorithm(Detection):
+    title = "Learn from examples"
+    group_id, icon_name = "detect", "learn"
+    keywords = "supervised,training,samples,review,buildings"
+    about = (
+        "Finds, over the whole scene, the kind of change that your examples show.",
+        "Mark some places as wanted change (1) and some as not (0); ten of each is a start. Among "
+        "the latter, include changes that you do not care about.",
+        "A result of 'Detect changes' in which you accepted and rejected some polygons serves as "
+        "examples as it is.",
+        "To improve the map, label the suggested places, copy them to your examples and run again.",
+    )
+    parameters = detection(
+        Vector(
+            "SAMPLES",
+            "Examples",
+            "Points or polygons, wanted and unwanted, or a reviewed result. In any CRS.",
+            advanced=False,
+            optional=False,
+        ),
+        replace(SAMPLES_FIELD, advanced=False),
+        *segmentation(),
+        *ROLES,
+        outputs=[
+            LayerOutput(
+                "OUTPUT_SUGGESTIONS",
+                "Places to label next",
+                "The 20 places from which the model would learn most, with an empty field 'changed'.",
+                True,
+                advanced=False,
+                style=styles.suggestions,
+                kind=POINTS,
+            )
+        ],
+    )
+    numbers = {
+        **DETECTION_NUMBERS,
+        **THRESHOLD_USED,
+        "CV_ACCURACY": "Share of examples predicted rightly when left out",
+        "CV_KAPPA": "Kappa of examples when left out",
+    }
+
+    @staticmethod
+    def method_class() -> type[Method]:
+        from ..core.methods.learn import Learn
+
+        return Learn

@@ -1,0 +1,64 @@
+"""The Processing algorithm objectchange:levenefuzzy."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from .shared.detection import (
+    DETECTION_NUMBERS,
+    THRESHOLD_USED,
+    Detection,
+    detection,
+    optional_samples,
+    variant,
+)
+from .shared.parameters import Flag, Number, Numbers
+from .shared.segmentation import segmentation
+
+if TYPE_CHECKING:
+    from ..core.methods.base import Method
+
+
+class Algorithm(Detection):
+    title = "Levene test and fuzzy evaluation (Wang et al.)"
+    keywords = "levene,fuzzy,hue,texture,glcm"
+    about = (
+        "Picks candidates by Levene's test, then judges their change of colour and texture.",
+        "Choose it for sharp colour imagery in which texture matters. A few examples set its "
+        "threshold better than the data alone.",
+        "If you have examples and no reason to prefer this method, use 'Learn from examples'.",
+    )
+    parameters = detection(
+        *optional_samples("They set the threshold."),
+        variant(
+            "The robust variant also admits objects whose mean moved, and measures the whole "
+            "change of colour rather than the angle of hue."
+        ),
+        Number(
+            "ALPHA",
+            "Significance level",
+            "An object is a candidate if any band's p-value is at most this.",
+            1e-5,
+            high=0.5,
+            decimals=8,
+        ),
+        Numbers(
+            "WEIGHTS",
+            "Feature weights",
+            "Of hue, contrast, entropy and correlation.",
+            (0.4, 0.2, 0.2, 0.2),
+        ),
+        Number(
+            "THRESHOLD", "Threshold", "On the change vector. Empty: from the examples or the data."
+        ),
+        Flag("GATE", "Levene test", "Off: every object is a candidate.", True),
+        Flag("FUZZY", "Fuzzy evaluation", "Off: the threshold decides directly.", True),
+        *segmentation(),
+    )
+    numbers = {**DETECTION_NUMBERS, **THRESHOLD_USED}
+
+    @staticmethod
+    def method_class() -> type[Method]:
+        from ..core.methods.levenefuzzy import LeveneFuzzy
+
+        return LeveneFuzzy

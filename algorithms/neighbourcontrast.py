@@ -1,0 +1,64 @@
+"""The Processing algorithm objectchange:neighbourcontrast."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from .shared.detection import (
+    DETECTION_NUMBERS,
+    Detection,
+    detection,
+    variant,
+)
+from .shared.parameters import Choice, Number
+from .shared.segmentation import segmentation
+
+if TYPE_CHECKING:
+    from ..core.methods.base import Method
+
+
+class Algorithm(Detection):
+    title = "Neighbour contrast (Zhang et al.)"
+    keywords = "neighbour,contrast,similarity,vote"
+    about = (
+        "Flags the objects that stand out from their neighbours differently at the two dates.",
+        "Choose it for small, distinct changes under uneven light. It misses the inside of a "
+        "change that is much larger than its objects, such as a flood.",
+        "If you have no reason to prefer this method, use 'Detect changes'.",
+    )
+    parameters = detection(
+        variant("The robust variant compares an object with itself at the other date."),
+        Choice(
+            "TIME_DIRECTION",
+            "Outline objects in",
+            "A new building has no outline in the earlier image. As published, 'both' means the earlier.",
+            "both",
+            False,
+            {"both": "Both images", "forward": "The earlier image", "backward": "The later image"},
+        ),
+        Number(
+            "LEVEL_COUNT",
+            "Number of scales",
+            "Each is 1.5 times the last.",
+            3,
+            low=1,
+            high=8,
+            whole=True,
+        ),
+        Number(
+            "VOTES",
+            "Votes needed",
+            "At how many scales change must be seen. Empty: more than half.",
+            low=1,
+            high=8,
+            whole=True,
+        ),
+        *segmentation(),
+    )
+    numbers = {**DETECTION_NUMBERS, "SIMILARITY_USED": "Mean threshold on the similarity"}
+
+    @staticmethod
+    def method_class() -> type[Method]:
+        from ..core.methods.neighbourcontrast import NeighbourContrast
+
+        return NeighbourContrast

@@ -1,0 +1,93 @@
+"""The Processing algorithm objectchange:polygonvalidation."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from .shared.detection import (
+    DETECTION_NUMBERS,
+    THRESHOLD_USED,
+    Detection,
+    detection,
+    optional_samples,
+    variant,
+)
+from .shared.parameters import Choice, Flag, Number
+
+if TYPE_CHECKING:
+    from ..core.methods.base import Method
+
+
+class Algorithm(Detection):
+    title = "Polygon validation (Zhu et al.)"
+    keywords = "validation,difference,pca,correlation,rectangles"
+    about = (
+        "Makes polygons from an image difference, and drops those whose pattern stayed the same.",
+        "Choose it to review by hand: delete or draw rectangles, then run 'Apply a review and "
+        "total it'. Rejected polygons stay in 'All objects', where they can be accepted.",
+        "If you have no reason to prefer this method, use 'Detect changes'.",
+    )
+    parameters = detection(
+        *optional_samples("They set the validation's cut-off."),
+        variant(
+            "The robust variant fits on unchanged ground, and keeps overwhelming change whatever "
+            "its validation index."
+        ),
+        Number(
+            "DEVIATIONS",
+            "Threshold (standard deviations)",
+            "A difference this far from the usual is change. Empty: 2.5, or 1 as published.",
+            low=0.01,
+        ),
+        Choice(
+            "MATCHING",
+            "Histogram matching",
+            "Local matching evens out haze and mosaics, but can hide a large change.",
+            "global",
+            options={"global": "Whole scene", "local": "Block by block", "none": "None"},
+        ),
+        Number(
+            "MERGE_RADIUS",
+            "Merging radius (pixels)",
+            "Parts up to twice this far apart become one polygon.",
+            1,
+            high=16,
+            whole=True,
+        ),
+        Number(
+            "MIN_PIXELS",
+            "Smallest candidate (pixels)",
+            "Smaller ones are noise.",
+            9,
+            low=1,
+            whole=True,
+        ),
+        Number(
+            "MAX_HOLE",
+            "Widest hole to fill (pixels)",
+            "0 keeps every hole.",
+            16,
+            high=128,
+            whole=True,
+        ),
+        Flag("VALIDATE", "Validate", "Off: every candidate is kept.", True),
+        Number(
+            "MAX_INDEX",
+            "Highest validation index",
+            "Polygons that correlate more are the same ground. Empty: from the examples, or 0.35.",
+            low=-1,
+            high=1,
+        ),
+    )
+    numbers = {
+        **DETECTION_NUMBERS,
+        **THRESHOLD_USED,
+        "MAX_INDEX_USED": "Cut-off used on the validation index",
+        "REJECTED_PERCENT": "Share of the candidates' area that validation rejected (%)",
+    }
+
+    @staticmethod
+    def method_class() -> type[Method]:
+        from ..core.methods.polygonvalidation import PolygonValidation
+
+        return PolygonValidation

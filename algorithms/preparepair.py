@@ -1,0 +1,74 @@
+"""The Processing algorithm objectchange:preparepair."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..core.result import Result
+from .shared import styles
+from .shared.base import Base
+from .shared.call import Call
+from .shared.imagery import (
+    AFTER,
+    BANDS,
+    BEFORE,
+    MASK,
+    READING,
+    SCENE_NUMBERS,
+    THREADS,
+    check_imagery,
+    compute_of,
+    imagery_of,
+)
+from .shared.layers import RasterList
+from .shared.outputs import RasterOutput
+
+
+class Algorithm(Base):
+    title = "Prepare an image pair"
+    group_id = icon_name = "prepare"
+    keywords = "align,coregister,normalise,stack,bands"
+    about = (
+        "Puts two dates on one grid, aligned, matched in brightness and with the same nodata.",
+        "Every detection does this by itself. Run it alone to stack one file per band, to look at "
+        "the prepared images, or to use them in other tools.",
+    )
+    parameters = (
+        *(
+            RasterList(
+                image.name,
+                image.label,
+                "One multi-band raster, or one raster for each band, in order.",
+                advanced=False,
+                optional=False,
+            )
+            for image in (BEFORE, AFTER)
+        ),
+        MASK,
+        *(replace(bands, of="") for bands in BANDS),
+        *READING,
+        *THREADS,
+        *(
+            RasterOutput(
+                f"OUTPUT_{image.name}",
+                f"Prepared {image.label.lower()}",
+                "Float32 in the earlier image's units, with NaN as nodata.",
+                True,
+                advanced=False,
+                optional=False,
+                style=styles.true_colour,
+            )
+            for image in (BEFORE, AFTER)
+        ),
+    )
+    numbers = {"VALID_PERCENT": "Valid share of the overlap (%)", **SCENE_NUMBERS}
+
+    def check(self, call: Call) -> None:
+        check_imagery(call)
+
+    def execute(self, call: Call) -> Result:
+        from ..core.tools.prepare import run_prepare
+
+        return run_prepare(
+            imagery_of(call), compute_of(call), call.outputs, call.feedback, call.inputs
+        )

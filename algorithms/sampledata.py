@@ -1,0 +1,67 @@
+"""The Processing algorithm objectchange:sampledata."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsProcessingOutputRasterLayer, QgsProcessingOutputVectorLayer
+
+from ..core.result import Result
+from .shared import styles
+from .shared.base import Base
+from .shared.call import Call
+from .shared.compat import tr
+from .shared.outputs import FolderOutput
+from .shared.parameters import Flag, Number
+
+_FILES = {
+    "OUTPUT_BEFORE": ("before.tif", "Sample: before"),
+    "OUTPUT_AFTER": ("after.tif", "Sample: after"),
+    "OUTPUT_REFERENCE": ("reference.tif", "Sample: true change"),
+    "OUTPUT_CLASSES_BEFORE": ("classes_before.tif", "Sample: true classes before"),
+    "OUTPUT_CLASSES_AFTER": ("classes_after.tif", "Sample: true classes after"),
+    "OUTPUT_SAMPLES": ("samples.gpkg", "Sample: examples"),
+    "OUTPUT_TRAINING": ("training.gpkg", "Sample: training points"),
+}
+
+
+class Algorithm(Base):
+    title = "Create sample data"
+    group_id, icon_name = "prepare", "sample"
+    keywords = "sample,demo,example,tutorial"
+    about = (
+        "Writes a generated town at two dates, to try the plugin on.",
+        "The folder gets before.tif and after.tif (blue, green, red and near-infrared at 2 m), "
+        "reference.tif with the true change, both dates' true classes, samples.gpkg with examples "
+        "and training.gpkg with class training points.",
+    )
+    parameters = (
+        Number("SIZE", "Size (pixels)", "Width and height.", 512, False, 128, 4096, whole=True),
+        Number("SEED", "Seed", "Another seed gives another town.", 0, False, whole=True),
+        Flag("LOAD", "Add the two images to the project", "In the desktop only.", True, False),
+        FolderOutput(
+            "OUTPUT", "Folder", "Files of the same names in it are replaced.", advanced=False
+        ),
+    )
+    numbers = {"CHANGED_AREA": "Truly changed area (m²)"}
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        super().initAlgorithm(config)
+        for name, (file, label) in _FILES.items():
+            raster = file.endswith(".tif")
+            kind = QgsProcessingOutputRasterLayer if raster else QgsProcessingOutputVectorLayer
+            self.addOutput(kind(name, tr(label)))
+
+    def execute(self, call: Call) -> Result:
+        from ..core.tools.sampledata import run_sampledata
+
+        paths = {name: str(Path(call["OUTPUT"], file)) for name, (file, _) in _FILES.items()}
+        result = run_sampledata(call["SIZE"], call["SEED"], paths, call.feedback)
+        project = call.context.project()
+        for name in ("OUTPUT_BEFORE", "OUTPUT_AFTER") if call["LOAD"] and project else ():
+            call.add_layer(
+                result.outputs[name], tr(_FILES[name][1]), project, name, styles.true_colour
+            )
+        return replace(result, outputs={**result.outputs, "OUTPUT": call["OUTPUT"]})

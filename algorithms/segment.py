@@ -1,0 +1,78 @@
+"""The Processing algorithm objectchange:segment."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..core.result import Result
+from .shared import styles
+from .shared.base import Base
+from .shared.call import Call
+from .shared.imagery import (
+    AFTER,
+    BANDS,
+    BEFORE,
+    COMPUTE,
+    MASK,
+    READING,
+    SCENE_NUMBERS,
+    check_imagery,
+    compute_of,
+    imagery_of,
+)
+from .shared.outputs import LayerOutput, RasterOutput
+from .shared.parameters import Number
+from .shared.segmentation import segmentation, segmenter_of
+
+
+class Algorithm(Base):
+    title = "Segment"
+    group_id = icon_name = "prepare"
+    keywords = "segmentation,fnea,multiresolution,watershed,ecognition"
+    about = (
+        "Cuts one image, or two stacked, into objects.",
+        "FNEA is the multiresolution segmentation known from eCognition. With two images, both "
+        "share the objects. Every detection segments by itself; run this to choose a scale by eye.",
+    )
+    parameters = (
+        replace(BEFORE, label="Image"),
+        replace(AFTER, label="Second image", optional=True),
+        *segmentation(show_scale=True),
+        Number(
+            "LEVEL_COUNT",
+            "Nested levels",
+            "Each doubles the scale, and adds a band to the labels and a field to the polygons.",
+            1,
+            advanced=False,
+            low=1,
+            high=8,
+            whole=True,
+        ),
+        MASK,
+        *BANDS,
+        *READING,
+        *COMPUTE,
+        LayerOutput(
+            "OUTPUT",
+            "Objects",
+            "The finest level, with labels, area and band means.",
+            True,
+            advanced=False,
+            style=styles.outlines,
+        ),
+        RasterOutput(
+            "OUTPUT_LABELS", "Labels", "Objects count from 1; 0 is nodata.", advanced=False
+        ),
+    )
+    numbers = {"OBJECT_COUNT": "Number of objects", "SCALE_USED": "Scale used", **SCENE_NUMBERS}
+
+    def check(self, call: Call) -> None:
+        check_imagery(call)
+
+    def execute(self, call: Call) -> Result:
+        from ..core.pipeline.job import Job
+        from ..core.tools.segment import BandMeans, run_segment
+
+        method = BandMeans(call["LEVEL_COUNT"])
+        job = Job(imagery_of(call), method, segmenter_of(call), compute=compute_of(call))
+        return run_segment(job, call.outputs, call.feedback, call.inputs)

@@ -1,0 +1,144 @@
+"""The base class of all algorithms."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from numbers import Integral
+from pathlib import Path
+from typing import Any, ClassVar
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingOutputNumber,
+)
+from qgis.PyQt.QtGui import QIcon
+
+from ...core import jit
+from ...core.errors import Cancelled, ObjectChangeError, require
+from ...core.result import Result
+from .call import Call
+from .compat import tr
+from .parameters import Parameter
+from .settings import numba_allowed
+
+GROUPS = {
+    "detect": "Detect change",
+    "published": "Published methods and baselines",
+    "prepare": "Prepare",
+    "evaluate": "Review and evaluate",
+}
+
+
+def icon_path(name: str) -> str:
+    return str(Path(__file__).parents[2] / "icons" / f"{name}.svg")
+
+
+class Base(QgsProcessingAlgorithm):
+    """A subclass declares what it takes and gives, and hands the work to the core in `execute`.
+
+    `about` is the help, in paragraphs. `numbers` are the numeric outputs with their labels.
+    """
+
+    title: ClassVar[str]
+    group_id: ClassVar[str]
+    icon_name: ClassVar[str]
+    keywords: ClassVar[str] = ""
+    about: ClassVar[Sequence[str]]
+    parameters: ClassVar[Sequence[Parameter]]
+    numbers: ClassVar[Mapping[str, str]] = {}
+
+    def check(self, call: Call) -> None:
+        """Raise ObjectChangeError for what can be known to be wrong without reading pixels."""
+
+    def execute(self, call: Call) -> Result:
+        raise NotImplementedError
+
+    def name(self) -> str:
+        return type(self).__module__.rpartition(".")[2]
+
+    def displayName(self) -> str:
+        return tr(self.title)
+
+    def group(self) -> str:
+        return tr(GROUPS[self.group_id])
+
+    def groupId(self) -> str:
+        return self.group_id
+
+    def tags(self) -> list[str]:
+        return tr(f"change,detection,obia,object,{self.keywords}").split(",")
+
+    def icon(self) -> QIcon:
+        return QIcon(self.svgIconPath())
+
+    def svgIconPath(self) -> str:
+        return icon_path(self.icon_name)
+
+    def shortDescription(self) -> str:
+        return tr(self.about[0])
+
+    def shortHelpString(self) -> str:
+        return "\n".join(map(tr, self.about))
+
+    def createInstance(self) -> Base:
+        return type(self)()
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        for parameter in self.parameters:
+            self.addParameter(parameter.definition())
+        for name, label in self.numbers.items():
+            self.addOutput(QgsProcessingOutputNumber(name, tr(label)))
+
+    def checkParameterValues(
+        self, parameters: Mapping[str, Any], context: QgsProcessingContext
+    ) -> tuple[bool, str]:
+        try:
+            with closing(Call(self, parameters, context)) as call:
+                self._read_all(call)
+                self.check(call)
+        except ObjectChangeError as error:
+            return False, str(error)
+        return super().checkParameterValues(parameters, context)
+
+    def processAlgorithm(
+        self,
+        parameters: Mapping[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback,
+    ) -> dict[str, Any]:
+        jit.allow_numba(numba_allowed())
+        try:
+            with closing(
+                Call(self, parameters, context, feedback or QgsProcessingFeedback())
+            ) as call:
+                self._read_all(call)
+                result = self.execute(call)
+                outputs = call.deliver(result.outputs)
+        except Cancelled:
+            raise QgsProcessingException(tr("Cancelled. Nothing was written.")) from None
+        except ObjectChangeError as error:
+            raise QgsProcessingException(str(error)) from None
+        if seconds := call.feedback.seconds:
+            stages = ", ".join(f"{stage} {taken:.2f}" for stage, taken in seconds.items())
+            call.feedback.info(f"Seconds by stage: {stages}.")
+        numbers = {
+            name: _plain(result.values[name]) for name in self.numbers if name in result.values
+        }
+        return {**outputs, **numbers}
+
+    def _read_all(self, call: Call) -> None:
+        require("scipy", "This plugin", "scipy", "python3-scipy", "reinstall QGIS with it")
+        for parameter in self.parameters:
+            call[parameter.name]
+        from ...core.pipeline.outputs import staged
+
+        staged(call.outputs, None, call.inputs)
+
+
+def _plain(number: float) -> float:
+    """Not numpy's, which Qt cannot carry."""
+    return int(number) if isinstance(number, Integral) else float(number)

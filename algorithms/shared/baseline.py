@@ -1,0 +1,34 @@
+"""The parameters of the two baselines."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from .detection import variant
+from .parameters import Choice, Number, Parameter
+
+UNITS = {"object": "Objects", "pixel": "Pixels"}
+
+
+def baseline(units: Mapping[str, str], score: str, departures: str) -> tuple[Parameter, ...]:
+    return (
+        Choice(
+            "UNIT",
+            "Compare",
+            "Objects give whole polygons, and pixels speckle.",
+            "object",
+            False,
+            units,
+        ),
+        Number(
+            "THRESHOLD", "Threshold", f"On {score}. Empty: chosen from the data.", advanced=False
+        ),
+        variant(departures),
+        Choice(
+            "THRESHOLD_METHOD",
+            "Automatic threshold",
+            "How the threshold is chosen when none is given.",
+            "otsu",
+            options={"otsu": "Otsu", "em": "Two Gaussians (EM)"},
+        ),
+    )

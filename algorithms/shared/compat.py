@@ -1,0 +1,70 @@
+"""Everything that differs between QGIS 3.22, later 3.x and 4."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import (
+    Qgis,
+    QgsProcessing,
+    QgsProcessingFeatureSource,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterNumber,
+    QgsSymbolLayer,
+)
+from qgis.PyQt.QtCore import QCoreApplication, QMetaType, QVariant
+
+if Qgis.QGIS_VERSION_INT >= 33600:
+    ADVANCED = Qgis.ProcessingParameterFlag.Advanced
+    OPTIONAL = Qgis.ProcessingParameterFlag.Optional
+    INTEGER = Qgis.ProcessingNumberParameterType.Integer
+    DOUBLE = Qgis.ProcessingNumberParameterType.Double
+    SKIP_VALIDITY = Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks
+    FILL_STYLE, STROKE_STYLE = (
+        QgsSymbolLayer.Property.FillStyle,
+        QgsSymbolLayer.Property.StrokeStyle,
+    )
+    _SOURCES, _PREFIX = Qgis.ProcessingSourceType, ""
+else:
+    ADVANCED = QgsProcessingParameterDefinition.Flag.FlagAdvanced
+    OPTIONAL = QgsProcessingParameterDefinition.Flag.FlagOptional
+    INTEGER = QgsProcessingParameterNumber.Type.Integer
+    DOUBLE = QgsProcessingParameterNumber.Type.Double
+    SKIP_VALIDITY = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+    FILL_STYLE = QgsSymbolLayer.Property.PropertyFillStyle
+    STROKE_STYLE = QgsSymbolLayer.Property.PropertyStrokeStyle
+    _SOURCES, _PREFIX = QgsProcessing.SourceType, "Type"
+
+RASTER, POLYGONS, POINTS, GEOMETRIES, TABLE = (
+    getattr(_SOURCES, _PREFIX + name)
+    for name in ("Raster", "VectorPolygon", "VectorPoint", "VectorAnyGeometry", "Vector")
+)
+
+_FIELD_KINDS = {
+    QMetaType.Type.Bool: "boolean",
+    QMetaType.Type.Int: "integer",
+    QMetaType.Type.LongLong: "integer",
+    QMetaType.Type.Double: "real",
+    QMetaType.Type.QDate: "date",
+    QMetaType.Type.QDateTime: "datetime",
+    QMetaType.Type.QByteArray: "binary",
+}
+
+
+def field_kind(field: Any) -> str:
+    """A field's type is a QVariant type or a QMetaType, which share their numbers."""
+    kinds = {_number(member): kind for member, kind in _FIELD_KINDS.items()}
+    return kinds.get(_number(field.type()), "text")
+
+
+def _number(member: Any) -> int:
+    return int(getattr(member, "value", member))
+
+
+def tr(text: str) -> str:
+    return str(QCoreApplication.translate("objectchange", text))
+
+
+def is_null(value: Any) -> bool:
+    """QGIS 3 has a null QVariant where QGIS 4 has None."""
+    return value is None or (isinstance(value, QVariant) and value.isNull())

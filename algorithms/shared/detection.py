@@ -1,0 +1,162 @@
+"""What all change detection algorithms share."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
+from typing import TYPE_CHECKING
+
+from ...core.result import Result
+from . import styles
+from .base import Base
+from .call import Call
+from .compat import POLYGONS
+from .imagery import (
+    AFTER,
+    BANDS,
+    BEFORE,
+    COMPUTE,
+    MASK,
+    READING,
+    SCENE_NUMBERS,
+    check_imagery,
+    compute_of,
+    imagery_of,
+)
+from .layers import Vector
+from .outputs import LayerOutput, Output, PageOutput, RasterOutput
+from .parameters import Choice, FieldOf, Number, Parameter
+from .segmentation import segmenter_of
+
+if TYPE_CHECKING:
+    from ...core.methods.base import Method
+    from ...core.pipeline.job import Job
+
+THRESHOLD_USED = {"THRESHOLD_USED": "Threshold used"}
+DETECTION_NUMBERS: Mapping[str, str] = {
+    "POLYGON_COUNT": "Number of change polygons",
+    "CHANGED_AREA": "Changed area (m²)",
+    "CHANGED_PERCENT": "Changed share of the valid ground (%)",
+    "VALID_AREA": "Valid area (m²)",
+    "SCALE_USED": "Scale used",
+    **SCENE_NUMBERS,
+}
+SAMPLES_FIELD = FieldOf(
+    "SAMPLES_FIELD",
+    "Field that says changed or not",
+    "1/0, true/false, yes/no or accepted/rejected; empty values are skipped. Empty: the field "
+    "'review', or else 'changed'.",
+    of="SAMPLES",
+)
+_MIN_AREA = Number(
+    "MIN_AREA",
+    "Smallest change (m²)",
+    "Smaller polygons are dropped. In pixels for images without a CRS.",
+    0.0,
+    advanced=False,
+    decimals=1,
+)
+_OBJECTS = Vector(
+    "OBJECTS",
+    "Your own polygons as objects",
+    "Parcels or footprints to judge in place of a segmentation. They come back with their own "
+    "geometry and attributes.",
+    kinds=(POLYGONS,),
+)
+_OUTPUT = LayerOutput(
+    "OUTPUT",
+    "Change polygons",
+    "Touching changed objects as one polygon, with its area, score, direction and a review field.",
+    True,
+    advanced=False,
+    optional=False,
+    style=styles.changes,
+)
+_REPORT = PageOutput(
+    "OUTPUT_REPORT", "Report", "One HTML page with pictures, totals and settings.", advanced=False
+)
+_MORE_OUTPUTS = (
+    RasterOutput(
+        "OUTPUT_MASK", "Change mask", "0 unchanged, 1 changed, 255 nodata.", style=styles.mask
+    ),
+    RasterOutput("OUTPUT_SCORE", "Change strength", "Every object's score.", style=styles.score),
+    LayerOutput(
+        "OUTPUT_OBJECTS",
+        "All objects",
+        "Changed or not, with the method's statistics.",
+        style=styles.objects,
+    ),
+    LayerOutput(
+        "OUTPUT_RECTANGLES",
+        "Rectangles around changes",
+        "Delete or draw some, then run 'Apply a review and total it'.",
+        style=styles.outlines,
+    ),
+)
+
+
+def variant(departures: str) -> Choice:
+    options = {"robust": "Robust (recommended)", "published": "As published"}
+    return Choice("VARIANT", "Variant", departures, "robust", False, options)
+
+
+def optional_samples(purpose: str) -> tuple[Parameter, ...]:
+    about = f"Points or polygons, changed and unchanged. {purpose}"
+    return Vector("SAMPLES", "Examples", about, advanced=False), SAMPLES_FIELD
+
+
+def detection(*own: Parameter, outputs: Sequence[Output] = ()) -> tuple[Parameter, ...]:
+    """A method's own parameters among the shared ones. At most six inputs stay in view."""
+    visible = [parameter for parameter in own if not parameter.advanced]
+    hidden = [parameter for parameter in own if parameter.advanced]
+    extras = [
+        replace(parameter, advanced=len(visible) + position >= 4)
+        for position, parameter in enumerate((_MIN_AREA, MASK))
+    ]
+    inputs = (BEFORE, AFTER, *visible, *extras, *hidden, _OBJECTS, *BANDS, *READING, *COMPUTE)
+    return (*inputs, _OUTPUT, _REPORT, *outputs, *_MORE_OUTPUTS)
+
+
+class Detection(Base):
+    """A parameter sets the method's field of the same name in lower case."""
+
+    group_id = "published"
+    icon_name = "method"
+    numbers = DETECTION_NUMBERS
+
+    @staticmethod
+    def method_class() -> type[Method]:
+        raise NotImplementedError
+
+    def check(self, call: Call) -> None:
+        job = job_of(call, type(self))
+        check_imagery(call)
+        for name in job.sample_fields if job.samples else ():
+            call["SAMPLES"].column(name)
+
+    def execute(self, call: Call) -> Result:
+        from ...core.pipeline.detection import run_detection
+        from ...core.pipeline.report import Settings
+
+        job, settings = job_of(call, type(self)), Settings(*call.described())
+        return run_detection(job, call.outputs, call.feedback, call.inputs, settings)
+
+
+def job_of(call: Call, algorithm: type[Detection]) -> Job:
+    """From those of the algorithm's parameters that the call has."""
+    from ...core.pipeline.job import Job
+
+    own = {spec.name: call[spec.name] for spec in algorithm.parameters if spec.name in call}
+    method = algorithm.method_class()
+    names = [field.name for field in fields(method) if field.name.upper() in own]
+    sample_fields = (own.get(name) for name in ("SAMPLES_FIELD", "FIELD_BEFORE", "FIELD_AFTER"))
+    return Job(
+        imagery_of(call),
+        method(**{name: own[name.upper()] for name in names}),
+        segmenter_of(call),
+        own.get("MIN_AREA", 0.0),
+        own.get("SAMPLES"),
+        tuple(filter(None, sample_fields)),
+        own.get("OBJECTS"),
+        compute_of(call),
+    )

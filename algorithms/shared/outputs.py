@@ -1,0 +1,188 @@
+"""Parameters that are destinations, and getting the core's files to them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import (
+    QgsDataSourceUri,
+    QgsFeatureSink,
+    QgsMapLayer,
+    QgsProcessingOutputLayerDefinition,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterFolderDestination,
+    QgsProcessingParameterRasterDestination,
+    QgsVectorFileWriter,
+    QgsVectorLayer,
+)
+
+from ...core.errors import ObjectChangeError
+from .compat import POLYGONS, tr
+from .parameters import Parameter
+from .styles import real_crs
+
+if TYPE_CHECKING:
+    from .call import Call
+
+_TEMPORARY = "TEMPORARY_OUTPUT"
+
+
+@dataclass(frozen=True)
+class Output(Parameter):
+    """`default` says whether a dialog creates it unasked."""
+
+    default: Any = False
+    optional: bool = True
+    style: Callable[[QgsMapLayer], None] | None = None
+
+    def read(self, call: Call) -> str:
+        """The path that the core writes to, or ''."""
+        if call.raw(self.name) is None and self.optional:
+            return ""
+        return self._path(call)
+
+    def _path(self, call: Call) -> str:
+        raise NotImplementedError
+
+    def deliver(self, call: Call, written: str) -> str:
+        """Finish the output, and give what Processing is to know it by."""
+        return written
+
+
+@dataclass(frozen=True)
+class PageOutput(Output):
+    def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
+        kinds = tr("HTML files (*.html)")
+        return QgsProcessingParameterFileDestination(name, label, kinds, None, True, self.default)
+
+    def _path(self, call: Call) -> str:
+        return str(call.algorithm.parameterAsFileOutput(call.parameters, self.name, call.context))
+
+
+@dataclass(frozen=True)
+class FolderOutput(Parameter):
+    def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
+        return QgsProcessingParameterFolderDestination(name, label)
+
+    def read(self, call: Call) -> str:
+        plain = {self.name: call.raw(self.name) or _TEMPORARY}
+        return str(call.algorithm.parameterAsFileOutput(plain, self.name, call.context))
+
+
+@dataclass(frozen=True)
+class RasterOutput(Output):
+    def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
+        return QgsProcessingParameterRasterDestination(
+            name, label, None, self.optional, self.default
+        )
+
+    def _path(self, call: Call) -> str:
+        # Not parameterAsOutputLayer on the real value: that would queue the layer for loading
+        # before it is known to exist.
+        plain = {self.name: call.raw(self.name) or _TEMPORARY}
+        return str(call.algorithm.parameterAsOutputLayer(plain, self.name, call.context))
+
+    def deliver(self, call: Call, written: str) -> str:
+        call.load(self, written)
+        return written
+
+
+@dataclass(frozen=True)
+class LayerOutput(Output):
+    """The core writes the common file formats itself, and all else by way of a GeoPackage."""
+
+    kind: Any = POLYGONS
+
+    def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
+        return QgsProcessingParameterFeatureSink(
+            name, label, self.kind, None, self.optional, self.default
+        )
+
+    def file(self, call: Call) -> str:
+        """The file that the user chose, with any layer name; '' for another kind of destination."""
+        text, given = str(call.raw(self.name) or _TEMPORARY), call.parameters.get(self.name)
+        if isinstance(given, QgsProcessingOutputLayerDefinition) and given.useRemapping():
+            return ""
+        if text.startswith("ogr:"):
+            uri = QgsDataSourceUri(text[4:])
+            table = f"|layername={uri.table()}" if uri.table() else ""
+            return f"{uri.database()}{table}" if uri.database().lower().endswith(".gpkg") else ""
+        if text == _TEMPORARY or re.match(r"\w{2,}:", text):
+            return ""
+        return text if Path(text.partition("|")[0]).suffix else f"{text}.gpkg"
+
+    def _direct(self, call: Call) -> bool:
+        from ...core.io.layer_writer import FORMATS
+
+        return Path(self.file(call).partition("|")[0]).suffix.lower() in FORMATS
+
+    def _path(self, call: Call) -> str:
+        file = self.file(call)
+        if self._direct(call):
+            return file
+        if file and not _driver(file):
+            raise ObjectChangeError(
+                f"{self.name} ({file}) is of no format that QGIS writes. End it in .gpkg."
+            )
+        return str(call.scratch() / f"{self.name.lower()}.gpkg")
+
+    def deliver(self, call: Call, written: str) -> str:
+        if not self._direct(call):
+            layer = QgsVectorLayer(written, self.name, "ogr")
+            if not self.file(call):
+                return self._to_sink(call, layer)
+            written = self._converted(call, layer)
+        call.load(self, written)
+        return written
+
+    def _converted(self, call: Call, layer: QgsVectorLayer) -> str:
+        from ...core.io.staging import Staging
+
+        options = QgsVectorFileWriter.SaveVectorOptions()
+        options.driverName, options.fileEncoding = _driver(self.file(call)), "UTF-8"
+        options.attributes = _own_attributes(layer)
+        options.skipAttributeCreation = options.driverName == "DXF"
+        with Staging({self.name: self.file(call)}, call.inputs) as staging:
+            options.layerName = staging[self.name].layer
+            status, reason, *_ = QgsVectorFileWriter.writeAsVectorFormatV3(
+                layer, str(staging[self.name].path), call.context.transformContext(), options
+            )
+            if status != QgsVectorFileWriter.WriterError.NoError:
+                raise ObjectChangeError(
+                    f"{self.name} cannot be written: {reason} Try a GeoPackage."
+                )
+        return staging.published()[self.name]
+
+    def _to_sink(self, call: Call, layer: QgsVectorLayer) -> str:
+        fields, own = layer.fields(), _own_attributes(layer)
+        fields.remove(layer.primaryKeyAttributes()[0])
+        parameters = {self.name: call.parameters.get(self.name) or _TEMPORARY}
+        sink, identifier = call.algorithm.parameterAsSink(
+            parameters, self.name, call.context, fields, layer.wkbType(), real_crs(layer)
+        )
+        for feature in layer.getFeatures():
+            call.feedback.check()
+            values = feature.attributes()
+            feature.setFields(fields)
+            feature.setAttributes([values[index] for index in own])
+            if not sink.addFeature(feature, QgsFeatureSink.Flag.FastInsert):
+                raise ObjectChangeError(
+                    f"{self.name} cannot be written: {sink.lastError()} Try a GeoPackage."
+                )
+        sink.flushBuffer()
+        call.style_when_loaded(identifier, self.style)
+        return str(identifier)
+
+
+def _driver(file: str) -> str:
+    return str(QgsVectorFileWriter.driverForExtension(Path(file).suffix))
+
+
+def _own_attributes(layer: QgsVectorLayer) -> Sequence[int]:
+    return [index for index in layer.attributeList() if index not in layer.primaryKeyAttributes()]

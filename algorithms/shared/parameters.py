@@ -1,0 +1,182 @@
+"""Kinds of parameter: how each is shown, and how its value is read and checked.
+
+QGIS answers a bad value with "Incorrect parameter value", or takes a default in silence, so
+values are parsed here.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import (
+    QgsProcessingParameterBand,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterField,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterString,
+)
+
+from ...core.errors import ObjectChangeError, check_range
+from .compat import ADVANCED, DOUBLE, INTEGER, tr
+
+if TYPE_CHECKING:
+    from .call import Call
+
+_TRUTH = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    label: str
+    help: str
+    default: Any = None
+    advanced: bool = True
+
+    def definition(self) -> QgsProcessingParameterDefinition:
+        definition = self._create(self.name, tr(self.label))
+        definition.setHelp(tr(self.help))
+        if self.advanced:
+            definition.setFlags(definition.flags() | ADVANCED)
+        return definition
+
+    def read(self, call: Call) -> Any:
+        value = call.raw(self.name)
+        return self.default if value is None else self._parse(value)
+
+    def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
+        raise NotImplementedError
+
+    def _parse(self, value: Any) -> Any:
+        return str(value).strip()
+
+    def _refusal(self, value: Any, expected: str) -> ObjectChangeError:
+        return ObjectChangeError(f"{self.name} is {value!r}. Give {expected}.")
+
+    def _numbers(self, value: Any, whole: bool) -> tuple[Any, ...]:
+        items = value if isinstance(value, (list, tuple)) else [value]
+        words = [word for item in items for word in re.split(r"[\s,;]+", str(item)) if word]
+        try:
+            numbers = tuple(map(float, words))
+        except ValueError:
+            raise self._refusal(value, "numbers, with a point for decimals") from None
+        if whole and not all(number.is_integer() for number in numbers):
+            raise self._refusal(value, "whole numbers")
+        return tuple(map(int, numbers)) if whole else numbers
+
+
+@dataclass(frozen=True)
+class Text(Parameter):
+    def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
+        return QgsProcessingParameterString(name, label, optional=True)
+
+
+@dataclass(frozen=True)
+class Number(Parameter):
+    """Optional where it has no default."""
+
+    low: float = 0
+    high: float | None = None
+    whole: bool = False
+    decimals: int = 3
+
+    def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
+        kind, optional = INTEGER if self.whole else DOUBLE, self.default is None
+        definition = QgsProcessingParameterNumber(
+            name, label, kind, self.default, optional, self.low
+        )
+        if self.high is not None:
+            definition.setMaximum(self.high)
+        definition.setMetadata({"widget_wrapper": {"decimals": self.decimals}})
+        return definition
+
+    def _parse(self, value: Any) -> float:
+        numbers = self._numbers(value, self.whole)
+        if len(numbers) != 1:
+            raise self._refusal(value, "one number, with a point for decimals")
+        check_range(
+            self.name, numbers[0], self.low, float("inf") if self.high is None else self.high
+        )
+        return numbers[0]
+
+
+@dataclass(frozen=True)
+class Numbers(Parameter):
+    default: Any = ()
+
+    def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
+        text = ", ".join(map(str, self.default)) or None
+        return QgsProcessingParameterString(name, label, text, optional=True)
+
+    def _parse(self, value: Any) -> tuple[float, ...]:
+        return self._numbers(value, whole=False)
+
+
+@dataclass(frozen=True)
+class Flag(Parameter):
+    def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
+        return QgsProcessingParameterBoolean(name, label, self.default)
+
+    def _parse(self, value: Any) -> bool:
+        if str(value).strip().lower() not in _TRUTH:
+            raise self._refusal(value, "true or false")
+        return _TRUTH[str(value).strip().lower()]
+
+
+@dataclass(frozen=True)
+class Choice(Parameter):
+    """`options` map the core's words to labels. A tuple as `default` allows several."""
+
+    options: Mapping[str, str] = field(default_factory=dict)
+
+    def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
+        words, several = list(self.options), isinstance(self.default, tuple)
+        default = list(map(words.index, self.default)) if several else words.index(self.default)
+        labels = [tr(option) for option in self.options.values()]
+        return QgsProcessingParameterEnum(name, label, labels, several, default)
+
+    def _parse(self, value: Any) -> str | tuple[str, ...]:
+        words, several = list(self.options), isinstance(self.default, tuple)
+        listed = ", ".join(f"{index} ({word})" for index, word in enumerate(words))
+        try:
+            chosen = self._numbers(value, whole=True)
+        except ObjectChangeError:
+            chosen = ()
+        if not chosen or not set(chosen) <= set(range(len(words))) or len(chosen) > 1 > several:
+            raise self._refusal(value, f"a number among: {listed}")
+        return tuple(words[index] for index in chosen) if several else words[chosen[0]]
+
+
+@dataclass(frozen=True)
+class Bands(Parameter):
+    """Band numbers of the raster parameter `of`, or typed ones where that is ''."""
+
+    default: Any = ()
+    of: str = ""
+    several: bool = True
+
+    def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
+        if not self.of:
+            return QgsProcessingParameterString(name, label, optional=True)
+        return QgsProcessingParameterBand(name, label, None, self.of, True, self.several)
+
+    def _parse(self, value: Any) -> Sequence[int]:
+        numbers = self._numbers(value, whole=True)
+        return () if numbers == (-1,) else numbers  # -1 is the dialog's "Not set"
+
+
+@dataclass(frozen=True)
+class FieldOf(Parameter):
+    default: Any = ""
+    of: str = ""
+    optional: bool = True
+
+    def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
+        return QgsProcessingParameterField(
+            name, label, self.default or None, self.of, optional=self.optional
+        )

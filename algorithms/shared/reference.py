@@ -1,0 +1,26 @@
+"""The parameters that give the truth to score against."""
+
+from __future__ import annotations
+
+from .compat import TABLE
+from .layers import Layer
+from .parameters import FieldOf
+
+REFERENCE = (
+    Layer(
+        "REFERENCE",
+        "Reference",
+        "A raster (0 unchanged, 1 changed, 255 or nodata unlabelled), or polygons or points.",
+        advanced=False,
+        optional=False,
+        kinds=(TABLE,),
+    ),
+    FieldOf(
+        "REFERENCE_FIELD",
+        "Field that says changed or not",
+        "Ground without a label is left out. Empty: the field 'changed'; if there is none, the "
+        "polygons are change and all else is not.",
+        advanced=False,
+        of="REFERENCE",
+    ),
+)

@@ -1,0 +1,182 @@
+"""How results look when they arrive in a project."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar
+
+from qgis.core import (
+    QgsCategorizedSymbolRenderer,
+    QgsColorRampShader,
+    QgsContrastEnhancement,
+    QgsCoordinateReferenceSystem,
+    QgsEditorWidgetSetup,
+    QgsFillSymbol,
+    QgsMapLayer,
+    QgsMarkerSymbol,
+    QgsMultiBandColorRenderer,
+    QgsPalettedRasterRenderer,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsProperty,
+    QgsRasterLayer,
+    QgsRasterMinMaxOrigin,
+    QgsRasterShader,
+    QgsRendererCategory,
+    QgsSingleBandPseudoColorRenderer,
+    QgsSingleSymbolRenderer,
+    QgsVectorLayer,
+)
+from qgis.PyQt.QtGui import QColor
+
+from ...core.fields import ACCEPTED, CHANGED, REJECTED, REVIEW
+from .compat import FILL_STYLE, STROKE_STYLE, is_null, tr
+
+_DIRECTIONS = {
+    "brighter": "#ffd400",
+    "darker": "#00b4ff",
+    "vegetation lost": "#ff4d2e",
+    "vegetation gained": "#3dff6e",
+    "structure": "#e85dff",
+}
+_SCORE_RAMP = ("#000004", "#57106e", "#bc3754", "#f98e09", "#fcffa4")
+_NULL_CHOICE = "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"  # QGIS's stand-in for NULL in a value map
+
+
+class Styler(QgsProcessingLayerPostProcessorInterface):
+    """Runs on the main thread once Processing has loaded the layer."""
+
+    # QGIS keeps only the C++ half alive.
+    _pending: ClassVar[list[Styler]] = []
+
+    def __init__(self, style: Callable[[Any], None] | None, aliases: Mapping[str, str]) -> None:
+        super().__init__()
+        self._style, self._aliases = style, aliases
+        self._pending.append(self)
+
+    def postProcessLayer(self, layer: QgsMapLayer, context: Any, feedback: Any) -> None:
+        if isinstance(layer, QgsVectorLayer):
+            layer.setCrs(real_crs(layer))
+            for index, field in enumerate(layer.fields()):
+                layer.setFieldAlias(index, tr(self._aliases.get(field.name(), "")))
+            _offer(layer, REVIEW.name, {tr("Accept"): ACCEPTED, tr("Reject"): REJECTED})
+        if self._style:
+            self._style(layer)
+        layer.triggerRepaint()
+
+
+def real_crs(layer: QgsVectorLayer) -> QgsCoordinateReferenceSystem:
+    """None in place of the placeholder that a GeoPackage has for no CRS."""
+    undefined = "Undefined Cartesian" in layer.crs().toWkt()
+    return QgsCoordinateReferenceSystem() if undefined else layer.crs()
+
+
+def _offer(layer: QgsVectorLayer, field: str, choices: Mapping[str, object]) -> None:
+    index = layer.fields().lookupField(field)
+    if index >= 0:
+        entries = [{tr("(not reviewed)"): _NULL_CHOICE}, *({k: v} for k, v in choices.items())]
+        layer.setEditorWidgetSetup(index, QgsEditorWidgetSetup("ValueMap", {"map": entries}))
+
+
+def _see_through(colour: str, alpha: int = 55, width: float = 0.4) -> QgsFillSymbol:
+    red, green, blue, _ = QColor(colour).getRgb()
+    fill = f"{red},{green},{blue},{alpha}"
+    return QgsFillSymbol.createSimple(
+        {"color": fill, "outline_color": colour, "outline_width": str(width)}
+    )
+
+
+def _distinct(index: int) -> QColor:
+    return QColor.fromHsv((50 + 137 * index) % 360, 220, 255 - 40 * (index // 8 % 3))
+
+
+def changes(layer: QgsVectorLayer) -> None:
+    """By direction, or by pair of classes. A rejected polygon is dotted and hollow."""
+    if layer.fields().lookupField("from_class") >= 0:
+        attribute = """"from_class" || ' → ' || "to_class\""""
+        pairs = {(own["from_class"], own["to_class"]) for own in layer.getFeatures()}
+        names = sorted(f"{a} → {b}" for a, b in pairs if not is_null(a))
+        colours = {name: _distinct(index).name() for index, name in enumerate(names)}
+    else:
+        attribute = "direction"
+        present = layer.uniqueValues(layer.fields().lookupField(attribute))
+        names = [name for name in present if not is_null(name)]
+        colours = {name: colour for name, colour in _DIRECTIONS.items() if name in names}
+    categories = []
+    for name, colour in {**colours, "": "#ffffff"}.items():
+        symbol = _see_through(colour)
+        for key, rejected in ((FILL_STYLE, "no"), (STROKE_STYLE, "dot")):
+            rule = QgsProperty.fromExpression(f"if(review = '{REJECTED}', '{rejected}', 'solid')")
+            symbol.symbolLayer(0).setDataDefinedProperty(key, rule)
+        categories.append(QgsRendererCategory(name, symbol, tr(name or "drawn by you")))
+    layer.setRenderer(QgsCategorizedSymbolRenderer(attribute, categories))
+
+
+def objects(layer: QgsVectorLayer) -> None:
+    categories = [
+        QgsRendererCategory(1, _see_through("#ff4d2e"), tr("changed")),
+        QgsRendererCategory("", _see_through("#ffffff", 0, 0.1), tr("unchanged")),
+    ]
+    layer.setRenderer(QgsCategorizedSymbolRenderer(CHANGED.name, categories))
+
+
+def outlines(layer: QgsVectorLayer) -> None:
+    layer.setRenderer(QgsSingleSymbolRenderer(_see_through("#ffff66", 0, 0.2)))
+
+
+def suggestions(layer: QgsVectorLayer) -> None:
+    look = {"color": "0,0,0,0", "outline_color": "#ff00e1", "outline_width": "0.7", "size": "4.5"}
+    layer.setRenderer(QgsSingleSymbolRenderer(QgsMarkerSymbol.createSimple(look)))
+    _offer(layer, CHANGED.name, {tr("Wanted change"): 1, tr("Not wanted"): 0})
+
+
+def mask(layer: QgsRasterLayer) -> None:
+    _palette(
+        layer, [(0, QColor(0, 0, 0, 0), tr("unchanged")), (1, QColor("#ff4d2e"), tr("changed"))]
+    )
+
+
+def classes(layer: QgsRasterLayer) -> None:
+    from ...core.io.source import RasterFile, category_names, open_source
+
+    names = category_names(open_source(layer.name(), RasterFile(layer.source()), categorical=True))
+    _palette(layer, [(code, _distinct(code), name) for code, name in enumerate(names) if name])
+
+
+def _palette(layer: QgsRasterLayer, entries: Sequence[tuple[int, QColor, str]]) -> None:
+    known = [QgsPalettedRasterRenderer.Class(*entry) for entry in entries]
+    layer.setRenderer(QgsPalettedRasterRenderer(layer.dataProvider(), 1, known))
+
+
+def score(layer: QgsRasterLayer) -> None:
+    low, high = layer.dataProvider().cumulativeCut(1, 0.02, 0.99, layer.extent(), 250_000)
+    low, high = (low, high) if high > low else (0.0, 1.0)
+    levels = [low + (high - low) * step / 4 for step in range(5)]
+    ramp = QgsColorRampShader(low, high)
+    ramp.setColorRampItemList(
+        [
+            QgsColorRampShader.ColorRampItem(level, QColor(colour), f"{level:.3g}")
+            for level, colour in zip(levels, _SCORE_RAMP)
+        ]
+    )
+    ramp.setSourceColorRamp(ramp.createColorRamp())
+    shader = QgsRasterShader(low, high)
+    shader.setRasterShaderFunction(ramp)
+    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader)
+    renderer.setClassificationMin(low)
+    renderer.setClassificationMax(high)
+    layer.setRenderer(renderer)
+
+
+def true_colour(layer: QgsRasterLayer) -> None:
+    """Where the bands' names tell red, green and blue."""
+    names = [layer.bandName(band + 1).lower() for band in range(layer.bandCount())]
+    bands = [
+        next((index + 1 for index, name in enumerate(names) if name.endswith(f" {colour}")), 0)
+        for colour in ("red", "green", "blue")
+    ]
+    if all(bands):
+        layer.setRenderer(QgsMultiBandColorRenderer(layer.dataProvider(), *bands))
+        layer.setContrastEnhancement(
+            QgsContrastEnhancement.ContrastEnhancementAlgorithm.StretchToMinimumMaximum,
+            QgsRasterMinMaxOrigin.Limits.CumulativeCut,
+        )

@@ -1,0 +1,125 @@
+"""The Processing algorithm objectchange:sweep."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..core.result import Result
+from . import (
+    compoundclassification,
+    cva,
+    detect,
+    irmad,
+    kstest,
+    learn,
+    levenefuzzy,
+    neighbourcontrast,
+    polygonvalidation,
+)
+from .shared.base import Base
+from .shared.call import Call
+from .shared.compat import TABLE
+from .shared.detection import Detection, job_of, optional_samples, variant
+from .shared.imagery import (
+    AFTER,
+    BANDS,
+    BEFORE,
+    COMPUTE,
+    MASK,
+    READING,
+    check_imagery,
+)
+from .shared.outputs import LayerOutput, PageOutput
+from .shared.parameters import Choice, FieldOf, Numbers
+from .shared.reference import REFERENCE
+from .shared.segmentation import segmentation
+
+# Models store positions in this list: add new methods at its end.
+_METHODS: dict[str, type[Detection]] = {
+    "detect": detect.Algorithm,
+    "learn": learn.Algorithm,
+    "kstest": kstest.Algorithm,
+    "levenefuzzy": levenefuzzy.Algorithm,
+    "neighbourcontrast": neighbourcontrast.Algorithm,
+    "polygonvalidation": polygonvalidation.Algorithm,
+    "compoundclassification": compoundclassification.Algorithm,
+    "cva": cva.Algorithm,
+    "irmad": irmad.Algorithm,
+}
+
+
+class Algorithm(Base):
+    title = "Compare settings or methods"
+    group_id = icon_name = "evaluate"
+    keywords = "sweep,grid,scale,significance,compare"
+    about = (
+        "Runs a grid of scales and significance levels, or several methods, against a reference.",
+        "Gives a table, and plots of overall error and kappa by scale. Each segmentation is made "
+        "once and reused. All other settings are the methods' defaults.",
+    )
+    parameters = (
+        BEFORE,
+        AFTER,
+        REFERENCE[0],
+        Choice(
+            "METHODS",
+            "Methods",
+            "Learning needs examples, and compound classification training data.",
+            ("kstest",),
+            False,
+            {name: algorithm.title for name, algorithm in _METHODS.items()},
+        ),
+        Numbers(
+            "SCALES",
+            "Scales",
+            "Such as 6, 10, 14. Empty: five around the automatic scale for one method, or each "
+            "method's automatic scale for several.",
+            advanced=False,
+        ),
+        Numbers(
+            "ALPHAS",
+            "Significance levels",
+            "Such as 0.001, 0.01, 0.05, for the KS and Levene tests. Empty: their defaults.",
+            advanced=False,
+        ),
+        *(
+            replace(parameter, advanced=True)
+            for parameter in (
+                REFERENCE[1],
+                variant("For the methods that have variants."),
+                *optional_samples("For the methods that take them."),
+                MASK,
+            )
+        ),
+        *(
+            FieldOf(
+                f"FIELD_{date.upper()}",
+                f"Class at the {word} date",
+                "For compound classification.",
+                date,
+                of="SAMPLES",
+            )
+            for date, word in (("before", "earlier"), ("after", "later"))
+        ),
+        *segmentation()[1:],
+        *BANDS,
+        *READING,
+        *COMPUTE,
+        LayerOutput("OUTPUT", "Sweep results", "One row for each run.", True, False, kind=TABLE),
+        PageOutput("OUTPUT_PLOT", "Plots", "The plots and the table as HTML.", True, False),
+    )
+    numbers = {
+        "BEST_KAPPA": "Highest kappa",
+        "BEST_SCALE": "Scale of the best run",
+        "BEST_ALPHA": "Significance level of the best run",
+    }
+
+    def check(self, call: Call) -> None:
+        check_imagery(call)
+
+    def execute(self, call: Call) -> Result:
+        from ..core.tools.sweep import Sweep, run_sweep
+
+        jobs = {name: job_of(call, _METHODS[name]) for name in call["METHODS"]}
+        grid = call["REFERENCE"], call["REFERENCE_FIELD"], call["SCALES"], call["ALPHAS"]
+        return run_sweep(Sweep(jobs, *grid), call.outputs, call.feedback, call.inputs)

@@ -1,0 +1,231 @@
+"""Change of the kind that the user's examples show, by kernel ridge regression."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import ObjectChangeError
+from ..feedback import Feedback
+from ..fields import CHANGED, SCORE, Features, Field
+from ..objects.adjacency import border_matrix
+from ..objects.objects import Objects
+from ..objects.population import Population
+from ..objects.table import Table
+from ..objects.tile import Bands, Tile
+from ..stats.accuracy import change_measures, error_matrix
+from ..stats.ridge import KernelRidge
+from ..stats.robust import thinned
+from ..stats.thresholds import best_expected_kappa
+from .base import Columns, Decision, Method, Places
+from .detect import EVIDENCE_FIELDS
+from .direction import DIRECTION, kind_of_change
+from .evidence import Evidence, Tuning, measure_evidence
+from .examples import Examples, example_flags, examples_of
+
+SUGGESTIONS = 20
+_MOST_ROWS = 600
+_ROWS_PER_POLYGON = 12
+_SCENE_ROWS = 6000
+_RIDGE, _QUIET_RIDGE, _QUIET_ROWS = 0.05, 1.0, 20
+# The regression as evidence: the log-likelihood ratio of change is steepness × (score − even odds).
+_STEEPNESS, _EVEN_ODDS = 7.5, 0.37
+_THRESHOLD_RANGE = (0.3, 0.85)
+
+
+@dataclass(frozen=True)
+class Learn(Method):
+    """The score is the regression: about 0 like the unwanted examples, 1 like the wanted."""
+
+    title = "Learn from examples"
+    object_size = 8.0
+    needs_edges = True
+
+    tuning: Tuning = Tuning()
+    flags: np.ndarray | None = None
+
+    @property
+    def levels(self) -> tuple[float, ...]:
+        return self.tuning.levels
+
+    def with_samples(self, samples: Features | None, feedback: Feedback) -> Method:
+        return replace(self, flags=example_flags(samples))
+
+    def measure(self, tile: Tile, objects: Objects) -> Columns:
+        columns, gradients = measure_evidence(tile, objects)
+        # Gradients at four times their angle add up along straight, square edges, as roofs have.
+        order = []
+        for down, right, length in gradients:
+            cosine, sine = down * down - right * right, 2 * down * right
+            cube = length * length * length + 1e-9
+            order += [(cosine * cosine - sine * sine) / cube, 2 * cosine * sine / cube]
+        return {**columns, "order": np.column_stack([objects.mean(layer) for layer in order])}
+
+    def decide(self, population: Population, bands: Bands, feedback: Feedback) -> Decision:
+        if self.flags is None:
+            raise ObjectChangeError("Learning needs SAMPLES. Mark wanted and unwanted places.")
+        evidence = Evidence.fit(population, self.tuning)
+        population.assign(evidence)
+        population.assign(lambda table: _context(table, evidence))
+        chosen = thinned(np.arange(len(population.sample_positions())), _SCENE_ROWS)
+        scene = population.sample_rows(lambda t: _features(t, t["sampled"][:, 1]))[chosen]
+        known = _thinned_examples(examples_of(population, self.flags, _features, feedback))
+        projection = _Projection.fit(scene, len(bands))
+        scene, rows = projection(scene), projection(known.values)
+        model, left_out = _train(rows, known, scene)
+        predicted = model(scene)
+        ratios = np.exp(_STEEPNESS * (predicted.astype(np.float64) - _EVEN_ODDS))
+        threshold = float(np.clip(best_expected_kappa(predicted, ratios), *_THRESHOLD_RANGE))
+
+        def judge(table: Table) -> Columns:
+            score = model(projection(_features(table)))
+            kind = kind_of_change(table["means"], bands)
+            return {"score": score, "changed": score > threshold, "direction": kind}
+
+        population.assign(judge)
+        values = _cross_validation(known, left_out, feedback)
+        picked = _worth_labelling(scene, predicted, threshold, model, len(rows))
+        positions = population.sample_positions()[chosen[picked]]
+        listed = [[rank, score] for rank, score in enumerate(predicted[picked].tolist(), 1)]
+        fields = [Field("rank", "Rank", "integer"), SCORE, CHANGED]
+        places = Places(positions[:, 0], positions[:, 1], Features("suggestions", fields, listed))
+        return Decision(
+            [DIRECTION, *EVIDENCE_FIELDS],
+            {"THRESHOLD_USED": threshold, **values},
+            places={"OUTPUT_SUGGESTIONS": places},
+        )
+
+
+def _context(table: Table, evidence: Evidence) -> Columns:
+    """Evidence and appearance at the second level, and averaged over near and far neighbours."""
+    both = np.hstack([table["means"], table["pattern"]])
+    columns = {}
+    for name, level, rounds in (("own", 1, 0), ("near", 1, 3), ("far", table.levels - 1, 3)):
+        means, pattern = np.hsplit(table.pooled(level, both), [-5])
+        before, after = evidence.view.appearances(means, pattern)
+        strength = table.pooled(level, np.log(table["evidence"]))
+        order = table.pooled(level, table["order"]).reshape(-1, 2, 2)
+        square = np.linalg.norm(order, axis=2) / (pattern[:, :2] + 0.02)
+        values = np.column_stack(
+            [strength, before[:, :-1], after[:, :-1], before[:, -1], after[:, -1]]
+        )
+        if rounds:
+            borders = border_matrix(table.edges(level), len(values))
+            length = borders @ np.ones((len(values), 1), np.float32)
+            for _ in range(rounds):
+                values = values + 0.7 * (borders @ values - length * values) / np.maximum(length, 1)
+        columns[name] = np.column_stack([values, square]).astype(np.float32)
+    return columns
+
+
+def _features(table: Table, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+    fine, coarse = table.parent(1)[rows], table.parent(table.levels - 1)[rows]
+    parts = table["own"][fine], table["near"][fine], table["far"][coarse]
+    return np.column_stack([np.log(table["evidence"][rows]), *parts])
+
+
+@dataclass(frozen=True)
+class _Projection:
+    """Whitens each group of features and weights it. Column 0 is the evidence, for a linear term."""
+
+    centre: np.ndarray
+    matrix: np.ndarray
+
+    @classmethod
+    def fit(cls, scene: np.ndarray, bands: int) -> _Projection:
+        # In each context: evidence, colour before, colour after, texture, squareness of edges.
+        widths = [1, *[1, bands, bands, 2, 2] * 3]
+        weights = [1.5, *(0, 0.4, 1, 0, 0), *(1, 0.5, 1.2, 1, 0), *(1, 0.7, 1.5, 1, 0.7)]
+        blocks, start = [], 0
+        for width, weight in [(1, sum(weights)), *zip(widths, weights)]:
+            start = start if len(blocks) > 1 else 0
+            if weight:
+                block = np.zeros((scene.shape[1], width))
+                own = _whitener(scene[:, start : start + width])
+                block[start : start + width] = own * (weight / sum(weights)) ** 0.5
+                blocks.append(block)
+            start += width
+        return cls(scene.mean(axis=0), np.hstack(blocks).astype(np.float32))
+
+    def __call__(self, rows: np.ndarray) -> np.ndarray:
+        return (rows - self.centre) @ self.matrix
+
+
+def _whitener(rows: np.ndarray) -> np.ndarray:
+    """To uncorrelated columns whose variances add up to about 1."""
+    centred = rows - rows.mean(axis=0, dtype=np.float64)
+    deviation = centred.std(axis=0) + 1e-3
+    variances, axes = np.linalg.eigh((centred / deviation).T @ (centred / deviation) / len(rows))
+    matrix = axes / np.sqrt(variances + 0.003) / deviation[:, None]
+    return matrix / max(np.sqrt((centred @ matrix).var(axis=0).sum()), 0.1)
+
+
+def _thinned_examples(known: Examples) -> Examples:
+    """A few objects of each polygon, and a bounded number in all, sparing the rarer kind."""
+    by_example = np.split(np.arange(len(known.example)), np.flatnonzero(np.diff(known.example)) + 1)
+    each = int(np.clip(_MOST_ROWS // len(by_example), 1, _ROWS_PER_POLYGON))
+    marks = (np.arange(each) + 0.5) / each
+    rows = np.unique(
+        [own[np.searchsorted(np.cumsum(known.weights[own]), marks)] for own in by_example]
+    )
+    rarer, commoner = sorted((rows[known.changed[rows]], rows[~known.changed[rows]]), key=len)
+    rarer = thinned(rarer, _MOST_ROWS // 2)
+    rows = np.concatenate([rarer, thinned(commoner, _MOST_ROWS - len(rarer))])
+    example = known.example[rows]
+    return Examples(
+        known.values[rows], known.changed[rows], 1 / np.bincount(example)[example], example
+    )
+
+
+def _train(rows: np.ndarray, known: Examples, scene: np.ndarray) -> tuple[KernelRidge, np.ndarray]:
+    """The model, and what it says of each example's rows when fitted without that example.
+
+    Ground that plainly did not change joins as doubtful examples: a review marks only candidates.
+    """
+    quiet = scene[scene[:, 0] <= min(np.quantile(scene[:, 0], 0.3), rows[known.changed, 0].min())]
+    quiet = thinned(quiet, _QUIET_ROWS)
+    targets = np.concatenate([known.changed, np.zeros(len(quiet))])
+    ridges = np.concatenate([_RIDGE / known.weights, np.full(len(quiet), _QUIET_RIDGE)])
+    model = KernelRidge.fit(np.vstack([rows, quiet]), targets, ridges)
+    groups = np.concatenate([known.example, np.full(len(quiet), -1)])
+    return model, model.left_out(targets, groups)[: len(rows)]
+
+
+def _cross_validation(
+    known: Examples, left_out: np.ndarray, feedback: Feedback
+) -> dict[str, float]:
+    _, first, example = np.unique(known.example, return_index=True, return_inverse=True)
+    changed = known.changed[first].astype(np.int8)
+    guessed = np.bincount(example, left_out * known.weights) > 0.5
+    measures = change_measures(error_matrix(changed, guessed.astype(np.int8)))
+    accuracy, kappa = measures["OVERALL_ACCURACY"], measures["KAPPA"]
+    feedback.info(
+        f"Left out one at a time, {accuracy:.0%} of the {len(changed)} examples are predicted "
+        f"rightly (kappa {kappa:.2f})."
+    )
+    if np.bincount(changed).min() < 5:
+        feedback.warn(
+            f"There are only {changed.sum()} wanted and {len(changed) - changed.sum()} unwanted "
+            "examples. Label the suggested places and run again for a better map."
+        )
+    return {"CV_ACCURACY": accuracy, "CV_KAPPA": kappa}
+
+
+def _worth_labelling(
+    scene: np.ndarray, predicted: np.ndarray, threshold: float, model: KernelRidge, labelled: int
+) -> Sequence[int]:
+    """Places near the threshold, unlike the examples and unlike one another."""
+    doubt = np.exp(-np.abs(predicted - threshold) / 0.15)
+    places = scene[:, 1:]
+    nearest = np.min(
+        [np.linalg.norm(places - row, axis=1) for row in model.rows[:labelled, 1:]], axis=0
+    )
+    picked: list[int] = []
+    for _ in range(min(SUGGESTIONS, len(scene))):
+        merit = doubt * nearest
+        merit[picked] = -1
+        picked.append(int(merit.argmax()))
+        nearest = np.minimum(nearest, np.linalg.norm(places - places[picked[-1]], axis=1))
+    return picked

@@ -1,0 +1,1 @@
+"""Pictures, charts and HTML, from plain arrays and text."""

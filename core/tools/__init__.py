@@ -1,0 +1,1 @@
+"""The algorithms beside detection: preparing, segmenting, scoring and totalling."""
