@@ -1,11 +1,18 @@
-"""Loads the repository root as the package `objectchange`, whatever its folder is called."""
+"""Loads the repository root as `objectchange`, whatever its folder is called; shared fixtures."""
 
+import contextlib
 import importlib.util
 import os
 import sys
+import warnings
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).resolve().parents[1]
+
+# Tearing QGIS down from Python crashes more often than leaving it to the end of the process.
+_KEPT_ALIVE = []
 
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 
@@ -14,3 +21,49 @@ _spec = importlib.util.spec_from_file_location(
 )
 sys.modules["objectchange"] = importlib.util.module_from_spec(_spec)
 _spec.loader.exec_module(sys.modules["objectchange"])
+
+
+@pytest.fixture(scope="session")
+def town(tmp_path_factory):
+    """The sample town, as arrays and as files."""
+    from helpers import TownFiles
+
+    return TownFiles(tmp_path_factory.mktemp("town"))
+
+
+@pytest.fixture(params=[False, True], ids=["gdal-returns-none", "gdal-raises"])
+def gdal_mode(request):
+    """Runs a test with GDAL's process-wide exceptions off and on, and checks they stay so."""
+    from osgeo import gdal, ogr, osr
+
+    def switch(on):
+        for module in (gdal, ogr, osr) if on else (osr, ogr, gdal):
+            with contextlib.suppress(RuntimeError):  # old bindings object to the order
+                (module.UseExceptions if on else module.DontUseExceptions)()
+
+    earlier = gdal.GetUseExceptions()
+    switch(request.param)
+    yield
+    assert bool(gdal.GetUseExceptions()) == request.param
+    switch(earlier)
+
+
+@pytest.fixture(scope="session")
+def processing(tmp_path_factory):
+    """QGIS's `processing` module in this process, with the plugin loaded in an empty profile."""
+    from qgis.core import QgsApplication
+
+    profile = str(tmp_path_factory.mktemp("profile"))
+    application = QgsApplication([], True, profile)
+    application.initQgis()
+    sys.path.append(str(Path(application.pkgDataPath(), "python", "plugins")))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        import processing
+        from processing.core.Processing import Processing
+
+        Processing.initialize()
+    plugin = sys.modules["objectchange"].classFactory(None)
+    plugin.initProcessing()
+    _KEPT_ALIVE.extend([application, plugin])
+    return processing

@@ -83,7 +83,7 @@ THREADS = (
     Number(
         "TILE_SIZE",
         "Tile size (pixels)",
-        "Smaller tiles need less memory. Empty: 1024, or less for more than eight bands.",
+        "Smaller tiles need less memory. Empty: 512 or 1024, by method and bands.",
         low=64,
         high=4096,
         whole=True,

@@ -61,7 +61,7 @@ def segmentation(kind: str = "fnea", show_scale: bool = False) -> tuple[Paramete
             "MARKER_SIZE",
             "Smallest watershed marker (pixels)",
             "Larger gives fewer, larger objects.",
-            3,
+            2,
             low=1,
             high=100_000,
             whole=True,

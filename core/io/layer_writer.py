@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 
-from osgeo import gdal, ogr
+from osgeo import _ogr, gdal, ogr
 
 from ..errors import ObjectChangeError
 from ..feedback import Feedback
@@ -38,6 +38,8 @@ _TYPES = {
 }
 _NO_CRS = 'LOCAL_CS["Undefined Cartesian SRS"]'
 _BATCH = 5000
+# Feature.SetField spends most of its time choosing this very function.
+_set_real = getattr(_ogr, "Feature_SetFieldDouble", None) or _ogr.Feature_SetField
 
 
 def check_layer_format(name: str, destination: Destination) -> None:
@@ -106,7 +108,9 @@ class LayerWriter:
                     self.feedback.check()
                 feature = ogr.Feature(definition)
                 for index, value in enumerate(row):
-                    if isinstance(value, bytes):
+                    if type(value) is float and value == value:
+                        _set_real(feature, index, value)
+                    elif isinstance(value, bytes):
                         feature.SetFieldBinaryFromHexString(index, value.hex())
                     elif value is not None and value == value:
                         feature.SetField(index, value)

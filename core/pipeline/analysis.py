@@ -10,6 +10,7 @@ from functools import partial
 from .. import jit
 from ..errors import ObjectChangeError
 from ..feedback import Feedback
+from ..grid import Window
 from ..io.shapes import Shapes
 from ..methods.base import Decision, Method
 from ..objects.objects import Objects
@@ -33,7 +34,10 @@ class Session:
     workers: Workers
     store: Store
     feedback: Feedback
-    tile_side: int
+    compute: Compute
+
+    def tile_side(self, halo: int = 0) -> int:
+        return self.compute.tile_side(len(self.scene.windows[0].stack), halo)
 
 
 @contextmanager
@@ -42,8 +46,7 @@ def open_session(imagery: Imagery, compute: Compute, feedback: Feedback) -> Iter
     with closing(Store()) as store, closing(Workers(compute, feedback)) as workers:
         with feedback.stage(0, 0.05):
             scene = open_scene(imagery, workers, feedback)
-        side = compute.tile_side(len(scene.windows[0].stack))
-        yield Session(scene, workers, store, feedback, side)
+        yield Session(scene, workers, store, feedback, compute)
 
 
 @dataclass(frozen=True)
@@ -71,12 +74,12 @@ def measure(session: Session, job: Job, earlier: Sequence[Measurement] = ()) -> 
             place = partial(place_samples, job.samples, job.sample_fields, grid, feedback)
             labelled, samples = workers.call(place)
         parcels = _place_parcels(session, job)
-        groups = parcel_groups(parcels, session.tile_side) if parcels is not None else []
+        groups = parcel_groups(parcels, session.tile_side()) if parcels is not None else []
         measurer = _measurer(session, job, job.method.with_samples(labelled, feedback))
     donor = next((past for past in earlier if _segments_alike(past.measurer, measurer)), None)
     if donor is not None:
         feedback.info("The segmentation is reused.")
-    tasks = _Tasks(session, samples, donor)
+    tasks = _Tasks(grid.window.tiles(session.tile_side(measurer.segmenter.halo)), samples, donor)
     with feedback.stage(0.03, 0.7 if groups else 1, "measure"):
         tiles = [
             Table(Shelf(session.store, arrays), measurer.window(core), core)
@@ -150,8 +153,8 @@ def _segments_alike(first: Measurer, second: Measurer) -> bool:
 class _Tasks:
     """The tile tasks, each made only when it is due: a reused segmentation may be large."""
 
-    def __init__(self, session: Session, samples: Shapes | None, donor: Measurement | None) -> None:
-        self.cores = session.scene.reader.grid.window.tiles(session.tile_side)
+    def __init__(self, cores: list[Window], samples: Shapes | None, donor: Measurement | None) -> None:
+        self.cores = cores
         self._samples = samples
         self._known = {table.core: table for table in donor.population.tiles} if donor else {}
 

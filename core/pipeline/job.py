@@ -57,9 +57,12 @@ class Compute:
     def thread_count(self) -> int:
         return self.threads or min(os.cpu_count() or 1, _MOST_AUTOMATIC_THREADS)
 
-    def tile_side(self, layers: int) -> int:
-        """Smaller for many bands, so that a tile takes about the same memory."""
-        return self.tile_size or (1024 if layers <= 16 else 512 if layers <= 128 else 256)
+    def tile_side(self, layers: int, halo: int = 0) -> int:
+        """Small tiles stay in the processor's cache, but a wide halo is wasted less on large ones.
+
+        With many bands they shrink, so that a tile takes about the same memory.
+        """
+        return self.tile_size or (256 if layers > 128 else 1024 if halo > 48 and layers <= 16 else 512)
 
 
 @dataclass(frozen=True)

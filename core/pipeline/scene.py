@@ -26,15 +26,15 @@ from ..prepare.normalise import (
     invariant_pixels,
     regression,
 )
-from ..prepare.shift import Shift, estimate_shift
+from ..prepare.shift import Shift, agreed_shift, window_shift
 from ..stats.robust import thinned
 from .job import Imagery
 from .reader import Radiometry, Reader
 from .survey import Survey
 from .workers import Workers
 
-_PIXELS_FOR_STATISTICS = 100_000
-_SHIFT_WINDOWS = 32
+_PIXELS_FOR_STATISTICS = 50_000
+_SHIFT_WINDOWS = 24
 _WEAK_CORRELATION = 0.25
 
 
@@ -70,13 +70,13 @@ def open_scene(imagery: Imagery, workers: Workers, feedback: Feedback) -> Scene:
         values = {}
         if len(reader.images) == 2:
             chosen = thinned(np.arange(len(survey.stacks)), _SHIFT_WINDOWS)
-            shift = workers.call(lambda: estimate_shift([survey.stacks[i] for i in chosen]))
+            shift = agreed_shift(workers.map(window_shift, [survey.stacks[i] for i in chosen]))
             values = {"SHIFT_X": shift.cols, "SHIFT_Y": shift.rows}
             _report_shift(shift, imagery.align, feedback)
             if imagery.align and any(shift.correction):
                 reader = replace(reader, shift=shift.correction)
                 survey = Survey.of(reader, workers)
-        pixels = thinned(survey.pixels(), _PIXELS_FOR_STATISTICS)
+        pixels = survey.pixels(_PIXELS_FOR_STATISTICS)
         radiometry = _radiometry(imagery, reader, survey, pixels, workers, feedback)
         windows = [
             radiometry.tile(stack, window, window)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import ObjectChangeError
 from ..grid import Window
+from ..stats.robust import thinned
 from .reader import Reader
 from .workers import Workers
 
@@ -55,9 +56,10 @@ class Survey:
         found.sort(key=lambda entry: (entry[0].row, entry[0].col))
         return cls([window for window, _ in found], [stack for _, stack in found], valid)
 
-    def pixels(self) -> np.ndarray:
-        """The valid pixels of all windows, one to a row."""
-        return np.concatenate([stack[:, ~np.isnan(stack[0])] for stack in self.stacks], axis=1).T
+    def pixels(self, most: int) -> np.ndarray:
+        """Valid pixels from all windows, one to a row."""
+        layers = np.concatenate([stack.reshape(len(stack), -1) for stack in self.stacks], axis=1)
+        return layers[:, thinned(np.flatnonzero(~np.isnan(layers[0])), most)].T
 
     @property
     def lattice_step(self) -> int:

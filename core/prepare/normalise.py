@@ -10,6 +10,7 @@ from ..stats.mad import irmad
 from ..stats.robust import near_the_majority, thinned
 
 _PATCH = 8
+_MOST_PATCHES = 4000
 _MOST_PIXELS = 20_000
 
 
@@ -22,7 +23,7 @@ def invariant_pixels(stacks: Sequence[np.ndarray], pixels: np.ndarray) -> np.nda
     """
     centre, spread = centre_and_spread(pixels)
     spread = np.where(spread > 0, spread, 1)
-    patches = np.concatenate([_patches(stack) for stack in stacks])
+    patches = thinned(np.concatenate([_patches(stack) for stack in stacks]), _MOST_PATCHES)
     gain = np.ones(len(spread) // 2)
     if len(patches) >= 16:
         before, after = np.split(
@@ -80,10 +81,9 @@ def differ_by_noise(differences: Sequence[np.ndarray]) -> bool:
 
     Takes windows of AFTER less BEFORE, in band spreads and with NaN for nodata.
     """
-    patches = np.concatenate([_patches(window, 2 * _PATCH) for window in differences])
+    patches = np.concatenate([thinned(_patches(own, 2 * _PATCH), 16) for own in differences])
     if not len(patches):
         return False
-    patches = thinned(patches, 500)
     patches = patches - np.median(patches.mean(axis=1), axis=0)
     by_patch = np.median(np.abs(patches.mean(axis=1)).max(axis=1))
     return bool(by_patch < max(0.3 * np.median(np.abs(patches).max(axis=2)), 0.02))

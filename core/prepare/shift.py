@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,23 +35,25 @@ class Shift:
         return float(rows), float(cols)
 
 
-def estimate_shift(stacks: Sequence[np.ndarray]) -> Shift:
-    """From windows of both dates stacked, with NaN for nodata: what most of them agree on."""
-    usable = [
-        stack
-        for stack in stacks
-        if min(stack.shape[1:]) >= _SMALLEST_WINDOW and np.isnan(stack[0]).mean() < 0.5
-    ]
-    peaks = [phase_correlation(*map(_grey, np.split(stack, 2))) for stack in usable]
+def window_shift(stack: np.ndarray) -> tuple[np.ndarray, float] | None:
+    """`phase_correlation` for a window of both dates stacked, with NaN for nodata."""
+    if min(stack.shape[1:]) < _SMALLEST_WINDOW or np.isnan(stack[0]).mean() >= 0.5:
+        return None
+    return phase_correlation(*map(_grey, np.split(stack, 2)))
+
+
+def agreed_shift(measured: Iterable[tuple[np.ndarray, float] | None]) -> Shift:
+    """What most of the windows with a clear peak agree on."""
+    peaks = [peak for peak in measured if peak is not None]
     shifts = np.array([shift for shift, height in peaks if height > _CLEAR_PEAK]).reshape(-1, 2)
     if not len(shifts):
-        return Shift(windows=len(usable))
+        return Shift(windows=len(peaks))
     centre = np.median(shifts, axis=0)
     # A large shift is worth correcting even where it varies, if most windows gain by it.
     agreeing = np.linalg.norm(shifts - centre, axis=1) < max(_AGREEMENT, np.hypot(*centre) / 2)
     rows, cols = np.median(shifts[agreeing], axis=0) if agreeing.any() else centre
-    sound = agreeing.mean() >= 0.5 and agreeing.sum() >= min(3, len(usable))
-    return Shift(float(rows), float(cols), len(usable), int(agreeing.sum()), bool(sound))
+    sound = agreeing.mean() >= 0.5 and agreeing.sum() >= min(3, len(peaks))
+    return Shift(round(float(rows), 2), round(float(cols), 2), len(peaks), int(agreeing.sum()), bool(sound))
 
 
 def phase_correlation(before: np.ndarray, after: np.ndarray) -> tuple[np.ndarray, float]:
@@ -78,7 +80,7 @@ def phase_correlation(before: np.ndarray, after: np.ndarray) -> tuple[np.ndarray
 
 def _grey(bands: np.ndarray) -> np.ndarray:
     valid = ~np.isnan(bands[0])
-    values = bands[:, valid].astype(np.float64)
+    values = np.compress(valid.ravel(), bands.reshape(len(bands), -1), axis=1).astype(np.float64)
     values -= values.mean(axis=1, keepdims=True)
     grey = np.zeros(valid.shape)
     grey[valid] = (values / np.maximum(values.std(axis=1, keepdims=True), 1e-30)).mean(axis=0)

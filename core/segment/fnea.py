@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from importlib import import_module
 
 import numpy as np
 
 from .. import jit
 from ..feedback import checkpoint
 from ..objects.adjacency import adjacency, neighbouring_pixels
-from . import kernels, vectorised
 from .graph import (
     BOTTOM,
     COUNT,
@@ -24,6 +24,7 @@ from .graph import (
     TOP,
     Graph,
     cost_key,
+    padded,
     place_tags,
 )
 
@@ -58,7 +59,7 @@ def fnea(
     else:
         graph = _label_graph(image * factors[:, None, None], start, origin)
         graph.heterogeneity[:] = _heterogeneity(graph, compact_weight, smooth_weight)
-    backend = kernels if jit.available() else vectorised
+    backend = import_module(".kernels" if jit.available() else ".vectorised", __package__)
     passes = backend.Passes(graph, compact_weight, smooth_weight)
     alive = graph.objects
     for scale in scales:
@@ -75,7 +76,7 @@ def _pixel_graph(
     image: np.ndarray, factors: np.ndarray, valid: np.ndarray, origin: tuple[int, int]
 ) -> Graph:
     height, width = valid.shape
-    moments = np.zeros((height, width, 2 * len(image)), np.float32)
+    moments = np.zeros((height, width, 2 * padded(len(image))), np.float32)
     geometry = np.empty((height, width, 8), np.int32)
     rows, cols = np.arange(height)[:, None], np.arange(width)
     index = np.arange(valid.size, dtype=np.int32).reshape(valid.shape)
@@ -117,10 +118,10 @@ def _label_graph(image: np.ndarray, labels: np.ndarray, origin: tuple[int, int])
     parent[pixels] = first[owner]
     renumbered = np.zeros(labels.shape, np.int32)
     renumbered.ravel()[pixels] = owner + 1
-    moments = np.empty((len(first), 2 * len(image)), np.float32)
+    moments = np.zeros((len(first), 2 * padded(len(image))), np.float32)
     for band, values in enumerate(image.reshape(len(image), -1)):
         moments[:, band] = mean = np.bincount(owner, values[pixels]) / count
-        moments[:, len(image) + band] = np.bincount(owner, (values[pixels] - mean[owner]) ** 2)
+        moments[:, padded(len(image)) + band] = np.bincount(owner, (values[pixels] - mean[owner]) ** 2)
     inner = sum(
         np.bincount(renumbered[near][renumbered[near] == renumbered[far]], minlength=len(first) + 1)
         for near, far in neighbouring_pixels()

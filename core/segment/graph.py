@@ -11,6 +11,8 @@ COUNT, PERIMETER, TOP, BOTTOM, LEFT, RIGHT, TAG, FIRST = range(8)
 # Columns of `Graph.edges`. LOW < HIGH are objects; LENGTH is their shared border in pixels.
 LOW, HIGH, LENGTH = range(3)
 
+# Bands are padded with zeros to a multiple of this, for vector instructions.
+LANES = 4
 TAG_MASK = 2**27 - 1
 NO_KEY = 2**63 - 1
 
@@ -34,6 +36,10 @@ class Graph:
     objects: int
     links: int
     priced: int = 0
+
+
+def padded(bands: int) -> int:
+    return -(-bands // LANES) * LANES
 
 
 def cost_key(cost: float) -> int:

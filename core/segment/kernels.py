@@ -1,8 +1,17 @@
-"""FNEA's passes as loops for numba. `vectorised.py` does the same sums in the same order."""
+"""FNEA's passes as loops for numba. `vectorised.py` does the same sums in the same order.
+
+Import this only once `jit.available()` says so.
+"""
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from ..jit import compiled
 from .graph import Graph
@@ -12,6 +21,7 @@ COUNT, PERIMETER, TOP, BOTTOM, LEFT, RIGHT, TAG, FIRST = range(8)
 LOW, HIGH, LENGTH = range(3)
 TAG_MASK = 2**27 - 1
 NO_KEY = 2**63 - 1
+LANES = 4
 
 
 class Passes:
@@ -56,6 +66,52 @@ class Passes:
         return compiled(_number)(self.graph.parent)
 
 
+def _rows_as_vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, ...]:
+    """For the arguments (moments, a, b): pointers to rows a and b, and the vectors in half a row."""
+    moments = context.make_array(signature.args[0])(context, builder, arguments[0])
+    width = builder.extract_value(moments.shape, 1)
+    vectors = ir.VectorType(ir.FloatType(), LANES).as_pointer()
+    starts = (builder.mul(builder.zext(row, width.type), width) for row in arguments[1:3])
+    rows = (builder.bitcast(builder.gep(moments.data, [start]), vectors) for start in starts)
+    return (*rows, builder.udiv(width, width.type(2 * LANES)))
+
+
+def _in_every_lane(builder: Any, value: Any) -> Any:
+    vector = ir.VectorType(ir.FloatType(), LANES)(ir.Undefined)
+    for lane in range(LANES):
+        vector = builder.insert_element(vector, value, ir.IntType(32)(lane))
+    return vector
+
+
+@intrinsic
+def _merged_deviations(_: Any, moments: Any, a: Any, b: Any, pooled: Any) -> Any:
+    """Σ √(M2a + M2b + pooled × step²) over the bands, four at a time.
+
+    Written as vector instructions because LLVM leaves so short a loop scalar.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first, second, half = _rows_as_vectors(context, builder, signature, arguments)
+        weight = _in_every_lane(builder, arguments[3])
+        kind = ir.FunctionType(weight.type, [weight.type])
+        root = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f32")
+        total = cgutils.alloca_once_value(builder, weight.type([0.0] * LANES))
+        with cgutils.for_range(builder, half) as loop:
+            mean_a, mean_b, squares_a, squares_b = (
+                builder.load(builder.gep(row, [index]), align=4)
+                for index in (loop.index, builder.add(loop.index, half))
+                for row in (first, second)
+            )
+            step = builder.fsub(mean_a, mean_b)
+            between = builder.fmul(builder.fmul(step, step), weight)
+            squares = builder.fadd(builder.fadd(squares_a, squares_b), between)
+            builder.store(builder.fadd(builder.load(total), builder.call(root, [squares])), total)
+        lane = [builder.extract_element(builder.load(total), ir.IntType(32)(i)) for i in range(LANES)]
+        return builder.fadd(builder.fadd(lane[0], lane[2]), builder.fadd(lane[1], lane[3]))
+
+    return types.float32(moments, types.uint32, types.uint32, types.float32), generate
+
+
 def _price(
     moments: np.ndarray,
     geometry: np.ndarray,
@@ -65,17 +121,11 @@ def _price(
     compact_weight: np.float32,
     smooth_weight: np.float32,
 ) -> None:
-    bands = np.uint32(moments.shape[1] // 2)
     for edge in range(len(edges)):
         a, b = edges[edge, LOW], edges[edge, HIGH]
         count_a, count_b = np.float32(geometry[a, COUNT]), np.float32(geometry[b, COUNT])
         count = count_a + count_b
-        pooled = count_a * count_b / count
-        colour = np.float32(0)
-        for band in range(bands):
-            squares = np.uint32(bands + band)
-            step = moments[a, band] - moments[b, band]
-            colour += np.sqrt(moments[a, squares] + moments[b, squares] + step * step * pooled)
+        colour = _merged_deviations(moments, a, b, count_a * count_b / count)
         perimeter = np.float32(
             geometry[a, PERIMETER] + geometry[b, PERIMETER] - 2 * np.int64(edges[edge, LENGTH])
         )

@@ -32,7 +32,7 @@ class Segmenter:
     min_size: int = 1
     band_weights: tuple[float, ...] = ()
     raw: bool = False
-    marker_size: int = 3
+    marker_size: int = 2
     levels: tuple[float, ...] = (1.0,)
     halo: int = 32
 

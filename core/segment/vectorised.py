@@ -11,6 +11,7 @@ from .graph import (
     COUNT,
     FIRST,
     HIGH,
+    LANES,
     LEFT,
     LENGTH,
     LOW,
@@ -94,9 +95,8 @@ class Passes:
         count_a, count_b = first[COUNT].astype(np.float32), second[COUNT].astype(np.float32)
         count = count_a + count_b
         _, squares = self._pooled_moments(a, b, count_a * count_b / count)
-        colour = np.zeros(len(a), np.float32)
-        for deviation in np.sqrt(squares).T:
-            colour += deviation
+        lanes = sum(np.hsplit(np.sqrt(squares), squares.shape[1] // LANES), np.float32(0))
+        colour = (lanes[:, 0] + lanes[:, 2]) + (lanes[:, 1] + lanes[:, 3])
         shared = edges[:, LENGTH].astype(np.int32)
         perimeter = (first[PERIMETER] + second[PERIMETER] - 2 * shared).astype(np.float32)
         height = np.maximum(first[BOTTOM], second[BOTTOM]) - np.minimum(first[TOP], second[TOP])

@@ -35,7 +35,7 @@ def run_prepare(
             stack.enter_context(raster_writer(staging[name].path, grid, layout))
             for name in _OUTPUTS
         ]
-        windows, valid = grid.window.tiles(session.tile_side), 0
+        windows, valid = grid.window.tiles(session.tile_side()), 0
         with feedback.stage(0.05, 1, "rasters"):
             prepared = session.workers.tracked(lambda window: _dates(scene, window), windows)
             for window, dates in zip(windows, prepared):

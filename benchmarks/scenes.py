@@ -1,0 +1,88 @@
+"""Labelled scenes, and scores averaged within each family and then over the families."""
+
+import tempfile
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from checkout import print_header, print_row
+from osgeo import gdal
+
+from objectchange.core.feedback import Feedback
+from objectchange.core.fields import Features
+from objectchange.core.io.vectors import read_features
+from objectchange.core.methods.base import Method
+from objectchange.core.pipeline.detection import run_detection
+from objectchange.core.pipeline.job import Compute, Imagery, Job
+from objectchange.core.stats.accuracy import change_measures, error_matrix
+
+gdal.UseExceptions()
+
+
+class Silent(Feedback):
+    def show_warning(self, message: str) -> None:
+        """Scenes that are hard on purpose would fill the table with warnings."""
+
+
+@dataclass(frozen=True)
+class Scene:
+    folder: Path
+
+    @property
+    def family(self) -> str:
+        return self.folder.parent.name
+
+    @cached_property
+    def reference(self) -> np.ndarray:
+        labels = gdal.Open(str(self.folder / "reference.tif")).ReadAsArray().astype(np.int16)
+        return np.where(labels > 1, -1, labels)
+
+    def samples(self, name: str = "samples.gpkg") -> Features:
+        return read_features("SAMPLES", str(self.folder / name))
+
+    def score(self, mask: Path) -> dict[str, float]:
+        """Over all labelled pixels: where the result has no data, it has found no change."""
+        flagged = gdal.Open(str(mask)).ReadAsArray() == 1
+        return change_measures(error_matrix(self.reference, flagged.astype(np.int8)))
+
+    def run(self, method: Method, more: dict[str, str] | None = None, **job: object) -> dict:
+        imagery = Imagery.of(self.folder / "before.tif", self.folder / "after.tif")
+        with tempfile.TemporaryDirectory() as scratch:
+            mask = Path(scratch, "mask.tif")
+            outputs = {"OUTPUT_MASK": str(mask), **(more or {})}
+            run_detection(Job(imagery, method, compute=Compute(threads=1), **job), outputs, Silent())
+            return self.score(mask)
+
+
+class Scenes:
+    def __init__(self, folder: Path) -> None:
+        self.all = [Scene(path.parent) for path in sorted(folder.glob("*/*/reference.tif"))]
+        if not self.all:
+            raise SystemExit(f"{folder} has no FAMILY/SCENE/reference.tif")
+        self.families = sorted({scene.family for scene in self.all})
+
+    def each(self, function: Callable[[Scene], object]) -> list:
+        with ThreadPoolExecutor(2) as pool:
+            return list(pool.map(function, self.all))
+
+    def by_family(self, values: Sequence[float]) -> list[float]:
+        return [
+            float(np.mean([v for v, scene in zip(values, self.all) if scene.family == family]))
+            for family in self.families
+        ]
+
+    def header(self, title: str) -> None:
+        print_header(title, "", *self.families, "mean")
+
+    def row(self, name: str, values: Sequence[float]) -> list[float]:
+        means = self.by_family(np.nan_to_num(values))
+        print_row(name, *means, float(np.mean(means)))
+        return means
+
+    def kappas(self, name: str, method: Method, examples: bool = False) -> list[float]:
+        """Prints a row, and gives its family means."""
+        runs = self.each(lambda s: s.run(method, samples=s.samples() if examples else None))
+        return self.row(name, [run["KAPPA"] for run in runs])

@@ -1,0 +1,67 @@
+"""How `learn` gains from more examples, from suggested ones, and copes with lopsided ones."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from osgeo import ogr
+from scenes import Scene, Scenes
+
+from objectchange.core.fields import CHANGED, Features
+from objectchange.core.io.source import RasterFile, open_source
+from objectchange.core.io.vectors import read_features
+from objectchange.core.methods.learn import Learn
+from objectchange.core.objects.outline import points_at
+
+MIXES = [(3, 7), (7, 13), (20, 40), (67, 133), (3, 57), (55, 5)]
+
+
+class Labeller:
+    """Labels places of a scene from its reference."""
+
+    def __init__(self, scene: Scene) -> None:
+        self.scene, self.truth = scene, scene.reference.ravel()
+        self.grid = open_source("BEFORE", RasterFile(str(scene.folder / "before.tif"))).grid
+        self.rng = np.random.default_rng(0)
+
+    def draw(self, changed: int, unchanged: int) -> np.ndarray:
+        kinds = ((1, changed), (0, unchanged))
+        return np.concatenate([self.rng.choice(np.flatnonzero(self.truth == k), n) for k, n in kinds])
+
+    def run(self, places: np.ndarray) -> tuple[float, np.ndarray]:
+        """Kappa, and the suggested places. Those on unlabelled ground are wasted."""
+        places = places[self.truth[places] >= 0]
+        points = points_at(*np.divmod(places, self.grid.width), self.grid)
+        samples = Features("SAMPLES", [CHANGED], self.truth[places, None].tolist(), points)
+        with tempfile.TemporaryDirectory() as scratch:
+            file = str(Path(scratch, "next.gpkg"))
+            kappa = self.scene.run(Learn(), {"OUTPUT_SUGGESTIONS": file}, samples=samples)["KAPPA"]
+            suggested = read_features("suggestions", file).geometries
+        xs, ys = np.array([ogr.CreateGeometryFromWkb(wkb).GetPoint_2D() for wkb in suggested]).T
+        cols, rows = self.grid.to_pixels(xs, ys)
+        return kappa, rows.astype(int) * self.grid.width + cols.astype(int)
+
+
+def _grown(scene: Scene) -> list[float]:
+    """From 20 examples to 60: by two rounds of suggestions, and by 40 random places."""
+    labeller = Labeller(scene)
+    places = start = labeller.draw(7, 13)
+    for _ in range(2):
+        places = np.concatenate([places, labeller.run(places)[1]])
+    anywhere = labeller.rng.choice(np.flatnonzero(labeller.truth >= 0), 40)
+    return [labeller.run(own)[0] for own in (places, np.concatenate([start, anywhere]))]
+
+
+def _mixed(scene: Scene, mix: tuple[int, int]) -> float:
+    labeller = Labeller(scene)
+    return labeller.run(labeller.draw(*mix))[0]
+
+
+def learning(scenes: Scenes, _: list[str]) -> None:
+    scenes.header("learn by its examples, drawn from the reference: kappa")
+    for mix in MIXES:
+        name = f"{sum(mix)} ({mix[0]} changed)"
+        scenes.row(name, scenes.each(lambda scene, mix=mix: _mixed(scene, mix)))
+    suggested, random = zip(*scenes.each(_grown))
+    scenes.row("20, then 40 suggested places", suggested)
+    scenes.row("20, then 40 random places", random)

@@ -1,0 +1,164 @@
+"""Writing test data, running the core on it, and reading what it wrote."""
+
+import json
+import os
+import subprocess
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from osgeo import gdal, gdal_array, ogr, osr
+
+from objectchange.core.feedback import Feedback
+from objectchange.core.fields import Features, Field
+from objectchange.core.io.crs import earthly
+from objectchange.core.io.vectors import read_features
+from objectchange.core.methods.detect import Detect
+from objectchange.core.pipeline.detection import run_detection
+from objectchange.core.pipeline.job import Imagery, Job
+from objectchange.core.sample.town import make_town
+from objectchange.core.stats.accuracy import error_matrix, kappa
+from objectchange.core.tools.sampledata import run_sampledata
+
+ROOT = Path(__file__).resolve().parents[1]
+SIZE = 256
+UTM, WEST, NORTH = "EPSG:32626", 500_000, 5_000_000
+TRANSFORM = (WEST, 2, 0, NORTH, 0, -2)
+BAND_NAMES = ("blue", "green", "red", "NIR")
+
+
+class TownFiles:
+    def __init__(self, folder):
+        self.arrays = make_town(SIZE)
+        rasters = "before", "after", "reference", "classes_before", "classes_after"
+        names = {**dict.fromkeys(rasters, "tif"), "samples": "gpkg", "training": "gpkg"}
+        for name, ending in names.items():
+            setattr(self, name, str(folder / f"{name}.{ending}"))
+        run_sampledata(SIZE, 0, {f"OUTPUT_{n.upper()}": getattr(self, n) for n in names}, Feedback())
+        self.truth = self.arrays.reference
+        self.examples = read_features("SAMPLES", self.samples)
+        self.classes = {
+            "samples": read_features("SAMPLES", self.training),
+            "sample_fields": ("before", "after"),
+        }
+        self.clean = self.run(folder / "clean")
+
+    def run(self, folder, method=None, **settings):
+        return run(self.before, self.after, folder, method, **settings)
+
+
+def write_raster(path, values, transform=TRANSFORM, crs=UTM, nodata=None, names=(), options=()):
+    values = np.asarray(values).reshape(-1, *np.shape(values)[-2:])
+    kind = gdal_array.NumericTypeCodeToGDALTypeCode(values.dtype.type)
+    size = values.shape[2], values.shape[1], len(values)
+    dataset = gdal.GetDriverByName("GTiff").Create(str(path), *size, kind, list(options))
+    if transform:
+        dataset.SetGeoTransform(transform)
+    if crs:
+        dataset.SetProjection(earthly(crs))
+    for index, band in enumerate(values):
+        target = dataset.GetRasterBand(index + 1)
+        target.WriteArray(np.ascontiguousarray(band))
+        target.SetDescription(names[index] if names else "")
+        if nodata is not None:
+            target.SetNoDataValue(nodata)
+    return str(path)
+
+
+def write_pair(folder, before, after, **settings):
+    dates = {"before": before, "after": after}
+    return [write_raster(folder / f"{n}.tif", values, **settings) for n, values in dates.items()]
+
+
+def read_raster(path):
+    return gdal.Open(str(path)).ReadAsArray()
+
+
+def read_rows(path):
+    """Attributes by name, with the geometry under 'geometry'."""
+    layer = read_features("result", str(path))
+    names = [field.name for field in layer.fields]
+    shapes = [wkb and ogr.CreateGeometryFromWkb(wkb) for wkb in layer.geometries]
+    return [{**dict(zip(names, row)), "geometry": shape} for row, shape in zip(layer.rows, shapes)]
+
+
+def burn(geometries, like, values=None):
+    """GDAL's rasterisation on the grid of the raster `like`."""
+    model = gdal.Open(str(like))
+    size = model.RasterXSize, model.RasterYSize
+    target = gdal.GetDriverByName("MEM").Create("", *size, 1, gdal.GDT_Int32)
+    target.SetGeoTransform(model.GetGeoTransform())
+    source = ogr.GetDriverByName("Memory").CreateDataSource("")
+    layer = source.CreateLayer("shapes")
+    layer.CreateField(ogr.FieldDefn("value", ogr.OFTInteger))
+    for index, geometry in enumerate(geometries):
+        feature = ogr.Feature(layer.GetLayerDefn())
+        feature.SetField(0, 1 if values is None else values[index])
+        feature.SetGeometry(geometry)
+        layer.CreateFeature(feature)
+    gdal.RasterizeLayer(target, [1], layer, options=["ATTRIBUTE=value"])
+    return target.ReadAsArray()
+
+
+def box(top, left, bottom, right):
+    """WKT of a box given in pixels of the town's grid."""
+    corners = [(left, top), (right, top), (right, bottom), (left, bottom), (left, top)]
+    return f"POLYGON(({', '.join(f'{WEST + 2 * x} {NORTH - 2 * y}' for x, y in corners)}))"
+
+
+def point(row, col):
+    return f"POINT({WEST + 2 * col + 1} {NORTH - 2 * row - 1})"
+
+
+def layer_of(shapes, name="layer", crs=UTM, **columns):
+    """Features from WKT in the town's CRS, moved to `crs`."""
+    geometries = [text and ogr.CreateGeometryFromWkt(text) for text in shapes]
+    if crs and crs != UTM:
+        references = [osr.SpatialReference(earthly(own)) for own in (UTM, crs)]
+        for reference in references:
+            reference.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+        for geometry in geometries:
+            geometry.Transform(osr.CoordinateTransformation(*references))
+    kinds = {int: "integer", float: "real"}
+    fields = [Field(key, "", kinds.get(type(own[0]), "text")) for key, own in columns.items()]
+    rows = [[own[index] for own in columns.values()] for index in range(len(shapes))]
+    wkbs = [geometry and bytes(geometry.ExportToIsoWkb()) for geometry in geometries]
+    return Features(name, fields, rows, wkbs, earthly(crs))
+
+
+def agreement(first, second):
+    """Kappa of two masks, where both have data."""
+    return kappa(error_matrix(*(np.where(m > 1, -1, m.astype(int)) for m in (first, second))))
+
+
+class Run:
+    def __init__(self, result, feedback):
+        self.outputs, self.values, self.warnings = result.outputs, result.values, result.warnings
+        self.log = "\n".join(feedback.notes)
+        self.mask = read_raster(self.outputs["OUTPUT_MASK"])
+        self.polygons = read_rows(self.outputs["OUTPUT"])
+
+    def check_polygons(self):
+        """They are valid, and are the mask exactly."""
+        shapes = [row["geometry"] for row in self.polygons]
+        assert all(shape.IsValid() for shape in shapes)
+        np.testing.assert_array_equal(burn(shapes, self.outputs["OUTPUT_MASK"]), self.mask == 1)
+
+
+def run(before, after, folder, method=None, imagery=None, outputs=None, feedback=None, **job):
+    """`outputs` are further file names in `folder`, by output name."""
+    files = {"OUTPUT": "change.gpkg", "OUTPUT_MASK": "mask.tif", **(outputs or {})}
+    paths = {name: str(Path(folder, file)) for name, file in files.items()}
+    task = Job(replace(Imagery.of(before, after), **(imagery or {})), method or Detect(), **job)
+    feedback = feedback or Feedback()
+    return Run(run_detection(task, paths, feedback), feedback)
+
+
+def qgis_process(*arguments, **environment):
+    command = [ROOT / "scripts" / "qgis-process", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, env={**os.environ, **environment})
+
+
+def results_of(done):
+    assert done.returncode == 0, done.stdout + done.stderr
+    return json.loads(done.stdout)["results"]

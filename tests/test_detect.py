@@ -1,0 +1,85 @@
+"""`detect` tells the truth about how much changed."""
+
+import numpy as np
+import pytest
+from helpers import BAND_NAMES, SIZE, agreement, read_raster, read_rows, run, write_pair
+
+from objectchange import core
+from objectchange.core.methods.detect import Detect
+
+THIRD = np.s_[:, :, : SIZE // 3]
+REST = np.s_[:, SIZE // 3 :]
+
+
+def noisy(image, share, seed=0):
+    return image + np.random.default_rng(seed).normal(size=image.shape) * share * image.std(axis=(1, 2))[:, None, None]
+
+
+def test_public_function(town, tmp_path):
+    result = core.detect(town.before, town.after, tmp_path / "a.shp", output_mask=tmp_path / "a.tif")
+    assert agreement(read_raster(result.outputs["OUTPUT_MASK"]), town.truth) > 0.85
+    assert result.values["POLYGON_COUNT"] == len(read_rows(tmp_path / "a.shp"))
+    assert core.__all__ == ["ObjectChangeError", "Result", "detect"]
+
+
+@pytest.mark.parametrize("share", [0.02, 0.1, 0.4])
+@pytest.mark.parametrize("bands", [1, 4])
+def test_gain_offset_and_noise_are_no_change(town, tmp_path, share, bands):
+    before = town.arrays.before[:bands]
+    result = run(*write_pair(tmp_path, before, noisy(before * 1.3 + 1000, share)), tmp_path)
+    assert result.values["CHANGED_PERCENT"] < 0.2
+
+
+@pytest.mark.parametrize("season", ["same", "other"])
+@pytest.mark.parametrize("event", ["flood", "drained"])
+def test_a_third_of_the_scene_may_change(town, tmp_path, season, event):
+    dates = [town.arrays.before * 1.0, town.arrays.after * 1.0 if season == "other" else town.arrays.before * 1.2]
+    wet = dates[event == "flood"]
+    wet[THIRD] = np.quantile(wet, 0.002, axis=(1, 2))[:, None, None] * 0.8
+    mask = run(*write_pair(tmp_path, noisy(dates[0], 0.03), noisy(dates[1], 0.03, 1)), tmp_path).mask
+    land = (town.arrays.classes_before != 1) & (town.arrays.classes_after != 1)
+    assert mask[THIRD[1:]][land[THIRD[1:]]].mean() > 0.95
+    assert mask[REST][town.truth[REST] == 0].mean() < 0.05
+
+
+def test_a_road_one_pixel_wide_is_kept(town, tmp_path):
+    after = town.arrays.after.copy()
+    after[:, 200, 10:240] = 3500
+    assert run(*write_pair(tmp_path, town.arrays.before, after), tmp_path).mask[200, 10:240].mean() > 0.9
+
+
+def test_higher_sensitivity_only_adds(town, tmp_path):
+    low, high = (town.run(tmp_path, Detect(level)).mask for level in (20, 80))
+    assert (low <= town.clean.mask).all() and (town.clean.mask <= high).all()
+    assert low.sum() < town.clean.mask.sum() < high.sum()
+
+
+def test_polygons_tell_their_kind(tmp_path):
+    grass, soil, roof, tar = np.array([[4, 7, 5, 40], [14, 17, 21, 25], [36] * 4, [5] * 4])[..., None, None] * 100.0
+    before = np.broadcast_to(soil, (4, 200, 200)).copy()
+    before[:, :, 100:], before[:, 190:, :50] = grass, tar
+    after = before.copy()
+    after[:, 10:30, 10:40], after[:, 50:70, 10:40], after[:, 90:110, 10:40] = roof, tar, grass
+    after[:, 130:150, 130:160] = soil
+    files = write_pair(tmp_path, noisy(before, 0.03), noisy(after, 0.03, 1), names=BAND_NAMES)
+    kinds = [row["direction"] for row in run(*files, tmp_path).polygons]
+    assert kinds == ["brighter", "darker", "vegetation gained", "vegetation lost"]
+
+
+def test_score_raster_and_threshold_give_the_mask(town, tmp_path):
+    result = town.run(tmp_path, outputs={"OUTPUT_SCORE": "score.tif"})
+    score = read_raster(result.outputs["OUTPUT_SCORE"])
+    np.testing.assert_array_equal(score > result.values["THRESHOLD_USED"], result.mask)
+
+
+def test_warns_when_the_dates_barely_correlate(town, tmp_path):
+    other = np.random.default_rng(0).integers(100, 3000, town.arrays.before.shape, np.uint16)
+    warnings = run(*write_pair(tmp_path, town.arrays.before, other), tmp_path).warnings
+    assert any("barely correlate" in warning for warning in warnings)
+    assert not town.clean.warnings
+
+
+def test_warns_when_most_is_flagged(town, tmp_path):
+    from objectchange.core.methods.kstest import KsTest
+
+    assert any("Most of the scene" in w for w in town.run(tmp_path, KsTest("published")).warnings)
