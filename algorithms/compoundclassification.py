@@ -46,7 +46,6 @@ class Algorithm(Detection):
                 date,
                 advanced=False,
                 of="SAMPLES",
-                optional=False,
             )
             for date, label in (("before", "earlier"), ("after", "later"))
         ),

@@ -53,7 +53,9 @@ class Scene:
         with tempfile.TemporaryDirectory() as scratch:
             mask = Path(scratch, "mask.tif")
             outputs = {"OUTPUT_MASK": str(mask), **(more or {})}
-            run_detection(Job(imagery, method, compute=Compute(threads=1), **job), outputs, Silent())
+            run_detection(
+                Job(imagery, method, compute=Compute(threads=1), **job), outputs, Silent()
+            )
             return self.score(mask)
 
 

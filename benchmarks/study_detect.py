@@ -40,7 +40,10 @@ def ablation(scenes: Scenes, _: list[str]) -> None:
 def holdout(scenes: Scenes, _: list[str]) -> None:
     scenes.header("Constants of detect: kappa")
     table = np.array(
-        [scenes.kappas(str(own or "defaults"), Detect(tuning=Tuning(**own))) for own in ALTERNATIVES]
+        [
+            scenes.kappas(str(own or "defaults"), Detect(tuning=Tuning(**own)))
+            for own in ALTERNATIVES
+        ]
     )
     families = np.arange(len(scenes.families))
     chosen = [np.delete(table, family, axis=1).mean(axis=1).argmax() for family in families]

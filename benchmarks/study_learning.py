@@ -26,7 +26,9 @@ class Labeller:
 
     def draw(self, changed: int, unchanged: int) -> np.ndarray:
         kinds = ((1, changed), (0, unchanged))
-        return np.concatenate([self.rng.choice(np.flatnonzero(self.truth == k), n) for k, n in kinds])
+        return np.concatenate(
+            [self.rng.choice(np.flatnonzero(self.truth == k), n) for k, n in kinds]
+        )
 
     def run(self, places: np.ndarray) -> tuple[float, np.ndarray]:
         """Kappa, and the suggested places. Those on unlabelled ground are wasted."""

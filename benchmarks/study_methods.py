@@ -46,7 +46,9 @@ def methods(scenes: Scenes, names: list[str]) -> None:
             variants[f"{name}, as published"] = replace(method, variant="published")
         for label, own in variants.items():
             runs = scenes.each(
-                lambda s, own=own, given=examples: s.run(own, samples=s.samples() if given else None)
+                lambda s, own=own, given=examples: s.run(
+                    own, samples=s.samples() if given else None
+                )
             )
             scenes.row(label, [run["KAPPA"] for run in runs])
             f1_rows.append((label, [run["F1"] for run in runs]))
@@ -96,7 +98,9 @@ def claims(scenes: Scenes, _: list[str]) -> None:
         levene, validation = LeveneFuzzy(variant), PolygonValidation(variant)
         scenes.kappas(f"levenefuzzy {variant}, no gate", replace(levene, gate=False), True)
         scenes.kappas(f"levenefuzzy {variant}, not fuzzy", replace(levene, fuzzy=False), True)
-        scenes.kappas(f"polygonvalidation {variant}, no validation", replace(validation, validate=False))
+        scenes.kappas(
+            f"polygonvalidation {variant}, no validation", replace(validation, validate=False)
+        )
     scenes.kappas("levenefuzzy, no examples", LeveneFuzzy())
     scenes.kappas("polygonvalidation, with examples", PolygonValidation(), True)
     scenes.kappas("neighbourcontrast, one scale", NeighbourContrast(level_count=1))
@@ -115,9 +119,14 @@ def classes(scenes: Scenes, _: list[str]) -> None:
         if (scene.folder / "training.gpkg").exists():
             title = f"compoundclassification on {scene.folder.name}"
             print_header(title, "", "false alarms", "missed", "errors", "kappa", "F1")
-            training = {"samples": scene.samples("training.gpkg"), "sample_fields": ("before", "after")}
+            training = {
+                "samples": scene.samples("training.gpkg"),
+                "sample_fields": ("before", "after"),
+            }
             rows = [(name, own, "watershed") for name, own in settings.items()]
             for name, own, kind in [*rows, ("defaults, on FNEA objects", {}, "fnea")]:
-                run = scene.run(CompoundClassification(**own), segmenter=Segmenter(kind), **training)
+                run = scene.run(
+                    CompoundClassification(**own), segmenter=Segmenter(kind), **training
+                )
                 measures = ("FALSE_ALARMS", "MISSED_ALARMS", "OVERALL_ERROR", "KAPPA", "F1")
                 print_row(name, *map(run.get, measures))

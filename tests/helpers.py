@@ -34,7 +34,9 @@ class TownFiles:
         names = {**dict.fromkeys(rasters, "tif"), "samples": "gpkg", "training": "gpkg"}
         for name, ending in names.items():
             setattr(self, name, str(folder / f"{name}.{ending}"))
-        run_sampledata(SIZE, 0, {f"OUTPUT_{n.upper()}": getattr(self, n) for n in names}, Feedback())
+        run_sampledata(
+            SIZE, 0, {f"OUTPUT_{n.upper()}": getattr(self, n) for n in names}, Feedback()
+        )
         self.truth = self.arrays.reference
         self.examples = read_features("SAMPLES", self.samples)
         self.classes = {
@@ -156,7 +158,9 @@ def run(before, after, folder, method=None, imagery=None, outputs=None, feedback
 
 def qgis_process(*arguments, **environment):
     command = [ROOT / "scripts" / "qgis-process", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, env={**os.environ, **environment})
+    return subprocess.run(
+        command, capture_output=True, text=True, env={**os.environ, **environment}
+    )
 
 
 def results_of(done):

@@ -99,7 +99,9 @@ def test_back_ends_agree_to_the_bit(monkeypatch, bands):
     image[:, :30] = 7
     fast = list(fnea(image, valid, (3, 8, 20), min_size=3, origin=(70, 9000)))
     monkeypatch.setenv(jit.SWITCH, "1")
-    np.testing.assert_array_equal(list(fnea(image, valid, (3, 8, 20), min_size=3, origin=(70, 9000))), fast)
+    np.testing.assert_array_equal(
+        list(fnea(image, valid, (3, 8, 20), min_size=3, origin=(70, 9000))), fast
+    )
 
 
 def test_kernels_repeat_the_graph_layout():
@@ -120,7 +122,9 @@ def test_a_flat_image_needs_few_passes(monkeypatch, shape):
 
 def test_nodata_values_enter_no_merge():
     image, valid, _ = scene(2, 30)
-    np.testing.assert_array_equal(*(next(fnea(own, valid, [7])) for own in (image, image + 1e6 * ~valid)))
+    np.testing.assert_array_equal(
+        *(next(fnea(own, valid, [7])) for own in (image, image + 1e6 * ~valid))
+    )
 
 
 def test_a_band_of_weight_zero_is_ignored():

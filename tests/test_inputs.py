@@ -59,21 +59,38 @@ def test_result_is_cut_to_the_overlap_and_the_extent(town, tmp_path):
     gdal.Translate(after, town.after, srcWin=(30, 10, 200, 246))
     extent = Extent(WEST, NORTH - 400, WEST + 900, NORTH)
     result = run(town.before, after, tmp_path, imagery={"extent": extent})
-    assert gdal.Open(result.outputs["OUTPUT_MASK"]).GetGeoTransform() == (WEST + 60, 2, 0, NORTH - 20, 0, -2)
-    assert agreement(result.mask, town.clean.mask[10:200, 30:230]) > 0.9
+    cropped = (date[:, 10:200, 30:230] for date in (town.arrays.before, town.arrays.after))
+    expected = run(*write_pair(tmp_path, *cropped), tmp_path / "cropped").mask
+    assert gdal.Open(result.outputs["OUTPUT_MASK"]).GetGeoTransform() == (
+        WEST + 60,
+        2,
+        0,
+        NORTH - 20,
+        0,
+        -2,
+    )
+    np.testing.assert_array_equal(result.mask, expected)
 
 
 def test_a_much_coarser_after_coarsens_the_result(town, tmp_path):
     after = str(tmp_path / "after.tif")
     gdal.Warp(after, town.after, xRes=8, yRes=8, resampleAlg="average")
     result = run(town.before, after, tmp_path)
-    assert agreement(result.mask, town.truth.reshape(64, 4, 64, 4).mean(axis=(1, 3)).round()) > 0.7
+    dates = (
+        d.reshape(4, 64, 4, 64, 4).mean(axis=(2, 4))
+        for d in (town.arrays.before, town.arrays.after)
+    )
+    assert (
+        agreement(result.mask, run(*write_pair(tmp_path, *dates), tmp_path / "coarse").mask) > 0.95
+    )
 
 
 @pytest.mark.parametrize("date", [0, 1])
 def test_south_up(town, tmp_path, date):
     files, values = [town.before, town.after], (town.arrays.before, town.arrays.after)[date]
-    files[date] = write_raster(tmp_path / "up.tif", values[:, ::-1], (WEST, 2, 0, NORTH - 2 * SIZE, 0, 2))
+    files[date] = write_raster(
+        tmp_path / "up.tif", values[:, ::-1], (WEST, 2, 0, NORTH - 2 * SIZE, 0, 2)
+    )
     same_as_clean(town, run(*files, tmp_path).mask, 1)
 
 
@@ -99,7 +116,9 @@ def test_without_georeferencing_polygons_lie_where_qgis_draws_the_image(town, tm
 
 
 def test_one_date_without_georeferencing_borrows_it(town, tmp_path):
-    result = run(town.before, write_raster(tmp_path / "a.tif", town.arrays.after, None, None), tmp_path)
+    result = run(
+        town.before, write_raster(tmp_path / "a.tif", town.arrays.after, None, None), tmp_path
+    )
     same_as_clean(town, result.mask, 1)
     assert "no georeferencing" in result.warnings[0]
 
@@ -114,9 +133,13 @@ def test_one_date_without_georeferencing_borrows_it(town, tmp_path):
     ],
 )
 def test_areas_are_true(town, tmp_path, crs, transform, pixel):
-    files = write_pair(tmp_path, town.arrays.before, town.arrays.after, transform=transform, crs=crs)
+    files = write_pair(
+        tmp_path, town.arrays.before, town.arrays.after, transform=transform, crs=crs
+    )
     result = run(*files, tmp_path, compute=Compute(100))
-    assert sum(row["area_m2"] for row in result.polygons) == pytest.approx(result.mask.sum() * pixel, rel=1e-4)
+    assert sum(row["area_m2"] for row in result.polygons) == pytest.approx(
+        result.mask.sum() * pixel, rel=1e-4
+    )
     result.check_polygons()
 
 
@@ -128,13 +151,15 @@ def test_areas_are_true(town, tmp_path, crs, transform, pixel):
         ("a.jp2", "JP2OpenJPEG", ["REVERSIBLE=YES", "QUALITY=100"]),
         ("a.dat", "ENVI", []),
         ("a.img", "HFA", []),
-        ("it's \"été\" 变化 #1.tif", "GTiff", []),
+        ('it\'s "été" 变化 #1.tif', "GTiff", []),
     ],
 )
 def test_formats_and_names(town, tmp_path, name, driver, options):
     gdal.Translate(str(tmp_path / name), town.after, format=driver, creationOptions=options)
     outputs = {"OUTPUT": f"{Path(name).stem}.gpkg"}
-    same_as_clean(town, run(town.before, tmp_path / name, tmp_path / "它 'é'", outputs=outputs).mask, 1)
+    same_as_clean(
+        town, run(town.before, tmp_path / name, tmp_path / "它 'é'", outputs=outputs).mask, 1
+    )
 
 
 @pytest.mark.parametrize("driver", ["PNG", "JPEG"])
@@ -150,7 +175,9 @@ def test_pictures_with_a_world_file(town, tmp_path, driver):
     assert result.polygons[0]["geometry"].GetEnvelope()[0] >= WEST
 
 
-@pytest.mark.parametrize(("driver", "layer"), [("GPKG", "GPKG:{}:after"), ("netCDF", 'NETCDF:"{}":Band1')])
+@pytest.mark.parametrize(
+    ("driver", "layer"), [("GPKG", "GPKG:{}:after"), ("netCDF", 'NETCDF:"{}":Band1')]
+)
 def test_sublayers(town, tmp_path, driver, layer):
     file = str(tmp_path / f"after.{'gpkg' if driver == 'GPKG' else 'nc'}")
     gdal.Translate(file, town.after, format=driver, bandList=[3], outputType=gdal.GDT_Float32)
@@ -179,7 +206,9 @@ def test_types_gains_and_offsets(town, tmp_path, convert, date):
 @pytest.fixture(scope="module")
 def with_hole(town, tmp_path_factory):
     """The result with HOLE masked, which every kind of nodata must give."""
-    mask = town.run(tmp_path_factory.mktemp("hole"), imagery={"mask": layer_of([box(0, 0, SIZE, 40)])}).mask
+    mask = town.run(
+        tmp_path_factory.mktemp("hole"), imagery={"mask": layer_of([box(0, 0, SIZE, 40)])}
+    ).mask
     assert (mask[HOLE[1:]] == 255).all() and (mask[:, 40:] < 255).all()
     same_as_clean(town, mask, 0.93)
     return mask
@@ -201,7 +230,9 @@ def with_hole(town, tmp_path_factory):
 def test_nodata_values(town, tmp_path, with_hole, value, flag, imagery):
     after = town.arrays.after.astype(np.float32)
     after[HOLE] = value
-    result = run(town.before, write_raster(tmp_path / "a.tif", after, nodata=flag), tmp_path, imagery=imagery)
+    result = run(
+        town.before, write_raster(tmp_path / "a.tif", after, nodata=flag), tmp_path, imagery=imagery
+    )
     np.testing.assert_array_equal(result.mask, with_hole)
     assert ("taken as nodata" in result.log) == (value == 0)
 
@@ -209,7 +240,12 @@ def test_nodata_values(town, tmp_path, with_hole, value, flag, imagery):
 def test_zero_fill_can_be_overridden(town, tmp_path):
     after = town.arrays.after.copy()
     after[HOLE] = 0
-    mask = run(town.before, write_raster(tmp_path / "a.tif", after), tmp_path, imagery={"detect_fill": False}).mask
+    mask = run(
+        town.before,
+        write_raster(tmp_path / "a.tif", after),
+        tmp_path,
+        imagery={"detect_fill": False},
+    ).mask
     assert mask.max() == 1 and mask[HOLE[1:]].mean() > 0.8
 
 
@@ -218,7 +254,12 @@ def test_clipped_shadows_are_data_and_a_black_border_is_not(town, tmp_path, bord
     red = town.arrays.after[2] * 1.0
     after = np.clip((red - np.quantile(red, 0.02)) / 10, 0, 255).astype(np.uint8)
     after[:, : 40 * border] = 0
-    result = run(town.before, write_raster(tmp_path / "a.tif", after), tmp_path, imagery={"bands_before": (3,)})
+    result = run(
+        town.before,
+        write_raster(tmp_path / "a.tif", after),
+        tmp_path,
+        imagery={"bands_before": (3,)},
+    )
     assert (result.mask == 255).any() == border
 
 
@@ -236,16 +277,23 @@ def test_masks(town, tmp_path, with_hole, kind):
         dataset.CreateMaskBand(gdal.GMF_PER_DATASET)
         dataset.GetRasterBand(1).GetMaskBand().WriteArray(keep[0])
     elif kind == "mask raster":
-        coarse = write_raster(tmp_path / "m.tif", ~keep[:, ::4, ::4], (WEST, 8, 0, NORTH, 0, -8), nodata=0)
+        coarse = write_raster(
+            tmp_path / "m.tif", ~keep[:, ::4, ::4], (WEST, 8, 0, NORTH, 0, -8), nodata=0
+        )
         imagery = {"mask": RasterFile(coarse)}
     else:
         imagery = {"mask": layer_of([box(-5, -5, SIZE + 5, 40)], crs="EPSG:4326")}
     dataset = None
-    np.testing.assert_array_equal(run(town.before, after, tmp_path, imagery=imagery).mask, with_hole)
+    np.testing.assert_array_equal(
+        run(town.before, after, tmp_path, imagery=imagery).mask, with_hole
+    )
 
 
 def test_a_fourth_8_bit_band_marked_as_alpha_is_still_data(town, tmp_path):
-    dates = [(date // 30 + 1).clip(0, 255).astype(np.uint8) for date in (town.arrays.before, town.arrays.after)]
+    dates = [
+        (date // 30 + 1).clip(0, 255).astype(np.uint8)
+        for date in (town.arrays.before, town.arrays.after)
+    ]
     files = write_pair(tmp_path, *dates)
     assert gdal.Open(files[0]).ReadAsArray().shape[0] == 4
     assert run(*files, tmp_path).log.count("× AFTER") == 4
@@ -256,20 +304,26 @@ def test_a_small_island_in_a_large_empty_scene_is_found(town, tmp_path):
     for name in ("before", "after"):
         files.append(str(tmp_path / f"{name}.vrt"))
         bounds = WEST - 9000, NORTH - 2000, WEST + 1000, NORTH + 8000
-        gdal.BuildVRT(files[-1], [getattr(town, name)], outputBounds=bounds, VRTNodata=0).FlushCache()
+        gdal.BuildVRT(
+            files[-1], [getattr(town, name)], outputBounds=bounds, VRTNodata=0
+        ).FlushCache()
     mask = run(*files, tmp_path).mask
     assert (mask < 255).sum() == SIZE**2
     same_as_clean(town, mask[4000 : 4000 + SIZE, 4500 : 4500 + SIZE], 0.93)
 
 
 def test_constant_and_duplicated_bands(town, tmp_path):
-    dates = [np.concatenate([d, d[1:2], d[:1] * 0 + 7]) for d in (town.arrays.before, town.arrays.after)]
+    dates = [
+        np.concatenate([d, d[1:2], d[:1] * 0 + 7]) for d in (town.arrays.before, town.arrays.after)
+    ]
     result = run(*write_pair(tmp_path, *dates), tmp_path)
     same_as_clean(town, result.mask, 1)
     assert "constant or duplicated: 5, 6" in result.log
 
 
-@pytest.mark.parametrize("names", [BAND_NAMES, ("B2 Blue", "B3 (Green)", "B4 Red", "Near infrared")])
+@pytest.mark.parametrize(
+    "names", [BAND_NAMES, ("B2 Blue", "B3 (Green)", "B4 Red", "Near infrared")]
+)
 def test_bands_are_paired_by_description(town, tmp_path, names):
     order = [3, 2, 1, 0, 0]
     names = [names[band] for band in order[:4]] + ["Red edge"]
@@ -281,14 +335,18 @@ def test_bands_are_paired_by_colour_interpretation(town, tmp_path):
     files = write_pair(tmp_path, town.arrays.before[:3], town.arrays.after[2::-1])
     for file, colours in zip(files, ("blue,green,red", "red,green,blue")):
         gdal.Translate(f"{file}.vrt", file, options=f"-of VRT -colorinterp {colours}")
-    expected = town.run(tmp_path, imagery={"bands_before": (1, 2, 3), "bands_after": (1, 2, 3)}).mask
+    expected = town.run(
+        tmp_path, imagery={"bands_before": (1, 2, 3), "bands_after": (1, 2, 3)}
+    ).mask
     np.testing.assert_array_equal(run(*(f"{file}.vrt" for file in files), tmp_path).mask, expected)
 
 
 @pytest.mark.parametrize("names", [("B4", "B3", "B2"), ("red", "x", "y", "z")])
 def test_uncertain_bands_are_listed(town, tmp_path, names):
     after = write_raster(tmp_path / "a.tif", town.arrays.after[: len(names)], names=names)
-    with pytest.raises(ObjectChangeError, match=f"1 blue, 2 green.*AFTER has .: 1 {names[0]}.*BANDS_BEFORE"):
+    with pytest.raises(
+        ObjectChangeError, match=f"1 blue, 2 green.*AFTER has .: 1 {names[0]}.*BANDS_BEFORE"
+    ):
         run(town.before, after, tmp_path)
 
 
@@ -306,7 +364,9 @@ def test_the_users_invariant_places_set_the_normalisation(town, tmp_path):
     after = town.arrays.before * 1.0
     after[:, :20] = after[:, :20] * 2 + 100
     places = layer_of([box(2, 2, 18, 200), point(5, 240)])
-    result = run(town.before, write_raster(tmp_path / "a.tif", after), tmp_path, Cva(), {"invariant": places})
+    result = run(
+        town.before, write_raster(tmp_path / "a.tif", after), tmp_path, Cva(), {"invariant": places}
+    )
     assert "3169 invariant pixels: 0.5 × AFTER -50," in result.log
 
 

@@ -42,8 +42,13 @@ def text_file(name, text):
 
 
 def virtual(inner, side=256, bands=1):
-    band = "".join(f'<VRTRasterBand dataType="Byte" band="{n + 1}">{inner}</VRTRasterBand>' for n in range(bands))
-    return text_file("a.vrt", f'<VRTDataset rasterXSize="{side}" rasterYSize="256">{band}</VRTDataset>')
+    band = "".join(
+        f'<VRTRasterBand dataType="Byte" band="{n + 1}">{inner}</VRTRasterBand>'
+        for n in range(bands)
+    )
+    return text_file(
+        "a.vrt", f'<VRTDataset rasterXSize="{side}" rasterYSize="256">{band}</VRTDataset>'
+    )
 
 
 PICTURE = {"outputType": gdal.GDT_Byte, "scaleParams": [[0, 4000]], "bandList": [1, 2, 3]}
@@ -69,9 +74,20 @@ TILES = """<GDAL_WMS><Service name="TMS"><ServerUrl>file:///none/${z}/${x}/${y}.
         (lambda t, f: write_raster(f / "a.tif", t.arrays.after[:3]), "BEFORE has 4.*AFTER has 3"),
         (lambda t, f: write_raster(f / "a.tif", t.arrays.after * np.nan), "No pixel is valid"),
         (lambda t, f: write_raster(f / "a.tif", t.arrays.after * 0), "No pixel is valid"),
-        (lambda t, f: write_raster(f / "a.tif", t.arrays.after[:, 9:], None, None), "size .* differs"),
-        (lambda t, f: write_raster(f / "a.tif", t.arrays.after, (WEST, 2, 0, NORTH + 900, 0, -2)), "do not overlap"),
-        (lambda t, f: write_raster(f / "a.tif", t.arrays.after, crs="EPSG:32756"), "do not overlap"),
+        (
+            lambda t, f: write_raster(f / "a.tif", t.arrays.after[:, 9:], None, None),
+            "size .* differs",
+        ),
+        (
+            lambda t, f: write_raster(
+                f / "a.tif", t.arrays.after, (WEST, 2, 0, NORTH + 900, 0, -2)
+            ),
+            "do not overlap",
+        ),
+        (
+            lambda t, f: write_raster(f / "a.tif", t.arrays.after, crs="EPSG:32756"),
+            "do not overlap",
+        ),
         (lambda t, f: write_raster(f / "a.tif", t.arrays.after, crs="EPSG:4326"), "do not overlap"),
     ],
 )
@@ -106,7 +122,9 @@ def test_unusable_outputs_are_refused(town, tmp_path, outputs, message, wrapped)
     assert snapshot(tmp_path) == earlier
 
 
-@pytest.mark.parametrize("make", [lambda: Detect(101), lambda: Detect(np.nan), lambda: Compute(8), lambda: KsTest("x")])
+@pytest.mark.parametrize(
+    "make", [lambda: Detect(101), lambda: Detect(np.nan), lambda: Compute(8), lambda: KsTest("x")]
+)
 def test_settings_out_of_range_are_refused(make):
     with pytest.raises(ObjectChangeError, match=r"^[A-Z_]+ is .*\. (Give|Choose)"):
         make()
@@ -152,7 +170,9 @@ def test_tables_on_disk_give_the_same_map(town, tmp_path, monkeypatch):
 
 def test_a_geopackage_keeps_its_other_layers(town, tmp_path, gdal_mode):
     package = tmp_path / "project.gpkg"
-    gdal.Translate(str(package), town.reference, format="GPKG", creationOptions=["RASTER_TABLE=picture"])
+    gdal.Translate(
+        str(package), town.reference, format="GPKG", creationOptions=["RASTER_TABLE=picture"]
+    )
     gdal.VectorTranslate(str(package), town.samples, accessMode="update")
     name = 'a "b"; DROP TABLE samples'
     for sensitivity in (90, 50):
@@ -184,7 +204,9 @@ def test_two_runs_at_once_without_stderr(town, tmp_path, monkeypatch, gdal_mode)
 def in_new_process(code, *arguments, **environment):
     prelude = f"import sys; sys.path[:0] = [{str(ROOT / 'tests')!r}]; import conftest\n"
     command = [sys.executable, "-c", prelude + code, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, env={**os.environ, **environment})
+    return subprocess.run(
+        command, capture_output=True, text=True, env={**os.environ, **environment}
+    )
 
 
 FULL_DISK = """
@@ -205,13 +227,17 @@ except ObjectChangeError as error:
 
 
 @pytest.mark.parametrize("raising", [False, True])
-@pytest.mark.parametrize("file", ["o.gpkg", "o.shp", "o.geojson", "o.csv", "o.fgb", "o.tif", "o.html"])
+@pytest.mark.parametrize(
+    "file", ["o.gpkg", "o.shp", "o.geojson", "o.csv", "o.fgb", "o.tif", "o.html"]
+)
 def test_a_full_disk_keeps_the_earlier_result(town, tmp_path, file, raising):
     """A limit on file size makes writes fail as a full disk does, and needs no root."""
     town.run(tmp_path)
     earlier = snapshot(tmp_path)
     name = {"tif": "OUTPUT_SCORE", "html": "OUTPUT_REPORT"}.get(file[2:], "OUTPUT_OBJECTS")
-    done = in_new_process(FULL_DISK, town.before, town.after, tmp_path, name, file, raising, OBJECTCHANGE_NO_NUMBA="1")
+    done = in_new_process(
+        FULL_DISK, town.before, town.after, tmp_path, name, file, raising, OBJECTCHANGE_NO_NUMBA="1"
+    )
     assert "cannot be written" in done.stdout and "free space" in done.stdout, done.stderr
     assert snapshot(tmp_path) == earlier
 
@@ -257,8 +283,12 @@ def test_a_stock_install_gives_the_same_maps_and_says_how_to_speed_up(town, tmp_
     assert done.stdout.count("Install numba") == 3, done.stderr
     assert "needs the Python package scikit-image" in done.stdout
     for method in (Detect(), KsTest(), Learn()):
-        expected = town.run(tmp_path, method, samples=town.examples if isinstance(method, Learn) else None)
-        np.testing.assert_array_equal(read_raster(tmp_path / type(method).__name__ / "mask.tif"), expected.mask)
+        expected = town.run(
+            tmp_path, method, samples=town.examples if isinstance(method, Learn) else None
+        )
+        np.testing.assert_array_equal(
+            read_raster(tmp_path / type(method).__name__ / "mask.tif"), expected.mask
+        )
 
 
 READ_ONLY = """
@@ -276,12 +306,16 @@ except core.ObjectChangeError as error:
 """
 
 
-@pytest.mark.parametrize("cache", ["out", "."], ids=["cache-shared-by-two-names", "no-writable-cache"])
+@pytest.mark.parametrize(
+    "cache", ["out", "."], ids=["cache-shared-by-two-names", "no-writable-cache"]
+)
 def test_a_read_only_plugin_folder(town, cache):
     # Not pytest's folder, which only its owner may enter.
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        shutil.copytree(ROOT / "core", folder / "one" / "core", ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(
+            ROOT / "core", folder / "one" / "core", ignore=shutil.ignore_patterns("__pycache__")
+        )
         (folder / "two").symlink_to("one")
         images = [shutil.copy(file, folder) for file in (town.before, town.after)]
         (folder / "out").mkdir()
@@ -290,6 +324,8 @@ def test_a_read_only_plugin_folder(town, cache):
         environment = {**os.environ, "HOME": name, "XDG_CACHE_HOME": str(folder / cache)}
         for package in ("one", "two") if cache == "out" else ("one",):
             command = [sys.executable, "-c", READ_ONLY, name, package, *images]
-            done = subprocess.run(command, capture_output=True, text=True, env=environment, cwd=name)
+            done = subprocess.run(
+                command, capture_output=True, text=True, env=environment, cwd=name
+            )
             assert done.stdout.startswith(f"{len(town.clean.polygons)}\n"), done.stderr
             assert "Permission denied" in done.stdout and "writable folder" in done.stdout

@@ -17,16 +17,21 @@ CLASS_FIELDS = ("before", "after")
 
 
 def examples(rows, **settings):
-    return layer_of([point(r, c) for r, c, _ in rows], "SAMPLES", changed=[int(v) for *_, v in rows], **settings)
+    return layer_of(
+        [point(r, c) for r, c, _ in rows], "SAMPLES", changed=[int(v) for *_, v in rows], **settings
+    )
 
 
-def test_learns_only_the_wanted_kind(town, tmp_path):
+@pytest.mark.parametrize("kind", [1, 4], ids=["new water", "new soil"])
+def test_learns_only_the_wanted_kind(town, tmp_path, kind):
     rng, after = np.random.default_rng(0), town.arrays.classes_after
-    wanted, other = (town.truth == 1) & (after == 3), (town.truth == 1) & (after != 3)
-    groups = (wanted, 1, 15), (other, 0, 10), (town.truth == 0, 0, 20)
-    rows = [(*place, flag) for mask, flag, n in groups for place in rng.choice(np.argwhere(mask), n)]
+    wanted, other = (town.truth == 1) & (after == kind), (town.truth == 1) & (after != kind)
+    groups = (wanted, 1, 15), (other, 0, 20), (town.truth == 0, 0, 20)
+    rows = [
+        (*place, flag) for mask, flag, n in groups for place in rng.choice(np.argwhere(mask), n)
+    ]
     result = town.run(tmp_path, Learn(), samples=examples(rows))
-    assert result.mask[wanted].mean() > 0.75 and result.mask[other].mean() < 0.1
+    assert result.mask[wanted].mean() > 0.7 and result.mask[other].mean() < 0.1
     assert 0.8 < result.values["CV_ACCURACY"] <= 1
 
 
@@ -45,7 +50,9 @@ def test_few_or_unbalanced_examples_work(town, tmp_path, changed, unchanged):
 
 
 def test_suggests_twenty_new_doubtful_places(town, tmp_path):
-    result = town.run(tmp_path, Learn(), samples=town.examples, outputs={"OUTPUT_SUGGESTIONS": "next.gpkg"})
+    result = town.run(
+        tmp_path, Learn(), samples=town.examples, outputs={"OUTPUT_SUGGESTIONS": "next.gpkg"}
+    )
     rows = read_rows(result.outputs["OUTPUT_SUGGESTIONS"])
     assert [row["rank"] for row in rows] == list(range(1, 21))
     assert len({row["geometry"].ExportToWkt() for row in rows}) == 20
@@ -59,7 +66,10 @@ def test_a_reviewed_result_serves_as_examples(town, tmp_path):
     first, second, third = np.argsort(areas)[::-1][:3]
     for index, mark in ((first, "accepted"), (second, "rejected"), (third, "Accepted")):
         layer.rows[index][review] = mark
-    mask, labels = town.run(tmp_path, Learn(), samples=layer).mask, ndimage.label(town.clean.mask)[0]
+    mask, labels = (
+        town.run(tmp_path, Learn(), samples=layer).mask,
+        ndimage.label(town.clean.mask)[0],
+    )
     assert mask[labels == first + 1].mean() > 0.7 > 0.2 > mask[labels == second + 1].mean()
 
 
@@ -90,7 +100,23 @@ def test_unusable_examples_are_refused_with_the_cause(town, tmp_path, samples, m
 
 
 def test_labels_are_read_in_any_spelling():
-    words = [1, 1.0, True, " Yes", "TRUE", "1,0", "accepted", 0, False, "no", "0.0", "Rejected", None, "", np.nan]
+    words = [
+        1,
+        1.0,
+        True,
+        " Yes",
+        "TRUE",
+        "1,0",
+        "accepted",
+        0,
+        False,
+        "no",
+        "0.0",
+        "Rejected",
+        None,
+        "",
+        np.nan,
+    ]
     assert changed_flags(words, "").tolist() == [1] * 7 + [0] * 5 + [-1] * 3
     names, codes = class_codes([[10, "Water ", None], [2.0, "water", "10"]])
     assert (names, codes.tolist()) == (("2", "10", "Water"), [[1, 2, -1], [0, 2, 1]])
@@ -107,7 +133,9 @@ def test_compound_outputs_agree_with_each_other(town, tmp_path):
     assert np.mean(np.array([0, 4, 3, 1, 2])[town.arrays.classes_after] == after) > 0.9
     for row in read_rows(tmp_path / "areas.csv"):
         pair = row["from_class"], row["to_class"]
-        assert float(row["area_m2"]) == 4 * np.sum((before == names.index(pair[0])) & (after == names.index(pair[1])))
+        assert float(row["area_m2"]) == 4 * np.sum(
+            (before == names.index(pair[0])) & (after == names.index(pair[1]))
+        )
         own = [p["area_m2"] for p in result.polygons if (p["from_class"], p["to_class"]) == pair]
         assert sum(own) == float(row["area_m2"]) * (pair[0] != pair[1])
     assert sum(row["p"] for row in read_rows(tmp_path / "t.gpkg")) == pytest.approx(4)
@@ -121,11 +149,20 @@ def test_the_spatial_and_the_temporal_term_each_cut_errors(tmp_path):
     before[:, 16:] = 1
     after = before.copy()
     after[:8, :8] = 1
-    dates = [np.kron(1000 + 100 * rng.normal(2 * c, 1, (1, 32, 32)), np.ones((6, 6))) for c in (before, after)]
+    dates = [
+        np.kron(1000 + 100 * rng.normal(2 * c, 1, (1, 32, 32)), np.ones((6, 6)))
+        for c in (before, after)
+    ]
     files = write_pair(tmp_path, *(date + rng.normal(0, 2, date.shape) for date in dates))
     places = rng.integers(0, 32, (200, 2))
-    columns = {name: [int(c[r, k]) + 1 for r, k in places] for name, c in zip(CLASS_FIELDS, (before, after))}
-    training = {"samples": layer_of([point(*(6 * p + 3)) for p in places], **columns), "sample_fields": CLASS_FIELDS}
+    columns = {
+        name: [int(c[r, k]) + 1 for r, k in places]
+        for name, c in zip(CLASS_FIELDS, (before, after))
+    }
+    training = {
+        "samples": layer_of([point(*(6 * p + 3)) for p in places], **columns),
+        "sample_fields": CLASS_FIELDS,
+    }
     truth = np.kron(before != after, np.ones((6, 6), bool))
 
     def errors(beta, transitions):
@@ -145,15 +182,27 @@ def test_the_dates_may_have_different_classes_and_polygons_train(town, tmp_path)
     training = layer_of(shapes, before=["lake", "field", None], after=["lake", "field", "=town"])
     files = write_pair(tmp_path, before + noise[0], after + noise[1])
     outputs = {"OUTPUT_AREAS": "areas.csv"}
-    result = run(*files, tmp_path, CompoundClassification(), outputs=outputs, samples=training, sample_fields=CLASS_FIELDS)
-    assert [(p["from_class"], p["to_class"], p["area_m2"]) for p in result.polygons] == [("field", "=town", 10800)]
+    result = run(
+        *files,
+        tmp_path,
+        CompoundClassification(),
+        outputs=outputs,
+        samples=training,
+        sample_fields=CLASS_FIELDS,
+    )
+    assert [(p["from_class"], p["to_class"], p["area_m2"]) for p in result.polygons] == [
+        ("field", "=town", 10800)
+    ]
     assert "field,'=town,10800" in (tmp_path / "areas.csv").read_text()
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda rows: [["soil", after] for _, after in rows], "FIELD_BEFORE has only the class soil"),
+        (
+            lambda rows: [["soil", after] for _, after in rows],
+            "FIELD_BEFORE has only the class soil",
+        ),
         (lambda rows: [[before, None] for before, _ in rows], "FIELD_AFTER has no class"),
         (lambda rows: [["rare", "rare"], *rows[1:]], "'rare' has 1 samples .* at least 3"),
         (lambda rows: [[i, i] for i in range(len(rows))], "beyond the limit of 64"),

@@ -30,7 +30,7 @@ def objects_and_dates(seed, sizes=(1, 2, 3, 7, 24, 25, 90, 700), ties=False):
     return Objects(labels.astype(np.int32)), *(np.round(dates) if ties else dates).astype("f4")
 
 
-@pytest.mark.filterwarnings("ignore:ks_2samp")  # scipy's exact sum can exceed 1 by rounding
+@pytest.mark.filterwarnings("ignore:ks_2samp")  # near 1, scipy falls back to an approximation
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("ties", [False, True])
 def test_ks_is_scipys(seed, ties):
@@ -40,7 +40,7 @@ def test_ks_is_scipys(seed, ties):
         own = objects.labels == row + 1
         expected = stats.ks_2samp(before[own], after[own], method="exact")
         assert steps[row] / own.sum() == pytest.approx(expected.statistic)
-        assert p == pytest.approx(expected.pvalue, rel=1e-7)
+        assert p == pytest.approx(expected.pvalue, rel=1e-7 if p < 0.999 else 1e-3)
 
 
 @pytest.mark.parametrize("tolerance", [0.4, 1.0, 2.5])
@@ -48,13 +48,17 @@ def test_ks_with_a_tolerance_follows_its_definition(tolerance):
     objects, before, after = objects_and_dates(0, ties=True)
     for row, steps in enumerate(ks_steps(objects.labels, before, after, tolerance)):
         a, b = before[objects.labels == row + 1], after[objects.labels == row + 1]
-        leads = [(p <= x).sum() - (q <= x + tolerance).sum() for p, q in ((a, b), (b, a)) for x in p]
+        leads = [
+            (p <= x).sum() - (q <= x + tolerance).sum() for p, q in ((a, b), (b, a)) for x in p
+        ]
         assert steps == max(0, *leads)
 
 
 def test_ks_probability_of_huge_objects_is_kolmogorovs():
     n, steps = np.full(3, 10**6), np.array([100, 1500, 4000])
-    np.testing.assert_allclose(ks_probability(steps, n), stats.kstwobign.sf(steps / (2 * n) ** 0.5), rtol=1e-3)
+    np.testing.assert_allclose(
+        ks_probability(steps, n), stats.kstwobign.sf(steps / (2 * n) ** 0.5), rtol=1e-3
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -83,8 +87,12 @@ def test_glcm_is_scikit_images():
         masked = np.where(labels == row + 1, grey, 8).astype(np.uint8)
         counts = feature.graycomatrix(masked, [1], [0, np.pi / 2], 9, symmetric=True)
         matrix = counts[:8, :8].sum(axis=3, keepdims=True)
-        contrast, correlation = (feature.graycoprops(matrix, p)[0, 0] for p in ("contrast", "correlation"))
-        assert ours == pytest.approx([contrast, stats.entropy(matrix.ravel()), correlation], abs=1e-5)
+        contrast, correlation = (
+            feature.graycoprops(matrix, p)[0, 0] for p in ("contrast", "correlation")
+        )
+        assert ours == pytest.approx(
+            [contrast, stats.entropy(matrix.ravel()), correlation], abs=1e-5
+        )
 
 
 def test_hue_is_the_ihs_angle():
@@ -96,13 +104,20 @@ def test_hue_is_the_ihs_angle():
 
 
 def test_membership_is_continuous_from_zero_to_one():
-    assert s_membership(np.array([0, 0.8, 0.85, 0.9, 1, 2]), 0.8, 1) == pytest.approx([0, 0, 0.125, 0.5, 1, 1])
+    assert s_membership(np.array([0, 0.8, 0.85, 0.9, 1, 2]), 0.8, 1) == pytest.approx(
+        [0, 0, 0.125, 0.5, 1, 1]
+    )
     assert np.diff(s_membership(np.linspace(0.7, 1.1, 400), 0.8, 1)).max() < 0.011
 
 
 def test_neighbour_contrast_is_weighted_by_border():
     edges = np.array([[0, 1, 3], [0, 2, 1]])
-    assert neighbour_contrast(np.array([[0.0], [2], [10], [5]]), edges).ravel().tolist() == [4, 2, 10, 0]
+    assert neighbour_contrast(np.array([[0.0], [2], [10], [5]]), edges).ravel().tolist() == [
+        4,
+        2,
+        10,
+        0,
+    ]
 
 
 def correlated_pair(seed=0, rows=4000):
@@ -124,7 +139,9 @@ def test_irmad_finds_change_whatever_the_bands_linear_mix():
     rows = correlated_pair()
     rows[:600, 3:] += 6
     mixed = np.hstack([rows[:, :3] * 7 + 100, rows[:, 3:] @ [[1, 2, 0], [0, 1, 0], [3, 0, 1]]])
-    padded = np.column_stack([rows[:, :3], rows[:, 0], np.ones(4000), rows[:, 3:], rows[:, 3], np.zeros(4000)])
+    padded = np.column_stack(
+        [rows[:, :3], rows[:, 0], np.ones(4000), rows[:, 3:], rows[:, 3], np.zeros(4000)]
+    )
     plain = irmad(rows).chi_square(rows)
     assert plain[:600].min() > plain[600:].max()
     for other in (mixed, padded):
@@ -137,7 +154,9 @@ def test_otsu_is_the_best_two_means_split():
     def scatter(cut):
         return sum(side.var() * len(side) for side in (values[values <= cut], values[values > cut]))
 
-    assert scatter(thresholds.otsu(values)) == pytest.approx(min(map(scatter, np.unique(values)[:-1])))
+    assert scatter(thresholds.otsu(values)) == pytest.approx(
+        min(map(scatter, np.unique(values)[:-1]))
+    )
     assert thresholds.otsu(np.full(5, 2.0)) == 2
 
 
@@ -182,7 +201,10 @@ def test_ellipsoid_ignores_a_minority():
 
 def test_k_means_finds_plain_clusters():
     truth = np.arange(300) % 3
-    rows = np.random.default_rng(0).normal(size=(300, 2)) + np.array([[0, 0], [20, 0], [60, 30]])[truth]
+    rows = (
+        np.random.default_rng(0).normal(size=(300, 2))
+        + np.array([[0, 0], [20, 0], [60, 30]])[truth]
+    )
     assert len(set(zip(truth, k_means(rows, 3)))) == 3
     assert not k_means(np.ones((5, 2)), 3).any()
 
@@ -190,12 +212,14 @@ def test_k_means_finds_plain_clusters():
 def test_left_out_predictions_are_those_of_refitting():
     rng = np.random.default_rng(0)
     rows, targets, groups = rng.normal(size=(12, 4)), rng.random(12), np.arange(12) // 3
-    model = KernelRidge.fit(rows, targets, np.full(12, 0.1))
+    model = KernelRidge.fit(rows, targets, np.full(12, 0.1), 0.02)
     gram = model.kernel(rows, rows)
     for group in range(4):
         rest = groups != group
         weights = np.linalg.solve(gram[np.ix_(rest, rest)] + 0.1 * np.eye(9), targets[rest])
-        np.testing.assert_allclose(model.left_out(targets, groups)[~rest], gram[~rest][:, rest] @ weights)
+        np.testing.assert_allclose(
+            model.left_out(targets, groups)[~rest], gram[~rest][:, rest] @ weights
+        )
 
 
 def test_gaussian_likelihood_is_scipys():
@@ -211,7 +235,9 @@ def test_subclasses_tell_a_class_that_surrounds_another():
     rows = np.random.default_rng(0).normal(centres, np.repeat([0.3, 0.3, 1.5], 60))[:, None]
     classes = (centres == 0).astype(int)
     right = [
-        np.mean(GaussianClasses.fit(rows, classes, n, 0).log_likelihoods(rows).argmax(axis=1) == classes)
+        np.mean(
+            GaussianClasses.fit(rows, classes, n, 0).log_likelihoods(rows).argmax(axis=1) == classes
+        )
         for n in (1, 2)
     ]
     assert right[0] < right[1] > 0.98
@@ -226,7 +252,9 @@ def test_icm_against_exhaustive_search():
     for seed in range(30):
         rng = np.random.default_rng(seed)
         own = [rng.normal(0, 2, (4, n)) for n in (2, 3)]
-        context = Context(np.log(rng.dirichlet([2] * 3, 2)), [rng.dirichlet([2] * n, n) for n in (2, 3)])
+        context = Context(
+            np.log(rng.dirichlet([2] * 3, 2)), [rng.dirichlet([2] * n, n) for n in (2, 3)]
+        )
         value = context.temporal[every[..., 0], every[..., 1]].sum(axis=1)
         for date, matrix in enumerate(context.spatial):
             c = every[..., date]

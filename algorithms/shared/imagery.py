@@ -39,7 +39,8 @@ READING = (
     Number(
         "NODATA",
         "Extra nodata value",
-        "A value to leave out of both images, beside the nodata of their files and layers.",
+        "A value to leave out of both images, beside the nodata of their files and layers. With "
+        "one given, zeros are not examined for fill.",
         low=-1e39,
     ),
     Flag(

@@ -176,6 +176,9 @@ class LayerOutput(Output):
                     f"{self.name} cannot be written: {sink.lastError()} Try a GeoPackage."
                 )
         sink.flushBuffer()
+        scratch = call.context.temporaryLayerStore().mapLayer(identifier)
+        if scratch is not None:
+            scratch.setCrs(real_crs(layer))  # QGIS 3.22 puts a layer without a CRS in degrees
         call.style_when_loaded(identifier, self.style)
         return str(identifier)
 

@@ -139,7 +139,7 @@ def classes(layer: QgsRasterLayer) -> None:
     from ...core.io.source import RasterFile, category_names, open_source
 
     names = category_names(open_source(layer.name(), RasterFile(layer.source()), categorical=True))
-    _palette(layer, [(code, _distinct(code), name) for code, name in enumerate(names) if name])
+    _palette(layer, [(code, _distinct(code), name) for code, name in names.items()])
 
 
 def _palette(layer: QgsRasterLayer, entries: Sequence[tuple[int, QColor, str]]) -> None:

@@ -15,17 +15,19 @@ _STRIPE_ROWS = 16
 _PROBE_VALUES = 2**21
 
 
-def with_fill(source: Source, nodata: float | None, detect: bool, feedback: Feedback) -> Source:
-    """`source` with the user's nodata value, or else with zeros as nodata if they are fill."""
-    if nodata is not None:
-        # In 8-bit imagery one band at 0 or 255 is just a dark or saturated pixel.
-        if source.item_bytes == 1 or nodata == 0:
-            return replace(source, fill=nodata)
-        extra = ((nodata, nodata),)
-        bands = tuple(replace(band, nodata=band.nodata + extra) for band in source.bands)
-        return replace(source, bands=bands)
-    if not detect:
+def with_nodata(source: Source, nodata: float | None) -> Source:
+    """`source` with the user's value as nodata too. Call it before any pixel is read."""
+    if nodata is None:
         return source
+    # In 8-bit imagery one band at 0 or 255 is just a dark or saturated pixel.
+    if source.item_bytes == 1 or nodata == 0:
+        return replace(source, fill=nodata)
+    bands = (replace(band, nodata=(*band.nodata, (nodata, nodata))) for band in source.bands)
+    return replace(source, bands=tuple(bands))
+
+
+def with_zero_fill(source: Source, feedback: Feedback) -> Source:
+    """`source` with zeros as nodata, if they are fill."""
     stripes = _stripes(source)
     zero = np.concatenate([(stripe == 0).all(axis=0) for stripe in stripes])
     level = np.concatenate([stripe.max(axis=0) for stripe in stripes])

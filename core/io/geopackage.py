@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from osgeo import gdal
+from osgeo import gdal, ogr
 
 from ..errors import ObjectChangeError
 from .calls import gdal_errors, given, succeeded
@@ -41,14 +41,23 @@ def copy_layer(source: Path, target: Path, name: str) -> None:
         try:
             if taken:
                 succeeded(dataset.DeleteLayer(vectors.index(name.lower())))
-            layer = origin.GetLayer(0)
-            copy = given(dataset.CopyLayer(layer, name, [f"FID={layer.GetFIDColumn()}"]))
-            succeeded(copy.GetFeatureCount() != layer.GetFeatureCount())
-            succeeded(copy.SyncToDisk())
+            _copy(origin.GetLayer(0), dataset, name)
             succeeded(dataset.CommitTransaction())
         except RuntimeError:
-            reason = gdal.GetLastErrorMsg()
             dataset.RollbackTransaction()
-            raise RuntimeError(reason) from None
+            raise
         finally:
             dataset = None
+
+
+def _copy(layer: ogr.Layer, dataset: gdal.Dataset, name: str) -> None:
+    """Not CopyLayer, which insists on transactions of its own."""
+    options = [f"FID={layer.GetFIDColumn()}"]
+    copy = given(dataset.CreateLayer(name, layer.GetSpatialRef(), layer.GetGeomType(), options))
+    for field in layer.schema:
+        succeeded(copy.CreateField(field))
+    for feature in layer:
+        twin = ogr.Feature(copy.GetLayerDefn())
+        twin.SetFrom(feature)
+        succeeded(copy.CreateFeature(twin))
+    succeeded(copy.SyncToDisk())

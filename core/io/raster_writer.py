@@ -13,6 +13,7 @@ from osgeo import gdal, gdal_array
 from ..errors import ObjectChangeError
 from ..grid import Grid, Window
 from .calls import gdal_errors, given, succeeded
+from .source import CLASS_KEY
 
 _GEOTIFF = ("GTiff", ["TILED=YES", "COMPRESS=DEFLATE", "ZLEVEL=1", "BIGTIFF=IF_SAFER"])
 _FORMATS = {".tif": _GEOTIFF, ".tiff": _GEOTIFF, ".img": ("HFA", ["COMPRESSED=YES"])}
@@ -83,6 +84,8 @@ def _create(path: Path, grid: Grid, layout: RasterLayout) -> gdal.Dataset:
         band.SetDescription(description)
         if layout.nodata is not None:
             band.SetNoDataValue(layout.nodata)
-        if layout.categories:
-            band.SetCategoryNames(list(layout.categories))
+        # GeoTIFF has no place of its own for category names.
+        for value, name in enumerate(layout.categories):
+            if name:
+                band.SetMetadataItem(f"{CLASS_KEY}{value}", name)
     return dataset

@@ -16,6 +16,7 @@ from ..grid import PIXEL_TRANSFORM, Grid, Window
 from .calls import gdal_errors, given
 from .crs import earthly
 
+CLASS_KEY = "CLASS_"  # band metadata such as CLASS_3=water
 MAX_SIDE = 1_000_000
 # No measurement is this large; -3.4e38 and its kin are fill values that lost their flag.
 _ABSURD = 1e30
@@ -220,7 +221,12 @@ def _band(dataset: gdal.Dataset, number: int, file: RasterFile) -> Band:
     return Band(number, band.GetDescription().strip(), colour, tuple(nodata), masked)
 
 
-def category_names(source: Source) -> list[str]:
-    """The names that the file gives to its first band's values, from 0 up."""
+def category_names(source: Source) -> dict[int, str]:
+    """The names that the file gives to its first band's values."""
     with _opened(source.name, source.path) as dataset:
-        return list(dataset.GetRasterBand(source.bands[0].number).GetCategoryNames() or ())
+        band = dataset.GetRasterBand(source.bands[0].number)
+        names = dict(enumerate(band.GetCategoryNames() or ()))
+        for key, name in band.GetMetadata().items():
+            if key.removeprefix(CLASS_KEY).isdecimal():
+                names[int(key.removeprefix(CLASS_KEY))] = name
+    return {value: name for value, name in sorted(names.items()) if name}

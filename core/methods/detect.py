@@ -22,7 +22,8 @@ EVIDENCE_FIELDS = (
     Field("colour", "Unexpected change of colour"),
     Field("structure", "Change of edges"),
 )
-_LOWEST_THRESHOLD, _LOWEST_OVER_NOISE = 1.2, 4.0
+_THRESHOLD_RANGE, _LOWEST_OVER_NOISE = (1.2, 12.0), 4.0
+_FAR_WEAKER = 10
 _DOUBTFUL_EDGES = (0.1, 0.25)
 # In band spreads: a change of colour that always counts as visible, and one that never does.
 _VISIBLE, _INVISIBLE = 0.4, 0.05
@@ -71,11 +72,14 @@ class Detect(Method):
         """Where the heap of unchanged ground ends.
 
         The worse the dates' edges agree, the likelier that heap holds change too; then the
-        threshold moves down to Otsu's split.
+        threshold moves down to Otsu's split. And what is far weaker than the scene's changes, like
+        a ripening field beside a new warehouse, is not one of them.
         """
         threshold = beyond_unchanged(scores, evidence.ordinary, self.tuning.reach)
+        split = otsu(np.minimum(scores, np.quantile(scores, 0.9999)))
         if bands.only_noise:
-            return max(threshold, _LOWEST_OVER_NOISE)
-        split = min(otsu(np.minimum(scores, np.quantile(scores, 0.9999))), threshold)
-        doubt = np.interp(evidence.typical_disagreement, _DOUBTFUL_EDGES, (0, self.tuning.otsu))
-        return max(float(threshold * (split / threshold) ** doubt), _LOWEST_THRESHOLD)
+            threshold = max(threshold, _LOWEST_OVER_NOISE)
+        elif split < threshold:
+            doubt = np.interp(evidence.typical_disagreement, _DOUBTFUL_EDGES, (0, self.tuning.otsu))
+            threshold *= (split / threshold) ** doubt
+        return float(np.clip(max(threshold, split / _FAR_WEAKER), *_THRESHOLD_RANGE))

@@ -20,7 +20,7 @@ from .direction import difference
 # Columns of `pattern`: means over an object's pixels of the grey gradients g₁ and g₂.
 # |g₁|, |g₂|, |g₁|² + |g₂|², |g₁ · g₂| and |g₁| |g₂|.
 _BUSY, _ENERGY, _PARALLEL, _PRODUCT = slice(0, 2), 2, 3, 4
-_FIT_OBJECTS = 8000
+_FIT_OBJECTS, _FEWEST = 8000, 24
 _FAINTEST_SCORE = 0.05
 _VAST = 0.18  # share of the scene
 _ALIKE = 3  # times the typical squared step across a border
@@ -115,6 +115,8 @@ class Evidence:
             0.6 * float(np.median(finest[:, _ENERGY])) + 1e-3,
             tuning.texture,
         )
+        # A small image has too few coarse objects to tell what is usual among them.
+        levels[1:] = [own for own in levels[1:] if len(np.unique(own[0].sum(axis=1))) >= _FEWEST]
         disagreement = np.mean([view.disagreement(own) for _, own in levels[1:] or levels], axis=0)
         before, after = view.appearances(*levels[len(levels) // 2])
         ordinary = _ordinary(after - before, disagreement, chosen, tuning.gross)

@@ -30,9 +30,8 @@ _MOST_ROWS = 600
 _ROWS_PER_POLYGON = 12
 _SCENE_ROWS = 6000
 _RIDGE, _QUIET_RIDGE, _QUIET_ROWS = 0.05, 1.0, 20
-# The regression as evidence: the log-likelihood ratio of change is steepness × (score − even odds).
-_STEEPNESS, _EVEN_ODDS = 7.5, 0.37
-_THRESHOLD_RANGE = (0.3, 0.85)
+_STEEPNESS = 7.5  # of the log-likelihood ratio of change, for each unit of score
+_THRESHOLD_RANGE = (0.2, 0.95)
 
 
 @dataclass(frozen=True)
@@ -76,8 +75,7 @@ class Learn(Method):
         scene, rows = projection(scene), projection(known.values)
         model, left_out = _train(rows, known, scene)
         predicted = model(scene)
-        ratios = np.exp(_STEEPNESS * (predicted.astype(np.float64) - _EVEN_ODDS))
-        threshold = float(np.clip(best_expected_kappa(predicted, ratios), *_THRESHOLD_RANGE))
+        threshold = _threshold(predicted, known, left_out)
 
         def judge(table: Table) -> Columns:
             score = model(projection(_features(table)))
@@ -85,7 +83,7 @@ class Learn(Method):
             return {"score": score, "changed": score > threshold, "direction": kind}
 
         population.assign(judge)
-        values = _cross_validation(known, left_out, feedback)
+        values = _cross_validation(known, left_out, threshold, feedback)
         picked = _worth_labelling(scene, predicted, threshold, model, len(rows))
         positions = population.sample_positions()[chosen[picked]]
         listed = [[rank, score] for rank, score in enumerate(predicted[picked].tolist(), 1)]
@@ -188,17 +186,35 @@ def _train(rows: np.ndarray, known: Examples, scene: np.ndarray) -> tuple[Kernel
     quiet = thinned(quiet, _QUIET_ROWS)
     targets = np.concatenate([known.changed, np.zeros(len(quiet))])
     ridges = np.concatenate([_RIDGE / known.weights, np.full(len(quiet), _QUIET_RIDGE)])
-    model = KernelRidge.fit(np.vstack([rows, quiet]), targets, ridges)
+    # The fewer the examples of a kind, the more the model leans on the plain evidence of change.
+    fewest = min(known.weights[known.changed].sum(), known.weights[~known.changed].sum())
+    model = KernelRidge.fit(np.vstack([rows, quiet]), targets, ridges, 0.02 + 4 / fewest**2)
     groups = np.concatenate([known.example, np.full(len(quiet), -1)])
     return model, model.left_out(targets, groups)[: len(rows)]
 
 
+def _threshold(predicted: np.ndarray, known: Examples, left_out: np.ndarray) -> float:
+    """The cut on the scene's scores that promises the best kappa.
+
+    A score speaks for change from the point of even odds. That rises with the share of changed
+    examples, and lies between what the two kinds score when left out; the two guesses are averaged.
+    """
+    kinds = known.changed, ~known.changed
+    wanted, unwanted = (np.average(left_out[own], weights=known.weights[own]) for own in kinds)
+    share = known.weights[known.changed].sum() / (known.weights.sum() + 0.3 * _QUIET_ROWS)
+    even_odds = ((0.16 + 0.7 * share) + (0.4 * wanted + 0.6 * unwanted)) / 2
+    ratios = np.exp(_STEEPNESS * (predicted.astype(np.float64) - even_odds))
+    # However rare change is, a cut far above even odds would keep little but the examples.
+    cut = min(best_expected_kappa(predicted, ratios), even_odds + 0.36)
+    return float(np.clip(cut, *_THRESHOLD_RANGE))
+
+
 def _cross_validation(
-    known: Examples, left_out: np.ndarray, feedback: Feedback
+    known: Examples, left_out: np.ndarray, threshold: float, feedback: Feedback
 ) -> dict[str, float]:
     _, first, example = np.unique(known.example, return_index=True, return_inverse=True)
     changed = known.changed[first].astype(np.int8)
-    guessed = np.bincount(example, left_out * known.weights) > 0.5
+    guessed = np.bincount(example, left_out * known.weights) > threshold
     measures = change_measures(error_matrix(changed, guessed.astype(np.int8)))
     accuracy, kappa = measures["OVERALL_ACCURACY"], measures["KAPPA"]
     feedback.info(

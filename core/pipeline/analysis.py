@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 from .. import jit
 from ..errors import ObjectChangeError
@@ -24,6 +25,8 @@ from .scene import Scene, open_scene
 from .store import Shelf, Store
 from .tile_task import Measurer, TileTask
 from .workers import Workers
+
+_SHARE_OF_A_PASS = 0.25
 
 
 @dataclass(frozen=True)
@@ -97,10 +100,22 @@ def measure(session: Session, job: Job, earlier: Sequence[Measurement] = ()) -> 
 
 
 def decide(session: Session, method: Method, population: Population) -> Decision:
-    decision = method.decide(population, session.scene.bands, session.feedback)
+    left = 1.0
+
+    def paced(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+        """The number of passes is the method's affair, so each takes a share of what is left."""
+        nonlocal left
+        step = _SHARE_OF_A_PASS * left / max(len(items), len(population.tiles))
+        for result in session.workers.map(function, items):
+            left -= step
+            session.feedback.advance(1 - left)
+            yield result
+
+    watched = Population(population.tiles, population.parcels, paced)
+    decision = method.decide(watched, session.scene.bands, session.feedback)
     painted = [column for raster in decision.rasters.values() for column in raster.columns]
     names = ["score", "changed", *(field.name for field in decision.fields), *painted]
-    population.agree_across_seams(dict.fromkeys(names))
+    watched.agree_across_seams(dict.fromkeys(names))
     return decision
 
 
@@ -153,7 +168,9 @@ def _segments_alike(first: Measurer, second: Measurer) -> bool:
 class _Tasks:
     """The tile tasks, each made only when it is due: a reused segmentation may be large."""
 
-    def __init__(self, cores: list[Window], samples: Shapes | None, donor: Measurement | None) -> None:
+    def __init__(
+        self, cores: list[Window], samples: Shapes | None, donor: Measurement | None
+    ) -> None:
         self.cores = cores
         self._samples = samples
         self._known = {table.core: table for table in donor.population.tiles} if donor else {}

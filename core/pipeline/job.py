@@ -62,7 +62,9 @@ class Compute:
 
         With many bands they shrink, so that a tile takes about the same memory.
         """
-        return self.tile_size or (256 if layers > 128 else 1024 if halo > 48 and layers <= 16 else 512)
+        return self.tile_size or (
+            256 if layers > 128 else 1024 if halo > 48 and layers <= 16 else 512
+        )
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,14 @@ _MARGIN = 16
 _FILLER = 8
 
 
-def parcel_groups(shapes: Shapes, side: int) -> list[Shapes]:
+class ParcelGroup(NamedTuple):
+    """The polygons to measure together, and all that lie `around` them, themselves included."""
+
+    own: Shapes
+    around: Shapes
+
+
+def parcel_groups(shapes: Shapes, side: int) -> list[ParcelGroup]:
     """The polygons by the tile that holds their middle; large ones apart from the small."""
     grid = shapes.grid
     bounds = np.clip(shapes.bounds, 0, [grid.height, grid.width] * 2)
@@ -36,19 +44,19 @@ def parcel_groups(shapes: Shapes, side: int) -> list[Shapes]:
     row, col = ((bounds[:, :2] + bounds[:, 2:]) // (2 * side)).T
     keys = np.where(sides.max(axis=1) > side // 2, -1 - np.arange(len(shapes)), (row << 20) + col)
     order = np.argsort(keys, kind="stable")
-    return [
-        shapes.subset(part) for part in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
-    ]
+    groups = map(shapes.subset, np.split(order, np.flatnonzero(np.diff(keys[order])) + 1))
+    return [ParcelGroup(own, shapes.within(own.window())) for own in groups]
 
 
-def measure_parcels(measurer: Measurer, shapes: Shapes) -> list[Columns]:
+def measure_parcels(measurer: Measurer, group: ParcelGroup) -> list[Columns]:
     """The arrays of one table for each layer of polygons that do not overlap one another."""
+    shapes = group.own
     window = shapes.window(_MARGIN)
     whole = measurer.read(window, window)
     if whole is None:
         return []
     tile = measurer.method.prepare(whole)
-    layers, handling = _layers(shapes, window)
+    layers, handling = _layers(shapes, window, group.around.burn(window, count=True) > 1)
     rows, cols = np.ogrid[window.row : window.bottom, window.col : window.right]
     filler = (rows // _FILLER - window.row // _FILLER) * (window.width // _FILLER + 2)
     filler = filler + cols // _FILLER - window.col // _FILLER + len(shapes) + 1
@@ -66,12 +74,13 @@ def measure_parcels(measurer: Measurer, shapes: Shapes) -> list[Columns]:
     return tables
 
 
-def _layers(shapes: Shapes, window: Window) -> tuple[list[np.ndarray], np.ndarray]:
+def _layers(
+    shapes: Shapes, window: Window, crowded: np.ndarray
+) -> tuple[list[np.ndarray], np.ndarray]:
     """Rasters of position + 1 in which every polygon is whole, and how each was handled."""
     position = np.arange(len(shapes))
     anchors = np.column_stack([position, shapes.anchors[:, 1:]])
     shapes = replace(shapes, owners=position, anchors=anchors)
-    crowded = shapes.burn(window, count=True) > 1
     first = shapes.burn(window)
     apart = np.bincount(first.ravel(), minlength=len(shapes) + 1)[1:] == 0
     boxes = [

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ..fields import Features
 from ..grid import Grid, Window
 from ..io.bands import band_roles
 from ..io.crs import PixelAreas
-from ..io.fill import with_fill
+from ..io.fill import with_nodata, with_zero_fill
 from ..io.overlay import overlay
 from ..io.pair import common_grid, image_on, open_dates
 from ..io.shapes import Shapes
@@ -99,11 +100,16 @@ def lay_out(imagery: Imagery, feedback: Feedback) -> tuple[Grid, list[list[Sourc
 
 def _open(imagery: Imagery, workers: Workers, feedback: Feedback) -> Reader:
     grid, dates = lay_out(imagery, feedback)
-    loaded = workers.map(Source.preloaded, [source for date in dates for source in date])
-    dates = [
-        [with_fill(next(loaded), imagery.nodata, imagery.detect_fill, feedback) for _ in date]
-        for date in dates
-    ]
+
+    def loaded(source: Source) -> Source:
+        return with_nodata(source, imagery.nodata).preloaded()
+
+    dates = _regrouped(workers.map(loaded, [source for date in dates for source in date]), dates)
+    if imagery.detect_fill and imagery.nodata is None:
+        probed = (
+            workers.call(partial(with_zero_fill, s, feedback)) for date in dates for s in date
+        )
+        dates = _regrouped(probed, dates)
     reader = Reader(grid, tuple(image_on(grid, date) for date in dates))
     feedback.info(f"The result's grid is {grid.width} × {grid.height} pixels.")
     if isinstance(imagery.mask, RasterFile):
@@ -117,6 +123,10 @@ def _open(imagery: Imagery, workers: Workers, feedback: Feedback) -> Reader:
     if not len(shapes):
         feedback.warn("No polygon of MASK lies on the images, so nothing is masked. Check its CRS.")
     return replace(reader, mask=shapes)
+
+
+def _regrouped(sources: Iterator[Source], dates: list[list[Source]]) -> list[list[Source]]:
+    return [[next(sources) for _ in date] for date in dates]
 
 
 def _report_shift(shift: Shift, align: bool, feedback: Feedback) -> None:

@@ -53,7 +53,9 @@ def agreed_shift(measured: Iterable[tuple[np.ndarray, float] | None]) -> Shift:
     agreeing = np.linalg.norm(shifts - centre, axis=1) < max(_AGREEMENT, np.hypot(*centre) / 2)
     rows, cols = np.median(shifts[agreeing], axis=0) if agreeing.any() else centre
     sound = agreeing.mean() >= 0.5 and agreeing.sum() >= min(3, len(peaks))
-    return Shift(round(float(rows), 2), round(float(cols), 2), len(peaks), int(agreeing.sum()), bool(sound))
+    return Shift(
+        round(float(rows), 2), round(float(cols), 2), len(peaks), int(agreeing.sum()), bool(sound)
+    )
 
 
 def phase_correlation(before: np.ndarray, after: np.ndarray) -> tuple[np.ndarray, float]:

@@ -121,7 +121,9 @@ def _label_graph(image: np.ndarray, labels: np.ndarray, origin: tuple[int, int])
     moments = np.zeros((len(first), 2 * padded(len(image))), np.float32)
     for band, values in enumerate(image.reshape(len(image), -1)):
         moments[:, band] = mean = np.bincount(owner, values[pixels]) / count
-        moments[:, padded(len(image)) + band] = np.bincount(owner, (values[pixels] - mean[owner]) ** 2)
+        moments[:, padded(len(image)) + band] = np.bincount(
+            owner, (values[pixels] - mean[owner]) ** 2
+        )
     inner = sum(
         np.bincount(renumbered[near][renumbered[near] == renumbered[far]], minlength=len(first) + 1)
         for near, far in neighbouring_pixels()

@@ -106,7 +106,9 @@ def _merged_deviations(_: Any, moments: Any, a: Any, b: Any, pooled: Any) -> Any
             between = builder.fmul(builder.fmul(step, step), weight)
             squares = builder.fadd(builder.fadd(squares_a, squares_b), between)
             builder.store(builder.fadd(builder.load(total), builder.call(root, [squares])), total)
-        lane = [builder.extract_element(builder.load(total), ir.IntType(32)(i)) for i in range(LANES)]
+        lane = [
+            builder.extract_element(builder.load(total), ir.IntType(32)(i)) for i in range(LANES)
+        ]
         return builder.fadd(builder.fadd(lane[0], lane[2]), builder.fadd(lane[1], lane[3]))
 
     return types.float32(moments, types.uint32, types.uint32, types.float32), generate

@@ -10,7 +10,6 @@ from scipy import linalg
 from .clusters import squared_distances
 
 _CONSTANT = 0.1
-_LINEAR = 0.02
 _CELLS_AT_ONCE = 2**19
 
 
@@ -19,12 +18,15 @@ class Kernel:
     """Laplacian in all columns but the first, and linear in that one."""
 
     length: float
+    linear: float
 
     def __call__(self, rows: np.ndarray, others: np.ndarray) -> np.ndarray:
         values = np.sqrt(squared_distances(rows[:, 1:], others[:, 1:]))
         values *= np.float32(-1 / self.length)
         np.exp(values, out=values)
-        values += np.outer(_LINEAR * rows[:, 0], others[:, 0]) + np.float32(_CONSTANT)
+        values += np.outer(np.float32(self.linear) * rows[:, 0], others[:, 0]) + np.float32(
+            _CONSTANT
+        )
         return values
 
 
@@ -36,10 +38,12 @@ class KernelRidge:
     coefficients: np.ndarray
 
     @classmethod
-    def fit(cls, rows: np.ndarray, targets: np.ndarray, ridges: np.ndarray) -> KernelRidge:
+    def fit(
+        cls, rows: np.ndarray, targets: np.ndarray, ridges: np.ndarray, linear: float
+    ) -> KernelRidge:
         """A row with a larger ridge is trusted less."""
         exact = rows.astype(np.float64)
-        kernel = Kernel(max(float(np.sqrt(2 * exact[:, 1:].var(axis=0).sum())), 1e-3))
+        kernel = Kernel(max(float(np.sqrt(2 * exact[:, 1:].var(axis=0).sum())), 1e-3), linear)
         inverse = linalg.inv(kernel(exact, exact) + np.diag(ridges))
         return cls(kernel, rows, inverse, inverse @ targets)
 

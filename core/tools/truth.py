@@ -67,7 +67,7 @@ class Maps:
             return names, _burnt(self._shapes(layer), codes, UNKNOWN)
         raster = overlay(name, layer, self.grid, self.like)
         values = sorted(self._values(name, raster) - {0, 255})
-        known = dict(enumerate(category_names(raster.source)))
+        known = category_names(raster.source)
         names = [known.get(int(value)) or as_text(value) for value in values]
         return names, _looked_up(raster, dict(zip(values, range(len(values)))))
 

@@ -1,0 +1,114 @@
+"""Runs inside the QGIS desktop: a new user's way from the ZIP to styled polygons.
+
+Reads its task from $DESKTOP_TASK, and writes found.json and screenshots to the task's folder.
+"""
+
+import json
+import os
+import traceback
+from pathlib import Path
+
+import processing
+import pyplugin_installer
+from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProject
+from qgis.PyQt.QtCore import QEventLoop, QTimer
+from qgis.utils import iface
+
+TASK = json.loads(os.environ["DESKTOP_TASK"])
+FOLDER = Path(TASK["folder"])
+
+
+def wait(until, tenths=1200):
+    for _ in range(tenths):
+        loop = QEventLoop()
+        QTimer.singleShot(100, loop.quit)
+        loop.exec()
+        if until():
+            return
+
+
+def layers_after(press, name):
+    project = QgsProject.instance()
+    earlier = set(project.mapLayers())
+    press()
+    wait(lambda: set(project.mapLayers()) - earlier)
+    wait(lambda: False, 10)
+    iface.mainWindow().grab().save(str(FOLDER / f"{name}.png"))
+    return [layer for key, layer in project.mapLayers().items() if key not in earlier]
+
+
+def walk():
+    pyplugin_installer.instance().installFromZipFile(TASK["zip"])
+    before, after = (iface.addRasterLayer(TASK[date], date) for date in ("before", "after"))
+    dialog = processing.createAlgorithmDialog(
+        "objectchange:detect", {"BEFORE": before, "AFTER": after}
+    )
+    dialog.show()
+    (polygons,) = layers_after(dialog.runButton().click, "result")
+    found = {
+        "name": polygons.name(),
+        "count": polygons.featureCount(),
+        "styled_by": polygons.renderer().classAttribute(),
+        "on_top": QgsProject.instance().layerTreeRoot().layerOrder()[0] == polygons,
+        "review": polygons.editorWidgetSetup(polygons.fields().lookupField("review")).type(),
+    }
+    dialog.close()
+    return {**found, "dialogs": dialogs(), "batch": batch(), "model": model()}
+
+
+def dialogs():
+    algorithms = QgsApplication.processingRegistry().providerById("objectchange").algorithms()
+    for algorithm in algorithms:
+        dialog = processing.createAlgorithmDialog(algorithm.id())
+        dialog.resize(900, 720)
+        dialog.show()
+        wait(lambda: True)
+        dialog.grab().save(str(FOLDER / f"dialog-{algorithm.name()}.png"))
+        dialog.close()
+    return len(algorithms)
+
+
+def batch():
+    from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
+
+    algorithm = QgsApplication.processingRegistry().createAlgorithmById("objectchange:detect")
+    dialog = BatchAlgorithmDialog(algorithm, parent=iface.mainWindow())
+    panel, context = dialog.mainWidget(), processing.tools.dataobjects.createContext()
+    while panel.batchRowCount() < 2:
+        panel.addRow()
+    for row, sensitivity in enumerate((50, 90)):
+        values = {"BEFORE": TASK["before"], "AFTER": TASK["after"], "SENSITIVITY": sensitivity}
+        for wrapper in filter(None, panel.wrappers[row]):
+            name = wrapper.parameterDefinition().name()
+            if name in values:
+                wrapper.setParameterValue(values[name], context)
+        output = panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column["OUTPUT"])
+        output.setValue(str(FOLDER / f"batch{row}.gpkg"))
+    dialog.show()
+    dialog.runAlgorithm()
+    dialog.close()
+    return sorted(path.name for path in FOLDER.glob("batch*.gpkg"))
+
+
+def model():
+    from processing.modeler.ModelerDialog import ModelerDialog
+
+    loaded = QgsProcessingModelAlgorithm()
+    loaded.fromFile(TASK["model"])
+    designer = ModelerDialog.create(loaded)
+    designer.show()
+    wait(lambda: False, 5)
+    designer.grab().save(str(FOLDER / "model.png"))
+    return loaded.validate()[0]
+
+
+def main():
+    try:
+        found = walk()
+    except Exception:
+        found = {"error": traceback.format_exc()}
+    (FOLDER / "found.json").write_text(json.dumps(found))
+    os._exit(0)
+
+
+QTimer.singleShot(0, main)

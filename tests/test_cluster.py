@@ -1,0 +1,137 @@
+"""A real Dask scheduler and worker processes, on loopback."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from helpers import ROOT, box, layer_of
+
+from objectchange.core.errors import ObjectChangeError
+from objectchange.core.feedback import Feedback
+from objectchange.core.methods.kstest import KsTest
+from objectchange.core.methods.learn import Learn
+from objectchange.core.pipeline import cluster
+from objectchange.core.pipeline.job import Compute
+
+distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+)
+
+# In Python, not by the dask command, so that every port stays on loopback.
+NODE = """
+import asyncio, sys, distributed
+async def main(port, role):
+    local = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    if role == "scheduler":
+        node = await distributed.Scheduler(port=int(port), **local)
+    else:
+        node = await distributed.Worker(f"tcp://127.0.0.1:{port}", nthreads=1, **local)
+    await node.finished()
+asyncio.run(main(*sys.argv[1:]))
+"""
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+class Nodes:
+    def __init__(self, folder):
+        self.folder, self.port, self.processes = folder, free_port(), []
+        self.address = f"tcp://127.0.0.1:{self.port}"
+        self.start("scheduler")
+
+    def start(self, role, package=None):
+        home = self.folder / f"node{len(self.processes)}"
+        home.mkdir()
+        if package:
+            (home / "objectchange").symlink_to(package)
+        command = [sys.executable, "-c", NODE, str(self.port), role]
+        environment = {**os.environ, "PYTHONPATH": "", "DASK_TEMPORARY_DIRECTORY": str(home)}
+        self.processes.append(
+            subprocess.Popen(command, cwd=home, env=environment, stderr=subprocess.DEVNULL)
+        )
+
+    def workers(self, count, package=ROOT):
+        for _ in range(count):
+            self.start("worker", package)
+        with distributed.Client(self.address, timeout=60, set_as_default=False) as client:
+            client.wait_for_workers(count, timeout=60)
+
+
+@pytest.fixture
+def nodes(tmp_path):
+    nodes = Nodes(tmp_path)
+    yield nodes
+    for process in nodes.processes:
+        process.kill()
+        process.wait()
+
+
+def test_the_result_equals_the_local_one_though_a_worker_is_killed(town, tmp_path, nodes):
+    class Killer(Feedback):
+        def show_progress(self, fraction):
+            if 0.2 < fraction < 0.6:
+                nodes.processes[-1].kill()
+
+    nodes.workers(2)
+    remote = town.run(
+        tmp_path / "remote", compute=Compute(64, scheduler=nodes.address), feedback=Killer()
+    )
+    local = town.run(tmp_path / "local", compute=Compute(64))
+    assert "Dask: 2 workers" in remote.log and nodes.processes[-1].wait(5) == -9
+    np.testing.assert_array_equal(remote.mask, local.mask)
+    assert [row["score"] for row in remote.polygons] == [row["score"] for row in local.polygons]
+    parcels = layer_of([box(10, 10, 30, 40), box(100, 100, 130, 140)])
+    for method, job in ((Learn(), {"samples": town.examples}), (KsTest(), {"parcels": parcels})):
+        masks = [
+            town.run(tmp_path, method, compute=Compute(128, 1, a), **job).mask
+            for a in (nodes.address, "")
+        ]
+        np.testing.assert_array_equal(*masks)
+
+
+@pytest.mark.parametrize(
+    ("version", "message"), [(None, "cannot import the package"), ("other", "another version")]
+)
+def test_a_worker_without_this_package_is_named(town, tmp_path, nodes, version, message):
+    if version:
+        shutil.copytree(ROOT / "core", tmp_path / version / "core")
+        (tmp_path / version / "core" / "newer.py").write_text("NEW = 1\n")
+    nodes.workers(1, version and tmp_path / version)
+    with pytest.raises(ObjectChangeError, match=f"worker tcp://127.0.0.1:.* {message}.*Install"):
+        town.run(tmp_path, compute=Compute(scheduler=nodes.address))
+
+
+def test_a_worker_without_the_files_is_named(town, tmp_path, nodes):
+    from helpers import run
+    from osgeo import gdal
+
+    nodes.workers(1)
+    gdal.Translate("/vsimem/only-here.tif", town.after)
+    with pytest.raises(ObjectChangeError, match="does not see the same /vsimem/only-here.tif"):
+        run(
+            town.before, "/vsimem/only-here.tif", tmp_path, compute=Compute(scheduler=nodes.address)
+        )
+    gdal.Unlink("/vsimem/only-here.tif")
+
+
+def test_a_scheduler_without_workers(town, tmp_path, nodes, monkeypatch):
+    monkeypatch.setattr(cluster, "_WAIT_FOR_WORKERS_SECONDS", 0.2)
+    with pytest.raises(ObjectChangeError, match="has no workers"):
+        town.run(tmp_path, compute=Compute(scheduler=nodes.address))
+
+
+@pytest.mark.parametrize("address", ["tcp://127.0.0.1:{}", "nonsense://127.0.0.1:{}"])
+def test_an_unreachable_scheduler(town, tmp_path, monkeypatch, address):
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.5)
+    with pytest.raises(ObjectChangeError, match="cannot be reached.*leave SCHEDULER empty"):
+        town.run(tmp_path, compute=Compute(scheduler=address.format(free_port())))
+    assert not list(tmp_path.iterdir())

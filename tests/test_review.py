@@ -1,0 +1,108 @@
+"""summarise, and the report."""
+
+import html
+import re
+
+import pytest
+from helpers import box, layer_of, read_rows
+
+from objectchange.core.errors import ObjectChangeError
+from objectchange.core.feedback import Feedback
+from objectchange.core.io.vectors import read_features
+from objectchange.core.pipeline.job import Compute
+from objectchange.core.tools.summarise import Review, run_summarise
+
+SHAPES = [box(0, 0, 10, 10), box(0, 20, 10, 25), box(40, 0, 42, 30)]  # 400, 200 and 240 m²
+
+
+def summarise(folder, *arguments, **settings):
+    outputs = {
+        name: str(folder / f"{name}.gpkg") for name in ("OUTPUT", "OUTPUT_TABLE", "OUTPUT_REVIEWED")
+    }
+    values = run_summarise(Review(*arguments, **settings), outputs, Feedback()).values
+    return values, *(read_rows(path) for path in outputs.values())
+
+
+@pytest.mark.parametrize(("keep", "count", "area"), [(True, 2, 640), (False, 1, 400)])
+@pytest.mark.parametrize("crs", ["EPSG:32626", "EPSG:4326", "EPSG:3857", ""])
+def test_marks_are_applied_and_areas_measured_afresh(tmp_path, keep, count, area, crs):
+    layer = layer_of(SHAPES, crs=crs, review=["Accepted", "rejected", None], area_m2=[1.0] * 3)
+    values, final, table, _ = summarise(tmp_path, layer, keep_unreviewed=keep)
+    assert values["POLYGON_COUNT"] == len(final) == table[0]["polygons"] == count
+    assert (
+        values["CHANGED_AREA"]
+        == sum(row["area_m2"] for row in final)
+        == pytest.approx(area, rel=1e-3)
+    )
+
+
+def test_deleted_and_drawn_rectangles(tmp_path):
+    layer = layer_of(SHAPES, poly_id=[1, 2, 3])
+    # The first is enlarged over the second polygon, whose own is deleted; the last is drawn.
+    boxes = layer_of([box(0, 0, 10, 30), SHAPES[2], box(38, 0, 50, 10)], poly_id=[1, 3, None])
+    values, final, _, reviewed = summarise(tmp_path, layer, boxes)
+    assert [row["area_m2"] for row in final] == pytest.approx([400, 240, 400])
+    assert [row["review"] for row in reviewed] == [None, "rejected", None, "accepted"]
+    assert values["ADDED_COUNT"] == 1
+
+
+def test_a_drawn_rectangle_restores_a_rejected_candidate(tmp_path):
+    objects = layer_of(SHAPES, changed=[0, 0, 0], review=[None, None, "accepted"])
+    _, final, *_ = summarise(tmp_path, objects, layer_of([box(-1, 18, 11, 27)]))
+    assert [row["area_m2"] for row in final] == pytest.approx([200, 240])
+
+
+def test_totals_by_zone(tmp_path):
+    shapes = [box(0, 0, 50, 5), box(0, 5, 50, 50), box(90, 90, 95, 95), box(60, 0, 70, 5)]
+    zones = layer_of(shapes, crs="EPSG:4326", zone=["west", "东", "empty", "west"])
+    table = summarise(tmp_path, layer_of(SHAPES), zones=zones, zone_field="zone")[2]
+    assert [(row["zone"], row["polygons"]) for row in table] == [
+        ("(all)", 3),
+        ("west", 2),
+        ("东", 3),
+        ("empty", 0),
+    ]
+    assert [row["area_m2"] for row in table] == pytest.approx([840, 240, 600, 0], abs=0.01)
+    assert table[1]["percent"] == pytest.approx(20, abs=0.01)
+
+
+def test_no_polygons_total_zero(tmp_path):
+    assert summarise(tmp_path, layer_of([]))[0]["CHANGED_AREA"] == 0
+
+
+def test_an_unknown_mark_is_refused(tmp_path):
+    with pytest.raises(ObjectChangeError, match="Feature 2 .* 'perhaps'"):
+        summarise(tmp_path, layer_of(SHAPES, review=[None, "perhaps", None]))
+
+
+def test_untouched_rectangles_change_nothing(town, tmp_path):
+    result = town.run(tmp_path, outputs={"OUTPUT_RECTANGLES": "boxes.shp"})
+    layers = (read_features(name, result.outputs[name]) for name in ("OUTPUT", "OUTPUT_RECTANGLES"))
+    values = summarise(tmp_path, *layers)[0]
+    assert values["CHANGED_AREA"] == pytest.approx(result.values["CHANGED_AREA"])
+
+
+def test_report_is_self_contained_and_the_same_from_tiles(town, tmp_path):
+    pages = []
+    for tile in (512, 100):
+        result = town.run(tmp_path, outputs={"OUTPUT_REPORT": "r.html"}, compute=Compute(tile))
+        pages.append((tmp_path / "r.html").read_text(encoding="utf-8"))
+    sources = [re.findall(r'(?:src|href)="([^"]*)"', page) for page in pages]
+    assert len(sources[1]) == 3 + 2 * min(len(result.polygons), 12)
+    assert all(source.startswith("data:image/png") for source in sources[1])
+    assert sources[0][:2] == sources[1][:2]
+    assert f"threshold {result.values['THRESHOLD_USED']:.3g}" in pages[1]
+    assert f"{result.values['CHANGED_AREA']:,.0f}" in pages[1]
+
+
+def test_class_names_stay_text_in_the_report(town, tmp_path):
+    from dataclasses import replace
+
+    from objectchange.core.methods.compoundclassification import CompoundClassification
+
+    name, training = '<script>alert("x")</script>', town.classes["samples"]
+    rows = [[name if value == "soil" else value for value in row] for row in training.rows]
+    samples = {**town.classes, "samples": replace(training, rows=rows)}
+    town.run(tmp_path, CompoundClassification(), outputs={"OUTPUT_REPORT": "r.html"}, **samples)
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "<script" not in page and html.escape(name) in page
