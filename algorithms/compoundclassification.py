@@ -88,7 +88,7 @@ class Algorithm(Detection):
                 RasterOutput(
                     f"OUTPUT_CLASSES_{date.upper()}",
                     f"Classes {date}",
-                    "Classes numbered 1 to 254 keep their numbers; others count from 1 in sorted order.",
+                    "Classes numbered 1 to 254 keep their numbers; others count from 1, sorted.",
                     style=styles.classes,
                 )
                 for date in ("before", "after")

@@ -50,7 +50,7 @@ class Algorithm(Detection):
             LayerOutput(
                 "OUTPUT_SUGGESTIONS",
                 "Places to label next",
-                "The 20 places from which the model would learn most, with an empty field 'changed'.",
+                "The 20 places from which the model learns most, with an empty field 'changed'.",
                 True,
                 advanced=False,
                 style=styles.suggestions,

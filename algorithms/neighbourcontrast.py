@@ -31,7 +31,8 @@ class Algorithm(Detection):
         Choice(
             "TIME_DIRECTION",
             "Outline objects in",
-            "A new building has no outline in the earlier image. As published, 'both' means the earlier.",
+            "A new building has no outline in the earlier image. "
+            "As published, 'both' means the earlier.",
             "both",
             False,
             {"both": "Both images", "forward": "The earlier image", "backward": "The later image"},

@@ -65,7 +65,7 @@ class Algorithm(Base):
         LayerOutput(
             "OUTPUT_REVIEWED",
             "Reviewed polygons",
-            "All of them, with the marks that the rectangles imply: examples for 'Learn from examples'.",
+            "All of them, with the marks that the rectangles imply; examples to learn from.",
             style=styles.changes,
         ),
     )

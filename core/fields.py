@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from .errors import ObjectChangeError
@@ -39,6 +39,13 @@ class Features:
     rows: Sequence[Sequence[Any]]
     geometries: Sequence[bytes | None] = ()
     crs: str = ""
+
+    def subset(self, positions: Sequence[int]) -> Features:
+        rows, geometries = (
+            [self.rows[i] for i in positions],
+            [self.geometries[i] for i in positions],
+        )
+        return replace(self, rows=rows, geometries=geometries)
 
     def find(self, *names: str) -> int | None:
         """The position of the first of these fields that exists, whatever its case."""

@@ -141,6 +141,7 @@ def test_pip_install_runs_outside_the_checkout(town, tmp_path, source):
             succeeding(*git, *step)
         package = f"git+{copy.as_uri()}"
     succeeding(*pip, "install", *offline, "--target", target, package)
-    code = "import sys; sys.modules['qgis'] = None; from objectchange.core import detect; detect(*sys.argv[1:])"
+    code = "import sys; sys.modules['qgis'] = None\n"
+    code += "from objectchange.core import detect; detect(*sys.argv[1:])"
     succeeding(sys.executable, "-c", code, town.before, town.after, tmp_path / "a.gpkg", cwd=target)
     assert len(read_rows(tmp_path / "a.gpkg")) == len(town.clean.polygons)

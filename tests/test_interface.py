@@ -1,4 +1,4 @@
-"""What users' scripts and models depend on. Entries of interface.json may be added, never changed."""
+"""What scripts and models depend on. interface.json may gain entries; none may change."""
 
 import inspect
 import json

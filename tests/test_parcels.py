@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import box, burn, layer_of, read_rows, run, write_pair
+from helpers import BOW_TIE, box, burn, layer_of, read_rows, run, write_pair
 from test_methods import ALL, named, samples_for
 
 from objectchange.core.errors import ObjectChangeError
@@ -37,15 +37,12 @@ def test_awkward_polygons_are_measured_whole_and_reported(town, tmp_path, crs):
     before = town.arrays.before[:1]
     after = before.astype(np.float32)
     after[:, 40:80, 40:80] += 2000
-    bow_tie = (
-        "POLYGON((500100 4999900,500140 4999860,500140 4999900,500100 4999860,500100 4999900))"
-    )
     shapes = {
         "across": box(40, 40, 80, 200),
         "hidden": box(44, 44, 48, 48),
         "twin": box(44, 44, 48, 48),
         "parts": f"MULTIPOLYGON({ring(100, 10, 110, 20)},{ring(200, 200, 210, 210)})",
-        "invalid": bow_tie,
+        "invalid": BOW_TIE,
         "tiny": box(75.1, 75.1, 75.3, 75.3),
         "outside": box(-50, -50, -40, -40),
         "missing": None if crs == "EPSG:32626" else box(900, 900, 901, 901),

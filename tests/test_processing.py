@@ -1,12 +1,12 @@
 """The algorithms inside QGIS: layers in, layers out."""
 
 import dataclasses
+import shutil
 
 import numpy as np
 import pytest
 from helpers import (
-    NORTH,
-    WEST,
+    BOW_TIE,
     agreement,
     box,
     point,
@@ -41,7 +41,8 @@ pytestmark = [
     pytest.mark.usefixtures("processing"),
     pytest.mark.filterwarnings("ignore::ResourceWarning"),
 ]
-METHODS = "detect learn kstest levenefuzzy neighbourcontrast polygonvalidation compoundclassification cva irmad"
+METHODS = "detect learn kstest levenefuzzy neighbourcontrast polygonvalidation cva irmad"
+METHODS += " compoundclassification"
 
 
 @pytest.fixture
@@ -212,8 +213,7 @@ def test_samples_in_any_form(run, town, tmp_path, project, form):
 def test_invalid_parcels_in_a_temporary_layer_keep_their_attributes(run):
     from qgis.PyQt.QtCore import QDate
 
-    bow_tie = f"POLYGON(({WEST} {NORTH},{WEST + 40} {NORTH - 40},{WEST + 40} {NORTH},{WEST} {NORTH - 40},{WEST} {NORTH}))"
-    rows = [(bow_tie, "é", QDate(2020, 2, 3), True), (box(50, 50, 60, 60), None, None, None)]
+    rows = [(BOW_TIE, "é", QDate(2020, 2, 3), True), (box(50, 50, 60, 60), None, None, None)]
     parcels = memory_layer(
         "Polygon?crs=EPSG:32626&field=name:string&field=day:date&field=ok:boolean", rows
     )
@@ -237,7 +237,7 @@ def test_any_format_that_qgis_writes(run, town, tmp_path, ending):
 
 def test_a_layer_goes_into_a_geopackage_beside_its_input(run, town, tmp_path):
     package = tmp_path / "it's.gpkg"
-    package.write_bytes(open(town.samples, "rb").read())
+    shutil.copy(town.samples, package)
     target = "ogr:dbname='{}' table=\"{}\" (geom)".format
     quoted = str(package).replace("'", r"\'")
     results = run("learn", SAMPLES=str(package), OUTPUT=target(quoted, "changes"))

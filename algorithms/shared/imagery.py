@@ -29,7 +29,7 @@ MASK = Layer(
     advanced=False,
     kinds=(POLYGONS,),
 )
-_BANDS_HELP = "In the order in which they pair with the other image's. Empty: all, paired by name or position."
+_BANDS_HELP = "In matching order for both images. Empty: all, paired by name or position."
 BANDS = (
     Bands("BANDS_BEFORE", "Bands of the earlier image", _BANDS_HELP, of="BEFORE"),
     Bands("BANDS_AFTER", "Bands of the later image", _BANDS_HELP, of="AFTER"),
@@ -92,7 +92,7 @@ THREADS = (
     Number(
         "THREADS",
         "Threads",
-        "Changes the speed and the memory needed, never the result. Empty: one for each core, up to four.",
+        "Changes speed and memory, never the result. Empty: one for each core, up to four.",
         low=1,
         high=256,
         whole=True,

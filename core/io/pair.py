@@ -74,7 +74,7 @@ def _as_one(date: Sequence[Source]) -> Source:
     if len(date) == 1:
         return date[0]
     stems = [os.path.splitext(os.path.basename(source.path))[0] for source in date]
-    shared = os.path.commonprefix(stems)
+    shared = os.path.commonprefix(stems)  # noqa: RUF071 (names, not paths)
     start = max(shared.rfind(separator) for separator in "_-. ") + 1
     bands: list[Band] = []
     for source, stem in zip(date, stems):
@@ -124,7 +124,7 @@ def common_grid(
         window = window.clipped(_extent_window(extent, grid))
         if not window.pixels:
             raise ObjectChangeError(
-                "EXTENT lies outside the images' overlap. Move it, check its CRS, or leave it empty."
+                "EXTENT lies outside the overlap. Move it, check its CRS, or leave it empty."
             )
     grid = grid.cut(window).coarsened(factor)
     if grid.window.pixels > MAX_PIXELS:

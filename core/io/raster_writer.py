@@ -13,7 +13,7 @@ from osgeo import gdal, gdal_array
 from ..errors import ObjectChangeError
 from ..grid import Grid, Window
 from .calls import gdal_errors, given, succeeded
-from .source import CLASS_KEY
+from .source import CLASS_KEY, COLOURS
 
 _GEOTIFF = ("GTiff", ["TILED=YES", "COMPRESS=DEFLATE", "ZLEVEL=1", "BIGTIFF=IF_SAFER"])
 _FORMATS = {".tif": _GEOTIFF, ".tiff": _GEOTIFF, ".img": ("HFA", ["COMPRESSED=YES"])}
@@ -82,6 +82,9 @@ def _create(path: Path, grid: Grid, layout: RasterLayout) -> gdal.Dataset:
     for number, description in enumerate(layout.bands, 1):
         band = dataset.GetRasterBand(number)
         band.SetDescription(description)
+        for interpretation, colour in COLOURS.items():
+            if description.lower().rpartition(" ")[2] == colour:
+                band.SetColorInterpretation(interpretation)  # so that QGIS shows true colour
         if layout.nodata is not None:
             band.SetNoDataValue(layout.nodata)
         # GeoTIFF has no place of its own for category names.

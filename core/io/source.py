@@ -22,7 +22,7 @@ MAX_SIDE = 1_000_000
 _ABSURD = 1e30
 _KEEP_IN_MEMORY_BYTES = 64 * 2**20
 _WEB_DRIVERS = ("WMS", "WMTS")
-_COLOURS = {gdal.GCI_RedBand: "red", gdal.GCI_GreenBand: "green", gdal.GCI_BlueBand: "blue"}
+COLOURS = {gdal.GCI_RedBand: "red", gdal.GCI_GreenBand: "green", gdal.GCI_BlueBand: "blue"}
 
 
 @dataclass(frozen=True)
@@ -217,7 +217,7 @@ def _band(dataset: gdal.Dataset, number: int, file: RasterFile) -> Band:
     flags = band.GetMaskFlags()
     by_value = flags == gdal.GMF_NODATA
     masked = not by_value and not flags & (gdal.GMF_ALL_VALID | gdal.GMF_ALPHA)
-    colour = _COLOURS.get(band.GetColorInterpretation(), "")
+    colour = COLOURS.get(band.GetColorInterpretation(), "")
     return Band(number, band.GetDescription().strip(), colour, tuple(nodata), masked)
 
 

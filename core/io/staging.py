@@ -145,6 +145,6 @@ class Staging:
 
 def _unwritable(name: str, path: Path, error: OSError) -> ObjectChangeError:
     return ObjectChangeError(
-        f"{name} cannot be written to {path}: {error.strerror}. Choose a file that no other program "
-        "holds, in a writable folder with free space."
+        f"{name} cannot be written to {path}: {error.strerror}. Choose a file that no other "
+        "program holds, in a writable folder with free space."
     )

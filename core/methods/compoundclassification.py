@@ -99,8 +99,8 @@ class CompoundClassification(Method):
                 count = np.count_nonzero(classes == code)
                 if count < _FEWEST_SAMPLES:
                     raise ObjectChangeError(
-                        f"The class '{self.names[code]}' has {count} samples on valid ground at the "
-                        f"{date} date. Give it at least {_FEWEST_SAMPLES}, or remove it."
+                        f"The class '{self.names[code]}' has {count} samples on valid ground at "
+                        f"the {date} date. Give it at least {_FEWEST_SAMPLES}, or remove it."
                     )
                 if count <= rows.shape[1]:
                     feedback.warn(
@@ -216,7 +216,7 @@ def _matrices(population: Population, shape: tuple[int, int]) -> list[np.ndarray
         pairs = (first, second), (first, links @ first), (second, links @ second)
         return [(own.T * share) @ other for own, other in pairs]
 
-    totals = [sum(parts) + 1 for parts in zip(*population.each(counts))]
+    totals = [np.sum(parts, axis=0) + 1 for parts in zip(*population.each(counts))]
     return [total / total.sum(axis=1, keepdims=True) for total in totals]
 
 

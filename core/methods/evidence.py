@@ -42,7 +42,7 @@ class Tuning:
 
 def measure_evidence(tile: Tile, objects: Objects) -> tuple[Columns, list[tuple[np.ndarray, ...]]]:
     """The columns, and each date's gradient as steps down, steps right and length."""
-    gradients = []
+    gradients: list[tuple[np.ndarray, ...]] = []
     for date in tile.dates:
         down, right = central_steps(date.mean(axis=0), tile.valid)
         gradients.append((down, right, np.sqrt(down * down + right * right)))
@@ -162,7 +162,7 @@ class Evidence:
         }
 
     def _smoothed(self, table: Table, values: np.ndarray) -> np.ndarray:
-        """Shared with neighbours that look alike at both dates, so that a thin road keeps its own."""
+        """Shared with neighbours alike at both dates, so that a thin road keeps its own."""
         low, high, length = table.edges().T
         alike = np.exp(np.maximum(_border_steps(table) / (-_ALIKE * self.typical_border), -30))
         weights = (length * alike).astype(np.float32)

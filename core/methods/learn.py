@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy import linalg
 
 from ..errors import ObjectChangeError
 from ..feedback import Feedback
@@ -42,7 +43,7 @@ class Learn(Method):
     object_size = 8.0
     needs_edges = True
 
-    tuning: Tuning = Tuning()
+    tuning: Tuning = field(default_factory=Tuning)
     flags: np.ndarray | None = None
 
     @property
@@ -126,7 +127,7 @@ def _features(table: Table, rows: np.ndarray | slice = slice(None)) -> np.ndarra
 
 @dataclass(frozen=True)
 class _Projection:
-    """Whitens each group of features and weights it. Column 0 is the evidence, for a linear term."""
+    """Whitens each group of features and weights it. Column 0 is the evidence by itself."""
 
     centre: np.ndarray
     matrix: np.ndarray
@@ -135,17 +136,12 @@ class _Projection:
     def fit(cls, scene: np.ndarray, bands: int) -> _Projection:
         # In each context: evidence, colour before, colour after, texture, squareness of edges.
         widths = [1, *[1, bands, bands, 2, 2] * 3]
-        weights = [1.5, *(0, 0.4, 1, 0, 0), *(1, 0.5, 1.2, 1, 0), *(1, 0.7, 1.5, 1, 0.7)]
-        blocks, start = [], 0
-        for width, weight in [(1, sum(weights)), *zip(widths, weights)]:
-            start = start if len(blocks) > 1 else 0
-            if weight:
-                block = np.zeros((scene.shape[1], width))
-                own = _whitener(scene[:, start : start + width])
-                block[start : start + width] = own * (weight / sum(weights)) ** 0.5
-                blocks.append(block)
-            start += width
-        return cls(scene.mean(axis=0), np.hstack(blocks).astype(np.float32))
+        weights = np.array([1.5, *(0, 0.4, 1, 0, 0), *(1, 0.5, 1.2, 1, 0), *(1, 0.7, 1.5, 1, 0.7)])
+        groups = np.split(scene, np.cumsum(widths)[:-1], axis=1)
+        shares = np.sqrt(weights / weights.sum())
+        matrix = linalg.block_diag(*(_whitener(own) * share for own, share in zip(groups, shares)))
+        matrix = np.column_stack([matrix[:, 0] / shares[0], matrix[:, matrix.any(axis=0)]])
+        return cls(scene.mean(axis=0), matrix.astype(np.float32))
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         return (rows - self.centre) @ self.matrix

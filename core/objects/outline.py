@@ -95,7 +95,7 @@ def points_at(rows: np.ndarray, cols: np.ndarray, grid: Grid) -> list[bytes]:
 
 
 def _walk(label: np.ndarray, vertical: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Corners in the order of closed rings, each label's shell first, and where each ring starts."""
+    """Corners in the order of closed rings, each label's shell first; and the rings' starts."""
     path = np.empty(len(label) + len(label) // 4, np.int64)
     starts = np.zeros(len(label) // 4 + 1, np.int64)
     visited = np.zeros(len(label), np.bool_)

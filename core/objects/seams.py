@@ -63,7 +63,8 @@ class Seams:
                     tiles = np.array([[index], [by_corner[corner]]], np.int64)
                     links.append(np.unique((tiles << 32) + ends[:, joined] - 1, axis=1))
         nodes, ends = np.unique(np.concatenate(links, axis=1).ravel(), return_inverse=True)
-        self.count, self.group = connected(*ends.reshape(2, -1), len(nodes))
+        first, second = ends.reshape(2, -1)
+        self.count, self.group = connected(first, second, len(nodes))
         self.tile = nodes >> 32
         self._cuts = np.searchsorted(self.tile, np.arange(1, len(rims)))
         self.rows = self.by_tile(nodes & 0xFFFFFFFF)

@@ -155,7 +155,7 @@ def _without_numba() -> str:
     remedy = (
         f"Switch it on in the provider's settings, and unset {jit.SWITCH}"
         if jit.switched_off()
-        else "Install numba for QGIS's Python ('sudo apt install python3-numba', or docs/install.md)"
+        else "Install numba ('sudo apt install python3-numba', or see docs/install.md)"
     )
     return f"Running without numba: the same result, more slowly. {remedy} to speed it up."
 
@@ -181,5 +181,5 @@ class _Tasks:
     def __iter__(self) -> Iterator[TileTask]:
         for core in self.cores:
             known = self._known.get(core)
-            objects = None if known is None else Objects(known["labels"], known["parents"])
+            objects = None if known is None else Objects(known["labels"], [*known["parents"]])
             yield TileTask(core, self._samples.within(core) if self._samples else None, objects)

@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -89,10 +88,8 @@ class ParcelMap:
             geometries=geometries,
             crs=self._parcels.crs or grid.crs,
         )
-        chosen = np.flatnonzero(self._changed)
-        changes = replace(
-            everything, rows=_take(rows, chosen), geometries=_take(geometries, chosen)
-        )
+        chosen = np.flatnonzero(self._changed).tolist()
+        changes = everything.subset(chosen)
         bounds = self._shapes.bounds[np.searchsorted(self._shapes.owners, chosen)]
         boxes = replace(changes, geometries=rectangles(bounds, grid), crs=grid.crs)
         layers = {
@@ -104,9 +101,8 @@ class ParcelMap:
             if name in staging:
                 write_features(staging[name], features, geometry, feedback)
         totals = Totals()
-        totals.add(
-            _take(columns[0], chosen), self._areas[chosen], _take(columns[1], chosen), bounds
-        )
+        scores, kinds = (changes.column(field.name) for field in self._fields[:2])
+        totals.add(scores, self._areas[chosen], kinds, bounds)
         return totals
 
     def _status(self) -> list[str]:
@@ -129,7 +125,3 @@ class ParcelMap:
                 field = replace(field, name=name)
             fields.append(field)
         return fields
-
-
-def _take(values: Sequence[Any], positions: np.ndarray) -> list[Any]:
-    return [values[position] for position in positions]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -114,7 +115,7 @@ class Regions:
                 waiting[due].append((part, numbers[own], sums[own]))
             if index in waiting:
                 parts = waiting.pop(index)
-                yield self._session.workers.call(lambda parts=parts: self._joined(parts, fields))
+                yield self._session.workers.call(partial(self._joined, parts, fields))
 
     def _trace(
         self, index: int, fields: Sequence[Field]
@@ -128,7 +129,7 @@ class Regions:
         corners[:, LABEL] = numbers[corners[:, LABEL] - 1]
         return whole, corners, numbers[crossing], sums[crossing]
 
-    def _joined(self, parts: list[tuple[np.ndarray, ...]], fields: Sequence[Field]) -> Batch:
+    def _joined(self, parts: Sequence[tuple[np.ndarray, ...]], fields: Sequence[Field]) -> Batch:
         corners, numbers, sums = map(np.concatenate, zip(*parts))
         numbers, position = np.unique(numbers, return_inverse=True)
         totals = np.zeros((len(numbers), sums.shape[1]))

@@ -95,6 +95,8 @@ def lay_out(imagery: Imagery, feedback: Feedback) -> tuple[Grid, list[list[Sourc
     """The grid and the paired bands, from the files' headers alone."""
     files = [date for date in (imagery.before, imagery.after) if date]
     dates = open_dates(files, (imagery.bands_before, imagery.bands_after), feedback)
+    if len(dates) == 2 and [replace(own, name="BEFORE") for own in dates[1]] == dates[0]:
+        feedback.warn("BEFORE and AFTER are the same image, so nothing can have changed.")
     return common_grid(dates, imagery.extent, feedback)
 
 
@@ -217,8 +219,8 @@ def _pixels_under(features: Features, reader: Reader, workers: Workers) -> np.nd
     found = sum(map(len, parts))
     if found < 3:
         raise ObjectChangeError(
-            f"INVARIANT covers {found} valid pixels. Mark at least three unchanged places from dark "
-            "to bright, check the layer's CRS, or leave it empty to have them found."
+            f"INVARIANT covers {found} valid pixels. Mark at least three unchanged places from "
+            "dark to bright, check the layer's CRS, or leave it empty to have them found."
         )
     return np.concatenate(parts)
 

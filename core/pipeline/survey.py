@@ -43,7 +43,7 @@ class Survey:
             found += [] if stack is None else [(window, stack)]
             if len(found) == wanted:
                 break
-        valid = sum(np.count_nonzero(~np.isnan(stack[0])) for _, stack in found)
+        valid = sum(int(np.sum(~np.isnan(stack[0]))) for _, stack in found)
         if len(found) < wanted and len(order) * side**2 < whole.pixels:
             found, valid = _search(reader, workers, side, wanted)
         else:

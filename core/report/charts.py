@@ -1,4 +1,4 @@
-"""Small SVG charts. matplotlib is missing from many QGIS installs, and unsafe off the GUI thread."""
+"""Small SVG charts, since many QGIS installs lack matplotlib."""
 
 from __future__ import annotations
 

@@ -71,11 +71,9 @@ def code(text: str) -> str:
 
 
 def figure(pngs: Sequence[bytes], caption: str) -> str:
-    images = "".join(
-        f'<img alt="{escape(caption)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
-        for png in pngs
-    )
-    return f'<figure><div class="pictures">{images}</div><figcaption>{escape(caption)}</figcaption></figure>'
+    text, sources = escape(caption), (base64.b64encode(png).decode() for png in pngs)
+    images = "".join(f'<img alt="{text}" src="data:image/png;base64,{data}">' for data in sources)
+    return f'<figure><div class="pictures">{images}</div><figcaption>{text}</figcaption></figure>'
 
 
 def grid(markup: Sequence[str]) -> str:

@@ -36,9 +36,8 @@ class Passes:
         self.slots = np.empty(graph.objects + 1, np.uint32)
         self.moved = np.empty_like(graph.edges)
         self.ordered = np.empty((graph.links, 2), np.uint32)
-        self.price, self.merge, self.relink, self.pack = map(
-            compiled, (_price, _merge, _relink, _pack)
-        )
+        self.price, self.merge = compiled(_price), compiled(_merge)
+        self.relink, self.pack = compiled(_relink), compiled(_pack)
 
     def merge_mutual_best(self, limit: int, min_size: int) -> int:
         graph = self.graph
@@ -67,7 +66,7 @@ class Passes:
 
 
 def _rows_as_vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, ...]:
-    """For the arguments (moments, a, b): pointers to rows a and b, and the vectors in half a row."""
+    """For the arguments (moments, a, b): pointers to both rows, and the vectors in half a row."""
     moments = context.make_array(signature.args[0])(context, builder, arguments[0])
     width = builder.extract_value(moments.shape, 1)
     vectors = ir.VectorType(ir.FloatType(), LANES).as_pointer()

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import reduce
+
 import numpy as np
 
 from ..feedback import checkpoint
@@ -95,7 +97,7 @@ class Passes:
         count_a, count_b = first[COUNT].astype(np.float32), second[COUNT].astype(np.float32)
         count = count_a + count_b
         _, squares = self._pooled_moments(a, b, count_a * count_b / count)
-        lanes = sum(np.hsplit(np.sqrt(squares), squares.shape[1] // LANES), np.float32(0))
+        lanes = reduce(np.add, np.hsplit(np.sqrt(squares), squares.shape[1] // LANES))
         colour = (lanes[:, 0] + lanes[:, 2]) + (lanes[:, 1] + lanes[:, 3])
         shared = edges[:, LENGTH].astype(np.int32)
         perimeter = (first[PERIMETER] + second[PERIMETER] - 2 * shared).astype(np.float32)

@@ -59,8 +59,8 @@ class Assessment:
         if (len(self.classes), len(self.true_classes)) not in ((0, 0), (2, 2)):
             raise ObjectChangeError(
                 "The from-to error matrix needs CLASSES_BEFORE and CLASSES_AFTER, and the true "
-                "classes of both dates: as REFERENCE_BEFORE and REFERENCE_AFTER, or as FIELD_BEFORE "
-                "and FIELD_AFTER of a vector REFERENCE. Give all of them, or none."
+                "classes of both dates: as REFERENCE_BEFORE and REFERENCE_AFTER, or as "
+                "FIELD_BEFORE and FIELD_AFTER of a vector REFERENCE. Give all of them, or none."
             )
 
 
@@ -73,7 +73,7 @@ def run_accuracy(
         result = maps.change("INPUT", task.result, complete=True)
         transitions = _true_transitions(maps, task) if task.classes else None
         if transitions and isinstance(task.reference, Features) and not task.field:
-            reference = transitions.changed
+            reference: CodeMap = transitions.changed
         else:
             reference = maps.change("REFERENCE", task.reference, task.field)
         with feedback.stage(0.1, 0.6):
@@ -128,7 +128,7 @@ def _compare(
         sums = [
             np.bincount(pieces.ravel(), part.ravel())[1:] for part in (area, area * (found == 1))
         ]
-        skipped = np.count_nonzero((truth != UNKNOWN) & (found == UNKNOWN))
+        skipped = int(np.sum((truth != UNKNOWN) & (found == UNKNOWN)))
         rim = Rim.by_kind(window, pieces, changed)
         return error_matrix(truth, found), skipped, rim, np.column_stack(sums)
 
@@ -205,8 +205,8 @@ def _true_transitions(maps: Maps, task: Assessment) -> _Transitions:
     lookups = np.split(codes[0], np.cumsum([len(own) for own, _ in read])[:-1])
     if not np.intersect1d(np.concatenate(lookups[:2]), np.concatenate(lookups[2:])).size:
         raise ObjectChangeError(
-            f"The true classes ({', '.join(read[0][0])}) and the result's ({', '.join(read[2][0])}) "
-            "have no name or number in common. Use the same classes in both."
+            f"The true classes ({', '.join(read[0][0])}) and the result's "
+            f"({', '.join(read[2][0])}) have none in common. Use the same classes in both."
         )
 
     def recoded(own: CodeMap, lookup: np.ndarray) -> CodeMap:

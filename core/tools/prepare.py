@@ -39,9 +39,9 @@ def run_prepare(
         with feedback.stage(0.05, 1, "rasters"):
             prepared = session.workers.tracked(lambda window: _dates(scene, window), windows)
             for window, dates in zip(windows, prepared):
-                valid += np.count_nonzero(~np.isnan(dates[0][0])) if dates else 0
-                for write, values in zip(writers, dates):
-                    write(window, values)
+                valid += int(np.sum(~np.isnan(dates[0][0]))) if dates else 0
+                for write, date in zip(writers, dates):
+                    write(window, date)
     values = {"VALID_PERCENT": 100 * valid / grid.window.pixels, **scene.values}
     return Result(staging.published(), values, feedback.warnings)
 

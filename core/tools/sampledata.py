@@ -40,10 +40,10 @@ def run_sampledata(size: int, seed: int, outputs: Mapping[str, str], feedback: F
             "OUTPUT_CLASSES_BEFORE": (town.classes_before, classes),
             "OUTPUT_CLASSES_AFTER": (town.classes_after, classes),
         }
-        for done, (name, (values, layout)) in enumerate(rasters.items()):
+        for done, (name, (pixels, layout)) in enumerate(rasters.items()):
             feedback.advance(0.7 + 0.05 * done)
             with raster_writer(staging[name].path, grid, layout) as write:
-                write(grid.window, values)
+                write(grid.window, pixels)
         dates = [Field(date, f"Class {date}", "text") for date in ("before", "after")]
         training = np.array(names, object)[town.training[:, 2:]]
         layers = {

@@ -49,8 +49,7 @@ def run_summarise(
         feedback.advance(0.2)
         reviewed, kept, kind = workers.call(lambda: _applied(review, grid, feedback))
         feedback.advance(0.5)
-        rows, shapes = ([own[i] for i in kept] for own in (reviewed.rows, reviewed.geometries))
-        final = replace(reviewed, rows=rows, geometries=shapes)
+        final = reviewed.subset(kept)
         totals = workers.call(lambda: _totals(final, review, grid, feedback))
         feedback.advance(0.8)
         written = {
@@ -152,7 +151,7 @@ def _apply_rectangles(
 
 
 def _totals(final: Features, review: Review, grid: Grid, feedback: Feedback) -> list[list[Any]]:
-    """The overall row, then one for each zone name. A polygon counts in each zone that it enters."""
+    """The overall row, then one for each zone name. A polygon counts in each zone it enters."""
     shapes = Polygons(final, grid)
     rows: list[list[Any]] = [["(all)", len(final.rows), float(shapes.areas.sum()), None, None]]
     if review.zones is None:

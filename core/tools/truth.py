@@ -76,8 +76,8 @@ class Maps:
         if not values <= {0, 1, 255}:
             listed = ", ".join(f"{value:g}" for value in sorted(values)[:8])
             raise ObjectChangeError(
-                f"{name} holds the values {listed}. Reclassify it to 0 for unchanged, 1 for changed "
-                "and 255 or nodata for unlabelled."
+                f"{name} holds the values {listed}. Reclassify it to 0 for unchanged, 1 for "
+                "changed and 255 or nodata for unlabelled."
             )
         if values == {0, 255}:
             self.feedback.warn(
