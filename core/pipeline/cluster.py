@@ -117,10 +117,20 @@ class Cluster:
         running: deque[Any] = deque()
         while True:
             for item in islice(waiting, max(2 * self._threads() + 1 - len(running), 0)):
-                running.append(self._client.submit(_run, _Task(function, item), pure=False))
+                running.append(self._submit(partial(function, item)))
             if not running:
                 return
             yield self._result(running.popleft())
+
+    def _submit(self, task: Callable[[], Any]) -> Any:
+        """As bytes, so that the scheduler needs no package and Dask takes no dataclass apart."""
+        codec = importlib.import_module("distributed.protocol.pickle")
+        unpack = codec.loads
+
+        def tile(packed: bytes) -> Any:  # nested, so that it travels by value
+            return unpack(packed)()
+
+        return self._client.submit(tile, codec.dumps(task), pure=False)
 
     def _result(self, future: Any) -> Any:
         checked = time.monotonic()
@@ -145,15 +155,3 @@ class Cluster:
             f"The Dask cluster at {self._address} failed ({error!r}). See its logs; if workers run "
             "out of memory, lower TILE_SIZE or their thread count."
         )
-
-
-class _Task:
-    """Opaque to Dask, which would take dataclasses apart in search of futures."""
-
-    def __init__(self, function: Callable[[Any], Any], item: Any) -> None:
-        self.function = function
-        self.item = item
-
-
-def _run(task: _Task) -> Any:
-    return task.function(task.item)
