@@ -81,3 +81,14 @@ def test_min_area_applies_to_parcels(town, tmp_path):
 def test_parcels_elsewhere_are_refused(town, tmp_path):
     with pytest.raises(ObjectChangeError, match="No polygon of OBJECTS lies on the images"):
         town.run(tmp_path, parcels=layer_of([box(-50, -50, -40, -40)]))
+
+
+@pytest.mark.parametrize("file", ["a.shp", "a.gpkg", "change.gpkg|layername=all"])
+def test_heights_and_fields_named_like_a_geopackages_own_come_back(town, tmp_path, file):
+    raised = box(10, 10, 30, 30).replace(",", " 7,").replace("))", " 7))")
+    columns = {"fid": [5, 5], "fid_": [6, 6], "GEOM": ["a", "b"]}
+    parcels = layer_of([raised, BOW_TIE], **columns)
+    result = town.run(tmp_path, Cva(), outputs={"OUTPUT_OBJECTS": file}, parcels=parcels)
+    rows = read_rows(result.outputs["OUTPUT_OBJECTS"])
+    assert {name: [row[name] for row in rows] for name in columns} == columns
+    assert rows[0]["geometry"].GetEnvelope3D()[4:] == (7, 7)

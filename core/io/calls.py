@@ -66,6 +66,12 @@ def succeeded(status: int | None) -> None:
         raise RuntimeError(gdal.GetLastErrorMsg() or f"GDAL returned status {status}")
 
 
+def close(dataset: gdal.Dataset | None) -> None:
+    """Newer GDAL reports a failed last write only here; older GDAL when the name is dropped."""
+    if dataset is not None and hasattr(dataset, "Close"):
+        succeeded(dataset.Close())
+
+
 def file_size(path: str) -> int | None:
     """In bytes, or None if GDAL finds no such file."""
     size = None

@@ -61,24 +61,22 @@ def geometries_in(features: Features, crs: str) -> Iterator[tuple[ogr.Geometry |
 
 
 def polygon_layer(geometries: Sequence[bytes | None]) -> tuple[list[bytes | None], str]:
-    """Valid polygons of one type, and its name. Those that need no change keep their bytes."""
+    """Valid polygons of one type, and its name. Those that need no repair keep their heights."""
     usables = [usable(wkb) for wkb in geometries]
     polygons = [shape if shape and shape.GetDimension() == 2 else None for shape, _ in usables]
     single = all(shape.GetGeometryType() == ogr.wkbPolygon for shape in polygons if shape)
-    wanted = ogr.wkbPolygon if single else ogr.wkbMultiPolygon
-
-    def converted(wkb: bytes | None, shape: ogr.Geometry | None, repaired: bool) -> bytes | None:
+    results: list[bytes | None] = []
+    heights = False
+    for wkb, shape, (_, repaired) in zip(geometries, polygons, usables):
         if shape is None:
-            return None
-        if (
-            not repaired
-            and ogr.GT_Flatten(ogr.CreateGeometryFromWkb(wkb).GetGeometryType()) == wanted
-        ):
-            return wkb
-        return bytes((shape if single else as_multipolygon(shape)).ExportToWkb())
-
-    results = [converted(w, s, fixed) for w, s, (_, fixed) in zip(geometries, polygons, usables)]
-    return results, "polygon" if single else "multipolygon"
+            results.append(None)
+            continue
+        if not repaired:
+            shape = ogr.CreateGeometryFromWkb(wkb).GetLinearGeometry()
+            shape.SetMeasured(False)
+        heights |= bool(shape.Is3D())
+        results.append(bytes((shape if single else as_multipolygon(shape)).ExportToWkb()))
+    return results, ("polygon" if single else "multipolygon") + (" z" if heights else "")
 
 
 class AreaMeter:

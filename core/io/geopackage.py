@@ -53,6 +53,8 @@ def copy_layer(source: Path, target: Path, name: str) -> None:
 def _copy(layer: ogr.Layer, dataset: gdal.Dataset, name: str) -> None:
     """Not CopyLayer, which insists on transactions of its own."""
     options = [f"FID={layer.GetFIDColumn()}"]
+    if layer.GetGeometryColumn():
+        options.append(f"GEOMETRY_NAME={layer.GetGeometryColumn()}")
     copy = given(dataset.CreateLayer(name, layer.GetSpatialRef(), layer.GetGeomType(), options))
     for field in layer.schema:
         succeeded(copy.CreateField(field))

@@ -11,7 +11,7 @@ from osgeo import _ogr, gdal, ogr
 from ..errors import ObjectChangeError
 from ..feedback import Feedback
 from ..fields import Features, Field
-from .calls import gdal_errors, given, succeeded
+from .calls import close, gdal_errors, given, succeeded
 from .crs import spatial_reference
 from .staging import Destination
 
@@ -59,16 +59,23 @@ class LayerWriter:
         self.feedback = feedback
         self.dataset: Any = None
         self.layer: Any = None
+        self.heights = False
 
     def errors(self) -> AbstractContextManager[None]:
         problem = f"{self.destination.path.name} cannot be written"
         return gdal_errors(problem, "Check the free space in its folder, or choose another.")
 
     def create(self, fields: Sequence[Field], geometry: str, crs: str) -> None:
+        """`geometry` is one of _GEOMETRIES, followed by ' z' if it has heights."""
+        geometry, _, heights = geometry.partition(" ")
+        self.heights = bool(heights)
+        kind = ogr.GT_SetModifier(_GEOMETRIES[geometry], self.heights, False)
         self.feedback.aliases.update({field.name: field.alias for field in fields})
         options = [] if geometry == "none" else list(self.options)
-        if self.driver == "GPKG" and "fid" in (field.name.lower() for field in fields):
-            options.append("FID=feature_id")  # the user's own fid stays an ordinary field
+        if self.driver == "GPKG":
+            # The user's own fid and geom stay ordinary fields.
+            options.append(f"FID={_unused('fid', fields)}")
+            options.append(f"GEOMETRY_NAME={_unused('geom', fields)}")
         with self.errors():
             driver = given(gdal.GetDriverByName(self.driver))
             self.dataset = given(
@@ -78,9 +85,7 @@ class LayerWriter:
             crs = crs or (_NO_CRS if self.driver == "GPKG" and geometry != "none" else "")
             reference = spatial_reference(crs) if crs else None
             self.layer = given(
-                self.dataset.CreateLayer(
-                    self.destination.layer, reference, _GEOMETRIES[geometry], options
-                )
+                self.dataset.CreateLayer(self.destination.layer, reference, kind, options)
             )
             for field in fields:
                 succeeded(self.layer.CreateField(self._definition(field)))
@@ -115,7 +120,10 @@ class LayerWriter:
                     elif value is not None and value == value:
                         feature.SetField(index, value)
                 if geometries and geometries[number]:
-                    feature.SetGeometryDirectly(ogr.CreateGeometryFromWkb(geometries[number]))
+                    shape = ogr.CreateGeometryFromWkb(geometries[number])
+                    if self.heights:
+                        shape.Set3D(True)
+                    feature.SetGeometryDirectly(shape)
                 succeeded(self.layer.CreateFeature(feature))
 
     def finish(self) -> None:
@@ -123,9 +131,15 @@ class LayerWriter:
             if self.driver == "GPKG":
                 succeeded(self.dataset.CommitTransaction())
             succeeded(self.layer.SyncToDisk())
-            self.layer = self.dataset = None
+        self.close()
         if self.driver in ("GeoJSON", "CSV"):
             self._check_ending()
+
+    def close(self) -> None:
+        with self.errors():
+            dataset, self.layer, self.dataset = self.dataset, None, None
+            close(dataset)
+            del dataset
 
     def _check_ending(self) -> None:
         """These drivers do not report a full disk."""
@@ -147,8 +161,8 @@ def layer_writer(
         yield writer
         writer.finish()
     finally:
-        with suppress(ObjectChangeError), writer.errors():
-            writer.layer = writer.dataset = None
+        with suppress(ObjectChangeError):
+            writer.close()
 
 
 def write_features(
@@ -156,6 +170,12 @@ def write_features(
 ) -> None:
     with layer_writer(destination, features.fields, geometry, features.crs, feedback) as writer:
         writer.add(features.geometries, features.rows)
+
+
+def _unused(name: str, fields: Sequence[Field]) -> str:
+    while name in (field.name.lower() for field in fields):
+        name += "_"
+    return name
 
 
 def _plain_text(value: Any) -> Any:

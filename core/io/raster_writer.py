@@ -12,7 +12,7 @@ from osgeo import gdal, gdal_array
 
 from ..errors import ObjectChangeError
 from ..grid import Grid, Window
-from .calls import gdal_errors, given, succeeded
+from .calls import close, gdal_errors, given, succeeded
 from .source import CLASS_KEY, COLOURS
 
 _GEOTIFF = ("GTiff", ["TILED=YES", "COMPRESS=DEFLATE", "ZLEVEL=1", "BIGTIFF=IF_SAFER"])
@@ -63,6 +63,7 @@ def raster_writer(
         yield write
         with errors():
             dataset.FlushCache()
+            close(dataset)
             dataset = None
     finally:
         with suppress(ObjectChangeError), errors():

@@ -14,6 +14,7 @@ from ..errors import ObjectChangeError
 from .geopackage import copy_layer, layer_names
 
 _SEPARATOR = "|layername="
+_PROBE_BYTES = 65_536
 # Left by an earlier result, these would describe data that is gone.
 _STALE_ENDINGS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm")
 _STALE_BESIDE_SHAPEFILE = (".prj", ".qpj", ".qix", ".sbn", ".sbx", ".cpg")
@@ -37,8 +38,12 @@ class Destination:
         return self.path.suffix.lower() == ".gpkg"
 
     def clashes_with(self, other: Destination) -> bool:
-        both_exist = self.path.exists() and other.path.exists()
-        same_file = self.path.samefile(other.path) if both_exist else self.path == other.path
+        # A .dbf is the attribute table of the Shapefile beside it.
+        one, two = (
+            path.with_suffix(".shp") if path.suffix.lower() == ".dbf" else path
+            for path in (self.path, other.path)
+        )
+        same_file = one.samefile(two) if one.exists() and two.exists() else one == two
         return same_file and (not self.is_geopackage or self.layer.lower() == other.layer.lower())
 
     def uri(self) -> str:
@@ -100,6 +105,15 @@ class Staging:
     def write_text(self, name: str, text: str) -> None:
         try:
             self[name].path.write_text(text, encoding="utf-8")
+        except OSError as error:
+            raise _unwritable(name, self._final[name].path, error) from error
+
+    def check_room(self, name: str) -> None:
+        """For writers that do not report a full disk: it is still full after them."""
+        try:
+            with tempfile.TemporaryFile(dir=self._folders[name]) as probe:
+                probe.write(os.urandom(_PROBE_BYTES))
+                probe.flush()
         except OSError as error:
             raise _unwritable(name, self._final[name].path, error) from error
 
