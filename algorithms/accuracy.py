@@ -55,9 +55,8 @@ class Algorithm(Base):
         *(
             FieldOf(
                 f"FIELD_{date}",
-                f"Field with the true class, {word} date",
+                f"Name of the field with the true class, {word} date",
                 "In a vector reference, instead of a raster of true classes.",
-                of="REFERENCE",
             )
             for date, word in _DATES.items()
         ),

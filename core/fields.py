@@ -61,4 +61,13 @@ class Features:
             raise ObjectChangeError(
                 f"{self.name} has no field {wanted}. Choose one of its fields: {present}."
             )
-        return [row[position] for row in self.rows]
+        values = [row[position] for row in self.rows]
+        for number, value in enumerate(values, 1):
+            # Names that lost their letters in decoding could no longer be told apart.
+            if isinstance(value, str) and "\N{REPLACEMENT CHARACTER}" in value:
+                raise ObjectChangeError(
+                    f"Feature {number} of {self.name} has the value {value!r}, which was read in "
+                    "the wrong encoding. Save the file as UTF-8, or set its encoding under Layer "
+                    "Properties > Source."
+                )
+        return values

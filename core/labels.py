@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,8 +18,9 @@ _NO = ("0", "false", "no", "f", "n", "unchanged", REJECTED)
 
 
 def as_text(value: Any) -> str:
-    """One spelling for 1, 1.0 and ' 1,0 ', and '' for no value."""
+    """One spelling for 1, 1.0 and ' 1,0 ', one for each accent, and '' for no value."""
     text = "" if value is None or value != value else str(value).strip()
+    text = unicodedata.normalize("NFC", text)
     for separator in ".,":
         whole, found, decimals = text.partition(separator)
         if found and whole.lstrip("-").isdigit() and decimals in ("0", "00"):

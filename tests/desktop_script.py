@@ -40,6 +40,7 @@ def layers_after(press, name):
 def walk():
     pyplugin_installer.instance().installFromZipFile(TASK["zip"])
     before, after = (iface.addRasterLayer(TASK[date], date) for date in ("before", "after"))
+    opened = dialogs()  # with only rasters to choose from, and again below with polygons
     dialog = processing.createAlgorithmDialog(
         "objectchange:detect", {"BEFORE": before, "AFTER": after}
     )
@@ -53,7 +54,19 @@ def walk():
         "review": polygons.editorWidgetSetup(polygons.fields().lookupField("review")).type(),
     }
     dialog.close()
-    return {**found, "dialogs": dialogs(), "batch": batch(), "model": model()}
+    found["again"] = twice(before, after)
+    return {**found, "dialogs": [opened, dialogs()], "batch": batch(), "model": model()}
+
+
+def twice(before, after):
+    """Into files that are open in the project: the polygons must be the later ones, and on top."""
+    files = {"OUTPUT": str(FOLDER / "a.gpkg"), "OUTPUT_MASK": str(FOLDER / "b.tif")}
+    given = {"BEFORE": before, "AFTER": after, **files}
+    processing.runAndLoadResults("objectchange:detect", {**given, "MIN_AREA": 1e9})
+    wait(lambda: False, 5)
+    count = processing.runAndLoadResults("objectchange:detect", given)["POLYGON_COUNT"]
+    top = QgsProject.instance().layerTreeRoot().layerOrder()[0]
+    return top.source().startswith(files["OUTPUT"]) and top.featureCount() == count > 0
 
 
 def dialogs():
@@ -86,6 +99,8 @@ def batch():
         output.setValue(str(FOLDER / f"batch{row}.gpkg"))
     dialog.show()
     dialog.runAlgorithm()
+    wait(lambda: (FOLDER / "batch1.gpkg").exists(), 600)  # later QGIS runs it in the background
+    wait(lambda: False, 5)
     dialog.close()
     return sorted(path.name for path in FOLDER.glob("batch*.gpkg"))
 

@@ -100,3 +100,11 @@ def test_warns_when_most_is_flagged(town, tmp_path):
     from objectchange.core.methods.kstest import KsTest
 
     assert any("Most of the scene" in w for w in town.run(tmp_path, KsTest("published")).warnings)
+
+
+def test_bright_clouds_do_not_pass_for_unrelated_dates(town, tmp_path):
+    clouded = town.arrays.after.copy()
+    clouded[:, :50, :100] = 60_000
+    result = run(*write_pair(tmp_path, town.arrays.before, clouded), tmp_path)
+    assert result.values["CORRELATION"] > 0.5
+    assert not any("barely correlate" in warning for warning in result.warnings)

@@ -116,7 +116,8 @@ def test_from_the_zip_to_styled_polygons_in_a_fresh_desktop(town, tmp_path):
         "styled_by": "direction",
         "on_top": True,
         "review": "ValueMap",
-        "dialogs": 15,
+        "again": True,
+        "dialogs": [15, 15],
         "batch": ["batch0.gpkg", "batch1.gpkg"],
         "model": True,
     }
@@ -145,3 +146,17 @@ def test_pip_install_runs_outside_the_checkout(town, tmp_path, source):
     code += "from objectchange.core import detect; detect(*sys.argv[1:])"
     succeeding(sys.executable, "-c", code, town.before, town.after, tmp_path / "a.gpkg", cwd=target)
     assert len(read_rows(tmp_path / "a.gpkg")) == len(town.clean.polygons)
+
+
+def test_a_full_disk_is_noticed_in_a_format_that_qgis_writes(town, tmp_path):
+    private = ["unshare", "--map-root-user", "--mount", "sh", "-c"]
+    mount = f"mount -t tmpfs -o size=16k tmpfs {shlex.quote(str(tmp_path))}"
+    if subprocess.run([*private, mount], capture_output=True).returncode:
+        del private[1]  # a chroot has no user namespaces, but root needs none
+    if subprocess.run([*private, mount], capture_output=True).returncode:
+        pytest.skip("cannot mount a small disk here")
+    command = [ROOT / "scripts" / "qgis-process", "run", "objectchange:segment"]
+    command += [f"--BEFORE={town.before}", f"--OUTPUT={tmp_path}/a.gml"]
+    script = f"{mount}; ! {shlex.join(map(str, command))} >&2 && ls -A {shlex.quote(str(tmp_path))}"
+    done = subprocess.run([*private, script], capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (0, "") and "No space left" in done.stderr

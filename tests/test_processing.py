@@ -15,6 +15,7 @@ from helpers import (
     write_pair,
     write_raster,
 )
+from osgeo import gdal
 from qgis.core import (
     QgsApplication,
     QgsCoordinateReferenceSystem,
@@ -88,9 +89,8 @@ def loaded(name, project, **parameters):
     for identifier, details in context.layersToLoadOnCompletion().items():
         layer = QgsProcessingUtils.mapLayerFromString(identifier, context)
         details.postProcessor().postProcessLayer(layer, context, feedback)
-        layers[details.outputName] = project.addMapLayer(
-            context.temporaryLayerStore().takeMapLayer(layer)
-        )
+        project.addMapLayer(context.temporaryLayerStore().takeMapLayer(layer))
+        layers[details.outputName] = layer
     return layers
 
 
@@ -347,3 +347,108 @@ def test_the_tools_take_their_parameters(run, town, tmp_path):
     run("sweep", REFERENCE=town.reference, METHODS=[0, 1, 7], SAMPLES=town.samples, OUTPUT=table)
     assert [row["method"] for row in read_rows(table)] == ["detect", "learn", "cva"]
     assert read_rows(table)[0]["kappa"] == scored["KAPPA"]
+
+
+def test_no_field_is_listed_from_what_may_be_a_raster():
+    """QGIS 3.22 crashes on opening such a dialog."""
+    parents = {
+        own.parameterDefinition(field.parentLayerParameterName()).type()
+        for own in QgsApplication.processingRegistry().providerById("objectchange").algorithms()
+        for field in own.parameterDefinitions()
+        if field.type() == "field"
+    }
+    assert parents == {"source"}
+
+
+def test_open_layers_follow_the_files_that_a_run_replaces(town, tmp_path, project):
+    given = {"BEFORE": town.before, "AFTER": town.after}
+    files = {"OUTPUT": str(tmp_path / "a.gpkg"), "OUTPUT_MASK": str(tmp_path / "a.tif")}
+    earlier = loaded("detect", project, MIN_AREA=1e9, **given, **files)
+    mask = earlier["OUTPUT_MASK"]
+
+    def drawn():
+        block = mask.dataProvider().block(1, mask.extent(), 256, 256)
+        return bytes(block.data())
+
+    assert earlier["OUTPUT"].featureCount() == 0 and not any(drawn())
+    loaded("detect", project, **given, **files)
+    assert earlier["OUTPUT"].featureCount() == len(town.clean.polygons)
+    assert drawn() == town.clean.mask.tobytes()
+    added = loaded("detect", project, OUTPUT=f"{files['OUTPUT']}|layername=more", **given)
+    assert added["OUTPUT"].featureCount() == len(town.clean.polygons)
+
+
+def test_a_result_without_a_crs_has_none_when_it_reaches_the_canvas(town, tmp_path, project):
+    before, after = write_pair(
+        tmp_path, town.arrays.before, town.arrays.after, transform=None, crs=None
+    )
+    context = QgsProcessingContext()
+    context.setProject(project)
+    output = QgsProcessingOutputLayerDefinition(str(tmp_path / "a.gpkg"), project)
+    given = {"BEFORE": before, "AFTER": after, "OUTPUT": output}
+    results, _ = algorithm("cva").create().run(given, context, QgsProcessingFeedback())
+    assert QgsProcessingUtils.mapLayerFromString(results["OUTPUT"], context).crs().toWkt() == ""
+
+
+@pytest.mark.parametrize(
+    ("driver", "name"), [("GPKG", "GPKG:{}:{}"), ("netCDF", 'NETCDF:"{}":Band1')]
+)
+def test_a_sublayer_is_taken_by_its_gdal_name(run, town, tmp_path, driver, name):
+    plain, packed = {}, {}
+    for date in ("before", "after"):
+        values = (getattr(town.arrays, date)[2] // 16).clip(1, 255).astype(np.uint8)
+        plain[date.upper()] = write_raster(tmp_path / f"{date}.tif", values)
+        file = str(tmp_path / f"{date}.{'gpkg' if driver == 'GPKG' else 'nc'}")
+        options = ["TILE_FORMAT=PNG"] if driver == "GPKG" else []
+        gdal.Translate(file, plain[date.upper()], format=driver, creationOptions=options)
+        packed[date.upper()] = name.format(file, date)
+    expected = read_raster(run("cva", **plain)["OUTPUT_MASK"])
+    assert expected.any()
+    np.testing.assert_array_equal(read_raster(run("cva", **packed)["OUTPUT_MASK"]), expected)
+
+
+def training_csv(town, path, names, encoding="utf-8"):
+    """`names` gives the spelling of each class in each row."""
+    lines = ["x,y,before,after", ",,,"]
+    for number, row in enumerate(read_rows(town.training)):
+        place = f"{row['geometry'].GetX()},{row['geometry'].GetY()}"
+        lines.append(f"{place},{names(row['before'], number)},{names(row['after'], number)}")
+    path.write_text("\n".join(lines), encoding)
+    return str(path)
+
+
+def test_an_accent_is_the_same_in_both_of_its_forms(run, town, tmp_path):
+    file = training_csv(town, tmp_path / "a.csv", lambda name, i: name + ("é", "e\u0301")[i % 2])
+    areas = run("compoundclassification", SAMPLES=file, OUTPUT_AREAS="memory:")["OUTPUT_AREAS"]
+    assert areas.uniqueValues(0) == {"built-upé", "soilé", "vegetationé", "wateré"}
+
+
+@pytest.mark.parametrize(
+    ("encoding", "message"), [("cp1251", "wrong encoding"), ("utf-16", "is text in UTF-16")]
+)
+def test_text_that_is_not_utf8_is_refused_by_name(run, town, tmp_path, encoding, message):
+    russian = {"water": "вода", "soil": "поле"}  # alike once their letters are lost
+    file = training_csv(town, tmp_path / "a.csv", lambda own, _: russian.get(own, own), encoding)
+    with pytest.raises(QgsProcessingException, match=message):
+        run("compoundclassification", SAMPLES=file)
+
+
+def test_invariant_places_may_be_a_table_of_coordinates(run, town, tmp_path):
+    file = training_csv(town, tmp_path / "a.csv", lambda name, _: name)
+    masks = [read_raster(run("cva", INVARIANT=own)["OUTPUT_MASK"]) for own in (file, town.training)]
+    np.testing.assert_array_equal(*masks)
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"), [("", "has no features"), ("500011,4999989,\n", "empty throughout")]
+)
+def test_a_reference_without_labels_is_refused_as_such(run, town, tmp_path, rows, message):
+    (tmp_path / "a.csv").write_text(f"x,y,changed\n{rows}")
+    with pytest.raises(QgsProcessingException, match=message):
+        run("accuracy", INPUT=town.reference, REFERENCE=str(tmp_path / "a.csv"))
+
+
+def test_the_table_of_an_input_shapefile_is_not_overwritten(run, tmp_path):
+    polygons = run("cva", OUTPUT=str(tmp_path / "a.shp"))["OUTPUT"]
+    with pytest.raises(QgsProcessingException, match="would overwrite the input"):
+        run("summarise", INPUT=polygons, OUTPUT_TABLE=str(tmp_path / "a.dbf"))

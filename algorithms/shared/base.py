@@ -23,6 +23,7 @@ from ...core.result import Result
 from .call import Call
 from .compat import tr
 from .parameters import Parameter
+from .project import open_without_placeholder, reload_layers
 from .settings import numba_allowed
 
 GROUPS = {
@@ -50,6 +51,7 @@ class Base(QgsProcessingAlgorithm):
     about: ClassVar[Sequence[str]]
     parameters: ClassVar[Sequence[Parameter]]
     numbers: ClassVar[Mapping[str, str]] = {}
+    _written: Sequence[str] = ()
 
     def check(self, call: Call) -> None:
         """Raise ObjectChangeError for what can be known to be wrong without reading pixels."""
@@ -128,7 +130,17 @@ class Base(QgsProcessingAlgorithm):
         numbers = {
             name: _plain(result.values[name]) for name in self.numbers if name in result.values
         }
+        self._written = tuple(outputs.values())
         return {**outputs, **numbers}
+
+    def postProcessAlgorithm(
+        self, context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> dict[str, Any]:
+        """On the main thread. An empty answer leaves the results as they are."""
+        if context.project():
+            reload_layers(context.project(), self._written)
+        open_without_placeholder(context, self._written)
+        return {}
 
     def _read_all(self, call: Call) -> None:
         require("scipy", "This plugin", "scipy", "python3-scipy", "reinstall QGIS with it")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
     from ...core.io.pair import Extent
     from ...core.io.source import RasterFile
     from .call import Call
+
+_SUBLAYER = re.compile(r"[A-Z][A-Z0-9_]+:(?!//)")  # GDAL's names, such as NETCDF:"a.nc":red
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,10 @@ class Layer(Parameter):
             raise ObjectChangeError(f"{self.name} is empty. Choose a layer for '{self.label}'.")
 
     def _converted(self, call: Call, layer: QgsMapLayer | None, value: Any) -> Any:
+        if layer is None and isinstance(value, str) and _SUBLAYER.match(value):
+            # Processing opens only files, but its own check finds what the context holds.
+            opened = QgsRasterLayer(value, self.name, "gdal")
+            layer = call.context.temporaryLayerStore().addMapLayer(opened)
         if layer is None or not layer.isValid():
             raise self._unreadable(layer.source() if layer else str(value))
         call.note_input(layer)
@@ -71,8 +78,11 @@ class Layer(Parameter):
 
     def _unreadable(self, path: str) -> ObjectChangeError:
         from ...core.io.source import RasterFile, open_source
+        from ...core.io.vectors import refuse_utf16
 
-        if not self.kinds:
+        if self.kinds:
+            refuse_utf16(self.name, path)
+        else:
             open_source(self.name, RasterFile(path))  # GDAL knows why
         return ObjectChangeError(
             f"{self.name} ({path}) cannot be read. Check that the file exists and opens in QGIS."

@@ -157,6 +157,7 @@ class LayerOutput(Output):
                 raise ObjectChangeError(
                     f"{self.name} cannot be written: {reason} Try a GeoPackage."
                 )
+            staging.check_room(self.name)
         return staging.published()[self.name]
 
     def _to_sink(self, call: Call, layer: QgsVectorLayer) -> str:

@@ -172,11 +172,18 @@ class Bands(Parameter):
 
 @dataclass(frozen=True)
 class FieldOf(Parameter):
+    """A field of the vector parameter `of`, or a typed name where that is ''.
+
+    `of` must never take a raster: QGIS 3.22 crashes when it lists the fields of one.
+    """
+
     default: Any = ""
     of: str = ""
     optional: bool = True
 
     def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
+        if not self.of:
+            return QgsProcessingParameterString(name, label, self.default or None, optional=True)
         return QgsProcessingParameterField(
             name, label, self.default or None, self.of, optional=self.optional
         )

@@ -17,10 +17,9 @@ REFERENCE = (
     ),
     FieldOf(
         "REFERENCE_FIELD",
-        "Field that says changed or not",
+        "Name of the field that says changed or not",
         "Ground without a label is left out. Empty: the field 'changed'; if there is none, the "
         "polygons are change and all else is not.",
         advanced=False,
-        of="REFERENCE",
     ),
 )

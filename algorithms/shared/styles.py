@@ -12,6 +12,7 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsEditorWidgetSetup,
     QgsFillSymbol,
+    QgsLayerTreeLayer,
     QgsMapLayer,
     QgsMarkerSymbol,
     QgsMultiBandColorRenderer,
@@ -59,9 +60,29 @@ class Styler(QgsProcessingLayerPostProcessorInterface):
             for index, field in enumerate(layer.fields()):
                 layer.setFieldAlias(index, tr(self._aliases.get(field.name(), "")))
             _offer(layer, REVIEW.name, {tr("Accept"): ACCEPTED, tr("Reject"): REJECTED})
+        elif context.project():
+            _lower(context.project().layerTreeRoot().findLayer(layer.id()))
         if self._style:
             self._style(layer)
         layer.triggerRepaint()
+
+
+def _lower(node: QgsLayerTreeLayer | None) -> None:
+    """Put a raster beneath the vectors that it would hide: QGIS 3.22 loads by file name."""
+    if node is None:
+        return
+    group = node.parent()
+    siblings = group.children()
+    start = end = siblings.index(node) + 1
+    while end < len(siblings) and _is_vector(siblings[end]):
+        end += 1
+    if end > start:
+        group.insertChildNode(end, node.clone())
+        group.removeChildNode(node)
+
+
+def _is_vector(node: Any) -> bool:
+    return isinstance(node, QgsLayerTreeLayer) and isinstance(node.layer(), QgsVectorLayer)
 
 
 def real_crs(layer: QgsVectorLayer) -> QgsCoordinateReferenceSystem:

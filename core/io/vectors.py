@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import struct
 from dataclasses import replace
 from typing import Any
@@ -10,6 +11,7 @@ from osgeo import gdal, ogr
 
 from ..errors import ObjectChangeError
 from ..fields import Features, Field
+from ..labels import as_text
 from .calls import gdal_errors, given
 
 _KINDS = {ogr.OFTInteger: "integer", ogr.OFTInteger64: "integer", ogr.OFTReal: "real"}
@@ -35,6 +37,19 @@ def read_features(name: str, path: str) -> Features:
         return Features(name, fields, rows, geometries, crs.ExportToWkt() if crs else "")
 
 
+def refuse_utf16(name: str, path: str) -> None:
+    """A spreadsheet's 'Unicode text', which GDAL fails on without saying why."""
+    try:
+        with open(path, "rb") as file:
+            mark = file.read(2)
+    except OSError:
+        return
+    if mark in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
+        raise ObjectChangeError(
+            f"{name} ({path}) is text in UTF-16. Save it as UTF-8 ('CSV UTF-8' in a spreadsheet)."
+        )
+
+
 def located(features: Features) -> Features:
     """A layer as it is; a table without geometry as points from its coordinate columns."""
     if any(features.geometries) or not features.rows:
@@ -43,7 +58,8 @@ def located(features: Features) -> Features:
         if features.find(*east) is not None and features.find(*north) is not None:
             pairs = enumerate(zip(features.column(*east), features.column(*north)), 1)
             points = [_point(x, y, f"Row {row} of {features.name}") for row, (x, y) in pairs]
-            return replace(features, geometries=points, crs=crs)
+            filled = [i for i, row in enumerate(features.rows) if any(map(as_text, row))]
+            return replace(features, geometries=points, crs=crs).subset(filled)
     raise ObjectChangeError(
         f"{features.name} has no geometry, and no columns x and y or lon and lat among: "
         f"{', '.join(field.name for field in features.fields)}. Name them so in the first line, or "

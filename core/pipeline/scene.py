@@ -19,6 +19,7 @@ from ..io.overlay import overlay
 from ..io.pair import common_grid, image_on, open_dates
 from ..io.shapes import Shapes
 from ..io.source import RasterFile, Source
+from ..io.vectors import located
 from ..objects.tile import Bands, Tile
 from ..prepare.normalise import (
     centre_and_spread,
@@ -132,6 +133,9 @@ def _regrouped(sources: Iterator[Source], dates: list[list[Source]]) -> list[lis
 
 
 def _report_shift(shift: Shift, align: bool, feedback: Feedback) -> None:
+    if not shift.windows:
+        feedback.info("No shift is measured: there is too little valid ground with detail.")
+        return
     if not shift.sound:
         feedback.info(
             f"No shift is corrected: only {shift.agreeing} of {shift.windows} windows agree on one."
@@ -205,7 +209,7 @@ def _roles(imagery: Imagery, reader: Reader, numbers: Sequence[int]) -> dict[str
 
 
 def _pixels_under(features: Features, reader: Reader, workers: Workers) -> np.ndarray:
-    shapes = workers.call(lambda: Shapes.of(features, reader.grid))
+    shapes = workers.call(lambda: Shapes.of(located(features), reader.grid))
 
     def read(window: Window) -> np.ndarray | None:
         _, positions = shapes.within(window).pixels(window)
@@ -226,13 +230,24 @@ def _pixels_under(features: Features, reader: Reader, workers: Workers) -> np.nd
 
 
 def _correlation(pixels: np.ndarray, feedback: Feedback) -> float:
-    """That of the band in which the dates agree best."""
+    """That of the band in which the dates agree best; of ranks, where that of values is weak."""
+    best = _best_correlation(pixels)
+    if best is not None and best < _WEAK_CORRELATION:
+        # A few bright clouds outweigh all the ground in values, but not in ranks.
+        ranks = np.stack([np.searchsorted(np.sort(band), band) for band in pixels.T], axis=1)
+        best = max(best, _best_correlation(ranks) or 0.0)
+        if best < _WEAK_CORRELATION:
+            feedback.warn(
+                f"The dates barely correlate (r = {best:.2f} at best). Check that they show the "
+                "same place, line up and have matching bands; otherwise the map means little."
+            )
+    return best or 0.0
+
+
+def _best_correlation(pixels: np.ndarray) -> float | None:
+    """None if no band varies at both dates."""
     before, after = np.hsplit(pixels - pixels.mean(axis=0, dtype=np.float64), 2)
     power = np.sqrt((before**2).sum(axis=0) * (after**2).sum(axis=0))
-    best = float(((before * after).sum(axis=0) / np.maximum(power, 1e-300)).max())
-    if best < _WEAK_CORRELATION and power.any():
-        feedback.warn(
-            f"The dates barely correlate (r = {best:.2f} at best). Check that they show the same "
-            "place, line up and have matching bands; otherwise the map means little."
-        )
-    return best
+    if not power.any():
+        return None
+    return float(((before * after).sum(axis=0) / np.maximum(power, 1e-300)).max())

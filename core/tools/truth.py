@@ -45,6 +45,11 @@ class Maps:
         if labelled:
             flags = changed_flags(layer.column(field or CHANGED.name), name)
         shapes = self._shapes(layer, may_be_empty=complete)
+        if not complete and (flags == UNKNOWN).all():
+            raise ObjectChangeError(
+                f"The field {field or CHANGED.name} of {name} is empty throughout. Label some "
+                "features, or choose another field."
+            )
         if not labelled and not complete:
             if (shapes.dimensions < 2).any():
                 raise ObjectChangeError(
@@ -101,8 +106,10 @@ class Maps:
         return found
 
     def _shapes(self, layer: Features, may_be_empty: bool = False) -> Shapes:
+        if not layer.rows and not may_be_empty:
+            raise ObjectChangeError(f"{layer.name} has no features. Add or select some.")
         shapes = self.workers.call(lambda: Shapes.of(layer, self.grid))
-        if not len(shapes) and (layer.rows or not may_be_empty):
+        if not len(shapes) and layer.rows:
             raise ObjectChangeError(f"No feature of {layer.name} lies on the map. Check its CRS.")
         if len(shapes) < len(layer.rows):
             self.feedback.warn(
