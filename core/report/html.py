@@ -15,11 +15,12 @@ h2 { border-bottom: 1px solid #ccc; margin-top: 1.6em }
 table { border-collapse: collapse }
 th, td { text-align: left; vertical-align: top; padding: 3px 18px 3px 0 }
 td { overflow-wrap: anywhere }
+.number { white-space: nowrap }
 figure { margin: 0 }
 figcaption { color: #555; font-size: 13px }
 .grid { display: grid; grid-template-columns: repeat(auto-fit, minmax(320px, 1fr)); gap: 14px }
 .pictures { display: flex; gap: 3px }
-.pictures img { flex: 1; min-width: 0; width: 100%; align-self: start; image-rendering: pixelated }
+.pictures img { flex: 1; min-width: 0; width: 100%; align-self: start }
 pre { background: #f4f4f4; padding: 10px; white-space: pre-wrap; overflow-wrap: anywhere }
 svg { max-width: 100% }
 .warning { color: #a33c00 }
@@ -52,7 +53,12 @@ def listing(layer: Features) -> str:
 
 
 def _row(tag: str, cells: Sequence[object]) -> str:
-    return f"<tr>{''.join(f'<{tag}>{escape(shown(cell))}</{tag}>' for cell in cells)}</tr>\n"
+    return f"<tr>{''.join(_cell(tag, cell) for cell in cells)}</tr>\n"
+
+
+def _cell(tag: str, value: object) -> str:
+    style = ' class="number"' if isinstance(value, (int, float)) else ""
+    return f"<{tag}{style}>{escape(shown(value))}</{tag}>"
 
 
 def shown(value: object) -> str:
