@@ -39,8 +39,12 @@ class Session:
     feedback: Feedback
     compute: Compute
 
+    @property
+    def layers(self) -> int:
+        return len(self.scene.windows[0].stack)
+
     def tile_side(self, halo: int = 0) -> int:
-        return self.compute.tile_side(len(self.scene.windows[0].stack), halo)
+        return self.compute.tile_side(self.layers, halo)
 
 
 @contextmanager
@@ -82,11 +86,16 @@ def measure(session: Session, job: Job, earlier: Sequence[Measurement] = ()) -> 
     donor = next((past for past in earlier if _segments_alike(past.measurer, measurer)), None)
     if donor is not None:
         feedback.info("The segmentation is reused.")
-    tasks = _Tasks(grid.window.tiles(session.tile_side(measurer.segmenter.halo)), samples, donor)
+    side = session.tile_side(measurer.segmenter.halo)
+    tasks = _Tasks(grid.window.tiles(side), samples, donor)
+    at_once = session.compute.tiles_at_once(
+        (side + 2 * measurer.segmenter.halo) ** 2, session.layers
+    )
     with feedback.stage(0.03, 0.7 if groups else 1, "measure"):
+        measured = workers.tracked(measurer, tasks, anywhere=True, at_once=at_once)
         tiles = [
             Table(Shelf(session.store, arrays), measurer.window(core), core)
-            for arrays, core in zip(workers.tracked(measurer, tasks, anywhere=True), tasks.cores)
+            for arrays, core in zip(measured, tasks.cores)
             if arrays is not None
         ]
     with feedback.stage(0.7, 1):

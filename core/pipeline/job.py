@@ -12,8 +12,9 @@ from ..io.source import RasterFile
 from ..methods.base import Method
 from ..segment.segmenter import Segmenter
 
-# Each thread holds a tile of a few hundred megabytes.
-_MOST_AUTOMATIC_THREADS = 4
+_MOST_AUTOMATIC_THREADS = 8
+# Pixels × layers being segmented at once, unless THREADS says otherwise: about 1.1 GiB.
+_VALUES_AT_ONCE = 2**25
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,11 @@ class Compute:
     @property
     def thread_count(self) -> int:
         return self.threads or min(os.cpu_count() or 1, _MOST_AUTOMATIC_THREADS)
+
+    def tiles_at_once(self, pixels: int, layers: int) -> int:
+        """How many tile tasks to keep under way. Few layers save little: the graph is the same."""
+        fitting = max(_VALUES_AT_ONCE // (pixels * max(layers, 8)), 2)
+        return self.thread_count + 1 if self.threads else min(self.thread_count + 1, fitting)
 
     def tile_side(self, layers: int, halo: int = 0) -> int:
         """Small tiles stay in the processor's cache, but a wide halo is wasted less on large ones.

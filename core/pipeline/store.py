@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import Cancelled, ObjectChangeError
 
-MEMORY_BUDGET = 300 * 2**20
+MEMORY_BUDGET = 200 * 2**20
 _TOO_SMALL_FOR_A_FILE = 2**15
 
 

@@ -47,21 +47,22 @@ class Workers:
         """One task, kept off the calling thread so that it can be cancelled."""
         return self._result(self._pool.submit(function))
 
-    def map(self, function: Callable[[Any], T], items: Tasks) -> Iterator[T]:
+    def map(self, function: Callable[[Any], T], items: Tasks, at_once: int = 0) -> Iterator[T]:
         """On this machine's threads, only a little ahead of the consumer."""
-        waiting = iter(items)
-        running = deque(self._pool.submit(function, i) for i in islice(waiting, self._threads + 1))
+        waiting, ahead = iter(items), at_once or self._threads + 1
+        running = deque(self._pool.submit(function, i) for i in islice(waiting, ahead))
         while running:
             result = self._result(running.popleft())
             running.extend(self._pool.submit(function, item) for item in islice(waiting, 1))
             yield result
 
     def tracked(
-        self, function: Callable[[Any], T], items: Tasks, anywhere: bool = False
+        self, function: Callable[[Any], T], items: Tasks, anywhere: bool = False, at_once: int = 0
     ) -> Iterator[T]:
         """`map` that moves the progress bar. Picklable tasks may run `anywhere`."""
-        run = self._cluster.map if anywhere and self._cluster else self.map
-        for done, result in enumerate(run(function, items), 1):
+        cluster = self._cluster if anywhere else None
+        results = cluster.map(function, items) if cluster else self.map(function, items, at_once)
+        for done, result in enumerate(results, 1):
             self._feedback.advance(done / len(items))
             yield result
 

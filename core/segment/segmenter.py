@@ -65,7 +65,7 @@ class Segmenter:
             found = np.exp(np.interp(target, np.log(sizes), np.log(ladder)))
             scale = float(f"{found:.2g}")
         largest = max(np.interp(scale * self.levels[-1], ladder, sizes), 4 * self.min_size)
-        halo = int(np.clip(16 * np.ceil(np.sqrt(largest) / 6), 32, 256))
+        halo = int(np.clip(16 * np.ceil(np.sqrt(largest) / 8), 32, 256))
         return replace(self, scale=scale, halo=halo)
 
     def __call__(self, tile: Tile) -> Objects:
