@@ -71,10 +71,17 @@ class Layer(Parameter):
             layer = call.context.temporaryLayerStore().addMapLayer(opened)
         if layer is None or not layer.isValid():
             raise self._unreadable(layer.source() if layer else str(value))
-        call.note_input(layer)
+        self._accept(call, layer)
         if isinstance(layer, QgsVectorLayer):
             return call.features(self.name, layer, layer.getFeatures)
         return _raster_file(self.name, layer)
+
+    def _accept(self, call: Call, layer: QgsMapLayer | None) -> None:
+        from ...core.io.vectors import refuse_utf16
+
+        if layer is not None and layer.providerType() == "ogr":
+            refuse_utf16(self.name, file_of(layer).partition("|")[0])
+        call.note_input(layer)
 
     def _unreadable(self, path: str) -> ObjectChangeError:
         from ...core.io.source import RasterFile, open_source
@@ -123,7 +130,8 @@ class Vector(Layer):
         source = call.algorithm.parameterAsSource(*arguments)
         if source is None:
             raise self._unreadable(str(value))
-        call.note_input(call.algorithm.parameterAsVectorLayer({self.name: value}, *arguments[1:]))
+        layer = call.algorithm.parameterAsVectorLayer({self.name: value}, *arguments[1:])
+        self._accept(call, layer)
         # Invalid geometries are repaired and reported later, whatever Processing's setting says.
         return call.features(
             self.name, source, lambda: source.getFeatures(QgsFeatureRequest(), SKIP_VALIDITY)

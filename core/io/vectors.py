@@ -38,7 +38,7 @@ def read_features(name: str, path: str) -> Features:
 
 
 def refuse_utf16(name: str, path: str) -> None:
-    """A spreadsheet's 'Unicode text', which GDAL fails on without saying why."""
+    """A spreadsheet's 'Unicode text', which GDAL fails on or, in later versions, garbles."""
     try:
         with open(path, "rb") as file:
             mark = file.read(2)
