@@ -108,3 +108,10 @@ def test_bright_clouds_do_not_pass_for_unrelated_dates(town, tmp_path):
     result = run(*write_pair(tmp_path, town.arrays.before, clouded), tmp_path)
     assert result.values["CORRELATION"] > 0.5
     assert not any("barely correlate" in warning for warning in result.warnings)
+
+
+def test_many_bands_give_the_same_changes(town, tmp_path):
+    mix = np.random.default_rng(0).dirichlet(np.ones(4), 40)
+    dates = [np.tensordot(mix, date, 1) for date in (town.arrays.before, town.arrays.after)]
+    files = write_pair(tmp_path, noisy(dates[0], 0.02), noisy(dates[1], 0.02, 1))
+    assert agreement(run(*files, tmp_path).mask, town.truth) > 0.75

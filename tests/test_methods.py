@@ -208,3 +208,8 @@ def test_min_area_drops_exactly_the_smaller_polygons(town, tmp_path, tile):
     assert sorted(row["area_m2"] for row in large.polygons) == [
         area for area in areas if area >= 400
     ]
+
+
+def test_masks_that_hide_everything_are_warned_of(town, tmp_path):
+    result = town.run(tmp_path, KsTest(mask_vegetation=True, vegetation_ndvi=-1))
+    assert not result.polygons and "hide about 100%" in result.warnings[0]

@@ -92,7 +92,7 @@ THREADS = (
     Number(
         "THREADS",
         "Threads",
-        "Changes speed and memory, never the result. Empty: one for each core, up to four.",
+        "Changes speed and memory, never the result. Empty: by the cores and the tile size.",
         low=1,
         high=256,
         whole=True,

@@ -22,7 +22,7 @@ EVIDENCE_FIELDS = (
     Field("colour", "Unexpected change of colour"),
     Field("structure", "Change of edges"),
 )
-_THRESHOLD_RANGE, _LOWEST_OVER_NOISE = (1.2, 12.0), 4.0
+_THRESHOLD_RANGE, _LOWEST_OVER_NOISE = (1.2, 12.0), 5.0
 _FAR_WEAKER = 10
 _DOUBTFUL_EDGES = (0.1, 0.25)
 # In band spreads: a change of colour that always counts as visible, and one that never does.

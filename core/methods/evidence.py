@@ -21,6 +21,7 @@ from .direction import difference
 # |g₁|, |g₂|, |g₁|² + |g₂|², |g₁ · g₂| and |g₁| |g₂|.
 _BUSY, _ENERGY, _PARALLEL, _PRODUCT = slice(0, 2), 2, 3, 4
 _FIT_OBJECTS, _FEWEST = 8000, 24
+_MOST_BANDS = 13
 _FAINTEST_SCORE = 0.05
 _VAST = 0.18  # share of the scene
 _ALIKE = 3  # times the typical squared step across a border
@@ -62,9 +63,11 @@ def measure_evidence(tile: Tile, objects: Objects) -> tuple[Columns, list[tuple[
 class View:
     """Turns a level's pooled columns into appearance and disagreement of edges.
 
-    The floors are the scene's typical gradient, below which texture is mostly noise.
+    The floors are the scene's typical gradient, below which texture is mostly noise. `basis` takes
+    a date's bands to the few combinations of them that are looked at.
     """
 
+    basis: np.ndarray
     busy_floor: float
     energy_floor: float
     texture: float
@@ -72,7 +75,10 @@ class View:
     def appearances(self, means: np.ndarray, pattern: np.ndarray) -> list[np.ndarray]:
         """For each date: the band means, and the log of the mean gradient."""
         busy = np.log(pattern[:, _BUSY] + self.busy_floor) * self.texture
-        return [np.column_stack(date) for date in zip(np.hsplit(means, 2), busy.T)]
+        return [
+            np.column_stack([date @ self.basis, own])
+            for date, own in zip(np.hsplit(means, 2), busy.T)
+        ]
 
     def disagreement(self, pattern: np.ndarray) -> np.ndarray:
         """0 where the edges are the same, whatever their sign; about 1 where they are unrelated."""
@@ -111,6 +117,7 @@ class Evidence:
         levels = [np.hsplit(own, [-5]) for own in np.hsplit(sample[:, :-1], len(tuning.levels))]
         finest = levels[0][1]
         view = View(
+            _basis(np.vstack(np.hsplit(levels[0][0][chosen], 2))),
             0.7 * float(np.median(finest[:, _BUSY].mean(axis=1))) + 0.01,
             0.6 * float(np.median(finest[:, _ENERGY])) + 1e-3,
             tuning.texture,
@@ -175,6 +182,16 @@ class Evidence:
         for _ in range(self.tuning.smoothing):
             root = (root + (links @ root + links.T @ root + own * root) / total) / 2
         return (root**3).astype(np.float32)
+
+
+def _basis(colours: np.ndarray) -> np.ndarray:
+    """The bands themselves, or for very many their leading principal components."""
+    bands = colours.shape[1]
+    if bands <= _MOST_BANDS:
+        return np.eye(bands, dtype=np.float32)
+    centred = colours - colours.mean(axis=0, dtype=np.float64)
+    axes = np.linalg.eigh(centred.T @ centred)[1][:, -_MOST_BANDS:]
+    return (axes * (_MOST_BANDS / bands) ** 0.5).astype(np.float32)
 
 
 def _ordinary(

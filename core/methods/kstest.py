@@ -67,6 +67,11 @@ class KsTest(Method):
                 "MASK_VEGETATION needs a red and a near-infrared band, and the images do not name "
                 "them. Set RED_BAND and NIR_BAND, or switch the mask off."
             )
+        if self.mask_vegetation or self.mask_shadow:
+            left = sum(self._unmasked(tile).sum() for tile in windows)
+            masked = 1 - left / sum(tile.valid.sum() for tile in windows)
+            say = feedback.warn if masked > 0.9 else feedback.info
+            say(f"The masks hide about {masked:.0%} of the ground, which counts as unchanged.")
         if self.variant == "published" or not self.tolerance:
             return replace(self, deltas=(0.0,) * len(bands))
         moves = []
@@ -85,12 +90,16 @@ class KsTest(Method):
         feedback.info(f"Tolerance by band: {', '.join(f'{d:.4g}' for d in deltas * bands.spread)}.")
         return replace(self, deltas=tuple(deltas.tolist()))
 
-    def prepare(self, tile: Tile) -> Tile:
+    def _unmasked(self, tile: Tile) -> np.ndarray:
         valid = tile.valid.copy()
         if self.mask_vegetation:
             valid &= ~lasting_vegetation(tile, self.vegetation_ndvi)
         if self.mask_shadow:
             valid &= ~shadow(tile, self.shadow_level)
+        return valid
+
+    def prepare(self, tile: Tile) -> Tile:
+        valid = self._unmasked(tile)
         stack = median_filter(tile.stack, valid) if self.median else tile.stack
         return replace(tile, stack=stack, valid=valid)
 

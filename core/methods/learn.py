@@ -72,7 +72,7 @@ class Learn(Method):
         chosen = thinned(np.arange(len(population.sample_positions())), _SCENE_ROWS)
         scene = population.sample_rows(lambda t: _features(t, t["sampled"][:, 1]))[chosen]
         known = _thinned_examples(examples_of(population, self.flags, _features, feedback))
-        projection = _Projection.fit(scene, len(bands))
+        projection = _Projection.fit(scene, evidence.view.basis.shape[1])
         scene, rows = projection(scene), projection(known.values)
         model, left_out = _train(rows, known, scene)
         predicted = model(scene)

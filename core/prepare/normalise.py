@@ -11,6 +11,7 @@ from ..stats.robust import near_the_majority, thinned
 
 _PATCH = 8
 _MOST_PATCHES = 4000
+_MOST_BANDS = 13  # enough to tell the invariant pixels by
 _MOST_PIXELS = 20_000
 
 
@@ -40,6 +41,8 @@ def invariant_pixels(stacks: Sequence[np.ndarray], pixels: np.ndarray) -> np.nda
     pixels = thinned(pixels, _MOST_PIXELS)
     scaled = (pixels - centre) / spread
     start = near_the_majority(scaled[:, len(gain) :] * gain - scaled[:, : len(gain)])
+    bands = thinned(np.arange(len(gain)), _MOST_BANDS)
+    scaled = scaled[:, np.concatenate([bands, bands + len(gain)])]
     chi_square = irmad(scaled, 8, least_weight=0.15, start=start).chi_square(scaled)
     return pixels[chi_square <= np.median(chi_square)]
 
