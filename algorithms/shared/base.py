@@ -136,7 +136,7 @@ class Base(QgsProcessingAlgorithm):
     def postProcessAlgorithm(
         self, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> dict[str, Any]:
-        """On the main thread. An empty answer leaves the results as they are."""
+        """An empty answer leaves the results as they are."""
         if context.project():
             reload_layers(context.project(), self._written)
         open_without_placeholder(context, self._written)

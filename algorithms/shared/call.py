@@ -26,7 +26,7 @@ from .compat import is_null
 from .layers import Layer, as_features, file_of
 from .outputs import Output
 from .parameters import Choice
-from .styles import Styler
+from .project import Styler
 
 if TYPE_CHECKING:
     from .base import Base

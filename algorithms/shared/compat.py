@@ -16,7 +16,6 @@ from qgis.PyQt.QtCore import QCoreApplication, QMetaType, QVariant
 
 if Qgis.QGIS_VERSION_INT >= 33600:
     ADVANCED = Qgis.ProcessingParameterFlag.Advanced
-    OPTIONAL = Qgis.ProcessingParameterFlag.Optional
     INTEGER = Qgis.ProcessingNumberParameterType.Integer
     DOUBLE = Qgis.ProcessingNumberParameterType.Double
     SKIP_VALIDITY = Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks
@@ -27,7 +26,6 @@ if Qgis.QGIS_VERSION_INT >= 33600:
     _SOURCES, _PREFIX = Qgis.ProcessingSourceType, ""
 else:
     ADVANCED = QgsProcessingParameterDefinition.Flag.FlagAdvanced
-    OPTIONAL = QgsProcessingParameterDefinition.Flag.FlagOptional
     INTEGER = QgsProcessingParameterNumber.Type.Integer
     DOUBLE = QgsProcessingParameterNumber.Type.Double
     SKIP_VALIDITY = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
@@ -35,9 +33,9 @@ else:
     STROKE_STYLE = QgsSymbolLayer.Property.PropertyStrokeStyle
     _SOURCES, _PREFIX = QgsProcessing.SourceType, "Type"
 
-RASTER, POLYGONS, POINTS, GEOMETRIES, TABLE = (
+RASTER, POLYGONS, POINTS, TABLE = (
     getattr(_SOURCES, _PREFIX + name)
-    for name in ("Raster", "VectorPolygon", "VectorPoint", "VectorAnyGeometry", "Vector")
+    for name in ("Raster", "VectorPolygon", "VectorPoint", "Vector")
 )
 
 _FIELD_KINDS = {

@@ -25,7 +25,7 @@ from qgis.core import (
 from ...core.errors import ObjectChangeError
 from .compat import POLYGONS, tr
 from .parameters import Parameter
-from .styles import real_crs
+from .project import real_crs
 
 if TYPE_CHECKING:
     from .call import Call

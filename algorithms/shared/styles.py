@@ -2,22 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar
+from collections.abc import Mapping, Sequence
 
 from qgis.core import (
     QgsCategorizedSymbolRenderer,
     QgsColorRampShader,
     QgsContrastEnhancement,
-    QgsCoordinateReferenceSystem,
     QgsEditorWidgetSetup,
     QgsFillSymbol,
-    QgsLayerTreeLayer,
-    QgsMapLayer,
     QgsMarkerSymbol,
     QgsMultiBandColorRenderer,
     QgsPalettedRasterRenderer,
-    QgsProcessingLayerPostProcessorInterface,
     QgsProperty,
     QgsRasterLayer,
     QgsRasterMinMaxOrigin,
@@ -29,7 +24,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor
 
-from ...core.fields import ACCEPTED, CHANGED, REJECTED, REVIEW
+from ...core.fields import CHANGED, REJECTED
 from .compat import FILL_STYLE, STROKE_STYLE, is_null, tr
 
 _DIRECTIONS = {
@@ -43,55 +38,8 @@ _SCORE_RAMP = ("#000004", "#57106e", "#bc3754", "#f98e09", "#fcffa4")
 _NULL_CHOICE = "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"  # QGIS's stand-in for NULL in a value map
 
 
-class Styler(QgsProcessingLayerPostProcessorInterface):
-    """Runs on the main thread once Processing has loaded the layer."""
-
-    # QGIS keeps only the C++ half alive.
-    _pending: ClassVar[list[Styler]] = []
-
-    def __init__(self, style: Callable[[Any], None] | None, aliases: Mapping[str, str]) -> None:
-        super().__init__()
-        self._style, self._aliases = style, aliases
-        self._pending.append(self)
-
-    def postProcessLayer(self, layer: QgsMapLayer, context: Any, feedback: Any) -> None:
-        if isinstance(layer, QgsVectorLayer):
-            layer.setCrs(real_crs(layer))
-            for index, field in enumerate(layer.fields()):
-                layer.setFieldAlias(index, tr(self._aliases.get(field.name(), "")))
-            _offer(layer, REVIEW.name, {tr("Accept"): ACCEPTED, tr("Reject"): REJECTED})
-        elif context.project():
-            _lower(context.project().layerTreeRoot().findLayer(layer.id()))
-        if self._style:
-            self._style(layer)
-        layer.triggerRepaint()
-
-
-def _lower(node: QgsLayerTreeLayer | None) -> None:
-    """Put a raster beneath the vectors that it would hide: QGIS 3.22 loads by file name."""
-    if node is None:
-        return
-    group = node.parent()
-    siblings = group.children()
-    start = end = siblings.index(node) + 1
-    while end < len(siblings) and _is_vector(siblings[end]):
-        end += 1
-    if end > start:
-        group.insertChildNode(end, node.clone())
-        group.removeChildNode(node)
-
-
-def _is_vector(node: Any) -> bool:
-    return isinstance(node, QgsLayerTreeLayer) and isinstance(node.layer(), QgsVectorLayer)
-
-
-def real_crs(layer: QgsVectorLayer) -> QgsCoordinateReferenceSystem:
-    """None in place of the placeholder that a GeoPackage has for no CRS."""
-    undefined = "Undefined Cartesian" in layer.crs().toWkt()
-    return QgsCoordinateReferenceSystem() if undefined else layer.crs()
-
-
-def _offer(layer: QgsVectorLayer, field: str, choices: Mapping[str, object]) -> None:
+def offer(layer: QgsVectorLayer, field: str, choices: Mapping[str, object]) -> None:
+    """Give a field a drop-down."""
     index = layer.fields().lookupField(field)
     if index >= 0:
         entries = [{tr("(not reviewed)"): _NULL_CHOICE}, *({k: v} for k, v in choices.items())]
@@ -147,7 +95,7 @@ def outlines(layer: QgsVectorLayer) -> None:
 def suggestions(layer: QgsVectorLayer) -> None:
     look = {"color": "0,0,0,0", "outline_color": "#ff00e1", "outline_width": "0.7", "size": "4.5"}
     layer.setRenderer(QgsSingleSymbolRenderer(QgsMarkerSymbol.createSimple(look)))
-    _offer(layer, CHANGED.name, {tr("Wanted change"): 1, tr("Not wanted"): 0})
+    offer(layer, CHANGED.name, {tr("Wanted change"): 1, tr("Not wanted"): 0})
 
 
 def mask(layer: QgsRasterLayer) -> None:

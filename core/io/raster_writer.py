@@ -17,7 +17,6 @@ from .source import CLASS_KEY, COLOURS
 
 _GEOTIFF = ("GTiff", ["TILED=YES", "COMPRESS=DEFLATE", "ZLEVEL=1", "BIGTIFF=IF_SAFER"])
 _FORMATS = {".tif": _GEOTIFF, ".tiff": _GEOTIFF, ".img": ("HFA", ["COMPRESSED=YES"])}
-EXTENSIONS = tuple(suffix[1:] for suffix in _FORMATS)
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy import linalg
 
 from ..errors import ObjectChangeError
 from ..feedback import Feedback
 from ..fields import CHANGED, SCORE, Features, Field
-from ..objects.adjacency import border_matrix
 from ..objects.objects import Objects
 from ..objects.population import Population
 from ..objects.table import Table
@@ -25,6 +23,7 @@ from .detect import EVIDENCE_FIELDS
 from .direction import DIRECTION, kind_of_change
 from .evidence import Evidence, Tuning, measure_evidence
 from .examples import Examples, example_flags, examples_of
+from .features import Projection, context, features
 
 SUGGESTIONS = 20
 _MOST_ROWS = 600
@@ -68,18 +67,18 @@ class Learn(Method):
             raise ObjectChangeError("Learning needs SAMPLES. Mark wanted and unwanted places.")
         evidence = Evidence.fit(population, self.tuning)
         population.assign(evidence)
-        population.assign(lambda table: _context(table, evidence))
+        population.assign(lambda table: context(table, evidence))
         chosen = thinned(np.arange(len(population.sample_positions())), _SCENE_ROWS)
-        scene = population.sample_rows(lambda t: _features(t, t["sampled"][:, 1]))[chosen]
-        known = _thinned_examples(examples_of(population, self.flags, _features, feedback))
-        projection = _Projection.fit(scene, evidence.view.basis.shape[1])
+        scene = population.sample_rows(lambda t: features(t, t["sampled"][:, 1]))[chosen]
+        known = _thinned_examples(examples_of(population, self.flags, features, feedback))
+        projection = Projection.fit(scene, evidence.view.basis.shape[1])
         scene, rows = projection(scene), projection(known.values)
         model, left_out = _train(rows, known, scene)
         predicted = model(scene)
         threshold = _threshold(predicted, known, left_out)
 
         def judge(table: Table) -> Columns:
-            score = model(projection(_features(table)))
+            score = model(projection(features(table)))
             kind = kind_of_change(table["means"], bands)
             return {"score": score, "changed": score > threshold, "direction": kind}
 
@@ -95,65 +94,6 @@ class Learn(Method):
             {"THRESHOLD_USED": threshold, **values},
             places={"OUTPUT_SUGGESTIONS": places},
         )
-
-
-def _context(table: Table, evidence: Evidence) -> Columns:
-    """Evidence and appearance at the second level, and averaged over near and far neighbours."""
-    both = np.hstack([table["means"], table["pattern"]])
-    columns = {}
-    for name, level, rounds in (("own", 1, 0), ("near", 1, 3), ("far", table.levels - 1, 3)):
-        means, pattern = np.hsplit(table.pooled(level, both), [-5])
-        before, after = evidence.view.appearances(means, pattern)
-        strength = table.pooled(level, np.log(table["evidence"]))
-        order = table.pooled(level, table["order"]).reshape(-1, 2, 2)
-        square = np.linalg.norm(order, axis=2) / (pattern[:, :2] + 0.02)
-        values = np.column_stack(
-            [strength, before[:, :-1], after[:, :-1], before[:, -1], after[:, -1]]
-        )
-        if rounds:
-            borders = border_matrix(table.edges(level), len(values))
-            length = borders @ np.ones((len(values), 1), np.float32)
-            for _ in range(rounds):
-                values = values + 0.7 * (borders @ values - length * values) / np.maximum(length, 1)
-        columns[name] = np.column_stack([values, square]).astype(np.float32)
-    return columns
-
-
-def _features(table: Table, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
-    fine, coarse = table.parent(1)[rows], table.parent(table.levels - 1)[rows]
-    parts = table["own"][fine], table["near"][fine], table["far"][coarse]
-    return np.column_stack([np.log(table["evidence"][rows]), *parts])
-
-
-@dataclass(frozen=True)
-class _Projection:
-    """Whitens each group of features and weights it. Column 0 is the evidence by itself."""
-
-    centre: np.ndarray
-    matrix: np.ndarray
-
-    @classmethod
-    def fit(cls, scene: np.ndarray, bands: int) -> _Projection:
-        # In each context: evidence, colour before, colour after, texture, squareness of edges.
-        widths = [1, *[1, bands, bands, 2, 2] * 3]
-        weights = np.array([1.5, *(0, 0.4, 1, 0, 0), *(1, 0.5, 1.2, 1, 0), *(1, 0.7, 1.5, 1, 0.7)])
-        groups = np.split(scene, np.cumsum(widths)[:-1], axis=1)
-        shares = np.sqrt(weights / weights.sum())
-        matrix = linalg.block_diag(*(_whitener(own) * share for own, share in zip(groups, shares)))
-        matrix = np.column_stack([matrix[:, 0] / shares[0], matrix[:, matrix.any(axis=0)]])
-        return cls(scene.mean(axis=0), matrix.astype(np.float32))
-
-    def __call__(self, rows: np.ndarray) -> np.ndarray:
-        return (rows - self.centre) @ self.matrix
-
-
-def _whitener(rows: np.ndarray) -> np.ndarray:
-    """To uncorrelated columns whose variances add up to about 1."""
-    centred = rows - rows.mean(axis=0, dtype=np.float64)
-    deviation = centred.std(axis=0) + 1e-3
-    variances, axes = np.linalg.eigh((centred / deviation).T @ (centred / deviation) / len(rows))
-    matrix = axes / np.sqrt(variances + 0.003) / deviation[:, None]
-    return matrix / max(np.sqrt((centred @ matrix).var(axis=0).sum()), 0.1)
 
 
 def _thinned_examples(known: Examples) -> Examples:

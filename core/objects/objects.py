@@ -43,14 +43,6 @@ class Objects:
     def mean(self, values: np.ndarray) -> np.ndarray:
         return (self.sum(values).T / self.sizes).T.astype(np.float32, order="C")
 
-    def deviation(self, values: np.ndarray, means: np.ndarray) -> np.ndarray:
-        """The standard deviation of each band of `values`, given its `means`."""
-        variances = [
-            self.mean(np.square(band - paint(self.labels, mean)))
-            for band, mean in zip(values, means.T)
-        ]
-        return np.sqrt(np.stack(variances, axis=1))
-
 
 def paint(labels: np.ndarray, values: np.ndarray, background: float = 0) -> np.ndarray:
     """A raster with each object's value on its pixels."""
