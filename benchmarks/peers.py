@@ -21,15 +21,17 @@ def _count(labels: Path) -> int:
     return len(np.unique(gdal.Open(str(labels)).ReadAsArray()))
 
 
-def grass(stack: Path, folder: Path) -> tuple[Run, int] | None:
+def grass(stack: Path, folder: Path, *more: str) -> tuple[Run, int] | None:
     """i.segment alone is timed: not the import, the export or GRASS's start."""
     if not shutil.which("grass"):
         return None
+    shutil.rmtree(folder / "grass", ignore_errors=True)
+    (folder / "grass.tif").unlink(missing_ok=True)
     timed("grass", "-c", stack, "-e", folder / "grass")
     session = "grass", folder / "grass" / "PERMANENT", "--exec"
     timed(*session, "r.in.gdal", f"input={stack}", "output=stack")
     idle = timed(*session, "g.region", "raster=stack.1")
-    settings = "threshold=0.02", "minsize=20", "memory=4000"
+    settings = "threshold=0.02", "minsize=20", *more
     run = timed(*session, "i.segment", "group=stack", "output=labels", *settings)
     timed(*session, "r.out.gdal", "-c", "input=labels", f"output={folder / 'grass.tif'}")
     return Run("", run.seconds - idle.seconds, run.mebibytes), _count(folder / "grass.tif")
@@ -51,6 +53,7 @@ def felzenszwalb(stack: Path, _: Path) -> tuple[Run, int]:
 
 PEERS = {
     "GRASS i.segment": grass,
+    "GRASS i.segment, memory=4000": lambda *files: grass(*files, "memory=4000"),
     "Orfeo Toolbox LargeScaleMeanShift": orfeo,
     "scikit-image felzenszwalb": felzenszwalb,
 }

@@ -31,6 +31,7 @@ _ROWS_PER_POLYGON = 12
 _SCENE_ROWS = 6000
 _RIDGE, _QUIET_RIDGE, _QUIET_ROWS = 0.05, 1.0, 20
 _STEEPNESS = 7.5  # of the log-likelihood ratio of change, for each unit of score
+_PLAINLY_HARD = 0.2
 _THRESHOLD_RANGE = (0.2, 0.95)
 
 
@@ -142,7 +143,10 @@ def _threshold(predicted: np.ndarray, known: Examples, left_out: np.ndarray) -> 
     ratios = np.exp(_STEEPNESS * (predicted.astype(np.float64) - even_odds))
     # However rare change is, a cut far above even odds would keep little but the examples.
     cut = min(best_expected_kappa(predicted, ratios), even_odds + 0.36)
-    return float(np.clip(cut, *_THRESHOLD_RANGE))
+    # Unwanted examples that score above ordinary ground were picked for being hard, as suggested
+    # and reviewed ones are. They draw the boundary themselves, midway between the two labels.
+    hardness = np.clip((unwanted - predicted.mean()) / _PLAINLY_HARD, 0, 1)
+    return float(np.clip(cut + hardness * (min(cut, max(0.5, share)) - cut), *_THRESHOLD_RANGE))
 
 
 def _cross_validation(
