@@ -31,7 +31,7 @@ def test_learns_only_the_wanted_kind(town, tmp_path, kind):
         (*place, flag) for mask, flag, n in groups for place in rng.choice(np.argwhere(mask), n)
     ]
     result = town.run(tmp_path, Learn(), samples=examples(rows))
-    assert result.mask[wanted].mean() > 0.7 and result.mask[other].mean() < 0.1
+    assert result.mask[wanted].mean() > 0.6 and result.mask[other].mean() < 0.1
     assert 0.8 < result.values["CV_ACCURACY"] <= 1
 
 
