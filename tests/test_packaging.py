@@ -55,7 +55,9 @@ def product_files(checkout):
 def test_zip_holds_the_product_and_nothing_else(checkout, metadata):
     run_python(checkout / "scripts" / "package")
     names = names_in(checkout / "dist" / f"objectchange-{metadata['version']}.zip")
-    assert names - {"objectchange/README.md"} == product_files(checkout) | {"objectchange/LICENSE"}
+    manual = {n for n in names if n.split("/")[1] in ("README.md", "LICENSE", "docs", "models")}
+    assert names - manual == product_files(checkout)
+    assert {"objectchange/LICENSE", "objectchange/docs/install.md"} <= manual
     assert f"objectchange/{metadata['icon']}" in names
 
 
