@@ -36,13 +36,12 @@ def example_flags(samples: Features | None) -> np.ndarray | None:
 def examples_of(
     population: Population, flags: np.ndarray, get: Getter | str, feedback: Feedback
 ) -> Examples:
-    values, example, pixels = population.marked(get)
+    values, example, weights = population.marked(get)
     found = np.unique(example)
     _require_both(flags[found], "on valid, unmasked ground")
     lost = np.count_nonzero(flags != UNKNOWN) - len(found)
     if lost:
         feedback.warn(f"{lost} of the samples lie on nodata or under other samples; left out.")
-    weights = pixels / np.bincount(example, pixels)[example]
     return Examples(values, flags[example] == 1, weights, example)
 
 

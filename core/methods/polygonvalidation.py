@@ -200,7 +200,7 @@ class PolygonValidation(Method):
     def _cut_off(self, population: Population, feedback: Feedback) -> float:
         if self.max_index is not None or self.flags is None:
             return _CUT_OFF if self.max_index is None else self.max_index
-        index, example, pixels = population.marked("r_mean")
+        index, example, weights = population.marked("r_mean")
         changed = self.flags[example] == 1
         if changed.all() or not changed.any():
             feedback.warn(
@@ -208,7 +208,6 @@ class PolygonValidation(Method):
                 f"cut-off stays {_CUT_OFF}. Put unchanged samples on false polygons."
             )
             return _CUT_OFF
-        weights = pixels / np.bincount(example, pixels)[example]
         cut = -best_for_examples(-index, changed, weights)
         feedback.info(f"MAX_INDEX was chosen from the samples: {cut:.3g}.")
         return cut

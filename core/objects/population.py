@@ -17,11 +17,11 @@ Runner = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
 
 
 class Marked(NamedTuple):
-    """Objects under the user's samples: their `values`, which `sample`, and how many `pixels`."""
+    """Objects under the user's samples: their `values`, which `sample`, and their `share` of it."""
 
     values: np.ndarray
     sample: np.ndarray
-    pixels: np.ndarray
+    share: np.ndarray
 
 
 class Population:
@@ -64,7 +64,8 @@ class Population:
         values = np.concatenate(list(self.run(lambda t: getter(t)[t["examples"][:, 1]], tables)))
         sample, _, pixels = np.concatenate([table["examples"] for table in tables]).T
         order = np.argsort(sample, kind="stable")
-        return Marked(values[order], sample[order], pixels[order])
+        share = pixels / np.bincount(sample, pixels)[sample]
+        return Marked(values[order], sample[order], share[order])
 
     def assign(self, compute: Callable[[Table], Mapping[str, np.ndarray]]) -> None:
         """Add or replace columns in every table."""

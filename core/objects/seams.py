@@ -73,12 +73,16 @@ class Seams:
     def by_tile(self, values: np.ndarray) -> list[np.ndarray]:
         return np.split(values, self._cuts)
 
-    def summed(self, parts: Sequence[np.ndarray]) -> list[np.ndarray]:
-        """Given the values of each tile's `rows`, the sums over their groups."""
+    def totals(self, parts: Sequence[np.ndarray]) -> np.ndarray:
+        """Given the values of each tile's `rows`, the sum of each group."""
         values = np.concatenate(parts)
         totals = np.zeros((self.count, *values.shape[1:]))
         np.add.at(totals, self.group, values)
-        return self.by_tile(totals[self.group])
+        return totals
+
+    def summed(self, parts: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """`totals`, handed back to each tile's `rows`."""
+        return self.by_tile(self.totals(parts)[self.group])
 
     def leaders(self, sizes: Sequence[np.ndarray]) -> np.ndarray:
         """For each piece of all tiles in turn, the position of the largest one in its group."""

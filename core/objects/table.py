@@ -7,7 +7,7 @@ from collections.abc import MutableMapping
 import numpy as np
 
 from ..grid import Window
-from .adjacency import border_matrix, join_duplicates
+from .adjacency import join_duplicates
 
 
 class Table:
@@ -63,9 +63,3 @@ class Table:
             return edges
         parent = self.parent(level)
         return join_duplicates(parent[edges[:, 0]], parent[edges[:, 1]], edges[:, 2], len(parent))
-
-    def around(self, values: np.ndarray, level: int = 0) -> np.ndarray:
-        """The border-weighted mean over each object's neighbours; its own value if it has none."""
-        borders = border_matrix(self.edges(level), len(values))
-        length = borders @ np.ones(len(values), np.float32)
-        return np.where(length > 0, (borders @ values).T / np.maximum(length, 1), values.T).T

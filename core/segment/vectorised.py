@@ -8,6 +8,7 @@ import numpy as np
 
 from ..feedback import checkpoint
 from ..objects.adjacency import join_duplicates
+from ..stats.ordinals import from_ordinals, to_ordinals
 from .graph import (
     BOTTOM,
     COUNT,
@@ -109,7 +110,7 @@ class Passes:
         cost = merged - (graph.heterogeneity[a] + graph.heterogeneity[b])
         magnitude = (count.view(np.int32) >> 23).astype(np.int64) - 127
         tie = ((first[TAG] + second[TAG]).astype(np.int64) * 0x297A2D39) & TAG_MASK
-        return (_sortable(cost.view(np.int32)).astype(np.int64) << 32) | (magnitude << 27) | tie
+        return (to_ordinals(cost).astype(np.int64) << 32) | (magnitude << 27) | tie
 
     def _pooled_moments(
         self, a: np.ndarray, b: np.ndarray, pooled: np.ndarray
@@ -128,7 +129,7 @@ class Passes:
         bands = step.shape[1]
         graph.moments[a, :bands] += step * (count_b / count)[:, None]
         graph.moments[a, bands:] = squares
-        cost = _sortable((keys >> 32).astype(np.int32)).view(np.float32)
+        cost = from_ordinals(keys >> 32)
         graph.heterogeneity[a] = cost + (graph.heterogeneity[a] + graph.heterogeneity[b])
         geometry[a, COUNT] += geometry[b, COUNT]
         geometry[a, PERIMETER] += geometry[b, PERIMETER] - 2 * shared.astype(np.int32)
@@ -152,8 +153,3 @@ class Passes:
         graph.keys[: graph.priced] = graph.keys[kept]
         graph.edges[: graph.priced] = graph.edges.take(kept, axis=0)
         graph.edges[graph.priced : graph.links] = joined
-
-
-def _sortable(bits: np.ndarray) -> np.ndarray:
-    """float32 bits to integers in the same order, and back."""
-    return bits ^ ((bits >> 31) & 0x7FFFFFFF)

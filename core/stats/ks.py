@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..feedback import checkpoint
+from .ordinals import from_ordinals, to_ordinals
 
 
 def ks_steps(
@@ -25,7 +26,11 @@ def ks_steps(
     rank = np.arange(1, len(inside) + 1)
     lead = np.zeros(len(inside), np.int64)
     for own, other in (keys, keys[::-1]):
-        moved = owner + _ordinal(_value(own - owner) + np.float32(tolerance)) if tolerance else own
+        moved = (
+            owner + _ordinal(from_ordinals(own - owner) + np.float32(tolerance))
+            if tolerance
+            else own
+        )
         # Among tied values the last has the true rank, and the largest lead.
         np.maximum(lead, rank - np.searchsorted(other, moved, side="right"), out=lead)
     return np.maximum.reduceat(lead, np.flatnonzero(np.diff(owner, prepend=0)))
@@ -33,13 +38,7 @@ def ks_steps(
 
 def _ordinal(values: np.ndarray) -> np.ndarray:
     """int32 in the order of the float32 values; adding 0 makes −0 equal to +0."""
-    bits = (values + np.float32(0)).view(np.int32)
-    return bits ^ ((bits >> 31) & 0x7FFFFFFF)
-
-
-def _value(ordinals: np.ndarray) -> np.ndarray:
-    bits = ordinals.astype(np.int32)
-    return (bits ^ ((bits >> 31) & 0x7FFFFFFF)).view(np.float32)
+    return to_ordinals(values + np.float32(0))
 
 
 def ks_probability(steps: np.ndarray, sizes: np.ndarray) -> np.ndarray:

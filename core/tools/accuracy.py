@@ -143,8 +143,7 @@ def _compare(
     if sum(skipped):
         maps.feedback.warn(f"{sum(skipped):,} labelled pixels are nodata in INPUT; left out.")
     seams = Seams(rims)
-    crossing = np.zeros((seams.count, 2))
-    np.add.at(crossing, seams.group, np.concatenate([s[rows] for s, rows in zip(sums, seams.rows)]))
+    crossing = seams.totals([own[rows] for own, rows in zip(sums, seams.rows)])
     whole = [np.delete(own, rows, axis=0) for own, rows in zip(sums, seams.rows)]
     area, flagged = np.concatenate([crossing, *whole]).T
     detected = flagged > area * min_overlap / 100
