@@ -30,8 +30,8 @@ class Algorithm(Detection):
     parameters = detection(
         *optional_samples("They set the validation's cut-off."),
         variant(
-            "The robust variant fits on unchanged ground, and keeps overwhelming change whatever "
-            "its validation index."
+            "The robust variant fits on unchanged ground, keeps thin change, and keeps "
+            "overwhelming change whatever its validation index."
         ),
         Number(
             "DEVIATIONS",
@@ -49,15 +49,14 @@ class Algorithm(Detection):
         Number(
             "MERGE_RADIUS",
             "Merging radius (pixels)",
-            "Parts up to twice this far apart become one polygon.",
-            1,
+            "Parts up to twice this far apart become one polygon. Empty: 1, or 0 as published.",
             high=16,
             whole=True,
         ),
         Number(
             "MIN_PIXELS",
             "Smallest candidate (pixels)",
-            "Smaller ones are noise.",
+            "Smaller ones are noise. As published, all that is under 3 pixels wide goes too.",
             9,
             low=1,
             whole=True,

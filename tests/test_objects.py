@@ -9,7 +9,7 @@ from scipy import ndimage
 from objectchange.core.grid import Grid, Window
 from objectchange.core.objects.adjacency import adjacency
 from objectchange.core.objects.components import regions_of
-from objectchange.core.objects.generalise import generalised
+from objectchange.core.objects.generalise import closed, filled, opened
 from objectchange.core.objects.objects import Objects
 from objectchange.core.objects.outline import corners_of, polygons, pooled
 from objectchange.core.segment.adjust import adjusted
@@ -92,6 +92,14 @@ def test_generalising_joins_near_parts_and_fills_small_holes_only():
     mask = np.zeros((40, 60), bool)
     mask[5:35, 5:35] = mask[5:35, 37:50] = True
     mask[8:12, 8:12] = mask[18:30, 18:30] = False
-    result = generalised(mask, np.ones_like(mask), 1, 6)
+    result = filled(closed(mask, 1), 6)
     assert result[10, 35:37].all() and result[8:12, 8:12].all()
     assert not result[18:30, 18:30].any() and not result[:5].any()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_opening_is_scipys(seed):
+    mask = speckle(seed) > 0
+    expected = ndimage.binary_opening(mask, np.ones((3, 3)))
+    assert 0 < expected.sum() < mask.sum()
+    np.testing.assert_array_equal(opened(mask), expected)

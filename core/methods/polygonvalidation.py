@@ -11,7 +11,7 @@ from ..errors import check_choice, check_range
 from ..feedback import Feedback
 from ..fields import Features, Field
 from ..objects.components import regions_of
-from ..objects.generalise import generalised
+from ..objects.generalise import closed, filled, opened
 from ..objects.objects import Objects
 from ..objects.population import Population
 from ..objects.table import Table
@@ -46,14 +46,17 @@ class Difference:
 
 @dataclass(frozen=True)
 class PolygonValidation(Method):
-    """`deviations` is the k of mean ± kσ; None is 2.5, or 1 as published."""
+    """`deviations` is the k of mean ± kσ; None is 2.5, or 1 as published.
+
+    A `merge_radius` of None is 1, or 0 as published: the paper merges only what touches.
+    """
 
     title = "Polygon validation (Zhu et al.)"
 
     variant: str = "robust"
     matching: str = "global"
     deviations: float | None = None
-    merge_radius: int = 1
+    merge_radius: int | None = None
     min_pixels: int = 9
     max_hole: int = 16
     validate: bool = True
@@ -76,11 +79,17 @@ class PolygonValidation(Method):
 
     @property
     def halo(self) -> int:
-        return 8 + 2 * self.merge_radius + self.max_hole + LOCAL_REACH * (self.matching == "local")
+        return 8 + 2 * self._radius + self.max_hole + LOCAL_REACH * (self.matching == "local")
 
     @property
     def _k(self) -> float:
         return self.deviations or (1.0 if self.variant == "published" else 2.5)
+
+    @property
+    def _radius(self) -> int:
+        if self.merge_radius is None:
+            return 0 if self.variant == "published" else 1
+        return self.merge_radius
 
     def with_samples(self, samples: Features | None, feedback: Feedback) -> Method:
         return replace(self, flags=example_flags(samples))
@@ -130,13 +139,16 @@ class PolygonValidation(Method):
                 after[band] = curve(after[band])
         if self.variant == "robust":
             return median_filter(np.array(after) - tile.before, tile.valid)
-        return median_filter(np.array(after), tile.valid) - median_filter(tile.before, tile.valid)
+        return median_filter(np.array(after), tile.valid) - tile.before
 
     def prepare(self, tile: Tile) -> Tile:
         model = self._fitted
         along = np.tensordot(model.axis, self._difference(tile), 1)
         distance = np.abs(along - np.float32(model.centre)) / np.float32(model.deviation)
-        flagged = generalised(distance > self._k, tile.valid, self.merge_radius, self.max_hole)
+        flagged = closed((distance > self._k) & tile.valid, self._radius)
+        if self.variant == "published":
+            flagged = opened(flagged)
+        flagged = filled(flagged, self.max_hole) & tile.valid
         return replace(tile, layers={"distance": distance, "flagged": flagged})
 
     def segment(self, tile: Tile, segmenter: Segmenter) -> Objects:
