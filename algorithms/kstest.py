@@ -50,7 +50,7 @@ class Algorithm(Detection):
         Number(
             "LIKENESS",
             "Largest difference for adjusting",
-            "Between two objects' means, in band spreads.",
+            "Between two objects' means, in band spreads. The default merges few objects.",
             0.15,
         ),
         Flag(
@@ -81,8 +81,8 @@ class Algorithm(Detection):
             RasterOutput(
                 "OUTPUT_DIRECTION",
                 "Direction maps",
-                "The number of the band that changed most: in band 1 where it grew brighter, in "
-                "band 2 where darker.",
+                "The number of the band that changed most: in the first map where that band rose, "
+                "in the second where it fell.",
             )
         ],
     )

@@ -141,6 +141,17 @@ def test_ks_direction_maps_name_the_band(town, tmp_path):
     }
 
 
+def test_ks_direction_maps_take_the_sign_of_the_band_they_name(town, tmp_path):
+    before = town.arrays.before.astype(np.float32)
+    spread = np.ptp(np.quantile(before, [0.02, 0.98], axis=(1, 2)), axis=0) / 4
+    after = before.copy()
+    after[:, 20:50, 20:50] += (spread * [2, 2, 2, -3])[:, None, None]
+    files = write_pair(tmp_path, before, after)
+    result = run(*files, tmp_path, KsTest(), outputs={"OUTPUT_DIRECTION": "direction.tif"})
+    assert read_raster(result.outputs["OUTPUT_DIRECTION"])[:, 35, 35].tolist() == [0, 4]
+    assert [(row["direction"], row["band"]) for row in result.polygons] == [("brighter", 4)]
+
+
 def test_vegetation_mask_spares_vegetation_that_was_built_on(town, tmp_path):
     result = town.run(tmp_path, KsTest("published", mask_vegetation=True))
     was, now = (classes == 2 for classes in (town.arrays.classes_before, town.arrays.classes_after))

@@ -21,7 +21,7 @@ from ..segment.segmenter import Segmenter
 from ..stats.ks import ks_probability, ks_steps
 from ..stats.robust import robust_deviation, thinned
 from .base import VARIANTS, CodeRaster, Columns, Decision, Method
-from .direction import BRIGHTER, DIRECTION, brighter_or_darker, difference
+from .direction import DIRECTION, brighter_or_darker, difference
 
 _CALIBRATION_WINDOWS = 24
 _SMALLEST_DEVIATION = 0.02  # band spreads; identical images still differ by rounding
@@ -113,23 +113,27 @@ class KsTest(Method):
             for before, after, delta in zip(tile.before, tile.after, self.deltas)
         ]
         steps, means = np.max(by_band, axis=0), objects.mean(tile.stack)
+        moved = difference(means)
+        band = np.abs(moved).argmax(axis=1)
         return {
             "score": (steps / objects.sizes).astype(np.float32),
             "ks_p": ks_probability(steps, objects.sizes),
             "direction": brighter_or_darker(means),
-            "band": np.abs(difference(means)).argmax(axis=1).astype(np.uint16),
+            "band": band.astype(np.uint16),
+            # Of that band alone: where a field is built on, NIR falls while the rest brighten.
+            "rose": moved[np.arange(objects.count), band] >= 0,
         }
 
     def decide(self, population: Population, bands: Bands, feedback: Feedback) -> Decision:
         numbers = np.minimum(bands.numbers, 254).astype(np.uint8)
 
         def test(table: Table) -> Columns:
-            band, brighter = numbers[table["band"]], table["direction"] == BRIGHTER
+            band, rose = numbers[table["band"]], table["rose"]
             return {
                 "changed": table["ks_p"] <= self.alpha,
                 "ks_d": table["score"],
-                "increase": band * brighter,
-                "decrease": band * ~brighter,
+                "increase": band * rose,
+                "decrease": band * ~rose,
             }
 
         population.assign(test)
