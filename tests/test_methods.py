@@ -1,5 +1,6 @@
 """Every method, whole, on the sample town."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from objectchange.core.methods.levenefuzzy import LeveneFuzzy
 from objectchange.core.methods.neighbourcontrast import NeighbourContrast
 from objectchange.core.methods.polygonvalidation import PolygonValidation
 from objectchange.core.pipeline.job import Compute
+from objectchange.core.segment.segmenter import Segmenter
 
 UNSUPERVISED = [
     Detect(),
@@ -206,6 +208,19 @@ def test_validation_rejects_the_same_pattern_in_other_light(tmp_path):
     )
     (rectangle,) = read_rows(result.outputs["OUTPUT_RECTANGLES"])
     assert rectangle["geometry"].GetEnvelope() == result.polygons[0]["geometry"].GetEnvelope()
+
+
+def test_the_area_table_counts_the_class_maps_across_tiles(town, tmp_path):
+    files = {"CLASSES_BEFORE": "before.tif", "CLASSES_AFTER": "after.tif", "AREAS": "areas.gpkg"}
+    outputs = {f"OUTPUT_{name}": file for name, file in files.items()}
+    # Objects wider than the halo look different from each tile.
+    tiled = {"compute": Compute(64), "segmenter": Segmenter(scale=40), **town.classes}
+    town.run(tmp_path, CompoundClassification("published"), outputs=outputs, **tiled)
+    names = np.array(["", "built-up", "soil", "vegetation", "water"])
+    before, after = (names[read_raster(tmp_path / f"{date}.tif")] for date in ("before", "after"))
+    rows = read_rows(tmp_path / "areas.gpkg")
+    pixels = {(row["from_class"], row["to_class"]): row["area_m2"] / 4 for row in rows}
+    assert pixels == Counter(zip(before.flat, after.flat))
 
 
 @pytest.mark.parametrize("tile", [512, 64])

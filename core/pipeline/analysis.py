@@ -123,7 +123,8 @@ def decide(session: Session, method: Method, population: Population) -> Decision
     watched = Population(population.tiles, population.parcels, paced)
     decision = method.decide(watched, session.scene.bands, session.feedback)
     painted = [column for raster in decision.rasters.values() for column in raster.columns]
-    names = ["score", "changed", *(field.name for field in decision.fields), *painted]
+    counted = [table.column for table in decision.area_tables.values()]
+    names = ["score", "changed", *(field.name for field in decision.fields), *painted, *counted]
     watched.agree_across_seams(dict.fromkeys(names))
     return decision
 
