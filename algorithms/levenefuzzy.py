@@ -31,13 +31,14 @@ class Algorithm(Detection):
     parameters = detection(
         *optional_samples("They set the threshold."),
         variant(
-            "The robust variant also admits objects whose mean moved, and measures the whole "
-            "change of colour rather than the angle of hue."
+            "The robust variant has smaller objects, also admits those whose mean moved, and "
+            "measures the whole change of colour rather than the angle of hue."
         ),
         Number(
             "ALPHA",
             "Significance level",
-            "An object is a candidate if any band's p-value is at most this.",
+            "An object is a candidate if any band's p-value is at most this. The default is the "
+            "paper's, which suits objects of a thousand pixels or more.",
             1e-5,
             high=0.5,
             decimals=8,
@@ -52,7 +53,12 @@ class Algorithm(Detection):
             "THRESHOLD", "Threshold", "On the change vector. Empty: from the examples or the data."
         ),
         Flag("GATE", "Levene test", "Off: every object is a candidate.", True),
-        Flag("FUZZY", "Fuzzy evaluation", "Off: the threshold decides directly.", True),
+        Flag(
+            "FUZZY",
+            "Fuzzy evaluation",
+            "On: a membership of 0.5 or more is change. Off: the threshold decides directly.",
+            True,
+        ),
         *segmentation(),
     )
     numbers = {**DETECTION_NUMBERS, **THRESHOLD_USED}

@@ -65,10 +65,13 @@ class Method:
     """A method's fields are its settings, and what `calibrate` learned. It is picklable."""
 
     title: ClassVar[str]
-    #: Mean object size in pixels that the automatic scale aims at.
-    object_size: ClassVar[float] = 50.0
     #: Whether `decide` looks at neighbours.
     needs_edges: ClassVar[bool] = False
+
+    @property
+    def object_size(self) -> float:
+        """Mean object size in pixels that the automatic scale aims at."""
+        return 50.0
 
     @property
     def levels(self) -> tuple[float, ...]:

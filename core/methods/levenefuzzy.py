@@ -28,12 +28,26 @@ _GREY_RANGE = 4.0  # band spreads on either side of the median
 _FULL_COLOUR_CHANGE = 2.0  # band spreads
 _MEAN_MOVED = 2.5  # robust standard deviations
 _NEGLIGIBLE = 0.02  # band spreads
+_GREY = 1e-3  # band spreads; less colour than this is rounding
+_CHANGED_FROM = 0.5  # membership; the paper names no cut
 
 
 def chroma(rgb: np.ndarray) -> np.ndarray:
-    """The IHS colour plane as complex numbers: the angle is the hue, the length the saturation."""
-    red, green, blue = rgb.T
+    """The IHS colour plane, from (..., 3) to complex (...): the angle is the hue."""
+    red, green, blue = np.moveaxis(rgb, -1, 0)
     return (2 * red - green - blue) / 2 + 1j * (3**0.5 / 2) * (green - blue)
+
+
+def mean_hue(objects: Objects, date: np.ndarray, bands: Bands) -> np.ndarray:
+    """From (bands, rows, columns), complex (objects,) whose angle is the pixels' mean hue.
+
+    Grey pixels have no hue and no say, so a wholly grey object gets 0.
+    """
+    spread, centre = (own[bands.visible].astype(np.float32) for own in (bands.spread, bands.centre))
+    colour = chroma(np.moveaxis(date[bands.visible], 0, -1) * spread + centre)
+    length = np.abs(colour)
+    hue = colour / np.where(length > _GREY * spread.mean(), length, np.inf)
+    return objects.mean(hue.real) + 1j * objects.mean(hue.imag)
 
 
 @dataclass(frozen=True)
@@ -41,7 +55,6 @@ class LeveneFuzzy(Method):
     """`weights` are for hue, contrast, entropy and correlation."""
 
     title = "Levene test and fuzzy evaluation (Wang et al.)"
-    object_size = 100.0
 
     variant: str = "robust"
     alpha: float = 1e-5
@@ -61,10 +74,16 @@ class LeveneFuzzy(Method):
                 "correlation, none negative and not all zero."
             )
 
+    @property
+    def object_size(self) -> float:
+        """On small objects the test has no power at the paper's α, so it alone passes too few."""
+        return 1000.0 if self.variant == "published" else 100.0
+
     def with_samples(self, samples: Features | None, feedback: Feedback) -> Method:
         return replace(self, flags=example_flags(samples))
 
     def measure(self, tile: Tile, objects: Objects) -> Columns:
+        """`moved` is (objects, bands); `texture` is (objects, 6), each date's GLCM features."""
         w = np.max([levene_w(objects, *band) for band in zip(*tile.dates)], axis=0)
         means = objects.mean(tile.stack)
         textures = [glcm_features(objects, _grey_levels(date), _GREY_LEVELS) for date in tile.dates]
@@ -72,21 +91,20 @@ class LeveneFuzzy(Method):
             "levene_w": w.astype(np.float32),
             "levene_p": levene_probability(w, objects.sizes),
             "moved": difference(means),
-            "colour": self._colour_change(means, tile.bands).astype(np.float32),
+            "colour": self._colour_change(tile, objects, means).astype(np.float32),
             "texture": np.hstack(textures),
             "direction": brighter_or_darker(means),
         }
 
-    def _colour_change(self, means: np.ndarray, bands: Bands) -> np.ndarray:
-        if len(bands) < 3:
+    def _colour_change(self, tile: Tile, objects: Objects, means: np.ndarray) -> np.ndarray:
+        """As (objects,), where `means` is (objects, 2 × bands)."""
+        if len(tile.bands) < 3:
             return np.abs(difference(means).mean(axis=1))
         if self.variant == "robust":
             return np.sqrt(np.square(difference(means)).mean(axis=1))
-        before, after = (
-            chroma((date * bands.spread + bands.centre)[:, bands.visible])
-            for date in np.hsplit(means, 2)
-        )
-        return np.abs(np.angle(after * before.conj())) / np.pi
+        before, after = (mean_hue(objects, date, tile.bands) for date in tile.dates)
+        turn = after * before.conj()
+        return np.where(turn == 0, 0, np.abs(np.angle(turn)) / np.pi)
 
     def decide(self, population: Population, bands: Bands, feedback: Feedback) -> Decision:
         if len(bands) < 3:
@@ -114,7 +132,7 @@ class LeveneFuzzy(Method):
             member = s_membership(changes, 0.8 * threshold, threshold) @ weights
             if self.variant == "robust":
                 member = (member + s_membership(table["intensity"], 0.8 * threshold, threshold)) / 2
-            changed = member >= 0.5 if self.fuzzy else table["intensity"] > threshold
+            changed = member >= _CHANGED_FROM if self.fuzzy else table["intensity"] > threshold
             return {
                 "membership": member.astype(np.float32),
                 "score": table["intensity"],
@@ -136,11 +154,12 @@ class LeveneFuzzy(Method):
         return Decision(fields, {"THRESHOLD_USED": threshold})
 
     def _changes(self, table: Table) -> np.ndarray:
+        """(objects, 4), in the order of FEATURES."""
         return np.column_stack([table["colour"], np.abs(difference(table["texture"]))])
 
     def _units(self, population: Population) -> np.ndarray:
-        """What each feature's change is divided by."""
-        texture = population.sample("texture").reshape(-1, 3)
+        """What each feature's change is divided by, as (4,)."""
+        texture = np.vstack(np.hsplit(population.sample("texture"), 2))
         colour = population.sample("colour")
         if self.variant == "published":
             return np.maximum([max(colour.max(), 1), *np.ptp(texture, axis=0)], 1e-6)
@@ -164,5 +183,6 @@ class LeveneFuzzy(Method):
 
 
 def _grey_levels(date: np.ndarray) -> np.ndarray:
+    """The brightness of (bands, rows, columns), as whole levels in (rows, columns)."""
     position = (date.mean(axis=0) + _GREY_RANGE) / (2 * _GREY_RANGE)
     return np.clip(position * _GREY_LEVELS, 0, _GREY_LEVELS - 1).astype(np.uint8)
