@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, special
@@ -28,9 +29,17 @@ _SETTLED = 1e-4  # share of the objects that may still move
 _FROM, _TO = Field("from_class", "From class", "text"), Field("to_class", "To class", "text")
 
 
+class Matrices(NamedTuple):
+    """Eq. 14, for m earlier and n later classes. Each row adds up to 1."""
+
+    transitions: np.ndarray  # (m, n)
+    adjacency_before: np.ndarray  # (m, m)
+    adjacency_after: np.ndarray  # (n, n)
+
+
 @dataclass(frozen=True)
 class CompoundClassification(Method):
-    """`classes` holds, for each date, the index in `names` of each sample's class, or UNKNOWN."""
+    """`classes` is (dates, samples): the index in `names` of each sample's class, or UNKNOWN."""
 
     title = "Compound classification (Li et al.)"
     object_size = 30.0
@@ -69,12 +78,13 @@ class CompoundClassification(Method):
         models = self._train(population, feedback)
 
         def classify(table: Table) -> Columns:
+            """Each date's log-likelihoods, (objects, classes), and the best, (objects, dates)."""
             own = [m.log_likelihoods(date) for m, date in zip(models, np.hsplit(table["means"], 2))]
             classes = np.column_stack([date.argmax(axis=1) for date in own]).astype(np.uint8)
             return {**dict(zip(_DATES, own)), "classes": classes}
 
         population.assign(classify)
-        shape = len(models[0].codes), len(models[1].codes)
+        shape = [len(model.codes) for model in models]
         matrices, rounds = _matrices(population, shape), 0
         while (self.beta or self.transitions) and rounds < self.iterations:
             rounds += 1
@@ -111,7 +121,7 @@ class CompoundClassification(Method):
             models.append(GaussianClasses.fit(rows[known], classes, self.subclasses, pooling))
         return models
 
-    def _context(self, matrices: Sequence[np.ndarray]) -> Context:
+    def _context(self, matrices: Matrices) -> Context:
         """Eq. 13 has a spatial term for the first date only."""
         transitions, first, second = matrices
         spatial = [self.beta * first, self.beta * second * (self.variant == "robust")]
@@ -136,7 +146,7 @@ class CompoundClassification(Method):
         classes = table["classes"]
         before, after = (model.codes[own] for model, own in zip(models, classes.T))
         first, second = context.support([table[date] for date in _DATES], classes, _links(table))
-        stays = models[0].codes[:, None] == models[1].codes
+        stays = np.equal.outer(*(model.codes for model in models))
         total, same = np.full((2, len(table)), -np.inf)
         for a, transitions in enumerate(context.temporal):
             joint = first[:, [a]] + second + transitions
@@ -160,16 +170,17 @@ class CompoundClassification(Method):
         return np.array(list(map(int, self.names)) if own else range(1, len(self.names) + 1), "u1")
 
     def _decision(
-        self, models: Sequence[GaussianClasses], matrices: Sequence[np.ndarray], rounds: int
+        self, models: Sequence[GaussianClasses], matrices: Matrices, rounds: int
     ) -> Decision:
         first, second = ([self.names[code] for code in model.codes] for model in models)
         by_value = dict(zip(self._raster_values().tolist(), self.names))
         categories = [by_value.get(value, "") for value in range(max(by_value) + 1)]
         chance = Field("p", "Probability")
-        transitions = _cells(first, second, matrices[0])
+        transitions = _cells(first, second, matrices.transitions)
+        by_date = (first, matrices.adjacency_before), (second, matrices.adjacency_after)
         adjacencies = [
             [date, *cell]
-            for date, names, matrix in zip(_DATES, (first, second), matrices[1:])
+            for date, (names, matrix) in zip(_DATES, by_date)
             for cell in _cells(names, names, matrix)
         ]
         near = [Field(name, "", "text") for name in ("date", "class", "neighbour")]
@@ -203,11 +214,12 @@ def _require_two_classes(classes: np.ndarray, names: Sequence[str], date: str) -
 
 
 def _links(table: Table) -> sparse.csr_matrix:
+    """(objects, objects): 1 where two touch."""
     return border_matrix(table.edges(), len(table)).sign()
 
 
-def _matrices(population: Population, shape: tuple[int, int]) -> list[np.ndarray]:
-    """Eq. 14: the transitions, and each date's adjacencies. One extra count keeps all possible."""
+def _matrices(population: Population, shape: Sequence[int]) -> Matrices:
+    """`shape` is each date's number of classes. One extra count keeps every pair possible."""
 
     def counts(table: Table) -> list[np.ndarray]:
         share = table["inside"] / table["size"]  # so that an object in two tiles counts once
@@ -217,7 +229,7 @@ def _matrices(population: Population, shape: tuple[int, int]) -> list[np.ndarray
         return [(own.T * share) @ other for own, other in pairs]
 
     totals = [np.sum(parts, axis=0) + 1 for parts in zip(*population.each(counts))]
-    return [total / total.sum(axis=1, keepdims=True) for total in totals]
+    return Matrices(*(total / total.sum(axis=1, keepdims=True) for total in totals))
 
 
 def _cells(rows: Sequence[str], cols: Sequence[str], matrix: np.ndarray) -> list[list[object]]:

@@ -29,7 +29,10 @@ _SMALLEST_DEVIATION = 0.02  # band spreads; identical images still differ by rou
 
 @dataclass(frozen=True)
 class KsTest(Method):
-    """`tolerance` is in robust standard deviations of the objects' mean differences."""
+    """`tolerance` is in robust standard deviations of the objects' mean differences.
+
+    `deltas` is that tolerance for each band, in band spreads.
+    """
 
     title = "Kolmogorov-Smirnov test (Tang et al.)"
     object_size = 30.0
@@ -91,6 +94,7 @@ class KsTest(Method):
         return replace(self, deltas=tuple(deltas.tolist()))
 
     def _unmasked(self, tile: Tile) -> np.ndarray:
+        """The pixels to test, as (rows, columns)."""
         valid = tile.valid.copy()
         if self.mask_vegetation:
             valid &= ~lasting_vegetation(tile, self.vegetation_ndvi)

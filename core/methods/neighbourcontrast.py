@@ -22,6 +22,7 @@ from .base import VARIANTS, Columns, Decision, Method
 from .direction import DIRECTION, brighter_or_darker
 
 TIME_DIRECTIONS = ("both", "forward", "backward")
+_BEFORE, _AFTER = range(2)
 _SCALE_STEP = 1.5
 _NEGLIGIBLE_LOSS = 0.1
 _FAINT = 0.3  # band spreads; a ratio of contrasts far below this is noise
@@ -29,7 +30,10 @@ _SMALLEST_DEVIATION = 0.01  # band spreads
 
 
 def neighbour_contrast(means: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Per object and band, the border-weighted absolute difference from the neighbours' means."""
+    """The border-weighted mean of the absolute differences from the neighbours' means.
+
+    `means` and the result are (objects, layers), and `edges` is (edges, 3) as from `adjacency`.
+    """
     low, high, length = edges.T
     ends, lengths = np.concatenate([low, high]), np.tile(length, 2)
     steps = np.tile(np.abs(means[low] - means[high]), (2, 1))
@@ -71,8 +75,9 @@ class NeighbourContrast(Method):
     def _outlined(self) -> tuple[int, ...]:
         """The dates that are segmented. The paper has the first only."""
         if self.variant == "published":
-            return (1,) if self.time_direction == "backward" else (0,)
-        return {"both": (0, 1), "forward": (0,), "backward": (1,)}[self.time_direction]
+            return (_AFTER,) if self.time_direction == "backward" else (_BEFORE,)
+        dates = {"both": (_BEFORE, _AFTER), "forward": (_BEFORE,), "backward": (_AFTER,)}
+        return dates[self.time_direction]
 
     def shown(self, windows: Sequence[Tile]) -> Sequence[Tile]:
         return [replace(tile, stack=tile.dates[self._outlined[0]]) for tile in windows]
@@ -90,11 +95,12 @@ class NeighbourContrast(Method):
         return objects
 
     def measure(self, tile: Tile, objects: Objects) -> Columns:
+        """`views` is F as (objects, views): the first outlined date's scales, then the other's."""
         dates = [date for date in self._outlined for _ in self.levels]
         own = [np.arange(objects.count)] * len(dates)
         views = objects.parents if len(objects.parents) == len(dates) else own
         sums, squares = objects.sum(tile.stack), objects.sum(tile.stack * tile.stack)
-        edges = adjacency(objects.labels)
+        low, high, length = adjacency(objects.labels).T
         similarities = []
         for date, parent in zip(dates, views):
             size = np.bincount(parent, objects.sizes)
@@ -102,9 +108,7 @@ class NeighbourContrast(Method):
                 np.stack([np.bincount(parent, band) / size for band in total.T], axis=1)
                 for total in (sums, squares)
             )
-            links = join_duplicates(
-                parent[edges[:, 0]], parent[edges[:, 1]], edges[:, 2], len(size)
-            )
+            links = join_duplicates(parent[low], parent[high], length, len(size))
             deviation = np.sqrt(np.maximum(power - mean**2, 0))
             similarity = self._similarity(neighbour_contrast(mean, links), deviation, date)
             similarities.append(similarity.mean(axis=1)[parent])
@@ -114,12 +118,15 @@ class NeighbourContrast(Method):
         }
 
     def _similarity(self, contrast: np.ndarray, deviation: np.ndarray, date: int) -> np.ndarray:
-        """F by band (eqs. 1-2), for objects outlined at `date` and laid on the other."""
+        """F by band (eqs. 1-2), for objects outlined at `date` and laid on the other.
+
+        `contrast` and `deviation` are (objects, 2 × bands), and F is (objects, bands).
+        """
         if self.variant == "published":
-            order = slice(None, None, -1 if date else 1)
+            order = slice(None, None, -1 if date == _AFTER else 1)
             outlined, laid = np.hsplit(contrast + 1e-6, 2)[order]
-            inner = np.maximum(np.hsplit(deviation, 2)[order][1], _SMALLEST_DEVIATION)
-            return _folded(outlined, laid) * laid / inner
+            _, inner = np.hsplit(deviation, 2)[order]
+            return _folded(outlined, laid) * laid / np.maximum(inner, _SMALLEST_DEVIATION)
         return _folded(*np.hsplit(contrast + _FAINT, 2)) * _folded(
             *np.hsplit(deviation + _FAINT, 2)
         )
@@ -152,7 +159,7 @@ class NeighbourContrast(Method):
         return Decision(fields, {"SIMILARITY_USED": float(cuts.mean())})
 
     def _cut(self, similarities: np.ndarray, bands: Bands) -> float:
-        """Two-means, which in one dimension is exactly Otsu's split."""
+        """Two-means on one view's F, (samples,). In one dimension that is Otsu's split."""
         if self.variant == "published":
             return otsu(similarities)
         # F is a product of ratios, so its logarithm is what spreads evenly.

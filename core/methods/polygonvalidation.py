@@ -32,11 +32,16 @@ _NEGLIGIBLE = 0.02  # band spreads
 _PLAIN_CHANGE = 1.0  # band spreads
 _OVERWHELMING = 1.6  # times the threshold
 _LEAST_FLAGGED = 0.25  # of one of the user's polygons
+_TOTALS = ("pixels", "distance", "flagged")
+_VIEWS = ("grey", "gradient", "variance")
 
 
 @dataclass(frozen=True)
 class Difference:
-    """How far a pixel's difference lies from the usual, along its first principal component."""
+    """How far a pixel's difference lies from the usual, along its first principal component.
+
+    There is one of the `curves` for each band, and `axis` is (bands,).
+    """
 
     curves: Sequence[Curve]
     axis: np.ndarray
@@ -105,7 +110,8 @@ class PolygonValidation(Method):
         steps = [thinned(draft._difference(tile)[:, tile.valid].T, each) for tile in windows]
         moved = np.concatenate(steps).astype(np.float64)
         centred = moved - moved.mean(axis=0)
-        axis = np.linalg.eigh(centred.T @ centred)[1][:, -1]
+        _, axes = np.linalg.eigh(centred.T @ centred)
+        *_, axis = axes.T  # the variances ascend
         along = moved @ axis
         centre, deviation = along.mean(), along.std()
         if self.variant == "robust":
@@ -116,7 +122,7 @@ class PolygonValidation(Method):
         return replace(self, model=model)
 
     def _matchable(self, stack: np.ndarray) -> np.ndarray:
-        """Matching on plainly changed ground too would match a flood away."""
+        """From (layers, ...), the pixels to match on. Using all would match a flood away."""
         before, after = np.split(stack, 2)
         plain = np.square(after - before).mean(axis=0) > _PLAIN_CHANGE**2
         return np.ones_like(plain) if self.variant == "published" or plain.all() else ~plain
@@ -128,6 +134,7 @@ class PolygonValidation(Method):
         return self.model
 
     def _difference(self, tile: Tile) -> np.ndarray:
+        """The matched later date less the earlier, filtered, as (bands, rows, columns)."""
         after = list(tile.after)
         usable = tile.valid & self._matchable(tile.stack) if self.matching == "local" else None
         for band, curve in enumerate(self._fitted.curves):
@@ -155,21 +162,30 @@ class PolygonValidation(Method):
         return Objects(regions_of(tile.layers["flagged"]))
 
     def measure(self, tile: Tile, objects: Objects) -> Columns:
-        """Sums over the core only, so that a polygon's parts add up across tiles."""
+        """Sums over the core only, so that a polygon's parts add up across tiles.
+
+        Each of `_VIEWS` is (objects, 5): with a and b the dates, the sums of a, b, a², b² and ab.
+        """
         core = tile.core.inside(tile.window)
         inside = np.flatnonzero(objects.labels[core])
         owner = objects.labels[core].ravel()[inside] - 1
-        views = [_views(date.mean(axis=0), tile.valid) for date in tile.dates]
-        rasters = tile.valid, tile.layers["distance"], tile.layers["flagged"]
-        terms = [raster[core].ravel()[inside] for raster in rasters]
-        for pair in zip(*views):
-            a, b = (view[core].ravel()[inside].astype(np.float64) for view in pair)
-            terms += [a, b, a * a, b * b, a * b]
-        sums = [np.bincount(owner, term, objects.count) for term in terms]
-        return {"sums": np.stack(sums, axis=1).astype(np.float64)}
+
+        def pixels(raster: np.ndarray) -> np.ndarray:
+            return raster[core].ravel()[inside].astype(np.float64)
+
+        def total(values: np.ndarray) -> np.ndarray:
+            return np.bincount(owner, values, objects.count).astype(np.float64)
+
+        rasters = {"pixels": tile.valid, **tile.layers}
+        sums = {name: total(pixels(rasters[name])) for name in _TOTALS}
+        before, after = (_views(date.mean(axis=0), tile.valid) for date in tile.dates)
+        for name, a, b in zip(_VIEWS, map(pixels, before), map(pixels, after)):
+            sums[name] = np.column_stack([total(term) for term in (a, b, a * a, b * b, a * b)])
+        return sums
 
     def decide(self, population: Population, bands: Bands, feedback: Feedback) -> Decision:
-        population.sum_across_seams("sums")
+        for column in (*_TOTALS, *_VIEWS):
+            population.sum_across_seams(column)
         population.assign(self._indices)
         cut = self._cut_off(population, feedback)
 
@@ -187,26 +203,22 @@ class PolygonValidation(Method):
             Field("r_gradient", "Correlation of gradients"),
             Field("r_variance", "Correlation of local variances"),
         ]
-        tally = np.sum(list(population.each(_tally)), axis=0)
+        candidates, rejected = np.sum(list(population.each(_tally)), axis=0)
         values = {"THRESHOLD_USED": self._k, "MAX_INDEX_USED": cut}
-        return Decision(fields, {**values, "REJECTED_PERCENT": 100 * tally[1] / max(tally[0], 1)})
+        return Decision(fields, {**values, "REJECTED_PERCENT": 100 * rejected / max(candidates, 1)})
 
     def _indices(self, table: Table) -> Columns:
-        sums = table["sums"]
-        means = (sums / np.maximum(sums[:, :1], 1)).T
-        columns = {}
-        for name, (a, b, aa, bb, ab) in zip(
-            ("r_grey", "r_gradient", "r_variance"), np.split(means[3:], 3)
-        ):
-            spread = np.sqrt(np.maximum(aa - a * a, 0) * np.maximum(bb - b * b, 0))
-            columns[name] = np.clip((ab - a * b) / np.maximum(spread, 1e-9), -1, 1).astype("f4")
-        large = (sums[:, 0] >= self.min_pixels) | table.of_parcels
+        pixels = np.maximum(table["pixels"], 1)
+        means = {name: table[name].T / pixels for name in (*_TOTALS, *_VIEWS)}
+        columns = {f"r_{name}": _correlation(*means[name]) for name in _VIEWS}
+        grey_before, grey_after, *_ = means["grey"]
+        large = (table["pixels"] >= self.min_pixels) | table.of_parcels
         return {
             **columns,
             "r_mean": np.mean(list(columns.values()), axis=0),
-            "score": means[1].astype(np.float32),
-            "direction": brighter_or_darker(means[3:5].T),
-            "candidate": large & (means[2] >= _LEAST_FLAGGED),
+            "score": means["distance"].astype(np.float32),
+            "direction": brighter_or_darker(np.column_stack([grey_before, grey_after])),
+            "candidate": large & (means["flagged"] >= _LEAST_FLAGGED),
         }
 
     def _cut_off(self, population: Population, feedback: Feedback) -> float:
@@ -226,10 +238,18 @@ class PolygonValidation(Method):
 
 
 def _views(grey: np.ndarray, valid: np.ndarray) -> list[np.ndarray]:
-    """Grey values, their gradient (eq. 3) and their local variance (eq. 6)."""
+    """Grey values, their gradient (eq. 3) and local variance (eq. 6), each (rows, columns)."""
     down, right = forward_steps(grey, valid)
     variance = box_mean(grey * grey, valid) - box_mean(grey, valid) ** 2
     return [grey, np.abs(down) + np.abs(right), variance]
+
+
+def _correlation(
+    a: np.ndarray, b: np.ndarray, aa: np.ndarray, bb: np.ndarray, ab: np.ndarray
+) -> np.ndarray:
+    """Pearson's r from the means of a, b and their products, each (objects,); 0 if one is flat."""
+    spread = np.sqrt(np.maximum(aa - a * a, 0) * np.maximum(bb - b * b, 0))
+    return np.clip((ab - a * b) / np.maximum(spread, 1e-9), -1, 1).astype(np.float32)
 
 
 def _tally(table: Table) -> tuple[int, int]:
