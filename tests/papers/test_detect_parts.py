@@ -1,0 +1,179 @@
+"""What each part of `detect` is there for. It has no paper, so properties stand in for one."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import run, write_pair
+from scipy import ndimage
+from tiny_scene import AS_GIVEN, TinyScene, farmland
+
+from objectchange.core.methods.detect import Detect
+from objectchange.core.methods.evidence import Evidence, Tuning, View, _ordinary, measure_evidence
+from objectchange.core.objects.objects import Objects
+from objectchange.core.objects.table import Table
+from objectchange.core.stats.surprise import Surprise
+from objectchange.core.stats.thresholds import otsu
+
+VIEW = View(np.eye(1), busy_floor=0.01, energy_floor=0.001, texture=1)
+EVIDENCE = Evidence(Tuning(), VIEW, [], 0.05, 0.01, 0.1, np.ones(2000, bool))
+
+
+@pytest.fixture(scope="module")
+def tile(tmp_path_factory):
+    return TinyScene(tmp_path_factory.mktemp("tiny"), farmland()[0]).tile
+
+
+def ground(seed, side=48):
+    """One band of rolling ground, with a deviation of 1."""
+    values = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=(side, side)), 1)
+    return (values / values.std())[None].astype(np.float32)
+
+
+def as_one_object(tile, before, after):
+    tile = replace(tile, stack=np.vstack([before, after]), bands=replace(tile.bands, numbers=(1,)))
+    columns, _ = measure_evidence(tile, Objects(np.ones(tile.valid.shape, np.int32)))
+    return columns["means"], columns["pattern"]
+
+
+@pytest.mark.parametrize(
+    ("after", "low", "high"),
+    [
+        (ground(0) + 5, 0, 0.01),
+        (-ground(0), 0, 0.01),
+        (ground(1), 0.8, 1.2),
+        (0 * ground(0), 0.8, 2),
+    ],
+    ids=["brighter", "inverted", "unrelated", "levelled"],
+)
+def test_edges_disagree_only_if_they_moved_or_went(tile, after, low, high):
+    _, pattern = as_one_object(tile, ground(0), after)
+    assert low <= VIEW.disagreement(pattern).item() <= high
+
+
+def test_roughness_is_part_of_an_objects_appearance(tile):
+    flat = ground(0) - ground(0).mean()
+    before, after = VIEW.appearances(*as_one_object(tile, flat, 3 * flat))
+    assert np.abs(after - before).max() > 0.5
+
+
+def two_kinds(drift):
+    """Appearances of 850 roofs that stay, then of 150 fields that drift."""
+    rng = np.random.default_rng(0)
+    before = rng.normal(0, 0.1, (1000, 2)).astype(np.float32)
+    before[850:] += 3
+    after = before + rng.normal(0, 0.1, before.shape).astype(np.float32)
+    after[850:] += drift
+    return before, after
+
+
+def test_a_change_is_forgiven_only_to_the_kind_of_ground_that_shares_it():
+    surprise = Surprise.fit(*two_kinds(0.3), Tuning().kinds)
+    places = np.array([[0, 0], [3, 3]], np.float32)
+    roof, field = surprise(places, places + 0.3)
+    assert roof > 3 * field
+
+
+def test_a_whole_kind_that_moves_too_far_is_no_season():
+    before, after = two_kinds(5)
+    surprise = Surprise.fit(before, after, Tuning().kinds)(before, after)
+    assert surprise[850:].min() > surprise[:850].max()
+
+
+@pytest.mark.parametrize(("flooded", "left_out"), [(50, 0), (350, 350)])
+def test_only_a_vast_change_is_kept_out_of_the_fit(flooded, left_out):
+    rng, dry = np.random.default_rng(0), np.arange(1000) >= flooded
+    change = rng.normal(0, 0.1, (1000, 3)) + 3 * ~dry[:, None]
+    ordinary = _ordinary(change, rng.random(1000) + ~dry, np.arange(1000), Tuning().gross)
+    assert np.sum(~ordinary[~dry]) == left_out and ordinary[dry].mean() > 0.95
+
+
+def test_evidence_is_shared_with_alike_neighbours_only(tile):
+    means = np.array([[0, 0], [0, 0], [0, 2]], np.float32)  # the last differs at the later date
+    arrays = {"means": means, "size": np.full(3, 9), "edges": np.array([[0, 1, 3], [1, 2, 3]])}
+    table = Table(arrays, tile.window, tile.window)
+    alike, strong, unlike = EVIDENCE._smoothed(table, np.array([1.0, 8, 1]))
+    assert 1.5 < alike <= strong < 7 and unlike == pytest.approx(1, abs=0.01)
+
+
+def noisy_pair(folder, before, after, noise):
+    dates = np.array([before, after])
+    return TinyScene(folder, dates + np.random.default_rng(0).normal(0, noise, dates.shape))
+
+
+def test_new_edges_make_a_change_of_colour_count_for_more(tmp_path):
+    before, after = ground(0, 64), ground(0, 64)
+    relit, rebuilt = np.s_[8:28, 8:28], np.s_[36:56, 36:56]
+    after[0][relit] += 3
+    after[0][rebuilt] = ground(1, 64)[0][rebuilt] + 3
+    fields = noisy_pair(tmp_path, before, after, 0.2).run(Detect()).fields
+    weight = fields["score"] / fields["colour"]
+    assert np.median(weight[rebuilt]) > 2 * np.median(weight[relit])
+
+
+def test_coarser_levels_bring_out_a_wide_faint_change(tmp_path):
+    before, after, faint = ground(0, 64), ground(0, 64), np.s_[16:40, 16:40]
+    after[0][faint] += 1
+    scene = noisy_pair(tmp_path, before, after, 0.7)
+    finest, every = (
+        np.median(scene.run(method).fields["colour"][faint])
+        for method in (Detect(tuning=Tuning(levels=(1.0,))), Detect())
+    )
+    assert every > 1.1 * finest
+
+
+def test_sharing_makes_the_score_less_speckled(tmp_path):
+    scene = noisy_pair(tmp_path, ground(0, 64), ground(0, 64), 0.7)
+    alone, shared = (
+        np.abs(np.diff(scene.run(method).fields["score"])).mean()
+        for method in (Detect(tuning=Tuning(smoothing=0)), Detect())
+    )
+    assert shared < 0.9 * alone
+
+
+def test_what_no_eye_could_see_is_no_change(tmp_path):
+    """Between identical images, even a ripple of a fiftieth of the spread stands out."""
+    before = np.kron(np.random.default_rng(0).uniform(0, 400, (1, 4, 4)), np.ones((16, 16)))
+    after = before.copy()
+    after[:, :16, :16] += 2 * ground(0, 16)
+    after[:, 40:56, 40:56] += 100
+    result = noisy_pair(tmp_path, before, after, 0).run(Detect(tuning=Tuning(smoothing=0)))
+    assert result.mask[40:56, 40:56].all() and not result.mask[:16, :16].any()
+    colour, score = (np.median(result.fields[name][:16, :16]) for name in ("colour", "score"))
+    assert score < 1 < colour
+
+
+def scores(spread, changed):
+    """A heap of unchanged ground about 1, and a twentieth of the scene about `changed`."""
+    heap = np.random.default_rng(0).lognormal(0, spread, 2000)
+    heap[:100] *= changed
+    return heap
+
+
+def test_the_threshold_lies_where_the_unchanged_heap_ends(tile):
+    values = scores(0.2, 12)
+    threshold = Detect()._threshold(values, EVIDENCE, tile.bands)
+    assert np.quantile(values[100:], 0.99) < threshold < 0.6 * otsu(values)
+
+
+def test_the_threshold_falls_to_otsus_where_the_edges_agree_poorly(tile):
+    values = scores(0.5, 2)
+    sure, doubtful = (
+        Detect()._threshold(values, replace(EVIDENCE, typical_disagreement=own), tile.bands)
+        for own in (0, 1)
+    )
+    assert sure > 2 * doubtful and doubtful == pytest.approx(otsu(values), rel=0.05)
+
+
+def test_the_threshold_rises_over_pure_noise_and_beside_far_stronger_change(tile):
+    usual, beside = (Detect()._threshold(scores(0.2, s), EVIDENCE, tile.bands) for s in (12, 150))
+    over_noise = Detect()._threshold(
+        scores(0.2, 12), EVIDENCE, replace(tile.bands, only_noise=True)
+    )
+    assert min(beside, over_noise) > 1.5 * usual
+
+
+def test_25_points_of_sensitivity_halve_the_threshold(tmp_path):
+    files = write_pair(tmp_path, *farmland()[0])
+    low, high = (run(*files, tmp_path, Detect(level), AS_GIVEN).values for level in (40, 65))
+    assert low["THRESHOLD_USED"] == pytest.approx(2 * high["THRESHOLD_USED"])
