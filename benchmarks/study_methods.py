@@ -19,6 +19,7 @@ from objectchange.core.methods.levenefuzzy import LeveneFuzzy
 from objectchange.core.methods.neighbourcontrast import NeighbourContrast
 from objectchange.core.methods.polygonvalidation import PolygonValidation
 from objectchange.core.segment.segmenter import Segmenter
+from objectchange.core.stats.thresholds import otsu
 
 DEFAULTS = {
     "detect": Detect(),
@@ -88,9 +89,25 @@ def _agree(polygons: Path, mask: Path) -> bool:
     return valid and np.array_equal(burnt.ReadAsArray() == 1, raster.ReadAsArray() == 1)
 
 
+class ContrastOnLogs(NeighbourContrast):
+    """The paper's F, but split as the robust variant splits its own."""
+
+    def _cut(self, similarities: np.ndarray, bands: object) -> float:
+        return float(np.exp(otsu(np.log(similarities))))
+
+
+def _wang_on_objects_of(pixels: float) -> LeveneFuzzy:
+    class Resized(LeveneFuzzy):
+        object_size = pixels
+
+    return Resized("published")
+
+
 def claims(scenes: Scenes, _: list[str]) -> None:
     scenes.header("The papers' claims: kappa with one step switched off or changed")
     scenes.kappas("kstest, no object adjusting", KsTest(adjust=False))
+    for likeness in (0.5, 1):
+        scenes.kappas(f"kstest, LIKENESS {likeness}", KsTest(likeness=likeness))
     scenes.kappas("kstest, no median filter", KsTest(median=False))
     scenes.kappas("cva, multilevel", Cva(unit="multilevel"))
     scenes.kappas("cva, EM threshold", Cva(threshold_method="em"))
@@ -101,9 +118,13 @@ def claims(scenes: Scenes, _: list[str]) -> None:
         scenes.kappas(
             f"polygonvalidation {variant}, no validation", replace(validation, validate=False)
         )
+    for pixels in (100, 4200):
+        name = f"levenefuzzy published, objects of {pixels} pixels"
+        scenes.kappas(name, _wang_on_objects_of(pixels), True)
     scenes.kappas("levenefuzzy, no examples", LeveneFuzzy())
     scenes.kappas("polygonvalidation, with examples", PolygonValidation(), True)
     scenes.kappas("neighbourcontrast, one scale", NeighbourContrast(level_count=1))
+    scenes.kappas("neighbourcontrast published, two-means on log F", ContrastOnLogs("published"))
 
 
 def classes(scenes: Scenes, _: list[str]) -> None:
