@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TypeVar
@@ -12,8 +13,9 @@ from ..errors import ObjectChangeError
 
 T = TypeVar("T")
 
-# libjpeg only warns about a file that ends early, and returns grey for the rest.
-_OPTIONS = {"GDAL_ERROR_ON_LIBJPEG_WARNING": "TRUE"}
+# libjpeg only warns about data that is missing or garbled, and returns grey for it.
+_DAMAGED_JPEG = re.compile(r"libjpeg.*(premature end|bad huffman|instead of RST)", re.IGNORECASE)
+_PASSWORD = re.compile(r"(?<=://)[^/@\s]+@")
 
 
 @contextmanager
@@ -21,13 +23,10 @@ def gdal_errors(problem: str, remedy: str) -> Iterator[None]:
     """Turn any GDAL failure on this thread into an error that reads 'problem: cause. remedy'."""
     failures: list[str] = []
 
-    def collect(level: int, _number: int, message: str) -> None:
-        if level >= gdal.CE_Failure:
-            failures.append(message)
+    def collect(level: int, _number: int, message: str | bytes) -> None:
+        if level >= gdal.CE_Failure or _DAMAGED_JPEG.search(decoded(message)):
+            failures.append(decoded(message))
 
-    earlier = {name: gdal.GetThreadLocalConfigOption(name, None) for name in _OPTIONS}
-    for name, value in _OPTIONS.items():
-        gdal.SetThreadLocalConfigOption(name, value)
     gdal.PushErrorHandler(collect)
     gdal.ErrorReset()
     try:
@@ -37,10 +36,22 @@ def gdal_errors(problem: str, remedy: str) -> Iterator[None]:
     finally:
         gdal.PopErrorHandler()
         gdal.ErrorReset()
-        for name, value in earlier.items():
-            gdal.SetThreadLocalConfigOption(name, value)
     if failures:
-        raise ObjectChangeError(f"{problem}: {failures[0].strip().rstrip('.')}. {remedy}")
+        cause = failures[0].strip().rstrip(".")
+        raise ObjectChangeError(without_password(f"{problem}: {cause}. {remedy}"))
+
+
+def without_password(text: str) -> str:
+    return _PASSWORD.sub("", text)
+
+
+def decoded(text: str | bytes) -> str:
+    """GDAL hands over text that is not UTF-8 as bytes, or with surrogates for them."""
+    raw = text if isinstance(text, bytes) else text.encode("utf-8", "surrogateescape")
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", "replace")
 
 
 @contextmanager
@@ -78,3 +89,12 @@ def file_size(path: str) -> int | None:
     with quietly():
         size = int(given(gdal.VSIStatL(path)).size)
     return size
+
+
+def file_bytes(path: str) -> bytes:
+    """Of any file that GDAL can reach, such as one in an archive. Call it within `gdal_errors`."""
+    size, file = given(gdal.VSIStatL(path)).size, given(gdal.VSIFOpenL(path, "rb"))
+    try:
+        return bytes(gdal.VSIFReadL(1, size, file) or b"")
+    finally:
+        gdal.VSIFCloseL(file)

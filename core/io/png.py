@@ -7,7 +7,7 @@ import uuid
 import numpy as np
 from osgeo import gdal
 
-from .calls import gdal_errors, given, succeeded
+from .calls import file_bytes, gdal_errors, given, succeeded
 
 
 def png_bytes(picture: np.ndarray) -> bytes:
@@ -17,8 +17,6 @@ def png_bytes(picture: np.ndarray) -> bytes:
         source = given(gdal.GetDriverByName("MEM").Create("", width, height, 3))
         succeeded(source.WriteRaster(0, 0, width, height, picture.tobytes()))
         given(given(gdal.GetDriverByName("PNG")).CreateCopy(path, source))
-        file = given(gdal.VSIFOpenL(path, "rb"))
-        data = gdal.VSIFReadL(1, gdal.VSIStatL(path).size, file)
-        gdal.VSIFCloseL(file)
+        data = file_bytes(path)
         gdal.Unlink(path)
-    return bytes(data)
+    return data

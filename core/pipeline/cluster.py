@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 from ..errors import ObjectChangeError, require
 from ..feedback import Feedback
-from ..io.calls import file_size
+from ..io.calls import file_size, without_password
 
 T = TypeVar("T")
 _CONNECT_SECONDS = 10
@@ -107,8 +107,8 @@ class Cluster:
             for worker, size in self._client.run(file_size, path).items():
                 if size != file_size(path):
                     raise ObjectChangeError(
-                        f"The Dask worker {worker} does not see the same {path}. Put the images on "
-                        "storage that every worker reaches under the same path."
+                        f"The Dask worker {worker} does not see the same {without_password(path)}. "
+                        "Put the images on storage that every worker reaches under the same path."
                     )
 
     def map(self, function: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T]:
