@@ -135,3 +135,19 @@ def test_an_unreachable_scheduler(town, tmp_path, monkeypatch, address):
     with pytest.raises(ObjectChangeError, match="cannot be reached.*leave SCHEDULER empty"):
         town.run(tmp_path, compute=Compute(scheduler=address.format(free_port())))
     assert not list(tmp_path.iterdir())
+
+
+def test_relative_paths_reach_a_worker_in_another_folder(town, tmp_path, nodes, monkeypatch):
+    from helpers import run, write_raster
+
+    from objectchange.core.io.source import RasterFile
+
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(town.before, "before.tif")
+    shutil.make_archive("images", "zip", os.path.dirname(town.after), "after.tif")
+    write_raster("clouds.tif", town.truth * 0)
+    nodes.workers(1)
+    settings = {"imagery": {"mask": RasterFile("GTIFF_DIR:1:clouds.tif")}}
+    compute = Compute(scheduler=nodes.address)
+    result = run("before.tif", "/vsizip/images.zip/after.tif", ".", compute=compute, **settings)
+    np.testing.assert_array_equal(result.mask, town.clean.mask)

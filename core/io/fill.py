@@ -16,14 +16,23 @@ _PROBE_VALUES = 2**21
 
 
 def with_nodata(source: Source, nodata: float | None) -> Source:
-    """`source` with the user's value as nodata too. Call it before any pixel is read."""
+    """`source` with the user's number as nodata too, as stored or as scaled.
+
+    Call it before any pixel is read.
+    """
     if nodata is None:
         return source
+    bands = tuple(
+        replace(band, nodata=(*band.nodata, band.stored(nodata, nodata)))
+        if band.stored(nodata, nodata) != (nodata, nodata)
+        else band
+        for band in source.bands
+    )
     # In 8-bit imagery one band at 0 or 255 is just a dark or saturated pixel.
     if source.item_bytes == 1 or nodata == 0:
-        return replace(source, fill=nodata)
-    bands = (replace(band, nodata=(*band.nodata, (nodata, nodata))) for band in source.bands)
-    return replace(source, bands=tuple(bands))
+        return replace(source, bands=bands, fill=nodata)
+    bands = tuple(replace(band, nodata=(*band.nodata, (nodata, nodata))) for band in bands)
+    return replace(source, bands=bands)
 
 
 def with_zero_fill(source: Source, feedback: Feedback) -> Source:
@@ -53,7 +62,7 @@ def _stripes(source: Source) -> list[np.ndarray]:
     stripes = []
     for top in np.linspace(0, whole.height - rows, count).astype(int):
         checkpoint()
-        parts = [source.read(Window(int(top), int(left), rows, width)) for left in lefts]
+        parts = [source.read_stored(Window(int(top), int(left), rows, width)) for left in lefts]
         stripes.append(np.concatenate(parts, axis=2))
     return stripes
 

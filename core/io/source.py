@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -13,15 +14,15 @@ from osgeo import gdal
 
 from ..errors import ObjectChangeError
 from ..grid import PIXEL_TRANSFORM, Grid, Window
-from .calls import gdal_errors, given
+from .calls import decoded, gdal_errors, given, quietly
 from .crs import earthly
+from .refusals import refuse_unusable
 
 CLASS_KEY = "CLASS_"  # band metadata such as CLASS_3=water
-MAX_SIDE = 1_000_000
 # No measurement is this large; -3.4e38 and its kin are fill values that lost their flag.
 _ABSURD = 1e30
+_ROUNDING = 2e-6
 _KEEP_IN_MEMORY_BYTES = 64 * 2**20
-_WEB_DRIVERS = ("WMS", "WMTS")
 COLOURS = {gdal.GCI_RedBand: "red", gdal.GCI_GreenBand: "green", gdal.GCI_BlueBand: "blue"}
 
 
@@ -29,28 +30,45 @@ COLOURS = {gdal.GCI_RedBand: "red", gdal.GCI_GreenBand: "green", gdal.GCI_BlueBa
 class RasterFile:
     """A raster as the user gave it, with what they set on its layer in QGIS.
 
-    `nodata` maps a band number to closed ranges of values to leave out. `unflagged` lists the
-    bands whose nodata flag in the file is to be ignored.
+    `nodata` maps a band number to closed ranges of values to leave out, after the band's scale
+    and offset. `unflagged` lists the bands whose nodata flag in the file is to be ignored.
+    `options` are GDAL's open options.
     """
 
     path: str
     crs: str = ""
     nodata: Mapping[int, Sequence[tuple[float, float]]] = field(default_factory=dict)
     unflagged: tuple[int, ...] = ()
+    options: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Band:
+    """A value is the stored number × `scale` + `offset`. `nodata` ranges are of stored numbers."""
+
     number: int
     description: str = ""
     colour: str = ""
     nodata: tuple[tuple[float, float], ...] = ()
     masked: bool = False
+    scale: float = 1.0
+    offset: float = 0.0
+
+    def stored(self, low: float, high: float) -> tuple[float, float]:
+        """The range of stored numbers behind a range of values, which were typed rounded."""
+        if (self.scale, self.offset) == (1, 0):
+            return low, high
+        low, high = sorted((bound - self.offset) / self.scale for bound in (low, high))
+        return low - _ROUNDING * abs(low), high + _ROUNDING * abs(high)
 
 
 @dataclass(frozen=True)
 class Source:
-    """`fill` is a value that marks nodata where all `bands` have it."""
+    """`fill` is a stored number that marks nodata where all `bands` have it.
+
+    `path` keeps the user's spelling, by which GDAL knows a GeoPackage that is already open.
+    `files` are absolute.
+    """
 
     name: str
     path: str
@@ -60,10 +78,12 @@ class Source:
     item_bytes: int
     alpha: int | None = None
     fill: float | None = None
+    options: tuple[str, ...] = ()
     _whole: tuple[np.ndarray, np.ndarray] | None = field(default=None, compare=False, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_whole": None}  # a remote worker reads the file itself
+        """A remote worker reads the file itself, and from another folder."""
+        return {**self.__dict__, "_whole": None, "path": _absolute(self.path)}
 
     def preloaded(self) -> Source:
         """Decode a small file once, in place of once for each window."""
@@ -74,6 +94,14 @@ class Source:
 
     def read(self, window: Window) -> np.ndarray:
         """float32 values, NaN in every band where any is nodata and outside the file."""
+        values = self.read_stored(window)
+        for band, own in zip(self.bands, values):
+            if (band.scale, band.offset) != (1, 0):
+                own[:] = own.astype(np.float64) * band.scale + band.offset
+        return values
+
+    def read_stored(self, window: Window) -> np.ndarray:
+        """`read`, before scale and offset."""
         part = window.clipped(self.grid.window)
         if not part.pixels:
             return np.full((len(self.bands), *window.shape), np.nan, np.float32)
@@ -97,7 +125,7 @@ class Source:
     def _decode(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         place = (window.col, window.row, window.width, window.height)
         # Opening for each window keeps handles off other threads and empties GDAL's block cache.
-        with _opened(self.name, self.path) as dataset:
+        with _opened(self.name, self.path, self.options) as dataset:
             numbers = [band.number for band in self.bands]
             raw = given(dataset.ReadAsArray(*place, band_list=numbers)).reshape(-1, *window.shape)
             invalid = np.zeros(window.shape, bool)
@@ -122,63 +150,48 @@ def _is_nodata(values: np.ndarray, ranges: Sequence[tuple[float, float]]) -> np.
 
 
 @contextmanager
-def _opened(name: str, path: str) -> Iterator[gdal.Dataset]:
+def _opened(name: str, path: str, options: Sequence[str]) -> Iterator[gdal.Dataset]:
     remedy = "Check that it is a complete raster file; copy or download it again if it is damaged."
     with gdal_errors(f"{name} ({path}) cannot be read", remedy):
-        yield given(gdal.OpenEx(path, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR))
+        flags = gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR
+        dataset = given(gdal.OpenEx(path, flags, open_options=list(options)))
+        with quietly():  # GDAL looks for overviews once, and we need none of a broken .ovr
+            dataset.GetFileList()
+        yield dataset
+
+
+def _absolute(path: str) -> str:
+    """Also within GDAL's names, such as NETCDF:"a.nc":red and /vsizip/a.zip/b.tif."""
+    if os.path.exists(path):
+        return os.path.abspath(path)
+    if archive := re.fullmatch(r"(/vsi(?:zip|tar|gzip)/)([^/{].*)", path):
+        return archive[1] + os.path.join(os.getcwd(), archive[2])
+    if "://" in path or re.search(r":[\\/]", path):
+        return path
+    return re.sub(
+        r'(?<=[:"])[^:"]+',
+        lambda part: os.path.abspath(part[0]) if os.path.isfile(part[0]) else part[0],
+        path,
+    )
 
 
 def open_source(name: str, file: RasterFile, categorical: bool = False) -> Source:
     """Describe a file without reading it. A `categorical` one (a mask) may have a palette."""
-    with _opened(name, file.path) as dataset:
-        _refuse_unusable(name, dataset, categorical)
+    with _opened(name, file.path, file.options) as dataset:
+        refuse_unusable(name, dataset, categorical)
         alpha = _alpha_band(dataset)
         numbers = [number for number in range(1, dataset.RasterCount + 1) if number != alpha]
+        bands = [_band(dataset, number, file) for number in numbers]
         return Source(
             name,
-            os.path.abspath(file.path) if os.path.exists(file.path) else file.path,
+            file.path,
             _grid(name, dataset, file.crs),
-            tuple(_band(dataset, number, file) for number in numbers),
-            tuple(dataset.GetFileList() or ()),
+            tuple(replace(band, scale=1.0, offset=0.0) if categorical else band for band in bands),
+            tuple(map(_absolute, dataset.GetFileList() or ())),
             gdal.GetDataTypeSize(dataset.GetRasterBand(1).DataType) // 8,
             alpha,
+            options=file.options,
         )
-
-
-def _refuse_unusable(name: str, dataset: gdal.Dataset, categorical: bool) -> None:
-    driver = dataset.GetDriver().ShortName
-    if driver in _WEB_DRIVERS:
-        raise web_layer_error(name)
-    if not dataset.RasterCount:
-        layers = ", ".join(path for path, _ in dataset.GetSubDatasets()) or "none"
-        raise ObjectChangeError(f"{name} is a container. Choose one of its layers: {layers}.")
-    if max(dataset.RasterXSize, dataset.RasterYSize) > MAX_SIDE:
-        raise ObjectChangeError(
-            f"{name} is {dataset.RasterXSize} × {dataset.RasterYSize} pixels, beyond the limit of "
-            f"{MAX_SIDE:,} a side. Cut it into parts."
-        )
-    band = dataset.GetRasterBand(1)
-    if gdal.DataTypeIsComplex(band.DataType):
-        raise ObjectChangeError(f"{name} holds complex numbers. Convert it to amplitude first.")
-    if not categorical and band.GetColorTable() is not None:
-        raise ObjectChangeError(
-            f"{name} is a palette image: its values are colour numbers, not brightness. Use the "
-            "original imagery, or expand it with Raster > Conversion > PCT to RGB."
-        )
-    if driver == "ENVI" and "file_compression" not in dataset.GetMetadata("ENVI"):
-        # GDAL reads the missing end of a raw file as zeros.
-        values = dataset.RasterXSize * dataset.RasterYSize * dataset.RasterCount
-        needed = values * gdal.GetDataTypeSize(band.DataType) // 8
-        present = given(gdal.VSIStatL(dataset.GetFileList()[0])).size
-        if present < needed:
-            raise RuntimeError(f"it is truncated, with {present} of {needed} bytes")
-
-
-def web_layer_error(name: str) -> ObjectChangeError:
-    return ObjectChangeError(
-        f"{name} is a web map or tile layer, which has no fixed pixels. Save the area as a GeoTIFF "
-        "(Export > Save As) and use that."
-    )
 
 
 def _alpha_band(dataset: gdal.Dataset) -> int | None:
@@ -210,7 +223,8 @@ def _grid(name: str, dataset: gdal.Dataset, assigned_crs: str) -> Grid:
 
 def _band(dataset: gdal.Dataset, number: int, file: RasterFile) -> Band:
     band = dataset.GetRasterBand(number)
-    nodata = [(float(low), float(high)) for low, high in file.nodata.get(number, ())]
+    scaled = Band(number, scale=band.GetScale() or 1.0, offset=band.GetOffset() or 0.0)
+    nodata = [scaled.stored(float(low), float(high)) for low, high in file.nodata.get(number, ())]
     flag = band.GetNoDataValue()
     if flag is not None and not np.isnan(flag) and number not in file.unflagged:
         nodata.append((flag, flag))
@@ -218,15 +232,16 @@ def _band(dataset: gdal.Dataset, number: int, file: RasterFile) -> Band:
     by_value = flags == gdal.GMF_NODATA
     masked = not by_value and not flags & (gdal.GMF_ALL_VALID | gdal.GMF_ALPHA)
     colour = COLOURS.get(band.GetColorInterpretation(), "")
-    return Band(number, band.GetDescription().strip(), colour, tuple(nodata), masked)
+    name = decoded(band.GetDescription()).strip()
+    return replace(scaled, description=name, colour=colour, nodata=tuple(nodata), masked=masked)
 
 
 def category_names(source: Source) -> dict[int, str]:
     """The names that the file gives to its first band's values."""
-    with _opened(source.name, source.path) as dataset:
+    with _opened(source.name, source.path, source.options) as dataset:
         band = dataset.GetRasterBand(source.bands[0].number)
         names = dict(enumerate(band.GetCategoryNames() or ()))
         for key, name in band.GetMetadata().items():
-            if key.removeprefix(CLASS_KEY).isdecimal():
+            if decoded(key).removeprefix(CLASS_KEY).isdecimal():
                 names[int(key.removeprefix(CLASS_KEY))] = name
-    return {value: name for value, name in sorted(names.items()) if name}
+    return {value: decoded(name) for value, name in sorted(names.items()) if name}

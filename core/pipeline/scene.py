@@ -17,6 +17,7 @@ from ..io.overlay import overlay
 from ..io.pair import common_grid, image_on, open_dates
 from ..io.shapes import Shapes
 from ..io.source import RasterFile, Source
+from ..io.warp import Placed
 from ..objects.tile import Bands, Tile
 from ..prepare.shift import Shift, agreed_shift, window_shift
 from ..stats.robust import thinned
@@ -54,8 +55,9 @@ class Scene:
 def open_scene(imagery: Imagery, workers: Workers, feedback: Feedback) -> Scene:
     with feedback.stage(0, 0.4, "open"):
         reader = _open(imagery, workers, feedback)
-        sources = [part.source for image in reader.images for part in image.parts]
-        files = [file for source in sources for file in source.files]
+        rasters = [part for image in reader.images for part in image.parts]
+        rasters += [reader.mask] if isinstance(reader.mask, Placed) else []
+        files = [file for raster in rasters for file in raster.source.files]
         workers.check_files(files)
         survey = Survey.of(reader, workers)
     with feedback.stage(0.4, 1, "fit"):
