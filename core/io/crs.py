@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 from osgeo import osr
@@ -33,7 +33,16 @@ def earthly(crs: str) -> str:
     reference = spatial_reference(crs)
     if reference.IsLocal() or (reference.GetName() or "").lower().startswith("undefined"):
         return ""
+    return wkt_of(reference)
+
+
+def wkt_of(reference: osr.SpatialReference) -> str:
+    """In version 2: version 1 cannot say a 3D CRS, or Equal Earth."""
     return str(reference.ExportToWkt(["FORMAT=WKT2_2018"]))
+
+
+def crs_name(crs: str) -> str:
+    return str(spatial_reference(crs).GetName())
 
 
 def same_crs(first: str, second: str) -> bool:
@@ -73,7 +82,42 @@ def reproject(
 def between_grids(
     cols: np.ndarray, rows: np.ndarray, source: Grid, target: Grid
 ) -> tuple[np.ndarray, np.ndarray]:
-    return target.to_pixels(*reproject(*source.to_map(cols, rows), source.crs, target.crs))
+    xs, ys = reproject(*source.to_map(cols, rows), source.crs, target.crs)
+    return target.to_pixels(xs if source.crs == target.crs else near_grid(xs, target), ys)
+
+
+def near_grid(xs: np.ndarray, grid: Grid) -> np.ndarray:
+    """Longitudes as a grid that runs past 180° counts them; other coordinates as they are."""
+    if not passes_antimeridian(grid):
+        return xs
+    turn = full_turn(grid.crs)
+    return xs - turn * np.round((xs - _corner_xs(grid).mean()) / turn)
+
+
+def passes_antimeridian(grid: Grid) -> bool:
+    return bool(0 < full_turn(grid.crs) / 2 < np.abs(_corner_xs(grid)).max())
+
+
+def _corner_xs(grid: Grid) -> np.ndarray:
+    return grid.to_map(*grid.window.lattice(2))[0]
+
+
+@lru_cache(maxsize=16)
+def full_turn(crs: str) -> float:
+    """360° in the units of a geographic CRS, and 0 for any other."""
+    if not crs or not (reference := spatial_reference(crs)).IsGeographic():
+        return 0.0
+    return round(2 * np.pi / float(reference.GetAngularUnits()), 9)
+
+
+def beside(grid: Grid, other: Grid) -> Grid:
+    """`grid` moved by whole turns of longitude to where `other` lies, if both are geographic."""
+    turn = full_turn(grid.crs)
+    if not turn or not full_turn(other.crs):
+        return grid
+    own, wanted = _corner_xs(grid).mean(), _corner_xs(other).mean()
+    west, *rest = grid.transform
+    return replace(grid, transform=(west + turn * round((wanted - own) / turn), *rest))
 
 
 def footprint(window: Window, source: Grid, target: Grid) -> Window:
@@ -136,7 +180,7 @@ def _ellipsoidal_areas(grid: Grid, reference: osr.SpatialReference) -> np.ndarra
 
     def position(right: float, down: float) -> np.ndarray:
         xs, ys = grid.to_map(cols + right, rows + down)
-        angles = reproject(xs, ys, grid.crs, geographic.ExportToWkt())
+        angles = reproject(xs, ys, grid.crs, wkt_of(geographic))
         lon, lat = np.array(angles) * geographic.GetAngularUnits()
         normal = major**2 / np.hypot(major * np.cos(lat), minor * np.sin(lat))
         ring, height = normal * np.cos(lat), normal * (minor / major) ** 2 * np.sin(lat)

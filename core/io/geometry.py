@@ -10,7 +10,7 @@ from osgeo import ogr
 from ..fields import Features
 from ..grid import Grid, Window
 from .calls import given, quietly, succeeded
-from .crs import PixelAreas, earthly, same_crs, transformation
+from .crs import PixelAreas, earthly, near_grid, passes_antimeridian, same_crs, transformation
 
 
 def parts_of(geometry: ogr.Geometry) -> Iterator[ogr.Geometry]:
@@ -58,6 +58,24 @@ def geometries_in(features: Features, crs: str) -> Iterator[tuple[ogr.Geometry |
                 moved = geometry
             geometry = moved
         yield geometry, repaired
+
+
+def geometries_on(features: Features, grid: Grid) -> Iterator[tuple[ogr.Geometry | None, bool]]:
+    """`geometries_in` the grid's CRS, with longitudes past 180° where the grid has those."""
+    wraps = passes_antimeridian(grid)
+    for geometry, repaired in geometries_in(features, grid.crs):
+        if wraps and geometry is not None:
+            _wrap(geometry, grid)
+        yield geometry, repaired
+
+
+def _wrap(geometry: ogr.Geometry, grid: Grid) -> None:
+    for index in range(geometry.GetGeometryCount()):
+        _wrap(geometry.GetGeometryRef(index), grid)
+    if not geometry.GetGeometryCount() and not geometry.IsEmpty():
+        xs, ys = np.array(geometry.GetPoints(2)).T
+        for index, place in enumerate(zip(near_grid(xs, grid).tolist(), ys.tolist())):
+            geometry.SetPoint_2D(index, *place)
 
 
 def polygon_layer(geometries: Sequence[bytes | None]) -> tuple[list[bytes | None], str]:

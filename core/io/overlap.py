@@ -11,7 +11,7 @@ from ..feedback import checkpoint
 from ..fields import Features
 from ..grid import Grid
 from .calls import gdal_errors, given
-from .geometry import AreaMeter, as_multipolygon, geometries_in
+from .geometry import AreaMeter, as_multipolygon, geometries_on
 
 
 class Polygons:
@@ -22,9 +22,7 @@ class Polygons:
         # Without a CRS the map's own units are the measure, not the pixels of this grid.
         self._area = meter.of if grid.crs else lambda shape: meter.of(shape) * pixel
         empty = ogr.Geometry(ogr.wkbMultiPolygon)
-        self._shapes = [
-            as_multipolygon(shape or empty) for shape, _ in geometries_in(layer, grid.crs)
-        ]
+        self._shapes = [as_multipolygon(shape or empty) for shape, _ in geometries_on(layer, grid)]
         self._boxes = np.array([shape.GetEnvelope() for shape in self._shapes]).reshape(-1, 4)
         self.areas = np.array([self._area(shape) for shape in self._shapes])
 

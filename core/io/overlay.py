@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ..errors import ObjectChangeError
 from ..grid import Grid
-from .crs import footprint
+from .crs import beside, footprint
 from .source import RasterFile, open_source
 from .warp import Placed, place
 
@@ -14,7 +14,7 @@ from .warp import Placed, place
 def overlay(name: str, file: RasterFile, grid: Grid, like: Grid, bands: int = 1) -> Placed:
     """The file's first bands on `grid`. Without georeferencing, it must match `like` in size."""
     source = open_source(name, file, categorical=True)
-    own = source.grid
+    own = beside(source.grid, grid)
     if not own.georeferenced or not like.georeferenced:
         if own.window != like.window:
             raise ObjectChangeError(

@@ -12,7 +12,7 @@ from ..errors import ObjectChangeError
 from ..feedback import Feedback
 from ..grid import Grid, Window
 from .bands import chosen_bands, pair_bands
-from .crs import footprint, reproject, same_crs
+from .crs import beside, footprint, near_grid, reproject, same_crs
 from .source import Band, RasterFile, Source, open_source
 from .warp import Placed, fineness, place
 
@@ -97,6 +97,8 @@ def common_grid(
 ) -> tuple[Grid, list[list[Source]]]:
     """BEFORE's grid cut to the overlap, and the sources with missing georeferencing filled in."""
     dates = _georeferenced_alike(dates, feedback)
+    first = dates[0][0].grid
+    dates = [[replace(own, grid=beside(own.grid, first)) for own in date] for date in dates]
     grid = _finest(dates[0]).north_up()
     whole = window = grid.window
     for source in (source for date in dates for source in date):
@@ -179,7 +181,8 @@ def _extent_window(extent: Extent, grid: Grid) -> Window:
     xs, ys = np.meshgrid(
         np.linspace(extent.west, extent.east, 9), np.linspace(extent.south, extent.north, 9)
     )
-    cols, rows = grid.to_pixels(*reproject(xs, ys, extent.crs, grid.crs))
+    xs, ys = reproject(xs, ys, extent.crs, grid.crs)
+    cols, rows = grid.to_pixels(near_grid(xs, grid), ys)
     placed = np.isfinite(cols)
     return Window.covering(cols[placed], rows[placed]) if placed.any() else Window(0, 0, 0, 0)
 

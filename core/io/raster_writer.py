@@ -12,7 +12,8 @@ from osgeo import gdal, gdal_array
 
 from ..errors import ObjectChangeError
 from ..grid import Grid, Window
-from .calls import close, gdal_errors, given, succeeded
+from .calls import close, gdal_errors, given, quietly, succeeded
+from .crs import crs_name, spatial_reference
 from .source import CLASS_KEY, COLOURS
 
 _GEOTIFF = ("GTiff", ["TILED=YES", "COMPRESS=DEFLATE", "ZLEVEL=1", "BIGTIFF=IF_SAFER"])
@@ -79,6 +80,10 @@ def _create(path: Path, grid: Grid, layout: RasterLayout) -> gdal.Dataset:
     dataset.SetGeoTransform(grid.transform)
     if grid.crs:
         dataset.SetProjection(grid.crs)
+        if driver == "HFA" and not _has_wkt1(grid.crs):
+            raise ObjectChangeError(
+                f"{path.name} cannot store the CRS {crs_name(grid.crs)}. End it in .tif."
+            )
     for number, description in enumerate(layout.bands, 1):
         band = dataset.GetRasterBand(number)
         band.SetDescription(description)
@@ -92,3 +97,12 @@ def _create(path: Path, grid: Grid, layout: RasterLayout) -> gdal.Dataset:
             if name:
                 band.SetMetadataItem(f"{CLASS_KEY}{value}", name)
     return dataset
+
+
+def _has_wkt1(crs: str) -> bool:
+    text = ""
+    with quietly():
+        text = spatial_reference(crs).ExportToWkt(
+            ["FORMAT=WKT1", "ALLOW_ELLIPSOIDAL_HEIGHT_AS_VERTICAL_CRS=YES"]
+        )
+    return bool(text)

@@ -12,7 +12,7 @@ from ..feedback import checkpoint
 from ..fields import Features
 from ..grid import Grid, Window
 from .calls import gdal_errors, given, succeeded
-from .geometry import geometries_in, parts_of
+from .geometry import geometries_on, parts_of
 from .warp import in_memory
 
 
@@ -36,7 +36,7 @@ class Shapes:
     @classmethod
     def of(cls, features: Features, grid: Grid) -> Shapes:
         owners, geometries, boxes, dimensions, anchors, mended = [], [], [], [], [], set()
-        for owner, (geometry, repaired) in enumerate(geometries_in(features, grid.crs)):
+        for owner, (geometry, repaired) in enumerate(geometries_on(features, grid)):
             checkpoint()
             if geometry is None:
                 continue
