@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import importlib
 import os
-import tempfile
 import threading
+import uuid
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
+
+from .errors import Cancelled
+
+T = TypeVar("T")
 
 SWITCH = "OBJECTCHANGE_NO_NUMBA"
 
 _lock = threading.Lock()
 _compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
 _allowed = True
+_failure = ""
 
 
 def allow_numba(allowed: bool) -> None:
@@ -29,7 +34,7 @@ def switched_off() -> bool:
 
 
 def _numba() -> ModuleType | None:
-    if switched_off():
+    if switched_off() or _failure:
         return None
     try:
         return importlib.import_module("numba")
@@ -40,6 +45,24 @@ def _numba() -> ModuleType | None:
 def available() -> bool:
     with _lock:
         return _numba() is not None
+
+
+def failure() -> str:
+    """Why the installed numba was given up, or ''."""
+    return _failure
+
+
+def attempt(with_numba: Callable[[], T], without: Callable[[], T]) -> T:
+    """The first, unless numba is missing or fails. A failure switches it off for this process."""
+    global _failure
+    if available():
+        try:
+            return with_numba()
+        except (Cancelled, MemoryError):
+            raise
+        except Exception as error:  # an old numba imports, and then fails to compile in many ways
+            _failure = f"{type(error).__name__}: {error}".splitlines()[0]
+    return without()
 
 
 def compiled(kernel: Callable[..., Any]) -> Callable[..., Any]:
@@ -71,7 +94,10 @@ def _cache_folder(module: str) -> str:
     folder = Path(base, "objectchange", module)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=folder):
-            return str(folder)
+        # Not TemporaryFile, which on Windows keeps trying in a folder that denies writing.
+        probe = folder / uuid.uuid4().hex
+        probe.touch()
+        probe.unlink()
     except OSError:
         return ""
+    return str(folder)

@@ -11,7 +11,7 @@ import struct
 import numpy as np
 
 from ..grid import Grid, Window
-from ..jit import compiled
+from ..jit import attempt, compiled
 
 # A corner is a row of: label, row and column of a pixel vertex, and which of the four pixels
 # around that vertex have the label.
@@ -75,7 +75,9 @@ def polygons(corners: np.ndarray, grid: Grid) -> tuple[list[bytes], np.ndarray]:
     vertical = np.empty_like(by_column)
     vertical[by_column] = by_column[np.arange(len(by_column)) ^ 1]
     label, row, col = label[by_row], row[by_row], col[by_row]
-    path, ring_starts = compiled(_walk)(label, vertical)
+    path, ring_starts = attempt(
+        lambda: compiled(_walk)(label, vertical), lambda: _walk(label, vertical)
+    )
     points = np.column_stack(grid.to_map(col[path], row[path])).astype("<f8").tobytes()
     label_starts = np.flatnonzero(np.diff(label, prepend=-1))
     extremes = (np.minimum, row), (np.minimum, col), (np.maximum, row), (np.maximum, col)

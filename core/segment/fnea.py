@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Iterable, Iterator
-from importlib import import_module
+from functools import cache
+from types import ModuleType
 
 import numpy as np
 
 from .. import jit
 from ..feedback import checkpoint
 from ..objects.adjacency import adjacency, neighbouring_pixels
+from . import vectorised
 from .graph import (
     BOTTOM,
     COUNT,
@@ -27,6 +30,8 @@ from .graph import (
     padded,
     place_tags,
 )
+
+_first_trial = threading.Lock()
 
 
 def fnea(
@@ -59,8 +64,7 @@ def fnea(
     else:
         graph = _label_graph(image * factors[:, None, None], start, origin)
         graph.heterogeneity[:] = _heterogeneity(graph, compact_weight, smooth_weight)
-    backend = import_module(".kernels" if jit.available() else ".vectorised", __package__)
-    passes = backend.Passes(graph, compact_weight, smooth_weight)
+    passes = backend().Passes(graph, compact_weight, smooth_weight)
     alive = graph.objects
     for scale in scales:
         for smallest in sorted({1, min_size}):
@@ -70,6 +74,31 @@ def fnea(
                 if 2 * alive < graph.objects:
                     passes.compact()
         yield passes.labels().reshape(valid.shape)
+
+
+def backend() -> ModuleType:
+    """The passes in numba if it works here, and else in numpy."""
+    with _first_trial:
+        return jit.attempt(_proven_kernels, lambda: vectorised)
+
+
+@cache
+def _proven_kernels() -> ModuleType:
+    """Compile every kernel on a few pixels, so that none can fail in the midst of a tile."""
+    from . import kernels
+
+    image = np.sin(np.arange(32, dtype=np.float32) ** 2).reshape(2, 4, 4)
+    results = []
+    for own in (kernels, vectorised):
+        graph = _pixel_graph(image, np.ones(2, np.float32), np.ones((4, 4), bool), (0, 0))
+        graph.heterogeneity[:] = 0
+        passes = own.Passes(graph, 0.0, 0.0)
+        passes.merge_mutual_best(cost_key(9.0), 1)
+        passes.compact()
+        results.append(passes.labels())
+    if not np.array_equal(*results):
+        raise ArithmeticError("its objects differ from numpy's")
+    return kernels
 
 
 def _pixel_graph(
