@@ -24,8 +24,7 @@ def segmentation(kind: str = "fnea", show_scale: bool = False) -> tuple[Paramete
         Choice(
             "SEGMENTATION",
             "Segmentation",
-            "The watershed needs scikit-image, and its objects' size follows the marker size "
-            "instead of the scale.",
+            "The size of the watershed's objects follows the marker size instead of the scale.",
             kind,
             options={"fnea": "FNEA (multiresolution)", "watershed": "Marker watershed"},
         ),

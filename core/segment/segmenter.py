@@ -12,7 +12,7 @@ from ..objects.objects import Objects
 from ..objects.tile import Tile
 from ..stats.robust import thinned
 from .fnea import fnea
-from .watershed import flooding, watershed
+from .watershed import watershed
 
 KINDS = ("fnea", "watershed")
 # A band's spread counts as this many grey levels, so SCALE reads as it does on 8-bit imagery.
@@ -48,8 +48,6 @@ class Segmenter:
 
     def fitted(self, windows: Sequence[Tile], object_size: float) -> Segmenter:
         """With the scale that gives objects of `object_size` pixels, unless one is set."""
-        if self.kind == "watershed":
-            flooding()
         fullest = sorted(windows, key=lambda tile: -np.count_nonzero(tile.valid))
         enough = fullest[: max(_TRIAL_WINDOWS, len(fullest) // 2)]
         trial = [enough[index] for index in thinned(np.arange(len(enough)), _TRIAL_WINDOWS)]
