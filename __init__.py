@@ -2,6 +2,12 @@
 
 from __future__ import annotations
 
+import sys
+
+# On an upgrade QGIS forgets only the modules that it saw imported. What it leaves is the old code.
+for _stale in [name for name in sys.modules if name.startswith(f"{__name__}.")]:
+    del sys.modules[_stale]
+
 
 def classFactory(iface: object) -> object:
     """Create the plugin. QGIS calls this, with `iface` None under qgis_process."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import pkgutil
 
 from qgis.core import QgsProcessingProvider
@@ -28,7 +27,11 @@ class ObjectChangeProvider(QgsProcessingProvider):
         return icon_path("objectchange")
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
-        return ["tif", "tiff", "img"]
+        return [ending for _, ending in self.supportedOutputRasterLayerFormatAndExtensions()]
+
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
+        """What QGIS 4 asks for."""
+        return [("GTiff", "tif"), ("GTiff", "tiff"), ("HFA", "img")]
 
     def load(self) -> bool:
         settings.register(self.name(), self.icon())
@@ -42,5 +45,6 @@ class ObjectChangeProvider(QgsProcessingProvider):
         """Each module of `algorithms` holds one, under the name `Algorithm`."""
         for module in pkgutil.iter_modules(algorithms.__path__):
             if not module.ispkg:
-                found = importlib.import_module(f".{module.name}", algorithms.__name__)
+                # Not importlib, whose imports QGIS does not undo when it unloads the plugin.
+                found = __import__(f"{algorithms.__name__}.{module.name}", fromlist=["Algorithm"])
                 self.addAlgorithm(found.Algorithm())
