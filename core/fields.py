@@ -27,7 +27,13 @@ SCORE = Field("score", "Change strength")
 POLYGON_ID = Field("poly_id", "Polygon", "integer")
 REVIEW = Field("review", "Review", "text")
 CHANGED = Field("changed", "Changed", "integer")
+STATUS = Field("status", "How it was measured", "text")
 ACCEPTED, REJECTED = "accepted", "rejected"
+
+
+def in_unit(fields: Sequence[Field], unit: str) -> list[Field]:
+    """The fields with `unit` in place of m² in their aliases."""
+    return [replace(field, alias=field.alias.replace("m²", unit)) for field in fields]
 
 
 @dataclass(frozen=True)

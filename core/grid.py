@@ -91,6 +91,10 @@ class Grid:
     def georeferenced(self) -> bool:
         return bool(self.crs) or self.transform != PIXEL_TRANSFORM
 
+    @property
+    def area_unit(self) -> str:
+        return "m²" if self.crs else "pixels"
+
     def to_map(self, cols: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         x, x_col, x_row, y, y_col, y_row = self.transform
         return x + cols * x_col + rows * x_row, y + cols * y_col + rows * y_row

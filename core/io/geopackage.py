@@ -1,65 +1,138 @@
-"""Putting a layer into a GeoPackage that already exists."""
+"""Putting layers into a GeoPackage that already exists.
+
+Only GDAL may open one, and only by the path under which this process has it open already. Closing
+any other handle drops SQLite's locks for the whole process, and other programs then corrupt it.
+"""
 
 from __future__ import annotations
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from osgeo import gdal, ogr
+from osgeo import gdal, ogr, osr
 
 from ..errors import ObjectChangeError
-from .calls import gdal_errors, given, succeeded
+from .calls import gdal_errors, given, quietly, succeeded
 
-_SQLITE_SIGNATURE = b"SQLite format 3\0"
+_CATALOGUES = ("gpkg_contents", "gpkg_geometry_columns")
 
 
-def layer_names(path: Path) -> list[str] | None:
+def allowed_name(layer: str) -> str:
+    """GDAL and SQLite keep some beginnings for themselves."""
+    return f"layer {layer}" if re.match(r"\W|gpkg|sqlite_|rtree_", layer, re.IGNORECASE) else layer
+
+
+def layer_names(path: str | Path) -> list[str] | None:
     """Those of all layers, raster ones too; None if there is no such database to preserve."""
-    if not path.is_file():
-        return None
-    with path.open("rb") as file:
-        if file.read(len(_SQLITE_SIGNATURE)) != _SQLITE_SIGNATURE:
-            return None
     with gdal_errors(f"{path} cannot be opened", "Close it elsewhere, or choose another file."):
-        dataset = given(gdal.OpenEx(str(path), gdal.OF_VECTOR | gdal.OF_RASTER))
-        contents = given(dataset.ExecuteSQL("SELECT table_name FROM gpkg_contents ORDER BY rowid"))
-        names = [row.GetField(0) for row in contents]
-        dataset.ReleaseResultSet(contents)
-        return names
+        if not Path(path).is_file() or not gdal.IdentifyDriverEx(str(path), 0, ["GPKG", "SQLite"]):
+            return None
+        dataset = given(gdal.OpenEx(str(path), gdal.OF_VECTOR | gdal.OF_RASTER, ["GPKG"]))
+        return list(_positions(dataset, _CATALOGUES[0]))
 
 
-def copy_layer(source: Path, target: Path, name: str) -> None:
-    """Add or replace a layer in one transaction, so that a failure leaves the file as it was."""
-    taken = name.lower() in map(str.lower, layer_names(target) or ())
+def _positions(dataset: gdal.Dataset, catalogue: str) -> dict[str, int]:
+    """The row of each layer in one of the _CATALOGUES, in order."""
+    query = f"SELECT table_name, rowid + 0 FROM {catalogue} ORDER BY rowid"  # nosec B608
+    rows = given(dataset.ExecuteSQL(query))
+    positions = {row.GetField(0): row.GetField(1) for row in rows}
+    dataset.ReleaseResultSet(rows)
+    return positions
+
+
+class Package:
+    """A GeoPackage within a transaction."""
+
+    def __init__(self, path: str, dataset: gdal.Dataset) -> None:
+        self._path, self._dataset = path, dataset
+
+    def close(self) -> None:
+        self._dataset = None
+
+    def names(self) -> list[str]:
+        return list(_positions(self._dataset, _CATALOGUES[0]))
+
+    def layer(self, name: str) -> ogr.Layer | None:
+        count = self._dataset.GetLayerCount()
+        layers = (self._dataset.GetLayer(index) for index in range(count))
+        return next((own for own in layers if own.GetName().lower() == name.lower()), None)
+
+    def duplicate(self, name: str, twin: str) -> None:
+        self._copy(given(self.layer(name)), twin)
+
+    def put(self, source: Path, name: str) -> None:
+        """Add the layer of another file. One of that name is replaced, in its place in the list."""
+        dataset, origin = self._dataset, given(gdal.OpenEx(str(source), gdal.OF_VECTOR))
+        old = next((own for own in self.names() if own.lower() == name.lower()), None)
+        if old is None:
+            self._copy(origin.GetLayer(0), name)
+            return
+        vectors = [dataset.GetLayer(i).GetName() for i in range(dataset.GetLayerCount())]
+        if old not in vectors:
+            raise ObjectChangeError(
+                f"{self._path} holds a raster named {name}. Choose another name."
+            )
+        places = {own: _positions(dataset, own).get(old) for own in _CATALOGUES}
+        succeeded(dataset.DeleteLayer(vectors.index(old)))
+        self._copy(origin.GetLayer(0), name)
+        # Whoever opens the file without naming a layer gets the first.
+        for catalogue, place in places.items():
+            if place and (now := _positions(dataset, catalogue).get(name)):
+                move = f"UPDATE {catalogue} SET rowid = {place} WHERE rowid = {now}"  # nosec B608
+                dataset.ExecuteSQL(move)
+
+    def _copy(self, layer: ogr.Layer, name: str) -> None:
+        """Not CopyLayer, which insists on transactions of its own."""
+        options = [f"FID={layer.GetFIDColumn() or 'fid'}"]
+        if layer.GetGeometryColumn():
+            options.append(f"GEOMETRY_NAME={layer.GetGeometryColumn()}")
+        copy = new_layer(self._dataset, name, layer.GetSpatialRef(), layer.GetGeomType(), options)
+        for field in layer.schema:
+            succeeded(copy.CreateField(field))
+        layer.ResetReading()
+        for feature in layer:
+            twin = ogr.Feature(copy.GetLayerDefn())
+            twin.SetFrom(feature)
+            twin.SetFID(feature.GetFID())
+            succeeded(copy.CreateFeature(twin))
+        succeeded(copy.SyncToDisk())
+
+
+@contextmanager
+def changing(path: str) -> Iterator[Package]:
+    """One transaction: any error in the block leaves the file as it was."""
     remedy = "It is unchanged. Free some space, close it in other programs, or choose another file."
-    with gdal_errors(f"The layer cannot be written into {target}", remedy):
-        origin = given(gdal.OpenEx(str(source), gdal.OF_VECTOR))
-        dataset = given(gdal.OpenEx(str(target), gdal.OF_VECTOR | gdal.OF_UPDATE))
-        vectors = [dataset.GetLayer(i).GetName().lower() for i in range(dataset.GetLayerCount())]
-        if taken and name.lower() not in vectors:
-            raise ObjectChangeError(f"{target} holds a raster named {name}. Choose another name.")
+    with gdal_errors(f"The layer cannot be written into {path}", remedy):
+        dataset = given(gdal.OpenEx(path, gdal.OF_VECTOR | gdal.OF_UPDATE, ["GPKG"]))
         succeeded(dataset.StartTransaction())
+        package = Package(path, dataset)
         try:
-            if taken:
-                succeeded(dataset.DeleteLayer(vectors.index(name.lower())))
-            _copy(origin.GetLayer(0), dataset, name)
+            yield package
             succeeded(dataset.CommitTransaction())
-        except RuntimeError:
-            dataset.RollbackTransaction()
+        except BaseException:
+            with quietly():
+                dataset.RollbackTransaction()
             raise
         finally:
             dataset = None
+            package.close()
 
 
-def _copy(layer: ogr.Layer, dataset: gdal.Dataset, name: str) -> None:
-    """Not CopyLayer, which insists on transactions of its own."""
-    options = [f"FID={layer.GetFIDColumn()}"]
-    if layer.GetGeometryColumn():
-        options.append(f"GEOMETRY_NAME={layer.GetGeometryColumn()}")
-    copy = given(dataset.CreateLayer(name, layer.GetSpatialRef(), layer.GetGeomType(), options))
-    for field in layer.schema:
-        succeeded(copy.CreateField(field))
-    for feature in layer:
-        twin = ogr.Feature(copy.GetLayerDefn())
-        twin.SetFrom(feature)
-        succeeded(copy.CreateFeature(twin))
-    succeeded(copy.SyncToDisk())
+def new_layer(
+    dataset: gdal.Dataset,
+    name: str,
+    crs: osr.SpatialReference | None,
+    kind: int,
+    options: list[str],
+) -> ogr.Layer:
+    """In any format. GDAL reports a failure for a CRS that it then does store, as WKT 2."""
+    count = dataset.GetLayerCount()
+    try:
+        with gdal_errors("", ""):
+            given(dataset.CreateLayer(name, crs, kind, options))
+    except ObjectChangeError as error:
+        if "proj_as_wkt" not in str(error) or dataset.GetLayerCount() == count:
+            raise RuntimeError(str(error).strip(":. ")) from error
+    return dataset.GetLayer(count)

@@ -12,16 +12,11 @@ from ..errors import ObjectChangeError
 from ..feedback import Feedback
 from ..fields import Features, Field
 from .calls import close, gdal_errors, given, succeeded
-from .crs import spatial_reference
-from .staging import Destination
+from .crs import crs_name, spatial_reference, transformation
+from .destination import Destination
+from .formats import FORMATS, SHAPEFILE, Losses, geojson_names
+from .geopackage import new_layer
 
-FORMATS = {
-    ".gpkg": ("GPKG", []),
-    ".shp": ("ESRI Shapefile", ["ENCODING=UTF-8"]),
-    ".geojson": ("GeoJSON", []),
-    ".fgb": ("FlatGeobuf", []),
-    ".csv": ("CSV", ["GEOMETRY=AS_WKT"]),
-}
 _GEOMETRIES = {
     "none": ogr.wkbNone,
     "point": ogr.wkbPoint,
@@ -37,64 +32,76 @@ _TYPES = {
     "binary": ogr.OFTBinary,
 }
 _NO_CRS = 'LOCAL_CS["Undefined Cartesian SRS"]'
+_WGS_84 = "EPSG:4326"
 _BATCH = 5000
 # Feature.SetField spends most of its time choosing this very function.
 _set_real = getattr(_ogr, "Feature_SetFieldDouble", None) or _ogr.Feature_SetField
 
 
-def check_layer_format(name: str, destination: Destination) -> None:
-    if destination.path.suffix.lower() not in FORMATS:
-        raise ObjectChangeError(
-            f"{name} ({destination.path.name}) is of no known format. End it in one of: "
-            f"{', '.join(FORMATS)}."
-        )
-
-
 class LayerWriter:
     """Appends features to a new layer. Use it through `layer_writer`."""
 
-    def __init__(self, destination: Destination, feedback: Feedback) -> None:
-        self.destination = destination
+    def __init__(
+        self, destination: Destination, fields: Sequence[Field], feedback: Feedback
+    ) -> None:
+        self.destination, self.fields = destination, fields
+        self.losses = Losses(destination.path, fields)
         self.driver, self.options = FORMATS[destination.path.suffix.lower()]
         self.feedback = feedback
         self.dataset: Any = None
         self.layer: Any = None
         self.heights = False
+        self.to_degrees: Any = None
 
     def errors(self) -> AbstractContextManager[None]:
         problem = f"{self.destination.path.name} cannot be written"
         return gdal_errors(problem, "Check the free space in its folder, or choose another.")
 
-    def create(self, fields: Sequence[Field], geometry: str, crs: str) -> None:
+    def create(self, geometry: str, crs: str) -> None:
         """`geometry` is one of _GEOMETRIES, followed by ' z' if it has heights."""
+        fields, path = self.fields, self.destination.path
+        if path.suffix.lower() == ".dbf" and geometry != "none":
+            self.feedback.warn(f"{path.name} holds no geometry. End it in .shp or .gpkg for that.")
+            geometry = "none"
+        if self.driver == "GeoJSON" and geometry != "none":
+            crs = self._geojson_crs(crs)
         geometry, _, heights = geometry.partition(" ")
         self.heights = bool(heights)
         kind = ogr.GT_SetModifier(_GEOMETRIES[geometry], self.heights, False)
         self.feedback.aliases.update({field.name: field.alias for field in fields})
-        options = [] if geometry == "none" else list(self.options)
+        options = [] if geometry == "none" and self.driver == "CSV" else list(self.options)
         if self.driver == "GPKG":
             # The user's own fid and geom stay ordinary fields.
             options.append(f"FID={_unused('fid', fields)}")
             options.append(f"GEOMETRY_NAME={_unused('geom', fields)}")
         with self.errors():
             driver = given(gdal.GetDriverByName(self.driver))
-            self.dataset = given(
-                driver.Create(str(self.destination.path), 0, 0, 0, gdal.GDT_Unknown)
-            )
+            self.dataset = given(driver.Create(str(path), 0, 0, 0, gdal.GDT_Unknown))
             # Given no CRS, GDAL would mark a GeoPackage as in degrees.
             crs = crs or (_NO_CRS if self.driver == "GPKG" and geometry != "none" else "")
             reference = spatial_reference(crs) if crs else None
-            self.layer = given(
-                self.dataset.CreateLayer(self.destination.layer, reference, kind, options)
-            )
+            self.layer = new_layer(self.dataset, self.destination.layer, reference, kind, options)
             for field in fields:
                 succeeded(self.layer.CreateField(self._definition(field)))
             if self.driver == "GPKG":
                 succeeded(self.dataset.StartTransaction())
 
+    def _geojson_crs(self, crs: str) -> str:
+        name = self.destination.path.name
+        if not crs:
+            self.feedback.warn(
+                f"{name} will load as degrees: GeoJSON cannot say that there is no CRS. Use a "
+                "GeoPackage."
+            )
+        elif not geojson_names(crs):
+            self.feedback.info(f"GeoJSON cannot name {crs_name(crs)}, so {name} is in WGS 84.")
+            self.to_degrees = transformation(crs, _WGS_84)
+            return _WGS_84
+        return crs
+
     def _definition(self, field: Field) -> ogr.FieldDefn:
         kind = field.kind
-        if self.driver == "ESRI Shapefile" and kind in ("datetime", "binary"):
+        if self.driver == SHAPEFILE and kind in ("datetime", "binary"):
             kind = "text"
         name = _plain_text(field.name) if self.driver == "CSV" else field.name
         definition = ogr.FieldDefn(name, _TYPES.get(kind, ogr.OFTString))
@@ -107,11 +114,15 @@ class LayerWriter:
         if self.driver == "CSV":
             rows = ([_plain_text(value) for value in row] for row in rows)
         definition = self.layer.GetLayerDefn()
+        # GeoJSON knows only the fields that some feature names, and `review` starts empty.
+        nulls = range(len(self.fields) if self.driver == "GeoJSON" else 0)
         with self.errors():
             for number, row in enumerate(rows):
                 if not number % _BATCH:
                     self.feedback.check()
                 feature = ogr.Feature(definition)
+                for index in nulls:
+                    feature.SetFieldNull(index)
                 for index, value in enumerate(row):
                     if type(value) is float and value == value:
                         _set_real(feature, index, value)
@@ -119,10 +130,14 @@ class LayerWriter:
                         feature.SetFieldBinaryFromHexString(index, value.hex())
                     elif value is not None and value == value:
                         feature.SetField(index, value)
-                if geometries and geometries[number]:
+                placed = bool(geometries and geometries[number] and definition.GetGeomFieldCount())
+                self.losses.note(row, placed)
+                if placed:
                     shape = ogr.CreateGeometryFromWkb(geometries[number])
                     if self.heights:
                         shape.Set3D(True)
+                    if self.to_degrees:
+                        succeeded(shape.Transform(self.to_degrees))
                     feature.SetGeometryDirectly(shape)
                 succeeded(self.layer.CreateFeature(feature))
 
@@ -134,6 +149,7 @@ class LayerWriter:
         self.close()
         if self.driver in ("GeoJSON", "CSV"):
             self._check_ending()
+        self.losses.warn(self.feedback)
 
     def close(self) -> None:
         with self.errors():
@@ -155,9 +171,9 @@ class LayerWriter:
 def layer_writer(
     destination: Destination, fields: Sequence[Field], geometry: str, crs: str, feedback: Feedback
 ) -> Iterator[LayerWriter]:
-    writer = LayerWriter(destination, feedback)
+    writer = LayerWriter(destination, fields, feedback)
     try:
-        writer.create(fields, geometry, crs)
+        writer.create(geometry, crs)
         yield writer
         writer.finish()
     finally:

@@ -2,61 +2,40 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 import shutil
-import tempfile
-from collections.abc import Iterable
-from dataclasses import dataclass
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from types import TracebackType
 
 from ..errors import ObjectChangeError
-from .geopackage import copy_layer, layer_names
+from ..feedback import Feedback
+from .destination import Destination
+from .geopackage import Package, changing, layer_names
+from .reviewed import file_would_lose_work, would_lose_work
+from .swap import Swap, swapping
 
-_SEPARATOR = "|layername="
 _PROBE_BYTES = 65_536
 # Left by an earlier result, these would describe data that is gone.
 _STALE_ENDINGS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm")
-_STALE_BESIDE_SHAPEFILE = (".prj", ".qpj", ".qix", ".sbn", ".sbx", ".cpg")
-
-
-@dataclass(frozen=True)
-class Destination:
-    """A file and, for vector data, the layer in it."""
-
-    path: Path
-    layer: str
-
-    @classmethod
-    def parse(cls, text: str) -> Destination:
-        file, _, layer = text.partition(_SEPARATOR)
-        path = Path(os.path.realpath(os.path.expanduser(file)))
-        return cls(path, layer or path.stem)
-
-    @property
-    def is_geopackage(self) -> bool:
-        return self.path.suffix.lower() == ".gpkg"
-
-    def clashes_with(self, other: Destination) -> bool:
-        # A .dbf is the attribute table of the Shapefile beside it.
-        one, two = (
-            path.with_suffix(".shp") if path.suffix.lower() == ".dbf" else path
-            for path in (self.path, other.path)
-        )
-        same_file = one.samefile(two) if one.exists() and two.exists() else one == two
-        return same_file and (not self.is_geopackage or self.layer.lower() == other.layer.lower())
-
-    def uri(self) -> str:
-        """The path, with the layer's name where the file holds several."""
-        if self.is_geopackage and len(layer_names(self.path) or ()) > 1:
-            return f"{self.path}{_SEPARATOR}{self.layer}"
-        return str(self.path)
+_COMPANIONS = {
+    ".shp": (".shx", ".dbf", ".prj", ".qpj", ".qix", ".sbn", ".sbx", ".cpg"),
+    ".dbf": (".cpg",),
+    ".csv": (".csvt",),
+    ".tab": (".dat", ".map", ".id", ".ind"),
+    ".mif": (".mid",),
+    ".gml": (".xsd", ".gfs"),
+}
 
 
 class Staging:
     """Hands out places to write to. Leaving the `with` block without an error publishes them."""
 
-    def __init__(self, outputs: dict[str, str], inputs: Iterable[str] = ()) -> None:
+    def __init__(self, outputs: dict[str, str], inputs: Iterable[str], feedback: Feedback) -> None:
+        self._feedback = feedback
         self._final = {name: Destination.parse(text) for name, text in outputs.items() if text}
         self._folders: dict[str, Path] = {}
         finals = list(self._final.items())
@@ -70,10 +49,7 @@ class Staging:
 
     def protect(self, inputs: Iterable[str]) -> None:
         """Refuse to overwrite any of these files or layers."""
-        for text in filter(None, inputs):
-            used = Destination.parse(text)
-            if used.is_geopackage and _SEPARATOR not in text:
-                used = Destination(used.path, next(iter(layer_names(used.path) or ()), used.layer))
+        for used in map(Destination.of_input, filter(None, inputs)):
             for name, destination in self._final.items():
                 if destination.clashes_with(used):
                     raise ObjectChangeError(
@@ -87,12 +63,15 @@ class Staging:
                     raise IsADirectoryError(21, "it is a folder")
                 if final.path.exists() and not os.access(final.path, os.W_OK):
                     raise PermissionError(13, "it is read-only")
-                final.path.parent.mkdir(parents=True, exist_ok=True)
-                folder = tempfile.mkdtemp(".partial", ".objectchange-", final.path.parent)
+                # Not mkdtemp: on Windows it keeps trying in a folder that denies writing, and its
+                # files would stay private to their owner.
+                folder = final.path.parent / f".objectchange-{uuid.uuid4().hex[:12]}.partial"
+                (folder / "old").mkdir(parents=True)
+                (folder / "new").mkdir()
             except OSError as error:
                 self._discard()
                 raise _unwritable(name, final.path, error) from error
-            self._folders[name] = Path(folder)
+            self._folders[name] = folder
         return self
 
     def __contains__(self, name: str) -> bool:
@@ -100,7 +79,7 @@ class Staging:
 
     def __getitem__(self, name: str) -> Destination:
         final = self._final[name]
-        return Destination(self._folders[name] / final.path.name, final.layer)
+        return Destination(str(self._folders[name] / "new" / final.path.name), final.layer)
 
     def write_text(self, name: str, text: str) -> None:
         try:
@@ -111,9 +90,7 @@ class Staging:
     def check_room(self, name: str) -> None:
         """For writers that do not report a full disk: it is still full after them."""
         try:
-            with tempfile.TemporaryFile(dir=self._folders[name]) as probe:
-                probe.write(os.urandom(_PROBE_BYTES))
-                probe.flush()
+            (self._folders[name] / "probe").write_bytes(os.urandom(_PROBE_BYTES))
         except OSError as error:
             raise _unwritable(name, self._final[name].path, error) from error
 
@@ -125,40 +102,85 @@ class Staging:
     ) -> None:
         try:
             if kind is None:
-                # Copying into a GeoPackage can still fill the disk, and renaming cannot.
-                for name in sorted(self._final, key=lambda name: not self._joins(name)):
-                    self._publish(name)
+                for notice in self._publish():
+                    self._feedback.warn(notice)
         finally:
             self._discard()
 
-    def _joins(self, name: str) -> bool:
-        final = self._final[name]
-        return final.is_geopackage and layer_names(final.path) is not None
+    def _publish(self) -> list[str]:
+        """Transactions end last, since they can be given up and a failed one undoes the swaps."""
+        notices: list[str] = []
+        with swapping() as swap, ExitStack() as transactions:
+            packages: dict[str, Package] = {}
+            files = []
+            for name, final in self._final.items():
+                first = next(own for own in self._final if self._final[own].same_file(final))
+                if first != name and first not in packages:
+                    with changing(self[first].file) as package:
+                        package.put(self[name].path, final.layer)
+                elif first in packages or (
+                    final.is_geopackage and layer_names(final.file) is not None
+                ):
+                    if first == name:
+                        packages[name] = transactions.enter_context(changing(final.file))
+                    notices += self._put_layer(name, packages[first])
+                else:
+                    files.append(name)
+            for name in files:
+                try:
+                    notices += self._put_files(name, swap)
+                except OSError as error:
+                    raise _unwritable(name, self._final[name].path, error) from error
+        return notices
 
-    def _publish(self, name: str) -> None:
-        staged, final = self[name], self._final[name]
-        if self._joins(name):
-            copy_layer(staged.path, final.path, final.layer)
-            return
-        stale = [final.path.with_name(final.path.name + ending) for ending in _STALE_ENDINGS]
-        if final.path.suffix.lower() == ".shp":
-            stale += [final.path.with_suffix(suffix) for suffix in _STALE_BESIDE_SHAPEFILE]
-        written = sorted(self._folders[name].iterdir(), key=lambda file: file == staged.path)
-        try:
-            for file in written:
-                os.replace(file, final.path.with_name(file.name))
-            for file in set(stale) - {final.path.with_name(file.name) for file in written}:
-                file.unlink(missing_ok=True)
-        except OSError as error:
-            raise _unwritable(name, final.path, error) from error
+    def _put_layer(self, name: str, package: Package) -> list[str]:
+        final, notices = self._final[name], []
+        if would_lose_work(package.layer(final.layer), self[name]):
+            taken = [own.lower() for own in package.names()]
+            kept = next(own for own in _spare_names(final.layer) if own.lower() not in taken)
+            package.duplicate(final.layer, kept)
+            notices.append(_kept(name, f"the layer '{kept}' in {final.path}"))
+        package.put(self[name].path, final.layer)
+        return notices
+
+    def _put_files(self, name: str, swap: Swap) -> list[str]:
+        staged, path, notices = self[name].path, self._final[name].path, []
+        companions = [path.with_suffix(own) for own in _COMPANIONS.get(path.suffix.lower(), ())]
+        if file_would_lose_work(path, self[name]):
+            old = [file for file in (path, *companions) if file.exists()]
+            kept = next(
+                stem
+                for stem in _spare_names(path.stem)
+                if not any(file.with_stem(stem).exists() for file in old)
+            )
+            for file in old:
+                swap.duplicate(file, file.with_stem(kept))
+            notices.append(_kept(name, str(path.with_stem(kept))))
+        spare, written = self._folders[name] / "old", []
+        for file in sorted(staged.parent.iterdir(), key=lambda file: file == staged):
+            written.append(path.with_name(file.name))
+            swap.put(file, written[-1], spare)
+        for file in [*companions, *(path.with_name(path.name + own) for own in _STALE_ENDINGS)]:
+            if file not in written:
+                swap.remove(file, spare)
+        return notices
 
     def _discard(self) -> None:
         for folder in self._folders.values():
             shutil.rmtree(folder, ignore_errors=True)
 
 
+def _spare_names(name: str) -> Iterator[str]:
+    yield f"{name}_reviewed"
+    yield from (f"{name}_reviewed_{number}" for number in itertools.count(2))
+
+
+def _kept(name: str, place: str) -> str:
+    return f"The earlier {name} held your marks or edits, and is kept as {place}."
+
+
 def _unwritable(name: str, path: Path, error: OSError) -> ObjectChangeError:
     return ObjectChangeError(
-        f"{name} cannot be written to {path}: {error.strerror}. Choose a file that no other "
-        "program holds, in a writable folder with free space."
+        f"{name} cannot be written to {path}: {error.strerror}. Nothing was replaced. Close it in "
+        "other programs, or choose a writable folder with free space."
     )

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from ..feedback import Feedback
-from ..fields import Features
+from ..fields import Features, in_unit
 from ..io.layer_writer import write_features
 from ..io.staging import Staging
 from ..methods.base import Decision
@@ -33,7 +33,7 @@ def run_detection(
 ) -> Result:
     """`inputs` are further files not to overwrite; `settings` are shown in the report."""
     with (
-        staged(outputs, job.imagery, inputs) as staging,
+        staged(outputs, job.imagery, inputs, feedback) as staging,
         open_session(job.imagery, job.compute, feedback) as session,
     ):
         staging.protect(session.scene.files)
@@ -58,7 +58,7 @@ def run_detection(
             **session.scene.values,
             **decision.values,
         }
-        _announce(values, "m²" if session.scene.reader.grid.crs else "pixels", feedback)
+        _announce(values, session.scene.reader.grid.area_unit, feedback)
         if "OUTPUT_REPORT" in staging:
             with feedback.stage(0.99, 1, "report"):
                 report = Report(session, population, found.painter)
@@ -92,7 +92,8 @@ def _write_tables(
             write_features(staging[name], table, "none", feedback)
     areas = []
     for name, counted in decision.area_tables.items():
-        areas.append(with_areas(session, population, painters(counted.column), counted.rows))
+        table = with_areas(session, population, painters(counted.column), counted.rows)
+        areas.append(replace(table, fields=in_unit(table.fields, grid.area_unit)))
         if name in staging:
             write_features(staging[name], areas[-1], "none", feedback)
     for name, places in decision.places.items():

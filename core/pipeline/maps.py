@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..fields import AREA, CHANGED, POLYGON_ID, REVIEW, SCORE, Field
+from ..fields import AREA, CHANGED, POLYGON_ID, REVIEW, SCORE, Field, in_unit
 from ..io.layer_writer import LayerWriter, layer_writer
 from ..io.staging import Staging
 from ..methods.base import Decision
@@ -93,5 +93,7 @@ class SegmentMap:
     def _writer(
         self, stack: ExitStack, staging: Staging, name: str, fields: Sequence[Field]
     ) -> LayerWriter:
-        crs, feedback = self._session.scene.reader.grid.crs, self._session.feedback
-        return stack.enter_context(layer_writer(staging[name], fields, "polygon", crs, feedback))
+        grid, feedback = self._session.scene.reader.grid, self._session.feedback
+        fields = in_unit(fields, grid.area_unit)
+        writer = layer_writer(staging[name], fields, "polygon", grid.crs, feedback)
+        return stack.enter_context(writer)

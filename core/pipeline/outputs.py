@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
-from ..io.layer_writer import check_layer_format
+from ..feedback import Feedback
+from ..io.destination import Destination
+from ..io.formats import check_layer_format
 from ..io.raster_writer import check_raster_format
 from ..io.source import RasterFile
-from ..io.staging import Destination, Staging
+from ..io.staging import Staging
 from .job import Imagery
 
 RASTERS = frozenset(
@@ -26,11 +28,13 @@ RASTERS = frozenset(
 PAGES = frozenset({"OUTPUT_REPORT", "OUTPUT_PLOT"})
 
 
-def staged(outputs: Mapping[str, str], imagery: Imagery | None, inputs: Iterable[str]) -> Staging:
+def staged(
+    outputs: Mapping[str, str], imagery: Imagery | None, inputs: Iterable[str], feedback: Feedback
+) -> Staging:
     """Outputs are vector layers, unless their name is among RASTERS or PAGES."""
     files = [*imagery.before, *imagery.after, imagery.mask] if imagery else []
     read = [file.path for file in files if isinstance(file, RasterFile)]
-    staging = Staging(dict(outputs), [*read, *inputs])
+    staging = Staging(dict(outputs), [*read, *inputs], feedback)
     for name, text in outputs.items():
         if text and name in RASTERS:
             check_raster_format(name, Destination.parse(text).path)

@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from ..fields import AREA, CHANGED, POLYGON_ID, REVIEW, SCORE, Features, Field
+from ..fields import AREA, CHANGED, POLYGON_ID, REVIEW, SCORE, STATUS, Features, Field, in_unit
 from ..io.geometry import AreaMeter, polygon_layer
 from ..io.layer_writer import write_features
 from ..io.staging import Staging
@@ -21,7 +21,6 @@ from .analysis import Measurement, Session
 from .maps import Totals
 from .regions import attribute_values
 
-STATUS = Field("status", "How it was measured", "text")
 _HANDLING = ("ok", "overlapping", "below a pixel")
 _REPAIRED, _NOT_MEASURED = "repaired", "no data"
 
@@ -78,7 +77,7 @@ class ParcelMap:
                 self._areas.tolist(), self._changed, self._measured, status, *columns
             )
         ]
-        fields = [POLYGON_ID, AREA, CHANGED, *self._fields, STATUS, REVIEW]
+        fields = in_unit([POLYGON_ID, AREA, CHANGED, *self._fields, STATUS, REVIEW], grid.area_unit)
         rows = [[*own, i + 1, *added[i]] for i, own in enumerate(self._parcels.rows)]
         geometries, kind = polygon_layer(self._parcels.geometries)
         everything = replace(

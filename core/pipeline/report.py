@@ -44,7 +44,7 @@ class Report:
         settings: Settings,
     ) -> str:
         feedback, grid = self.session.feedback, self.session.scene.reader.grid
-        unit = "m²" if grid.crs else "pixels"
+        unit = grid.area_unit
         summary = [
             ("Change polygons", totals.polygons),
             (f"Changed area ({unit})", totals.area),

@@ -67,7 +67,10 @@ class Assessment:
 def run_accuracy(
     task: Assessment, outputs: Mapping[str, str], feedback: Feedback, inputs: Iterable[str] = ()
 ) -> Result:
-    with staged(outputs, None, inputs) as staging, closing(Workers(Compute(), feedback)) as workers:
+    with (
+        staged(outputs, None, inputs, feedback) as staging,
+        closing(Workers(Compute(), feedback)) as workers,
+    ):
         grid = _grid(task, feedback)
         maps = Maps(grid, grid, workers, feedback)
         result = maps.change("INPUT", task.result, complete=True)

@@ -26,7 +26,7 @@ def run_prepare(
     feedback: Feedback,
     inputs: Iterable[str] = (),
 ) -> Result:
-    with staged(outputs, imagery, inputs) as staging, ExitStack() as stack:
+    with staged(outputs, imagery, inputs, feedback) as staging, ExitStack() as stack:
         session = stack.enter_context(open_session(imagery, compute, feedback))
         scene, grid = session.scene, session.scene.reader.grid
         staging.protect(scene.files)

@@ -28,7 +28,10 @@ _CRS, _WEST, _NORTH = "EPSG:32626", 500_000.0, 5_000_000.0
 def run_sampledata(size: int, seed: int, outputs: Mapping[str, str], feedback: Feedback) -> Result:
     check_range("SIZE", size, MIN_SIZE, MAX_SIZE)
     grid = Grid(size, size, (_WEST, PIXEL_SIZE, 0.0, _NORTH, 0.0, -PIXEL_SIZE), earthly(_CRS))
-    with staged(outputs, None, ()) as staging, closing(Workers(Compute(), feedback)) as workers:
+    with (
+        staged(outputs, None, (), feedback) as staging,
+        closing(Workers(Compute(), feedback)) as workers,
+    ):
         town = workers.call(lambda: make_town(size, seed))
         image = RasterLayout(["blue", "green", "red", "NIR"], "uint16", None)
         names = [CLASS_NAMES.get(code, "") for code in range(max(CLASS_NAMES) + 1)]

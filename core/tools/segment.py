@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import ObjectChangeError, check_range
 from ..feedback import Feedback
-from ..fields import AREA, Field
+from ..fields import AREA, Field, in_unit
 from ..io.layer_writer import layer_writer
 from ..io.raster_writer import RasterLayout, raster_writer
 from ..io.staging import Staging
@@ -68,7 +68,7 @@ def run_segment(
 ) -> Result:
     if not any(outputs.values()):
         raise ObjectChangeError("There is nothing to write. Set OUTPUT, OUTPUT_LABELS or both.")
-    with staged(outputs, job.imagery, inputs) as staging:
+    with staged(outputs, job.imagery, inputs, feedback) as staging:
         with open_session(job.imagery, job.compute, feedback) as session:
             staging.protect(session.scene.files)
             with feedback.stage(0.05, 0.7):
@@ -120,7 +120,8 @@ def _write_polygons(
         Field(f"level_{level}", f"Label at level {level}", "integer")
         for level in range(2, len(parents) + 2)
     ]
-    fields, crs = [*labels, AREA, *means], scene.reader.grid.crs
+    grid = scene.reader.grid
+    fields, crs = in_unit([*labels, AREA, *means], grid.area_unit), grid.crs
     with layer_writer(staging["OUTPUT"], fields, "polygon", crs, session.feedback) as writer:
         for batch in finest.batches(means):
             numbers = [batch.numbers.tolist(), *parents[:, batch.numbers].tolist()]

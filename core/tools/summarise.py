@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import ObjectChangeError
 from ..feedback import Feedback
-from ..fields import ACCEPTED, AREA, CHANGED, POLYGON_ID, REJECTED, REVIEW, Features, Field
+from ..fields import ACCEPTED, AREA, CHANGED, POLYGON_ID, REJECTED, REVIEW, Features, Field, in_unit
 from ..grid import Grid
 from ..io.geometry import grid_over, polygon_layer
 from ..io.layer_writer import write_features
@@ -43,7 +43,10 @@ class Review:
 def run_summarise(
     review: Review, outputs: Mapping[str, str], feedback: Feedback, inputs: Iterable[str] = ()
 ) -> Result:
-    with staged(outputs, None, inputs) as staging, closing(Workers(Compute(), feedback)) as workers:
+    with (
+        staged(outputs, None, inputs, feedback) as staging,
+        closing(Workers(Compute(), feedback)) as workers,
+    ):
         layers = [layer for layer in (review.polygons, review.rectangles, review.zones) if layer]
         grid = workers.call(lambda: grid_over(layers, 1024))
         feedback.advance(0.2)
@@ -57,8 +60,10 @@ def run_summarise(
             "OUTPUT_REVIEWED": (reviewed, kind),
             "OUTPUT_TABLE": (Features("totals", _TOTAL_FIELDS, totals), "none"),
         }
+        unit = "m²" if grid.crs else "pixels or square map units"
         for name, (layer, geometry) in written.items():
             if name in staging:
+                layer = replace(layer, fields=in_unit(layer.fields, unit))
                 write_features(staging[name], layer, geometry, feedback)
         marks = reviewed.column(REVIEW.name)
         values = {
@@ -68,7 +73,6 @@ def run_summarise(
             "REJECTED_COUNT": marks.count(REJECTED),
             "ADDED_COUNT": len(reviewed.rows) - len(review.polygons.rows),
         }
-        unit = "m²" if grid.crs else "square map units"
         feedback.info(f"{totals[0][1]:,} polygons remain, covering {totals[0][2]:,.0f} {unit}.")
     return Result(staging.published(), values, feedback.warnings)
 

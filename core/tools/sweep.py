@@ -82,7 +82,7 @@ def run_sweep(
     sweep: Sweep, outputs: Mapping[str, str], feedback: Feedback, inputs: Iterable[str] = ()
 ) -> Result:
     first = next(iter(sweep.jobs.values()))
-    with staged(outputs, first.imagery, inputs) as staging:
+    with staged(outputs, first.imagery, inputs, feedback) as staging:
         with open_session(first.imagery, first.compute, feedback) as session:
             staging.protect(session.scene.files)
             reader = session.scene.reader
