@@ -82,7 +82,7 @@ class Algorithm(Base):
         "REFERENCE_POLYGONS": "Changed areas in the reference",
         "DETECTED_POLYGONS": "Changed areas found",
         "DETECTION_RATE": "Share of the changed areas found",
-        "LARGEST_MISSED_AREA": "Largest changed area not found (m²)",
+        "LARGEST_MISSED_AREA": "Largest changed area not found (m², or pixels without a CRS)",
         "FROM_TO_ACCURACY": "Overall accuracy of the class pairs",
         "FROM_TO_KAPPA": "Kappa of the class pairs",
         "BEFORE_ACCURACY": "Overall accuracy of the earlier classes",

@@ -20,7 +20,7 @@ from .shared.imagery import (
     compute_of,
     imagery_of,
 )
-from .shared.layers import RasterList
+from .shared.layers import LayerList
 from .shared.outputs import RasterOutput
 
 
@@ -35,7 +35,7 @@ class Algorithm(Base):
     )
     parameters = (
         *(
-            RasterList(
+            LayerList(
                 image.name,
                 image.label,
                 "One multi-band raster, or one raster for each band, in order.",

@@ -71,7 +71,7 @@ class Algorithm(Base):
     )
     numbers = {
         "POLYGON_COUNT": "Number of change polygons",
-        "CHANGED_AREA": "Changed area (m²)",
+        "CHANGED_AREA": "Changed area (m², or pixels without a CRS)",
         "ACCEPTED_COUNT": "Accepted polygons",
         "REJECTED_COUNT": "Rejected polygons",
         "ADDED_COUNT": "Polygons added by drawn rectangles",

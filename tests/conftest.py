@@ -67,3 +67,21 @@ def processing(tmp_path_factory):
     plugin.initProcessing()
     _KEPT_ALIVE.extend([application, plugin])
     return processing
+
+
+@pytest.fixture
+def project(processing):
+    from qgis.core import QgsProject
+
+    yield QgsProject.instance()
+    QgsProject.instance().clear()
+
+
+@pytest.fixture
+def run(processing, town, tmp_path):
+    def run(name, feedback=None, context=None, **parameters):
+        given = {"BEFORE": town.before, "AFTER": town.after, "OUTPUT": "TEMPORARY_OUTPUT"}
+        given = {**given, "OUTPUT_MASK": str(tmp_path / "mask.tif"), **parameters}
+        return processing.run(f"objectchange:{name}", given, feedback=feedback, context=context)
+
+    return run

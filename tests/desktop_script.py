@@ -11,7 +11,7 @@ from pathlib import Path
 import processing
 import pyplugin_installer
 from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProject
-from qgis.PyQt.QtCore import QEventLoop, QTimer
+from qgis.PyQt.QtCore import QEventLoop, QThreadPool, QTimer
 from qgis.utils import iface
 
 TASK = json.loads(os.environ["DESKTOP_TASK"])
@@ -54,8 +54,26 @@ def walk():
         "review": polygons.editorWidgetSetup(polygons.fields().lookupField("review")).type(),
     }
     dialog.close()
+    found["totals"] = totals_later(polygons)
     found["again"] = twice(before, after)
     return {**found, "dialogs": [opened, dialogs()], "batch": batch(), "model": model()}
+
+
+def totals_later(polygons):
+    """As a user who looks at the result first: meanwhile the run's thread ends."""
+    QThreadPool.globalInstance().waitForDone()  # ends idle threads, as half a minute does
+    wait(lambda: False, TASK.get("pause", 5))
+    dialog = processing.createAlgorithmDialog("objectchange:summarise", {"INPUT": polygons})
+    dialog.show()
+    table, final = sorted(
+        layers_after(dialog.runButton().click, "totals"), key=lambda own: own.isSpatial()
+    )
+    dialog.close()
+    return [
+        round(next(table.getFeatures())["area_m2"]),
+        final.crs().authid(),
+        polygons.crs().toWkt()[:6],
+    ]
 
 
 def twice(before, after):

@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -167,3 +168,15 @@ def qgis_process(*arguments, **environment):
 def results_of(done):
     assert done.returncode == 0, done.stdout + done.stderr
     return json.loads(done.stdout)["results"]
+
+
+def in_new_process(code, *arguments, **environment):
+    prelude = f"import sys; sys.path[:0] = [{str(ROOT / 'tests')!r}]; import conftest\n"
+    command = [sys.executable, "-c", prelude + code, *map(str, arguments)]
+    return subprocess.run(
+        command, capture_output=True, text=True, env={**os.environ, **environment}
+    )
+
+
+def snapshot(folder):
+    return {path.name: path.is_file() and path.read_bytes() for path in folder.iterdir()}

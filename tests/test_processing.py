@@ -15,19 +15,17 @@ from helpers import (
     write_pair,
     write_raster,
 )
+from in_qgis import algorithm, loaded, memory_layer
 from osgeo import gdal
 from qgis.core import (
     QgsApplication,
     QgsCoordinateReferenceSystem,
-    QgsFeature,
-    QgsGeometry,
     QgsProcessingContext,
     QgsProcessingException,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingFeedback,
     QgsProcessingOutputLayerDefinition,
     QgsProcessingUtils,
-    QgsProject,
     QgsRasterLayer,
     QgsRasterRange,
     QgsVectorFileWriter,
@@ -44,54 +42,6 @@ pytestmark = [
 ]
 METHODS = "detect learn kstest levenefuzzy neighbourcontrast polygonvalidation cva irmad"
 METHODS += " compoundclassification"
-
-
-@pytest.fixture
-def project(processing):
-    yield QgsProject.instance()
-    QgsProject.instance().clear()
-
-
-@pytest.fixture
-def run(processing, town, tmp_path):
-    def run(name, feedback=None, context=None, **parameters):
-        given = {"BEFORE": town.before, "AFTER": town.after, "OUTPUT": "TEMPORARY_OUTPUT"}
-        given = {**given, "OUTPUT_MASK": str(tmp_path / "mask.tif"), **parameters}
-        return processing.run(f"objectchange:{name}", given, feedback=feedback, context=context)
-
-    return run
-
-
-def algorithm(name):
-    return QgsApplication.processingRegistry().algorithmById(f"objectchange:{name}")
-
-
-def memory_layer(uri, rows):
-    layer = QgsVectorLayer(uri, "scratch", "memory")
-    for wkt, *values in rows:
-        feature = QgsFeature(layer.fields())
-        feature.setGeometry(QgsGeometry.fromWkt(wkt))
-        feature.setAttributes(values)
-        layer.dataProvider().addFeature(feature)
-    return layer
-
-
-def loaded(name, project, **parameters):
-    """Runs as a dialog does, with the outputs named in `parameters` as True loaded and styled."""
-    context, feedback = QgsProcessingContext(), QgsProcessingFeedback()
-    context.setProject(project)
-    for key in [key for key in parameters if key.startswith("OUTPUT")]:
-        target = "TEMPORARY_OUTPUT" if parameters[key] is True else parameters[key]
-        parameters[key] = QgsProcessingOutputLayerDefinition(target, project)
-    _, succeeded = algorithm(name).create().run(parameters, context, feedback)
-    assert succeeded, feedback.textLog()
-    layers = {}
-    for identifier, details in context.layersToLoadOnCompletion().items():
-        layer = QgsProcessingUtils.mapLayerFromString(identifier, context)
-        details.postProcessor().postProcessLayer(layer, context, feedback)
-        project.addMapLayer(context.temporaryLayerStore().takeMapLayer(layer))
-        layers[details.outputName] = layer
-    return layers
 
 
 @pytest.mark.parametrize("name", METHODS.split())
@@ -423,14 +373,41 @@ def test_an_accent_is_the_same_in_both_of_its_forms(run, town, tmp_path):
     assert areas.uniqueValues(0) == {"built-upé", "soilé", "vegetationé", "wateré"}
 
 
-@pytest.mark.parametrize(
-    ("encoding", "message"), [("cp1251", "wrong encoding"), ("utf-16", "is text in UTF-16")]
-)
-def test_text_that_is_not_utf8_is_refused_by_name(run, town, tmp_path, encoding, message):
+def test_names_in_an_unknown_code_page_are_refused(run, town, tmp_path):
     russian = {"water": "вода", "soil": "поле"}  # alike once their letters are lost
-    file = training_csv(town, tmp_path / "a.csv", lambda own, _: russian.get(own, own), encoding)
-    with pytest.raises(QgsProcessingException, match=message):
+    file = training_csv(town, tmp_path / "a.csv", lambda own, _: russian.get(own, own), "cp1251")
+    with pytest.raises(QgsProcessingException, match="wrong encoding"):
         run("compoundclassification", SAMPLES=file)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "above", "delimiter", "as_layer"),
+    [
+        ("utf-16", "", "\t", False),
+        ("utf-16-le", "", ",", False),
+        ("cp1252", "", ";", True),
+        ("utf-8-sig", "sep=;\n", ";", False),
+        ("utf-8", "Field survey, 2024\n\n", ",", True),
+    ],
+)
+def test_tables_as_spreadsheets_save_them(
+    run, town, tmp_path, encoding, above, delimiter, as_layer
+):
+    path, feedback = tmp_path / "a.csv", QgsProcessingFeedback()
+    training_csv(town, path, lambda name, _: f"{name}é")
+    path.write_text(above + path.read_text().replace(",", delimiter), encoding)
+    samples = QgsVectorLayer(str(path)) if as_layer else str(path)
+    results = run("compoundclassification", feedback, SAMPLES=samples, OUTPUT_AREAS="memory:")
+    assert results["OUTPUT_AREAS"].uniqueValues(0) == {
+        "built-upé",
+        "soilé",
+        "vegetationé",
+        "wateré",
+    }
+    assert f"{len(town.arrays.training)} in the field" in feedback.textLog()
+    assert ("Windows-1252" in feedback.textLog()) == (encoding == "cp1252")
+    with pytest.raises(QgsProcessingException, match="would overwrite the input"):
+        run("compoundclassification", SAMPLES=samples, OUTPUT_AREAS=str(path))
 
 
 def test_invariant_places_may_be_a_table_of_coordinates(run, town, tmp_path):

@@ -10,7 +10,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import NORTH, ROOT, WEST, read_raster, read_rows, run, write_raster
+from helpers import (
+    NORTH,
+    ROOT,
+    WEST,
+    in_new_process,
+    read_rows,
+    run,
+    snapshot,
+    write_raster,
+)
 from osgeo import gdal
 
 from objectchange.core.errors import Cancelled, ObjectChangeError
@@ -18,7 +27,6 @@ from objectchange.core.feedback import Feedback
 from objectchange.core.io.geopackage import layer_names
 from objectchange.core.methods.detect import Detect
 from objectchange.core.methods.kstest import KsTest
-from objectchange.core.methods.learn import Learn
 from objectchange.core.pipeline import store
 from objectchange.core.pipeline.job import Compute
 
@@ -130,10 +138,6 @@ def test_settings_out_of_range_are_refused(make):
         make()
 
 
-def snapshot(folder):
-    return {path.name: path.is_file() and path.read_bytes() for path in folder.iterdir()}
-
-
 class Watcher(Feedback):
     def __init__(self, cancel_at=2.0):
         super().__init__()
@@ -201,14 +205,6 @@ def test_two_runs_at_once_without_stderr(town, tmp_path, monkeypatch, gdal_mode)
             np.testing.assert_array_equal(result.mask, town.clean.mask)
 
 
-def in_new_process(code, *arguments, **environment):
-    prelude = f"import sys; sys.path[:0] = [{str(ROOT / 'tests')!r}]; import conftest\n"
-    command = [sys.executable, "-c", prelude + code, *map(str, arguments)]
-    return subprocess.run(
-        command, capture_output=True, text=True, env={**os.environ, **environment}
-    )
-
-
 FULL_DISK = """
 import resource, signal
 from osgeo import gdal
@@ -259,36 +255,6 @@ def test_a_kill_keeps_the_earlier_result(town, tmp_path):
     earlier = snapshot(tmp_path)
     assert in_new_process(KILLED, town.before, town.after, tmp_path).returncode == -9
     assert {k: v for k, v in snapshot(tmp_path).items() if not k.endswith(".partial")} == earlier
-
-
-STOCK = """
-sys.modules.update(numba=None, skimage=None, distributed=None)
-from helpers import read_features, run
-from objectchange.core.errors import ObjectChangeError
-from objectchange.core.methods import detect, kstest, learn
-from objectchange.core.segment.segmenter import Segmenter
-before, after, samples, folder = sys.argv[1:]
-for method in (detect.Detect(), kstest.KsTest(), learn.Learn()):
-    given = read_features("SAMPLES", samples) if isinstance(method, learn.Learn) else None
-    print(run(before, after, f"{folder}/{type(method).__name__}", method, samples=given).log)
-try:
-    run(before, after, folder, segmenter=Segmenter("watershed"))
-except ObjectChangeError as error:
-    print(error)
-"""
-
-
-def test_a_stock_install_gives_the_same_maps_and_says_how_to_speed_up(town, tmp_path):
-    done = in_new_process(STOCK, town.before, town.after, town.samples, tmp_path)
-    assert done.stdout.count("Install numba") == 3, done.stderr
-    assert "needs the Python package scikit-image" in done.stdout
-    for method in (Detect(), KsTest(), Learn()):
-        expected = town.run(
-            tmp_path, method, samples=town.examples if isinstance(method, Learn) else None
-        )
-        np.testing.assert_array_equal(
-            read_raster(tmp_path / type(method).__name__ / "mask.tif"), expected.mask
-        )
 
 
 READ_ONLY = """

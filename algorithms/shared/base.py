@@ -22,8 +22,9 @@ from ...core.errors import Cancelled, ObjectChangeError, require
 from ...core.result import Result
 from .call import Call
 from .compat import tr
+from .outputs import LayerOutput
 from .parameters import Parameter
-from .project import open_without_placeholder, reload_layers
+from .project import keep_temporary_crs, open_without_placeholder, reload_layers
 from .settings import numba_allowed
 
 GROUPS = {
@@ -102,9 +103,9 @@ class Base(QgsProcessingAlgorithm):
             with closing(Call(self, parameters, context)) as call:
                 self._read_all(call)
                 self.check(call)
+                return super().checkParameterValues(call.parameters, context)
         except ObjectChangeError as error:
             return False, str(error)
-        return super().checkParameterValues(parameters, context)
 
     def processAlgorithm(
         self,
@@ -139,6 +140,7 @@ class Base(QgsProcessingAlgorithm):
         """An empty answer leaves the results as they are."""
         if context.project():
             reload_layers(context.project(), self._written)
+        keep_temporary_crs(context, self._written)
         open_without_placeholder(context, self._written)
         return {}
 
@@ -148,7 +150,9 @@ class Base(QgsProcessingAlgorithm):
             call[parameter.name]
         from ...core.pipeline.outputs import staged
 
-        staged(call.outputs, None, call.inputs)
+        staged(call.outputs, None, call.inputs, call.feedback)
+        layers = [spec for spec in self.parameters if isinstance(spec, LayerOutput)]
+        call.open_files.guard({spec.name: spec.file(call) for spec in layers if call[spec.name]})
 
 
 def _plain(number: float) -> float:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import shlex
+import re
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
@@ -22,8 +22,10 @@ from qgis.core import (
 
 from ...core.feedback import Feedback
 from ...core.fields import Features
+from .command import command_line
 from .compat import is_null
-from .layers import Layer, as_features, file_of
+from .layers import Layer, as_features
+from .open_files import OpenFiles, file_of
 from .outputs import Output
 from .parameters import Choice
 from .project import Styler
@@ -32,10 +34,17 @@ if TYPE_CHECKING:
     from .base import Base
 
 
+_SECRET = re.compile(r"(?<=://)[^/@\s]+@|\|credential:[^|]*| password=('(\\.|[^'])*'|\S*)")
+
+
 class ProcessingFeedback(Feedback):
-    def __init__(self, target: QgsProcessingFeedback) -> None:
+    def __init__(self, target: QgsProcessingFeedback, open_files: OpenFiles) -> None:
         super().__init__()
-        self._target = target
+        self._target, self._open_files = target, open_files
+
+    def check(self) -> None:
+        super().check()
+        self._open_files.check()
 
     def show_info(self, message: str) -> None:
         self._target.pushInfo(message)
@@ -60,9 +69,12 @@ class Call:
         context: QgsProcessingContext,
         feedback: QgsProcessingFeedback | None = None,
     ) -> None:
-        self.algorithm, self.parameters, self.context = algorithm, parameters, context
+        self.algorithm, self.context, self._given = algorithm, context, parameters
+        #: As Processing is to read them, which may be from a tidied copy.
+        self.parameters = dict(parameters)
+        self.open_files = OpenFiles(context, parameters.values())
         self.checking = feedback is None
-        self.feedback = ProcessingFeedback(feedback or QgsProcessingFeedback())
+        self.feedback = ProcessingFeedback(feedback or QgsProcessingFeedback(), self.open_files)
         self.inputs: list[str] = []
         self._specs = {spec.name: spec for spec in algorithm.parameters}
         self._values: dict[str, Any] = {}
@@ -81,7 +93,7 @@ class Call:
 
     def raw(self, name: str) -> Any:
         """The value as given, out of its wrappers; None if it is empty."""
-        value = self.parameters.get(name)
+        value = self._given.get(name)
         if isinstance(value, QgsProcessingOutputLayerDefinition):
             value = value.sink
         elif isinstance(value, QgsProcessingFeatureSourceDefinition):
@@ -113,6 +125,7 @@ class Call:
         return self._scratch
 
     def close(self) -> None:
+        self.open_files.close()
         if self._scratch:
             shutil.rmtree(self._scratch, ignore_errors=True)
 
@@ -167,14 +180,14 @@ class Call:
             words += [f"--{name}={text}" for text in texts]
             if texts:
                 shown[name] = ", ".join(texts) + self._remark(name)
-        return shown, shlex.join(words)
+        return shown, command_line(words)
 
     def _as_text(self, value: Any, is_layer: bool) -> str:
         if is_layer and isinstance(value, str):
             value = QgsProcessingUtils.mapLayerFromString(value, self.context, False) or value
         if isinstance(value, QgsMapLayer):
-            return str(value.publicSource())
-        return str(value).lower() if isinstance(value, bool) else str(value)
+            value = value.publicSource()
+        return str(value).lower() if isinstance(value, bool) else _SECRET.sub("", str(value))
 
     def _remark(self, name: str) -> str:
         given = self.parameters.get(name)

@@ -6,6 +6,7 @@ from typing import Any
 
 from qgis.core import (
     Qgis,
+    QgsCoordinateReferenceSystem,
     QgsProcessing,
     QgsProcessingFeatureSource,
     QgsProcessingParameterDefinition,
@@ -23,6 +24,7 @@ if Qgis.QGIS_VERSION_INT >= 33600:
         QgsSymbolLayer.Property.FillStyle,
         QgsSymbolLayer.Property.StrokeStyle,
     )
+    WKT2 = Qgis.CrsWktVariant.Preferred
     _SOURCES, _PREFIX = Qgis.ProcessingSourceType, ""
 else:
     ADVANCED = QgsProcessingParameterDefinition.Flag.FlagAdvanced
@@ -31,6 +33,7 @@ else:
     SKIP_VALIDITY = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
     FILL_STYLE = QgsSymbolLayer.Property.PropertyFillStyle
     STROKE_STYLE = QgsSymbolLayer.Property.PropertyStrokeStyle
+    WKT2 = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED
     _SOURCES, _PREFIX = QgsProcessing.SourceType, "Type"
 
 RASTER, POLYGONS, POINTS, TABLE = (

@@ -7,18 +7,20 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qgis.core import (
     QgsFeatureRequest,
     QgsMapLayer,
+    QgsProcessingFeatureSourceDefinition,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterExtent,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterMapLayer,
     QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterRasterLayer,
-    QgsProviderRegistry,
+    QgsProcessingUtils,
     QgsRasterLayer,
     QgsVectorLayer,
 )
@@ -27,6 +29,8 @@ from qgis.PyQt.QtCore import QByteArray, QDate, QDateTime, Qt, QTime
 from ...core.errors import ObjectChangeError
 from ...core.fields import Features, Field
 from .compat import RASTER, SKIP_VALIDITY, TABLE, field_kind, is_null
+from .crs import crs_text
+from .open_files import file_of
 from .parameters import Parameter
 
 if TYPE_CHECKING:
@@ -55,63 +59,82 @@ class Layer(Parameter):
         value = call.raw(self.name)
         if value is None:
             return self._missing()
+        value = call.parameters[self.name] = self._readable(call, value)
         find = (
             call.algorithm.parameterAsLayer if self.kinds else call.algorithm.parameterAsRasterLayer
         )
-        return self._converted(call, find(call.parameters, self.name, call.context), value)
+        layer = find(call.parameters, self.name, call.context)
+        return self._converted(call, self.name, layer, value)
 
     def _missing(self) -> None:
         if not self.optional:
             raise ObjectChangeError(f"{self.name} is empty. Choose a layer for '{self.label}'.")
 
-    def _converted(self, call: Call, layer: QgsMapLayer | None, value: Any) -> Any:
+    def _readable(self, call: Call, value: Any) -> Any:
+        """What to give Processing in place of the user's value, so that it reads it rightly."""
+        from ...core.io.text_table import ENDINGS, tidied
+
+        layer = value
+        if isinstance(value, str):
+            value = call.open_files.spelled(value)
+            layer = QgsProcessingUtils.mapLayerFromString(value, call.context, False)
+        path = Path((value if layer is None else _whole_file(layer)).partition("|")[0])
+        if not self.kinds or path.suffix.lower() not in ENDINGS or not path.is_file():
+            return value
+        copy = call.scratch() / f"{len(call.inputs)}.csv"
+        if tidied(self.name, path, copy, call.feedback) == path:
+            return value
+        call.inputs.append(str(path))
+        table = QgsVectorLayer(str(copy), path.stem, "ogr")
+        table.setCrs((layer or QgsVectorLayer(str(path), "", "ogr")).crs())
+        return table
+
+    def _converted(self, call: Call, name: str, layer: QgsMapLayer | None, value: Any) -> Any:
         if layer is None and isinstance(value, str) and _SUBLAYER.match(value):
             # Processing opens only files, but its own check finds what the context holds.
-            opened = QgsRasterLayer(value, self.name, "gdal")
+            opened = QgsRasterLayer(value, name, "gdal")
             layer = call.context.temporaryLayerStore().addMapLayer(opened)
         if layer is None or not layer.isValid():
-            raise self._unreadable(layer.source() if layer else str(value))
-        self._accept(call, layer)
-        if isinstance(layer, QgsVectorLayer):
-            return call.features(self.name, layer, layer.getFeatures)
-        return _raster_file(self.name, layer)
-
-    def _accept(self, call: Call, layer: QgsMapLayer | None) -> None:
-        from ...core.io.vectors import refuse_utf16
-
-        if layer is not None and layer.providerType() == "ogr":
-            refuse_utf16(self.name, file_of(layer).partition("|")[0])
+            raise self._unreadable(layer.publicSource() if layer else str(value))
         call.note_input(layer)
+        if isinstance(layer, QgsVectorLayer):
+            return call.features(name, layer, layer.getFeatures)
+        return _raster_file(name, layer)
 
     def _unreadable(self, path: str) -> ObjectChangeError:
         from ...core.io.source import RasterFile, open_source
-        from ...core.io.vectors import refuse_utf16
 
-        if self.kinds:
-            refuse_utf16(self.name, path)
-        else:
-            open_source(self.name, RasterFile(path))  # GDAL knows why
+        if not self.kinds:
+            open_source(self.name, RasterFile(path.partition("|")[0]))  # GDAL knows why
         return ObjectChangeError(
             f"{self.name} ({path}) cannot be read. Check that the file exists and opens in QGIS."
         )
 
 
 @dataclass(frozen=True)
-class RasterList(Layer):
+class LayerList(Layer):
+    """Rasters, or with `kinds` vector layers of the first kind."""
+
     def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
-        return QgsProcessingParameterMultipleLayers(name, label, RASTER)
+        kind = self.kinds[0] if self.kinds else RASTER
+        return QgsProcessingParameterMultipleLayers(name, label, kind, None, self.optional)
 
     def read(self, call: Call) -> Any:
         value = call.raw(self.name)
         if value is None:
-            return self._missing()
-        files = []
-        for item in value if isinstance(value, (list, tuple)) else [value]:
+            self._missing()
+            return ()
+        items = value if isinstance(value, (list, tuple)) else [value]
+        call.parameters[self.name], read = [], []
+        for item in (self._readable(call, own) for own in items):
+            call.parameters[self.name].append(item)
             layers = call.algorithm.parameterAsLayerList(
                 {self.name: [item]}, self.name, call.context
             )
-            files += [self._converted(call, layer, item) for layer in layers or [None]]
-        return tuple(files)
+            for layer in layers or [None]:
+                name = f"{self.name} ({layer.name()})" if layer and self.kinds else self.name
+                read.append(self._converted(call, name, layer, item))
+        return tuple(read)
 
 
 @dataclass(frozen=True)
@@ -124,14 +147,16 @@ class Vector(Layer):
         return QgsProcessingParameterFeatureSource(name, label, self.kinds, None, self.optional)
 
     def read(self, call: Call) -> Any:
-        value, arguments = call.raw(self.name), (call.parameters, self.name, call.context)
+        value, given = call.raw(self.name), call.parameters.get(self.name)
         if value is None:
             return self._missing()
-        source = call.algorithm.parameterAsSource(*arguments)
+        if not isinstance(given, QgsProcessingFeatureSourceDefinition):  # which may pick features
+            value = call.parameters[self.name] = self._readable(call, value)
+        source = call.algorithm.parameterAsSource(call.parameters, self.name, call.context)
         if source is None:
             raise self._unreadable(str(value))
-        layer = call.algorithm.parameterAsVectorLayer({self.name: value}, *arguments[1:])
-        self._accept(call, layer)
+        plain = {self.name: value}
+        call.note_input(call.algorithm.parameterAsVectorLayer(plain, self.name, call.context))
         # Invalid geometries are repaired and reported later, whatever Processing's setting says.
         return call.features(
             self.name, source, lambda: source.getFeatures(QgsFeatureRequest(), SKIP_VALIDITY)
@@ -152,12 +177,13 @@ class Area(Parameter):
         box = call.algorithm.parameterAsExtent(*arguments)
         if box.isEmpty() or not box.isFinite():
             raise self._refusal(call.raw(self.name), "xmin,xmax,ymin,ymax [EPSG:code], or a layer")
-        crs = call.algorithm.parameterAsExtentCrs(*arguments).toWkt()
+        crs = crs_text(self.name, call.algorithm.parameterAsExtentCrs(*arguments))
         return Extent(box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum(), crs)
 
 
 def _raster_file(name: str, layer: QgsMapLayer) -> RasterFile:
-    from ...core.io.source import RasterFile, web_layer_error
+    from ...core.io.refusals import web_layer_error
+    from ...core.io.source import RasterFile
 
     if not isinstance(layer, QgsRasterLayer) or layer.providerType() != "gdal":
         raise web_layer_error(name)
@@ -174,19 +200,23 @@ def _raster_file(name: str, layer: QgsMapLayer) -> RasterFile:
         for band in bands
         if provider.sourceHasNoDataValue(band) and not provider.useSourceNoDataValue(band)
     )
-    assigned = layer.crs().toWkt() if layer.crs() != provider.crs() else ""
-    return RasterFile(layer.source(), assigned, nodata, unflagged)
+    assigned = crs_text(name, layer.crs()) if layer.crs() != provider.crs() else ""
+    # True puts in the login of an authcfg. QGIS has handed any |credential: to GDAL already.
+    path, *extras = re.split(r"\|(?=option:|credential:)", provider.dataSourceUri(True))
+    options = tuple(own.removeprefix("option:") for own in extras if own.startswith("option:"))
+    return RasterFile(path, assigned, nodata, unflagged, options)
 
 
 def _bound(value: float, unbounded: float) -> float:
     return unbounded if math.isnan(value) else value
 
 
-def file_of(layer: QgsMapLayer) -> str:
-    """The file behind a layer, with its name in that file, or ''."""
-    parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
-    path, name = parts.get("path") or "", parts.get("layerName")
-    return f"{path}|layername={name}" if path and not is_null(name) else str(path)
+def _whole_file(layer: Any) -> str:
+    """The file behind a layer, if the user has neither filtered, edited nor decoded it."""
+    if not isinstance(layer, QgsVectorLayer) or layer.providerType() != "ogr":
+        return ""
+    decoded = layer.dataProvider().encoding() not in ("UTF-8", "System", "")
+    return "" if layer.subsetString() or layer.isModified() or decoded else file_of(layer)
 
 
 def as_features(name: str, source: Any, features: Any) -> Features:
@@ -196,7 +226,7 @@ def as_features(name: str, source: Any, features: Any) -> Features:
     for feature in features:
         rows.append([_plain(value) for value in feature.attributes()])
         geometries.append(bytes(feature.geometry().asWkb()) if feature.hasGeometry() else None)
-    return Features(name, fields, rows, geometries, source.sourceCrs().toWkt())
+    return Features(name, fields, rows, geometries, crs_text(name, source.sourceCrs()))
 
 
 def _plain(value: Any) -> Any:

@@ -23,9 +23,9 @@ from qgis.core import (
 )
 
 from ...core.errors import ObjectChangeError
-from .compat import POLYGONS, tr
+from .compat import POLYGONS, TABLE, tr
+from .crs import real_crs
 from .parameters import Parameter
-from .project import real_crs
 
 if TYPE_CHECKING:
     from .call import Call
@@ -106,6 +106,12 @@ class LayerOutput(Output):
 
     def file(self, call: Call) -> str:
         """The file that the user chose, with any layer name; '' for another kind of destination."""
+        from ...core.io.formats import table_file
+
+        file = call.open_files.spelled(self._chosen(call))
+        return table_file(self.name, file) if self.kind == TABLE else file
+
+    def _chosen(self, call: Call) -> str:
         text, given = str(call.raw(self.name) or _TEMPORARY), call.parameters.get(self.name)
         if isinstance(given, QgsProcessingOutputLayerDefinition) and given.useRemapping():
             return ""
@@ -118,7 +124,7 @@ class LayerOutput(Output):
         return text if Path(text.partition("|")[0]).suffix else f"{text}.gpkg"
 
     def _direct(self, call: Call) -> bool:
-        from ...core.io.layer_writer import FORMATS
+        from ...core.io.formats import FORMATS
 
         return Path(self.file(call).partition("|")[0]).suffix.lower() in FORMATS
 
@@ -148,7 +154,7 @@ class LayerOutput(Output):
         options.driverName, options.fileEncoding = _driver(self.file(call)), "UTF-8"
         options.attributes = _own_attributes(layer)
         options.skipAttributeCreation = options.driverName == "DXF"
-        with Staging({self.name: self.file(call)}, call.inputs) as staging:
+        with Staging({self.name: self.file(call)}, call.inputs, call.feedback) as staging:
             options.layerName = staging[self.name].layer
             status, reason, *_ = QgsVectorFileWriter.writeAsVectorFormatV3(
                 layer, str(staging[self.name].path), call.context.transformContext(), options
@@ -158,7 +164,20 @@ class LayerOutput(Output):
                     f"{self.name} cannot be written: {reason} Try a GeoPackage."
                 )
             staging.check_room(self.name)
+            self._compare(call, layer, QgsVectorLayer(str(staging[self.name].path), "", "ogr"))
         return staging.published()[self.name]
+
+    def _compare(self, call: Call, layer: QgsVectorLayer, written: QgsVectorLayer) -> None:
+        """QGIS's writer does not say what a format cannot hold."""
+        name, lost = Path(self.file(call)).name, []
+        if written.isValid() and 0 <= written.featureCount() < layer.featureCount():
+            lost.append(f"{layer.featureCount() - written.featureCount()} of the rows")
+        if written.isSpatial() and real_crs(layer).isValid() and not written.crs().isValid():
+            lost.append("the CRS")
+        if written.fields().count() and _longest_text(written) < _longest_text(layer):
+            lost.append("the end of long text")
+        if lost:
+            call.feedback.warn(f"{name} lacks {' and '.join(lost)}. A GeoPackage holds everything.")
 
     def _to_sink(self, call: Call, layer: QgsVectorLayer) -> str:
         fields, own = layer.fields(), _own_attributes(layer)
@@ -182,6 +201,11 @@ class LayerOutput(Output):
             scratch.setCrs(real_crs(layer))  # QGIS 3.22 puts a layer without a CRS in degrees
         call.style_when_loaded(identifier, self.style)
         return str(identifier)
+
+
+def _longest_text(layer: QgsVectorLayer) -> int:
+    values = (value for feature in layer.getFeatures() for value in feature.attributes())
+    return max((len(value.strip()) for value in values if isinstance(value, str)), default=0)
 
 
 def _driver(file: str) -> str:

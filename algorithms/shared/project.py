@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from qgis.core import (
-    QgsCoordinateReferenceSystem,
     QgsLayerTreeLayer,
     QgsMapLayer,
     QgsProcessingContext,
@@ -16,11 +15,12 @@ from qgis.core import (
     QgsProject,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import QThread
+from qgis.PyQt.QtCore import QCoreApplication, QThread
 
 from ...core.fields import ACCEPTED, REJECTED, REVIEW
 from .compat import tr
-from .layers import file_of
+from .crs import keep_crs, real_crs
+from .open_files import file_of
 from .styles import offer
 
 
@@ -33,6 +33,12 @@ def reload_layers(project: QgsProject, written: Iterable[str]) -> None:
         if layer.providerType() in ("gdal", "ogr") and _file(file_of(layer)) in files:
             layer.reload()
             layer.triggerRepaint()
+
+
+def keep_temporary_crs(context: QgsProcessingContext, written: Iterable[str]) -> None:
+    if QThread.currentThread() == QCoreApplication.instance().thread():
+        for layer in filter(None, map(context.temporaryLayerStore().mapLayer, written)):
+            keep_crs(layer)
 
 
 def open_without_placeholder(context: QgsProcessingContext, written: Iterable[str]) -> None:
@@ -62,7 +68,7 @@ class Styler(QgsProcessingLayerPostProcessorInterface):
 
     def postProcessLayer(self, layer: QgsMapLayer, context: Any, feedback: Any) -> None:
         if isinstance(layer, QgsVectorLayer):
-            layer.setCrs(real_crs(layer))
+            keep_crs(layer)
             for index, field in enumerate(layer.fields()):
                 layer.setFieldAlias(index, tr(self._aliases.get(field.name(), "")))
             offer(layer, REVIEW.name, {tr("Accept"): ACCEPTED, tr("Reject"): REJECTED})
@@ -89,9 +95,3 @@ def _lower(node: QgsLayerTreeLayer | None) -> None:
 
 def _is_vector(node: Any) -> bool:
     return isinstance(node, QgsLayerTreeLayer) and isinstance(node.layer(), QgsVectorLayer)
-
-
-def real_crs(layer: QgsVectorLayer) -> QgsCoordinateReferenceSystem:
-    """None in place of the placeholder that a GeoPackage has for no CRS."""
-    undefined = "Undefined Cartesian" in layer.crs().toWkt()
-    return QgsCoordinateReferenceSystem() if undefined else layer.crs()

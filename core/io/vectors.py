@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import struct
 from dataclasses import replace
 from typing import Any
@@ -13,10 +12,11 @@ from ..errors import ObjectChangeError
 from ..fields import Features, Field
 from ..labels import as_text
 from .calls import gdal_errors, given
+from .crs import wkt_of
 
 _KINDS = {ogr.OFTInteger: "integer", ogr.OFTInteger64: "integer", ogr.OFTReal: "real"}
-_PLANAR = (("x", "easting", "east"), ("y", "northing", "north"))
-_GEOGRAPHIC = (("lon", "long", "lng", "longitude"), ("lat", "latitude"))
+PLANAR = (("x", "easting", "east"), ("y", "northing", "north"))
+GEOGRAPHIC = (("lon", "long", "lng", "longitude"), ("lat", "latitude"))
 
 
 def read_features(name: str, path: str) -> Features:
@@ -34,27 +34,14 @@ def read_features(name: str, path: str) -> Features:
             geometry = feature.GetGeometryRef()
             geometries.append(bytes(geometry.ExportToIsoWkb()) if geometry else None)
         crs = layer.GetSpatialRef()
-        return Features(name, fields, rows, geometries, crs.ExportToWkt() if crs else "")
-
-
-def refuse_utf16(name: str, path: str) -> None:
-    """A spreadsheet's 'Unicode text', which GDAL fails on or, in later versions, garbles."""
-    try:
-        with open(path, "rb") as file:
-            mark = file.read(2)
-    except OSError:
-        return
-    if mark in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
-        raise ObjectChangeError(
-            f"{name} ({path}) is text in UTF-16. Save it as UTF-8 ('CSV UTF-8' in a spreadsheet)."
-        )
+        return Features(name, fields, rows, geometries, wkt_of(crs) if crs else "")
 
 
 def located(features: Features) -> Features:
     """A layer as it is; a table without geometry as points from its coordinate columns."""
     if any(features.geometries) or not features.rows:
         return features
-    for (east, north), crs in ((_PLANAR, features.crs), (_GEOGRAPHIC, features.crs or "EPSG:4326")):
+    for (east, north), crs in ((PLANAR, features.crs), (GEOGRAPHIC, features.crs or "EPSG:4326")):
         if features.find(*east) is not None and features.find(*north) is not None:
             pairs = enumerate(zip(features.column(*east), features.column(*north)), 1)
             points = [_point(x, y, f"Row {row} of {features.name}") for row, (x, y) in pairs]
@@ -62,7 +49,7 @@ def located(features: Features) -> Features:
             return replace(features, geometries=points, crs=crs).subset(filled)
     raise ObjectChangeError(
         f"{features.name} has no geometry, and no columns x and y or lon and lat among: "
-        f"{', '.join(field.name for field in features.fields)}. Name them so in the first line, or "
+        f"{', '.join(field.name for field in features.fields)}. Name them so in the header, or "
         "load the file with Layer > Add Layer > Add Delimited Text Layer."
     )
 

@@ -1,0 +1,88 @@
+"""The files that QGIS has open, which a run must neither disturb nor replace under an edit."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from qgis.core import QgsMapLayer, QgsProcessingContext, QgsProviderRegistry, QgsVectorLayer
+from qgis.PyQt.QtCore import Qt
+
+from ...core.errors import ObjectChangeError
+from .compat import is_null
+
+_EDIT_SIGNALS = ("layerModified", "afterCommitChanges", "editingStopped")
+_GEOPACKAGE = re.compile(r"(GPKG:|)(.+?\.gpkg)((?:[|:].*)?)", re.IGNORECASE | re.DOTALL)
+
+
+def file_of(layer: QgsMapLayer) -> str:
+    """The file behind a layer, with its name in that file, or ''."""
+    parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
+    path, name = parts.get("path") or "", parts.get("layerName")
+    return f"{path}|layername={name}" if path and not is_null(name) else str(path)
+
+
+class OpenFiles:
+    """Of the project's layers, and of those given as parameters."""
+
+    def __init__(self, context: QgsProcessingContext, values: Iterable[Any]) -> None:
+        project = context.project()
+        items = [own for value in values for own in (value if type(value) is list else [value])]
+        self._layers = [
+            *(project.mapLayers().values() if project else ()),
+            *(item for item in items if isinstance(item, QgsMapLayer)),
+        ]
+        found = (_GEOPACKAGE.fullmatch(file_of(layer)) for layer in self._layers)
+        self._packages = [match[2] for match in found if match and os.path.isfile(match[2])]
+        self._guarded: dict[QgsVectorLayer, str] = {}
+        self._edited: set[QgsVectorLayer] = set()
+        self._connections: list[tuple[QgsVectorLayer, Any]] = []
+
+    def spelled(self, source: str) -> str:
+        """With a GeoPackage's path as QGIS has it: opening it by another drops QGIS's locks."""
+        match = _GEOPACKAGE.fullmatch(source)
+        if not match or not os.path.isfile(match[2]):
+            return source
+        path = next((own for own in self._packages if os.path.samefile(own, match[2])), match[2])
+        return match[1] + path + match[3]
+
+    def guard(self, outputs: Mapping[str, str]) -> None:
+        """Have `check` refuse these files if they have unsaved edits, now or later."""
+        from ...core.io.destination import Destination
+
+        places = {name: Destination.parse(text) for name, text in outputs.items() if text}
+        for layer in self._layers:
+            if not isinstance(layer, QgsVectorLayer) or layer.providerType() != "ogr":
+                continue
+            source = file_of(layer)
+            for name, place in places.items():
+                nearby = place.same_file(Destination.parse(source))
+                if nearby and place.clashes_with(Destination.of_input(source)):
+                    self._watch(layer, name)
+        self.check()
+
+    def _watch(self, layer: QgsVectorLayer, output: str) -> None:
+        def note() -> None:
+            (self._edited.add if layer.isModified() else self._edited.discard)(layer)
+
+        self._guarded[layer] = f"{output} would replace the layer '{layer.name()}'"
+        for signal in _EDIT_SIGNALS:
+            getattr(layer, signal).connect(note, Qt.ConnectionType.DirectConnection)
+        self._connections.append((layer, note))
+        note()
+
+    def check(self) -> None:
+        for layer in self._edited.copy():
+            raise ObjectChangeError(
+                f"{self._guarded[layer]}, which has unsaved edits. Save or discard them, or choose "
+                "another name."
+            )
+
+    def close(self) -> None:
+        for layer, note in self._connections:
+            with suppress(TypeError, RuntimeError):  # the layer was removed meanwhile
+                for signal in _EDIT_SIGNALS:
+                    getattr(layer, signal).disconnect(note)
