@@ -96,6 +96,15 @@ def test_tiles_and_threads_hardly_matter(town, tmp_path, method):
         assert len(tiled.polygons) == ndimage.label(tiled.mask == 1)[1]
 
 
+def test_tile_edges_do_not_wear_published_polygons_down(town, tmp_path):
+    whole, tiled = (
+        town.run(tmp_path, PolygonValidation("published"), compute=Compute(side)).mask
+        for side in (512, 64)
+    )
+    assert whole.any()
+    np.testing.assert_array_equal(tiled, whole)
+
+
 @pytest.mark.parametrize("method", UNSUPERVISED, ids=named)
 @pytest.mark.parametrize("flat", [False, True])
 def test_identical_images_show_nothing(town, tmp_path, method, flat):
@@ -104,7 +113,9 @@ def test_identical_images_show_nothing(town, tmp_path, method, flat):
     assert not result.polygons and not result.mask.any()
 
 
-@pytest.mark.parametrize("method", UNSUPERVISED, ids=named)
+@pytest.mark.parametrize(
+    "method", [*UNSUPERVISED, LeveneFuzzy("published"), PolygonValidation("published")], ids=named
+)
 @pytest.mark.parametrize("shape", [(1, 1), (1, 40), (3, 3), (40, 2)])
 def test_tiny_images_run(tmp_path, method, shape):
     dates = np.random.default_rng(0).uniform(10, 20, (2, 3, *shape))
