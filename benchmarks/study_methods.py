@@ -103,6 +103,18 @@ def _wang_on_objects_of(pixels: float) -> LeveneFuzzy:
     return Resized("published")
 
 
+def _wang_cut_at(membership: float) -> LeveneFuzzy:
+    class Recut(LeveneFuzzy):
+        def decide(self, population, bands, feedback):
+            decision = super().decide(population, bands, feedback)
+            population.assign(
+                lambda table: {"changed": table["candidate"] & (table["membership"] >= membership)}
+            )
+            return decision
+
+    return Recut("published")
+
+
 def claims(scenes: Scenes, _: list[str]) -> None:
     scenes.header("The papers' claims: kappa with one step switched off or changed")
     scenes.kappas("kstest, no object adjusting", KsTest(adjust=False))
@@ -121,8 +133,12 @@ def claims(scenes: Scenes, _: list[str]) -> None:
     for pixels in (100, 4200):
         name = f"levenefuzzy published, objects of {pixels} pixels"
         scenes.kappas(name, _wang_on_objects_of(pixels), True)
+    for cut in (0.4, 0.6):
+        scenes.kappas(f"levenefuzzy published, membership cut {cut}", _wang_cut_at(cut), True)
     scenes.kappas("levenefuzzy, no examples", LeveneFuzzy())
     scenes.kappas("polygonvalidation, with examples", PolygonValidation(), True)
+    published = PolygonValidation("published")
+    scenes.kappas("polygonvalidation published, with examples", published, True)
     scenes.kappas("neighbourcontrast, one scale", NeighbourContrast(level_count=1))
     scenes.kappas("neighbourcontrast published, two-means on log F", ContrastOnLogs("published"))
 
