@@ -181,9 +181,7 @@ def test_longitudes_past_180(town, tmp_path, west, degrees_first):
     files = [files[0], tmp_path / "d.tif"][:: -1 if degrees_first else 1]
     whole = (run_core(*files, tmp_path, Cva()).mask < 255).sum()
     assert whole > 0.95 * 256**2
-    strip = layer_of(
-        ["POLYGON((735000 4999000,737000 4999000,737000 4999744,735000 4999744,735000 4999000))"]
-    )
+    strip = layer_of([box(128, 117_500, 500, 118_500)])
     masked = run_core(*files, tmp_path, Cva(), {"mask": dataclasses.replace(strip, crs=crs)}).mask
     assert (masked < 255).sum() == pytest.approx(whole / 2, rel=0.05)
 
@@ -213,7 +211,8 @@ class Handler(http.server.BaseHTTPRequestHandler):
         asked = re.findall("[0-9]+", self.headers["Range"] or "")
         start, end = map(int, asked or (0, len(data)))
         part = data[start : end + 1]
-        self.send_response(401 if not known else 404 if self.path != "/a.tif" else 206 if asked else 200)
+        status = 404 if self.path != "/a.tif" else 206 if asked else 200
+        self.send_response(status if known else 401)
         self.send_header("WWW-Authenticate", 'Basic realm="a"')
         self.send_header("Content-Range", f"bytes {start}-{start + len(part) - 1}/{len(data)}")
         self.send_header("Content-Length", len(part))
