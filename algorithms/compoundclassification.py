@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from .shared import styles
 from .shared.compat import TABLE
 from .shared.detection import (
     DETECTION_NUMBERS,
+    MORE_SAMPLES,
     Detection,
     detection,
     variant,
@@ -49,6 +51,7 @@ class Algorithm(Detection):
             )
             for date, label in (("before", "earlier"), ("after", "later"))
         ),
+        replace(MORE_SAMPLES, label="More training data", help="Layers with the same fields."),
         variant("The robust variant shares covariance between classes and smooths both dates."),
         Number(
             "BETA", "Spatial weight", "How much neighbours count; 0 for not at all.", 0.5, high=100

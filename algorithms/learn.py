@@ -9,6 +9,7 @@ from .shared import styles
 from .shared.compat import POINTS
 from .shared.detection import (
     DETECTION_NUMBERS,
+    MORE_SAMPLES,
     SAMPLES_FIELD,
     THRESHOLD_USED,
     Detection,
@@ -33,7 +34,8 @@ class Algorithm(Detection):
         "the latter, include changes that you do not care about.",
         "A result of 'Detect changes' in which you accepted and rejected some polygons serves as "
         "examples as it is.",
-        "To improve the map, label the suggested places, copy them to your examples and run again.",
+        "To improve the map, label the suggested places, tick their layer under 'More examples' "
+        "and run again.",
     )
     parameters = detection(
         Vector(
@@ -44,6 +46,7 @@ class Algorithm(Detection):
             optional=False,
         ),
         replace(SAMPLES_FIELD, advanced=False),
+        replace(MORE_SAMPLES, advanced=False),
         *segmentation(),
         *ROLES,
         outputs=[

@@ -10,7 +10,7 @@ from ...core.result import Result
 from . import styles
 from .base import Base
 from .call import Call
-from .compat import POLYGONS
+from .compat import POLYGONS, TABLE
 from .imagery import (
     AFTER,
     BANDS,
@@ -23,7 +23,7 @@ from .imagery import (
     compute_of,
     imagery_of,
 )
-from .layers import Vector
+from .layers import LayerList, Vector
 from .outputs import LayerOutput, Output, PageOutput, RasterOutput
 from .parameters import Choice, FieldOf, Number, Parameter
 from .segmentation import segmenter_of
@@ -35,18 +35,24 @@ if TYPE_CHECKING:
 THRESHOLD_USED = {"THRESHOLD_USED": "Threshold used"}
 DETECTION_NUMBERS: Mapping[str, str] = {
     "POLYGON_COUNT": "Number of change polygons",
-    "CHANGED_AREA": "Changed area (m²)",
+    "CHANGED_AREA": "Changed area (m², or pixels without a CRS)",
     "CHANGED_PERCENT": "Changed share of the valid ground (%)",
-    "VALID_AREA": "Valid area (m²)",
+    "VALID_AREA": "Valid area (m², or pixels without a CRS)",
     "SCALE_USED": "Scale used",
     **SCENE_NUMBERS,
 }
 SAMPLES_FIELD = FieldOf(
     "SAMPLES_FIELD",
     "Field that says changed or not",
-    "1/0, true/false, yes/no or accepted/rejected; empty values are skipped. Empty: the field "
-    "'review', or else 'changed'.",
+    "1/0, true/false, yes/no or accepted/rejected; empty values are skipped. Empty: each "
+    "feature's 'review', or else its 'changed'.",
     of="SAMPLES",
+)
+MORE_SAMPLES = LayerList(
+    "MORE_SAMPLES",
+    "More examples",
+    "Further layers of points or polygons, such as suggested places that you labelled.",
+    kinds=(TABLE,),
 )
 _MIN_AREA = Number(
     "MIN_AREA",
@@ -102,7 +108,7 @@ def variant(departures: str) -> Choice:
 
 def optional_samples(purpose: str) -> tuple[Parameter, ...]:
     about = f"Points or polygons, changed and unchanged. {purpose}"
-    return Vector("SAMPLES", "Examples", about, advanced=False), SAMPLES_FIELD
+    return Vector("SAMPLES", "Examples", about, advanced=False), SAMPLES_FIELD, MORE_SAMPLES
 
 
 def detection(*own: Parameter, outputs: Sequence[Output] = ()) -> tuple[Parameter, ...]:
@@ -159,4 +165,5 @@ def job_of(call: Call, algorithm: type[Detection]) -> Job:
         tuple(filter(None, sample_fields)),
         own.get("OBJECTS"),
         compute_of(call),
+        own.get("MORE_SAMPLES", ()),
     )

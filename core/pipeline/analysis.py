@@ -17,6 +17,8 @@ from ..methods.base import Decision, Method
 from ..objects.objects import Objects
 from ..objects.population import Population
 from ..objects.table import Table
+from ..segment import vectorised
+from ..segment.fnea import backend
 from ..segment.segmenter import Segmenter
 from .job import Compute, Imagery, Job
 from .parcel_task import measure_parcels, parcel_groups
@@ -77,8 +79,8 @@ def measure(session: Session, job: Job, earlier: Sequence[Measurement] = ()) -> 
     grid = scene.reader.grid
     with feedback.stage(0, 0.03, "calibrate"):
         labelled, samples = None, None
-        if job.samples is not None:
-            place = partial(place_samples, job.samples, job.sample_fields, grid, feedback)
+        if job.sample_layers:
+            place = partial(place_samples, job.sample_layers, job.sample_fields, grid, feedback)
             labelled, samples = workers.call(place)
         parcels = _place_parcels(session, job)
         groups = parcel_groups(parcels, session.tile_side()) if parcels is not None else []
@@ -151,7 +153,7 @@ def fitted_segmenter(session: Session, job: Job) -> Segmenter:
 
 def _measurer(session: Session, job: Job, method: Method) -> Measurer:
     scene, workers, feedback = session.scene, session.workers, session.feedback
-    if method.levels and not workers.call(jit.available):
+    if method.levels and workers.call(backend) is vectorised:
         feedback.info(_without_numba())
     segmenter = fitted_segmenter(session, job)
     uses_scale = len(method.levels) > (segmenter.kind == "watershed")
@@ -162,6 +164,11 @@ def _measurer(session: Session, job: Job, method: Method) -> Measurer:
 
 
 def _without_numba() -> str:
+    if jit.failure():
+        return (
+            f"The installed numba does not work ({jit.failure()}), so numpy gives the same result "
+            "more slowly. A newer numba would speed it up; see docs/install.md."
+        )
     remedy = (
         f"Switch it on in the provider's settings, and unset {jit.SWITCH}"
         if jit.switched_off()

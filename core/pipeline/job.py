@@ -85,6 +85,11 @@ class Job:
     sample_fields: tuple[str, ...] = ()
     parcels: Features | None = None
     compute: Compute = field(default_factory=Compute)
+    more_samples: tuple[Features, ...] = ()
+
+    @property
+    def sample_layers(self) -> list[Features]:
+        return [layer for layer in (self.samples, *self.more_samples) if layer is not None]
 
     def __post_init__(self) -> None:
         check_range("MIN_AREA", self.min_area, 0)

@@ -2,57 +2,114 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..errors import ObjectChangeError
 from ..feedback import Feedback
-from ..fields import CHANGED, REVIEW, Features, Field
+from ..fields import AREA, CHANGED, REVIEW, SCORE, Features, Field
 from ..grid import Grid
+from ..io.geometry import geometries_in
 from ..io.shapes import Shapes
 from ..io.vectors import located
-from ..labels import as_text
+from ..labels import UNKNOWN, as_text, changed_flags
+
+
+class _Unlabelled(ObjectChangeError):
+    """A layer without examples, which is no fault if another has some."""
 
 
 def place_samples(
-    samples: Features, names: Sequence[str], grid: Grid, feedback: Feedback
+    layers: Sequence[Features], names: Sequence[str], grid: Grid, feedback: Feedback
 ) -> tuple[Features, Shapes]:
-    """The labelled samples on the grid, with the named fields only, and their shapes.
+    """The labelled samples of all layers as one, with the named fields only, and their shapes.
 
-    Without a name, the field is `review` if anything was reviewed, and else `changed`.
+    Without names, the one field holds each feature's `review` or else its `changed`.
     """
-    if not samples.rows:
-        raise ObjectChangeError(f"{samples.name} has no features. Add or select some.")
-    samples = located(samples)
-    names = list(names) or [_default_field(samples)]
-    values = list(zip(*(samples.column(name) for name in names)))
-    labelled = [any(map(as_text, row)) for row in values]
-    if not any(labelled):
-        raise ObjectChangeError(
-            f"The field {' and '.join(names)} of {samples.name} is empty throughout. Label some "
-            "features, or choose another field."
+    rows: list[Sequence[Any]] = []
+    geometries: list[bytes | None] = []
+    unlabelled = []
+    for position, layer in enumerate(layers):
+        # A further layer, such as the suggestions, need not have the first one's field.
+        usual = position and len(names) == 1 and layer.find(*names) is None
+        try:
+            own = _labelled(layer, () if usual else names, grid, feedback)
+        except _Unlabelled as error:
+            unlabelled.append(error)
+            continue
+        rows += own.rows
+        geometries += own.geometries
+    if not rows:
+        raise ObjectChangeError(str(unlabelled[0]))
+    for reason in unlabelled:
+        feedback.warn(str(reason))
+    fields = [Field(name) for name in names or [CHANGED.name]]
+    samples = Features(layers[0].name, fields, rows, geometries, grid.crs)
+    return replace(samples, geometries=()), Shapes.of(samples, grid)
+
+
+def _labelled(layer: Features, names: Sequence[str], grid: Grid, feedback: Feedback) -> Features:
+    """The layer's labelled features that lie on the grid, in its CRS."""
+    if not layer.rows:
+        raise _Unlabelled(f"{layer.name} has no features. Add or select some.")
+    layer = located(layer)
+    values, origins = _named(layer, names) if names else _marks(layer, feedback)
+    labelled = [index for index, row in enumerate(values) if any(map(as_text, row))]
+    if not labelled:
+        raise _Unlabelled(
+            f"The field {origins[0]} of {layer.name} is empty throughout. Label some features, or "
+            "choose another field."
         )
-    geometries = [shape if keep else None for shape, keep in zip(samples.geometries, labelled)]
-    shapes = Shapes.of(replace(samples, geometries=geometries), grid)
-    if not len(shapes):
+    moved = geometries_in(layer.subset(labelled), grid.crs)
+    shapes = [shape and bytes(shape.ExportToWkb()) for shape, _ in moved]
+    placed = Features(layer.name, (), [values[index] for index in labelled], shapes, grid.crs)
+    present = Shapes.of(placed, grid).owners.tolist()
+    if not present:
         raise ObjectChangeError(
-            f"None of the {sum(labelled)} features of {samples.name} lies on the images. Check the "
+            f"None of the {len(labelled)} features of {layer.name} lies on the images. Check the "
             "layer's CRS; one without a CRS must be in the coordinates of BEFORE."
         )
-    if len(shapes) < sum(labelled):
+    if len(present) < len(labelled):
         feedback.warn(
-            f"{sum(labelled) - len(shapes)} of the {sum(labelled)} features of {samples.name} lie "
+            f"{len(labelled) - len(present)} of the {len(labelled)} features of {layer.name} lie "
             "off the images or have no geometry, and are left out."
         )
-    present = np.isin(np.arange(len(values)), shapes.owners)
-    rows = [row if keep else (None,) * len(names) for row, keep in zip(values, present)]
-    return Features(samples.name, [Field(name) for name in names], rows), shapes
+    counts = Counter(origins[labelled[index]] for index in present)
+    listed = ", ".join(f"{count} in the field {field}" for field, count in counts.items())
+    feedback.info(f"Examples from {layer.name}: {listed}.")
+    return placed.subset(present)
 
 
-def _default_field(samples: Features) -> str:
-    reviewed = samples.find(REVIEW.name) is not None
-    if reviewed and (samples.find(CHANGED.name) is None or any(samples.column(REVIEW.name))):
-        return REVIEW.name
-    return CHANGED.name
+def _named(layer: Features, names: Sequence[str]) -> tuple[list[Sequence[Any]], list[str]]:
+    """Each feature's values, and the fields that they come from."""
+    if len(names) == 1:
+        _flags(layer, names[0])  # so that a bad label is reported by its own layer and row
+    return list(zip(*map(layer.column, names))), [" and ".join(names)] * len(layer.rows)
+
+
+def _marks(layer: Features, feedback: Feedback) -> tuple[list[Sequence[Any]], list[str]]:
+    """`_named` for the two usual fields. A review outranks `changed`."""
+    if layer.find(REVIEW.name) is None or layer.find(CHANGED.name) is None:
+        return _named(layer, [CHANGED.name if layer.find(REVIEW.name) is None else REVIEW.name])
+    review, changed = _flags(layer, REVIEW.name), _flags(layer, CHANGED.name)
+    reviewed = review != UNKNOWN
+    if reviewed.any() and None not in (layer.find(AREA.name), layer.find(SCORE.name)):
+        measures = zip(layer.column(AREA.name), layer.column(SCORE.name))
+        verdict = np.array([all(map(as_text, own)) for own in measures]) & ~reviewed
+        if verdict.any():
+            feedback.info(
+                f"{verdict.sum()} objects of {layer.name} are not reviewed; their 'changed' is a "
+                "method's verdict, and no example."
+            )
+        changed[verdict] = UNKNOWN
+    flags = np.where(reviewed, review, changed).tolist()
+    origins = np.where(reviewed, REVIEW.name, CHANGED.name).tolist()
+    return [[None if flag == UNKNOWN else flag] for flag in flags], origins
+
+
+def _flags(layer: Features, field: str) -> np.ndarray:
+    return changed_flags(layer.column(field), f"{layer.name} (field {field})")
