@@ -13,7 +13,7 @@ from osgeo import gdal
 
 from objectchange.core.feedback import Feedback
 from objectchange.core.fields import Features
-from objectchange.core.io.vectors import read_features
+from objectchange.core.io.vector.reader import read_features
 from objectchange.core.methods.base import Method
 from objectchange.core.pipeline.detection import run_detection
 from objectchange.core.pipeline.job import Compute, Imagery, Job

@@ -8,8 +8,8 @@ from osgeo import ogr
 from scenes import Scene, Scenes
 
 from objectchange.core.fields import CHANGED, Features
-from objectchange.core.io.source import RasterFile, open_source
-from objectchange.core.io.vectors import read_features
+from objectchange.core.io.raster.source import RasterFile, open_source
+from objectchange.core.io.vector.reader import read_features
 from objectchange.core.methods.learn import Learn
 from objectchange.core.objects.outline import points_at
 

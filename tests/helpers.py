@@ -13,7 +13,7 @@ from osgeo import gdal, gdal_array, ogr, osr
 from objectchange.core.feedback import Feedback
 from objectchange.core.fields import Features, Field
 from objectchange.core.io.crs import earthly
-from objectchange.core.io.vectors import read_features
+from objectchange.core.io.vector.reader import read_features
 from objectchange.core.methods.detect import Detect
 from objectchange.core.pipeline.detection import run_detection
 from objectchange.core.pipeline.job import Imagery, Job

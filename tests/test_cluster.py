@@ -140,7 +140,7 @@ def test_an_unreachable_scheduler(town, tmp_path, monkeypatch, address):
 def test_relative_paths_reach_a_worker_in_another_folder(town, tmp_path, nodes, monkeypatch):
     from helpers import run, write_raster
 
-    from objectchange.core.io.source import RasterFile
+    from objectchange.core.io.raster.source import RasterFile
 
     monkeypatch.chdir(tmp_path)
     shutil.copy(town.before, "before.tif")

@@ -36,7 +36,7 @@ from qgis.PyQt.QtCore import QThread
 
 from objectchange.core.errors import ObjectChangeError
 from objectchange.core.io.crs import same_crs
-from objectchange.core.io.vectors import read_features
+from objectchange.core.io.vector.reader import read_features
 from objectchange.core.methods.cva import Cva
 from objectchange.core.methods.detect import Detect
 

@@ -22,9 +22,9 @@ from osgeo import gdal
 from scipy import ndimage
 
 from objectchange.core.errors import ObjectChangeError
-from objectchange.core.io.pair import Extent
-from objectchange.core.io.source import RasterFile
+from objectchange.core.io.raster.source import RasterFile
 from objectchange.core.methods.cva import Cva
+from objectchange.core.open.pair import Extent
 from objectchange.core.pipeline.job import Compute
 
 HOLE = np.s_[:, :, :40]

@@ -8,7 +8,7 @@ from helpers import box, layer_of, read_rows
 
 from objectchange.core.errors import ObjectChangeError
 from objectchange.core.feedback import Feedback
-from objectchange.core.io.vectors import read_features
+from objectchange.core.io.vector.reader import read_features
 from objectchange.core.pipeline.job import Compute
 from objectchange.core.tools.summarise import Review, run_summarise
 

@@ -8,7 +8,7 @@ from helpers import agreement, box, layer_of, point, read_raster, read_rows, run
 from scipy import ndimage
 
 from objectchange.core.errors import ObjectChangeError
-from objectchange.core.io.vectors import read_features
+from objectchange.core.io.vector.reader import read_features
 from objectchange.core.labels import changed_flags, class_codes
 from objectchange.core.methods.compoundclassification import CompoundClassification
 from objectchange.core.methods.learn import Learn

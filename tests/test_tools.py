@@ -23,8 +23,8 @@ from scipy import ndimage
 
 from objectchange.core.errors import ObjectChangeError
 from objectchange.core.feedback import Feedback
-from objectchange.core.io.source import RasterFile
-from objectchange.core.io.vectors import read_features
+from objectchange.core.io.raster.source import RasterFile
+from objectchange.core.io.vector.reader import read_features
 from objectchange.core.methods.compoundclassification import CompoundClassification
 from objectchange.core.methods.cva import Cva
 from objectchange.core.methods.irmad import IrMad

@@ -34,8 +34,8 @@ from .open_files import file_of
 from .parameters import Parameter
 
 if TYPE_CHECKING:
-    from ...core.io.pair import Extent
-    from ...core.io.source import RasterFile
+    from ...core.io.raster.source import RasterFile
+    from ...core.open.pair import Extent
     from .call import Call
 
 _SUBLAYER = re.compile(r"[A-Z][A-Z0-9_]+:(?!//)")  # GDAL's names, such as NETCDF:"a.nc":red
@@ -72,7 +72,7 @@ class Layer(Parameter):
 
     def _readable(self, call: Call, value: Any) -> Any:
         """What to give Processing in place of the user's value, so that it reads it rightly."""
-        from ...core.io.text_table import ENDINGS, tidied
+        from ...core.io.vector.text_table import ENDINGS, tidied
 
         layer = value
         if isinstance(value, str):
@@ -102,7 +102,7 @@ class Layer(Parameter):
         return _raster_file(name, layer)
 
     def _unreadable(self, path: str) -> ObjectChangeError:
-        from ...core.io.source import RasterFile, open_source
+        from ...core.io.raster.source import RasterFile, open_source
 
         if not self.kinds:
             open_source(self.name, RasterFile(path.partition("|")[0]))  # GDAL knows why
@@ -169,7 +169,7 @@ class Area(Parameter):
         return QgsProcessingParameterExtent(name, label, optional=True)
 
     def read(self, call: Call) -> Extent | None:
-        from ...core.io.pair import Extent
+        from ...core.open.pair import Extent
 
         if call.raw(self.name) is None:
             return None
@@ -182,8 +182,8 @@ class Area(Parameter):
 
 
 def _raster_file(name: str, layer: QgsMapLayer) -> RasterFile:
-    from ...core.io.refusals import web_layer_error
-    from ...core.io.source import RasterFile
+    from ...core.io.raster.refusals import web_layer_error
+    from ...core.io.raster.source import RasterFile
 
     if not isinstance(layer, QgsRasterLayer) or layer.providerType() != "gdal":
         raise web_layer_error(name)

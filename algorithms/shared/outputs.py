@@ -106,7 +106,7 @@ class LayerOutput(Output):
 
     def file(self, call: Call) -> str:
         """The file that the user chose, with any layer name; '' for another kind of destination."""
-        from ...core.io.formats import table_file
+        from ...core.io.vector.formats import table_file
 
         file = call.open_files.spelled(self._chosen(call))
         return table_file(self.name, file) if self.kind == TABLE else file
@@ -124,7 +124,7 @@ class LayerOutput(Output):
         return text if Path(text.partition("|")[0]).suffix else f"{text}.gpkg"
 
     def _direct(self, call: Call) -> bool:
-        from ...core.io.formats import FORMATS
+        from ...core.io.vector.formats import FORMATS
 
         return Path(self.file(call).partition("|")[0]).suffix.lower() in FORMATS
 
@@ -148,7 +148,7 @@ class LayerOutput(Output):
         return written
 
     def _converted(self, call: Call, layer: QgsVectorLayer) -> str:
-        from ...core.io.staging import Staging
+        from ...core.io.publish.staging import Staging
 
         options = QgsVectorFileWriter.SaveVectorOptions()
         options.driverName, options.fileEncoding = _driver(self.file(call)), "UTF-8"

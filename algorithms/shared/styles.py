@@ -105,7 +105,7 @@ def mask(layer: QgsRasterLayer) -> None:
 
 
 def classes(layer: QgsRasterLayer) -> None:
-    from ...core.io.source import RasterFile, category_names, open_source
+    from ...core.io.raster.source import RasterFile, category_names, open_source
 
     names = category_names(open_source(layer.name(), RasterFile(layer.source()), categorical=True))
     _palette(layer, [(code, _distinct(code), name) for code, name in names.items()])

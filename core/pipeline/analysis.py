@@ -12,7 +12,7 @@ from .. import jit
 from ..errors import ObjectChangeError
 from ..feedback import Feedback
 from ..grid import Window
-from ..io.shapes import Shapes
+from ..io.vector.shapes import Shapes
 from ..methods.base import Decision, Method
 from ..objects.objects import Objects
 from ..objects.population import Population

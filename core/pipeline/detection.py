@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from ..feedback import Feedback
 from ..fields import Features, in_unit
-from ..io.layer_writer import write_features
-from ..io.staging import Staging
+from ..io.publish.staging import Staging
+from ..io.vector.writer import write_features
 from ..methods.base import Decision
 from ..objects.outline import points_at
 from ..objects.population import Population

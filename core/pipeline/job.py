@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 from ..errors import ObjectChangeError, check_range
 from ..fields import Features
-from ..io.pair import Extent
-from ..io.source import RasterFile
+from ..io.raster.source import RasterFile
 from ..methods.base import Method
+from ..open.pair import Extent
 from ..segment.segmenter import Segmenter
 
 _MOST_AUTOMATIC_THREADS = 8

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..fields import AREA, CHANGED, POLYGON_ID, REVIEW, SCORE, Field, in_unit
-from ..io.layer_writer import LayerWriter, layer_writer
-from ..io.staging import Staging
+from ..io.publish.staging import Staging
+from ..io.vector.writer import LayerWriter, layer_writer
 from ..methods.base import Decision
 from ..objects.objects import paint
 from ..objects.outline import rectangles

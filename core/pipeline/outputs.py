@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping
 
 from ..feedback import Feedback
 from ..io.destination import Destination
-from ..io.formats import check_layer_format
-from ..io.raster_writer import check_raster_format
-from ..io.source import RasterFile
-from ..io.staging import Staging
+from ..io.publish.staging import Staging
+from ..io.raster.source import RasterFile
+from ..io.raster.writer import check_raster_format
+from ..io.vector.formats import check_layer_format
 from .job import Imagery
 
 RASTERS = frozenset(

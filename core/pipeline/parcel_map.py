@@ -10,9 +10,9 @@ from functools import cache
 import numpy as np
 
 from ..fields import AREA, CHANGED, POLYGON_ID, REVIEW, SCORE, STATUS, Features, Field, in_unit
-from ..io.geometry import AreaMeter, polygon_layer
-from ..io.layer_writer import write_features
-from ..io.staging import Staging
+from ..io.publish.staging import Staging
+from ..io.vector.geometry import AreaMeter, polygon_layer
+from ..io.vector.writer import write_features
 from ..methods.base import Decision
 from ..objects.objects import paint
 from ..objects.outline import rectangles

@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import ObjectChangeError
 from ..feedback import checkpoint
 from ..grid import Window
-from ..io.shapes import Shapes
+from ..io.vector.shapes import Shapes
 from ..methods.base import Columns
 from ..objects.objects import Objects, renumbered
 from .tile_task import Measurer

@@ -11,10 +11,10 @@ from ..errors import ObjectChangeError
 from ..feedback import Feedback
 from ..fields import Features
 from ..grid import Window
-from ..io.bands import band_roles
-from ..io.shapes import Shapes
-from ..io.vectors import located
+from ..io.vector.reader import located
+from ..io.vector.shapes import Shapes
 from ..objects.tile import Bands, Tile
+from ..open.bands import band_roles
 from ..prepare.normalise import (
     centre_and_spread,
     differ_by_noise,

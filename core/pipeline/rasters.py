@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..fields import AREA, Features
-from ..io.raster_writer import RasterLayout, raster_writer
-from ..io.staging import Staging
+from ..io.publish.staging import Staging
+from ..io.raster.writer import RasterLayout, raster_writer
 from ..methods.base import CodeRaster, Decision
 from ..objects.population import Population
 from ..objects.table import Table

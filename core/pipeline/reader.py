@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..grid import Grid, Window
-from ..io.pair import Image
-from ..io.shapes import Shapes
-from ..io.warp import Placed
+from ..io.raster.warp import Placed
+from ..io.vector.shapes import Shapes
 from ..objects.tile import Bands, Tile
+from ..open.pair import Image
 from ..prepare.shift import RESAMPLING_MARGIN, resampled
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..fields import Features
 from ..grid import Window
-from ..io.png import png_bytes
+from ..io.raster.png import png_bytes
 from ..objects.population import Population
 from ..objects.table import Table
 from ..report import charts, html

@@ -13,9 +13,9 @@ from ..errors import ObjectChangeError
 from ..feedback import Feedback
 from ..fields import AREA, CHANGED, REVIEW, SCORE, Features, Field
 from ..grid import Grid
-from ..io.geometry import geometries_in
-from ..io.shapes import Shapes
-from ..io.vectors import located
+from ..io.vector.geometry import geometries_in
+from ..io.vector.reader import located
+from ..io.vector.shapes import Shapes
 from ..labels import UNKNOWN, as_text, changed_flags
 
 

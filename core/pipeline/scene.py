@@ -12,13 +12,13 @@ from ..errors import ObjectChangeError
 from ..feedback import Feedback
 from ..grid import Grid, Window
 from ..io.crs import PixelAreas
-from ..io.fill import with_nodata, with_zero_fill
-from ..io.overlay import overlay
-from ..io.pair import common_grid, image_on, open_dates
-from ..io.shapes import Shapes
-from ..io.source import RasterFile, Source
-from ..io.warp import Placed
+from ..io.raster.overlay import overlay
+from ..io.raster.source import RasterFile, Source
+from ..io.raster.warp import Placed
+from ..io.vector.shapes import Shapes
 from ..objects.tile import Bands, Tile
+from ..open.pair import common_grid, image_on, open_dates
+from ..open.unusable.fill import with_nodata, with_zero_fill
 from ..prepare.shift import Shift, agreed_shift, window_shift
 from ..stats.robust import thinned
 from .job import Imagery

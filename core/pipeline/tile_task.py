@@ -8,7 +8,7 @@ import numpy as np
 
 from ..feedback import checkpoint
 from ..grid import Window
-from ..io.shapes import Shapes
+from ..io.vector.shapes import Shapes
 from ..methods.base import Columns, Method
 from ..objects.adjacency import adjacency
 from ..objects.objects import Objects

@@ -14,10 +14,10 @@ from ..feedback import Feedback
 from ..fields import Features, Field
 from ..grid import Grid, Window
 from ..io.crs import PixelAreas
-from ..io.geometry import grid_over
-from ..io.layer_writer import write_features
-from ..io.source import RasterFile, open_source
-from ..io.vectors import located
+from ..io.raster.source import RasterFile, open_source
+from ..io.vector.geometry import grid_over
+from ..io.vector.reader import located
+from ..io.vector.writer import write_features
 from ..labels import UNKNOWN, class_codes
 from ..objects.components import regions_of
 from ..objects.seams import Rim, Seams

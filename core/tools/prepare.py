@@ -9,7 +9,7 @@ import numpy as np
 
 from ..feedback import Feedback
 from ..grid import Window
-from ..io.raster_writer import RasterLayout, raster_writer
+from ..io.raster.writer import RasterLayout, raster_writer
 from ..pipeline.analysis import open_session
 from ..pipeline.job import Compute, Imagery
 from ..pipeline.outputs import staged

@@ -12,8 +12,8 @@ from ..feedback import Feedback
 from ..fields import CHANGED, Features, Field
 from ..grid import Grid
 from ..io.crs import earthly
-from ..io.layer_writer import write_features
-from ..io.raster_writer import RasterLayout, raster_writer
+from ..io.raster.writer import RasterLayout, raster_writer
+from ..io.vector.writer import write_features
 from ..objects.outline import points_at
 from ..pipeline.job import Compute
 from ..pipeline.outputs import staged

@@ -12,9 +12,9 @@ import numpy as np
 from ..errors import ObjectChangeError, check_range
 from ..feedback import Feedback
 from ..fields import AREA, Field, in_unit
-from ..io.layer_writer import layer_writer
-from ..io.raster_writer import RasterLayout, raster_writer
-from ..io.staging import Staging
+from ..io.publish.staging import Staging
+from ..io.raster.writer import RasterLayout, raster_writer
+from ..io.vector.writer import layer_writer
 from ..methods.base import Columns, Method
 from ..objects.objects import Objects
 from ..objects.table import Table

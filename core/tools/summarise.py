@@ -13,9 +13,9 @@ from ..errors import ObjectChangeError
 from ..feedback import Feedback
 from ..fields import ACCEPTED, AREA, CHANGED, POLYGON_ID, REJECTED, REVIEW, Features, Field, in_unit
 from ..grid import Grid
-from ..io.geometry import grid_over, polygon_layer
-from ..io.layer_writer import write_features
-from ..io.overlap import Polygons
+from ..io.vector.geometry import grid_over, polygon_layer
+from ..io.vector.overlap import Polygons
+from ..io.vector.writer import write_features
 from ..labels import UNKNOWN, as_text, changed_flags
 from ..pipeline.job import Compute
 from ..pipeline.outputs import staged

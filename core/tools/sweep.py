@@ -11,8 +11,8 @@ import numpy as np
 from ..errors import ObjectChangeError, check_range
 from ..feedback import Feedback
 from ..fields import Features, Field
-from ..io.layer_writer import write_features
-from ..io.source import RasterFile
+from ..io.raster.source import RasterFile
+from ..io.vector.writer import write_features
 from ..labels import UNKNOWN
 from ..methods.base import Method
 from ..objects.objects import paint

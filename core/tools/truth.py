@@ -11,11 +11,11 @@ from ..errors import ObjectChangeError
 from ..feedback import Feedback
 from ..fields import CHANGED, Features
 from ..grid import Grid, Window
-from ..io.overlay import overlay
-from ..io.shapes import Shapes
-from ..io.source import RasterFile, category_names
-from ..io.vectors import located
-from ..io.warp import Placed
+from ..io.raster.overlay import overlay
+from ..io.raster.source import RasterFile, category_names
+from ..io.raster.warp import Placed
+from ..io.vector.reader import located
+from ..io.vector.shapes import Shapes
 from ..labels import MAX_CLASSES, UNKNOWN, as_text, changed_flags
 from ..pipeline.workers import Workers
 

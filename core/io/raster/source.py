@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from osgeo import gdal
 
-from ..errors import ObjectChangeError
-from ..grid import PIXEL_TRANSFORM, Grid, Window
-from .calls import decoded, gdal_errors, given, quietly
-from .crs import earthly
+from ...errors import ObjectChangeError
+from ...grid import PIXEL_TRANSFORM, Grid, Window
+from ..calls import decoded, gdal_errors, given, quietly
+from ..crs import earthly
 from .refusals import refuse_unusable
 
 CLASS_KEY = "CLASS_"  # band metadata such as CLASS_3=water

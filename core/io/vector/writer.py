@@ -8,14 +8,14 @@ from typing import Any
 
 from osgeo import _ogr, gdal, ogr
 
-from ..errors import ObjectChangeError
-from ..feedback import Feedback
-from ..fields import Features, Field
-from .calls import close, gdal_errors, given, succeeded
-from .crs import crs_name, spatial_reference, transformation
-from .destination import Destination
+from ...errors import ObjectChangeError
+from ...feedback import Feedback
+from ...fields import Features, Field
+from ..calls import close, gdal_errors, given, succeeded
+from ..crs import crs_name, spatial_reference, transformation
+from ..destination import Destination
+from ..geopackage import new_layer
 from .formats import FORMATS, SHAPEFILE, Losses, geojson_names
-from .geopackage import new_layer
 
 _GEOMETRIES = {
     "none": ogr.wkbNone,

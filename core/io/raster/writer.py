@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 from osgeo import gdal, gdal_array
 
-from ..errors import ObjectChangeError
-from ..grid import Grid, Window
-from .calls import close, gdal_errors, given, quietly, succeeded
-from .crs import crs_name, spatial_reference
+from ...errors import ObjectChangeError
+from ...grid import Grid, Window
+from ..calls import close, gdal_errors, given, quietly, succeeded
+from ..crs import crs_name, spatial_reference
 from .source import CLASS_KEY, COLOURS
 
 _GEOTIFF = ("GTiff", ["TILED=YES", "COMPRESS=DEFLATE", "ZLEVEL=1", "BIGTIFF=IF_SAFER"])

@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from osgeo import ogr
 
-from ..feedback import checkpoint
-from ..fields import Features
-from ..grid import Grid
-from .calls import gdal_errors, given
+from ...feedback import checkpoint
+from ...fields import Features
+from ...grid import Grid
+from ..calls import gdal_errors, given
 from .geometry import AreaMeter, as_multipolygon, geometries_on
 
 

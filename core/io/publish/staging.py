@@ -11,10 +11,10 @@ from contextlib import ExitStack
 from pathlib import Path
 from types import TracebackType
 
-from ..errors import ObjectChangeError
-from ..feedback import Feedback
-from .destination import Destination
-from .geopackage import Package, changing, layer_names
+from ...errors import ObjectChangeError
+from ...feedback import Feedback
+from ..destination import Destination
+from ..geopackage import Package, changing, layer_names
 from .reviewed import file_would_lose_work, would_lose_work
 from .swap import Swap, swapping
 

@@ -8,11 +8,11 @@ from typing import Any
 
 from osgeo import gdal, ogr
 
-from ..errors import ObjectChangeError
-from ..fields import Features, Field
-from ..labels import as_text
-from .calls import gdal_errors, given
-from .crs import wkt_of
+from ...errors import ObjectChangeError
+from ...fields import Features, Field
+from ...labels import as_text
+from ..calls import gdal_errors, given
+from ..crs import wkt_of
 
 _KINDS = {ogr.OFTInteger: "integer", ogr.OFTInteger64: "integer", ogr.OFTReal: "real"}
 PLANAR = (("x", "easting", "east"), ("y", "northing", "north"))

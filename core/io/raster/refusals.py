@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from osgeo import gdal
 
-from ..errors import ObjectChangeError
-from .calls import file_bytes, given
+from ...errors import ObjectChangeError
+from ..calls import file_bytes, given
 
 MAX_SIDE = 1_000_000
 _WEB_DRIVERS = ("WMS", "WMTS")

@@ -7,7 +7,7 @@ import uuid
 import numpy as np
 from osgeo import gdal
 
-from .calls import file_bytes, gdal_errors, given, succeeded
+from ..calls import file_bytes, gdal_errors, given, succeeded
 
 
 def png_bytes(picture: np.ndarray) -> bytes:

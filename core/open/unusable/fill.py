@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..feedback import Feedback, checkpoint
-from ..grid import Window
-from .source import Source
+from ...feedback import Feedback, checkpoint
+from ...grid import Window
+from ...io.raster.source import Source
 
 _STRIPES = 12
 _STRIPE_ROWS = 16

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ..errors import ObjectChangeError
-from ..grid import Grid
-from .crs import beside, footprint
+from ...errors import ObjectChangeError
+from ...grid import Grid
+from ..crs import beside, footprint
 from .source import RasterFile, open_source
 from .warp import Placed, place
 

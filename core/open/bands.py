@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Sequence
 
 from ..errors import ObjectChangeError
-from .source import Band, Source
+from ..io.raster.source import Band, Source
 
 MAX_BANDS = 512
 _ROLE_WORDS = {

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from osgeo import gdal
 
-from ..feedback import checkpoint
-from ..grid import Grid, Window
-from .calls import gdal_errors, given, succeeded
-from .crs import between_grids, footprint, same_crs
+from ...feedback import checkpoint
+from ...grid import Grid, Window
+from ..calls import gdal_errors, given, succeeded
+from ..crs import between_grids, footprint, same_crs
 from .source import Source
 
 _MOST_SOURCE_VALUES = 2**24

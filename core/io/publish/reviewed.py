@@ -6,9 +6,9 @@ from pathlib import Path
 
 from osgeo import gdal, ogr
 
-from ..fields import AREA, CHANGED, POLYGON_ID, REVIEW, STATUS
-from .calls import given, quietly
-from .destination import Destination
+from ...fields import AREA, CHANGED, POLYGON_ID, REVIEW, STATUS
+from ..calls import given, quietly
+from ..destination import Destination
 
 
 def would_lose_work(old: ogr.Layer | None, new: Destination) -> bool:

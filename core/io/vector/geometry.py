@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from osgeo import ogr
 
-from ..fields import Features
-from ..grid import Grid, Window
-from .calls import given, quietly, succeeded
-from .crs import PixelAreas, earthly, near_grid, passes_antimeridian, same_crs, transformation
+from ...fields import Features
+from ...grid import Grid, Window
+from ..calls import given, quietly, succeeded
+from ..crs import PixelAreas, earthly, near_grid, passes_antimeridian, same_crs, transformation
 
 
 def parts_of(geometry: ogr.Geometry) -> Iterator[ogr.Geometry]:

@@ -9,12 +9,12 @@ from typing import Any
 
 from osgeo import gdal, ogr
 
-from ..errors import ObjectChangeError
-from ..feedback import Feedback
-from ..fields import Field
-from .calls import given, quietly
-from .crs import spatial_reference
-from .destination import Destination
+from ...errors import ObjectChangeError
+from ...feedback import Feedback
+from ...fields import Field
+from ..calls import given, quietly
+from ..crs import spatial_reference
+from ..destination import Destination
 
 SHAPEFILE = "ESRI Shapefile"
 #: By ending: the driver, and its options for a layer.

@@ -8,9 +8,9 @@ import io
 import re
 from pathlib import Path
 
-from ..errors import ObjectChangeError
-from ..feedback import Feedback
-from .vectors import GEOGRAPHIC, PLANAR
+from ...errors import ObjectChangeError
+from ...feedback import Feedback
+from .reader import GEOGRAPHIC, PLANAR
 
 ENDINGS = (".csv", ".tsv", ".txt")
 _MARKS = {

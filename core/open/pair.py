@@ -11,10 +11,10 @@ import numpy as np
 from ..errors import ObjectChangeError
 from ..feedback import Feedback
 from ..grid import Grid, Window
+from ..io.crs import beside, footprint, near_grid, reproject, same_crs
+from ..io.raster.source import Band, RasterFile, Source, open_source
+from ..io.raster.warp import Placed, fineness, place
 from .bands import chosen_bands, pair_bands
-from .crs import beside, footprint, near_grid, reproject, same_crs
-from .source import Band, RasterFile, Source, open_source
-from .warp import Placed, fineness, place
 
 MAX_PIXELS = 10**11
 _COARSEN_FROM = 1.9

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from osgeo import gdal, ogr
 
-from ..feedback import checkpoint
-from ..fields import Features
-from ..grid import Grid, Window
-from .calls import gdal_errors, given, succeeded
+from ...feedback import checkpoint
+from ...fields import Features
+from ...grid import Grid, Window
+from ..calls import gdal_errors, given, succeeded
+from ..raster.warp import in_memory
 from .geometry import geometries_on, parts_of
-from .warp import in_memory
 
 
 @dataclass(frozen=True)

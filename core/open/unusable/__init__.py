@@ -1,0 +1,1 @@
+"""Ground that must enter no statistic."""
