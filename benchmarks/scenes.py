@@ -16,7 +16,9 @@ from objectchange.core.fields import Features
 from objectchange.core.io.vector.reader import read_features
 from objectchange.core.methods.base import Method
 from objectchange.core.pipeline.detection import run_detection
-from objectchange.core.pipeline.job import Compute, Imagery, Job
+from objectchange.core.pipeline.imagery import Imagery
+from objectchange.core.pipeline.job import Job
+from objectchange.core.pipeline.settings import Compute
 from objectchange.core.stats.accuracy import change_measures, error_matrix
 
 gdal.UseExceptions()

@@ -42,8 +42,10 @@ def detect(
     from .feedback import Feedback
     from .methods.detect import Detect
     from .pipeline.detection import run_detection
-    from .pipeline.job import Compute, Imagery, Job
+    from .pipeline.imagery import Imagery
+    from .pipeline.job import Job
     from .pipeline.report import Settings
+    from .pipeline.settings import Compute
 
     imagery = replace(
         Imagery.of(before, after), bands_before=tuple(bands_before), bands_after=tuple(bands_after)

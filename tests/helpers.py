@@ -16,7 +16,8 @@ from objectchange.core.io.crs import earthly
 from objectchange.core.io.vector.reader import read_features
 from objectchange.core.methods.detect import Detect
 from objectchange.core.pipeline.detection import run_detection
-from objectchange.core.pipeline.job import Imagery, Job
+from objectchange.core.pipeline.imagery import Imagery
+from objectchange.core.pipeline.job import Job
 from objectchange.core.sample.town import make_town
 from objectchange.core.stats.accuracy import error_matrix, kappa
 from objectchange.core.tools.sampledata import run_sampledata

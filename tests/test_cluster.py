@@ -15,7 +15,7 @@ from objectchange.core.feedback import Feedback
 from objectchange.core.methods.kstest import KsTest
 from objectchange.core.methods.learn import Learn
 from objectchange.core.pipeline import cluster
-from objectchange.core.pipeline.job import Compute
+from objectchange.core.pipeline.settings import Compute
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.filterwarnings(

@@ -25,7 +25,7 @@ from objectchange.core.errors import ObjectChangeError
 from objectchange.core.io.raster.source import RasterFile
 from objectchange.core.methods.cva import Cva
 from objectchange.core.open.pair import Extent
-from objectchange.core.pipeline.job import Compute
+from objectchange.core.pipeline.settings import Compute
 
 HOLE = np.s_[:, :, :40]
 

@@ -18,7 +18,7 @@ from objectchange.core.methods.learn import Learn
 from objectchange.core.methods.levenefuzzy import LeveneFuzzy
 from objectchange.core.methods.neighbourcontrast import NeighbourContrast
 from objectchange.core.methods.polygonvalidation import PolygonValidation
-from objectchange.core.pipeline.job import Compute
+from objectchange.core.pipeline.settings import Compute
 from objectchange.core.segment.segmenter import Segmenter
 
 UNSUPERVISED = [

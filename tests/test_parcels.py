@@ -7,7 +7,7 @@ from test_methods import ALL, named, samples_for
 
 from objectchange.core.errors import ObjectChangeError
 from objectchange.core.methods.cva import Cva
-from objectchange.core.pipeline.job import Compute
+from objectchange.core.pipeline.settings import Compute
 
 OBJECTS = {"OUTPUT_OBJECTS": "objects.gpkg"}
 

@@ -9,7 +9,7 @@ from helpers import box, layer_of, read_rows
 from objectchange.core.errors import ObjectChangeError
 from objectchange.core.feedback import Feedback
 from objectchange.core.io.vector.reader import read_features
-from objectchange.core.pipeline.job import Compute
+from objectchange.core.pipeline.settings import Compute
 from objectchange.core.tools.summarise import Review, run_summarise
 
 SHAPES = [box(0, 0, 10, 10), box(0, 20, 10, 25), box(40, 0, 42, 30)]  # 400, 200 and 240 m²

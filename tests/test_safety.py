@@ -28,7 +28,7 @@ from objectchange.core.io.geopackage import layer_names
 from objectchange.core.methods.detect import Detect
 from objectchange.core.methods.kstest import KsTest
 from objectchange.core.pipeline import store
-from objectchange.core.pipeline.job import Compute
+from objectchange.core.pipeline.settings import Compute
 
 
 def truncated(driver, ending, **settings):

@@ -31,7 +31,9 @@ from objectchange.core.methods.irmad import IrMad
 from objectchange.core.methods.kstest import KsTest
 from objectchange.core.methods.polygonvalidation import PolygonValidation
 from objectchange.core.objects.components import regions_of
-from objectchange.core.pipeline.job import Compute, Imagery, Job
+from objectchange.core.pipeline.imagery import Imagery
+from objectchange.core.pipeline.job import Job
+from objectchange.core.pipeline.settings import Compute
 from objectchange.core.segment.segmenter import Segmenter
 from objectchange.core.tools import accuracy
 from objectchange.core.tools.accuracy import Assessment, run_accuracy

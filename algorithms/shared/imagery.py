@@ -11,7 +11,8 @@ from .layers import Area, Layer, Vector
 from .parameters import Bands, Flag, Number, Text
 
 if TYPE_CHECKING:
-    from ...core.pipeline.job import Compute, Imagery
+    from ...core.pipeline.imagery import Imagery
+    from ...core.pipeline.settings import Compute
 
 BEFORE = Layer(
     "BEFORE", "Earlier image", "Results lie on its grid, cut to the overlap.", None, False, False
@@ -116,7 +117,7 @@ SCENE_NUMBERS = {
 
 
 def imagery_of(call: Call) -> Imagery:
-    from ...core.pipeline.job import Imagery
+    from ...core.pipeline.imagery import Imagery
 
     before, after = (
         files if isinstance(files, tuple) else (files,) if files else ()
@@ -140,7 +141,7 @@ def imagery_of(call: Call) -> Imagery:
 
 
 def compute_of(call: Call) -> Compute:
-    from ...core.pipeline.job import Compute
+    from ...core.pipeline.settings import Compute
 
     return Compute(call["TILE_SIZE"], call["THREADS"], call.get("SCHEDULER", ""))
 

@@ -1,61 +1,28 @@
-"""One method on one scene: calibrate, measure every tile, decide."""
+"""One method on one scene: calibrate it, and measure every tile."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 from .. import jit
 from ..errors import ObjectChangeError
-from ..feedback import Feedback
 from ..grid import Window
 from ..io.vector.shapes import Shapes
-from ..methods.base import Decision, Method
+from ..methods.base import Method
 from ..objects.objects import Objects
 from ..objects.population import Population
 from ..objects.table import Table
 from ..segment import vectorised
 from ..segment.fnea import backend
 from ..segment.segmenter import Segmenter
-from .job import Compute, Imagery, Job
+from .job import Job
 from .parcel_task import measure_parcels, parcel_groups
 from .samples import place_samples
-from .scene import Scene, open_scene
-from .store import Shelf, Store
+from .session import Session
+from .store import Shelf
 from .tile_task import Measurer, TileTask
-from .workers import Workers
-
-_SHARE_OF_A_PASS = 0.25
-
-
-@dataclass(frozen=True)
-class Session:
-    """An open scene, with the threads and the working space of a run."""
-
-    scene: Scene
-    workers: Workers
-    store: Store
-    feedback: Feedback
-    compute: Compute
-
-    @property
-    def layers(self) -> int:
-        return len(self.scene.windows[0].stack)
-
-    def tile_side(self, halo: int = 0) -> int:
-        return self.compute.tile_side(self.layers, halo)
-
-
-@contextmanager
-def open_session(imagery: Imagery, compute: Compute, feedback: Feedback) -> Iterator[Session]:
-    """Takes the first twentieth of the progress bar."""
-    with closing(Store()) as store, closing(Workers(compute, feedback)) as workers:
-        with feedback.stage(0, 0.05):
-            scene = open_scene(imagery, workers, feedback)
-        yield Session(scene, workers, store, feedback, compute)
 
 
 @dataclass(frozen=True)
@@ -108,27 +75,6 @@ def measure(session: Session, job: Job, earlier: Sequence[Measurement] = ()) -> 
             for arrays in layers
         ]
     return Measurement(measurer, Population(tiles, own, workers.map), parcels)
-
-
-def decide(session: Session, method: Method, population: Population) -> Decision:
-    left = 1.0
-
-    def paced(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
-        """The number of passes is the method's affair, so each takes a share of what is left."""
-        nonlocal left
-        step = _SHARE_OF_A_PASS * left / max(len(items), len(population.tiles))
-        for result in session.workers.map(function, items):
-            left -= step
-            session.feedback.advance(1 - left)
-            yield result
-
-    watched = Population(population.tiles, population.parcels, paced)
-    decision = method.decide(watched, session.scene.bands, session.feedback)
-    painted = [column for raster in decision.rasters.values() for column in raster.columns]
-    counted = [table.column for table in decision.area_tables.values()]
-    names = ["score", "changed", *(field.name for field in decision.fields), *painted, *counted]
-    watched.agree_across_seams(dict.fromkeys(names))
-    return decision
 
 
 def _place_parcels(session: Session, job: Job) -> Shapes | None:

@@ -13,13 +13,15 @@ from ..methods.base import Decision
 from ..objects.outline import points_at
 from ..objects.population import Population
 from ..result import Result
-from .analysis import Measurement, Session, decide, measure, open_session
+from .analysis import Measurement, measure
+from .deciding import decide
 from .job import Job
 from .maps import SegmentMap
 from .outputs import staged
 from .parcel_map import ParcelMap
 from .rasters import Painters, valid_area, with_areas, write_rasters
 from .report import Report, Settings
+from .session import Session, open_session
 
 _MOST_OF_THE_SCENE = 50  # percent
 

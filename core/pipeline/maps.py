@@ -17,8 +17,8 @@ from ..objects.objects import paint
 from ..objects.outline import rectangles
 from ..objects.population import Population
 from ..objects.table import Table
-from .analysis import Session
 from .regions import Regions, change_pieces, object_pieces
+from .session import Session
 
 _STRONGEST = 12
 

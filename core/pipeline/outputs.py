@@ -10,7 +10,7 @@ from ..io.publish.staging import Staging
 from ..io.raster.source import RasterFile
 from ..io.raster.writer import check_raster_format
 from ..io.vector.formats import check_layer_format
-from .job import Imagery
+from .imagery import Imagery
 
 RASTERS = frozenset(
     {

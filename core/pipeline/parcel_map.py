@@ -17,9 +17,10 @@ from ..methods.base import Decision
 from ..objects.objects import paint
 from ..objects.outline import rectangles
 from ..objects.table import Table
-from .analysis import Measurement, Session
+from .analysis import Measurement
 from .maps import Totals
 from .regions import attribute_values
+from .session import Session
 
 _HANDLING = ("ok", "overlapping", "below a pixel")
 _REPAIRED, _NOT_MEASURED = "repaired", "no data"

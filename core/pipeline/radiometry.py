@@ -23,7 +23,7 @@ from ..prepare.normalise import (
     regression,
 )
 from ..stats.robust import thinned
-from .job import Imagery
+from .imagery import Imagery
 from .reader import Radiometry, Reader
 from .survey import Survey
 from .workers import Workers

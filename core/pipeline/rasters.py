@@ -14,7 +14,7 @@ from ..io.raster.writer import RasterLayout, raster_writer
 from ..methods.base import CodeRaster, Decision
 from ..objects.population import Population
 from ..objects.table import Table
-from .analysis import Session
+from .session import Session
 
 NODATA = 255
 Painter = Callable[[Table], np.ndarray]

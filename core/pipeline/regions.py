@@ -17,7 +17,7 @@ from ..objects.objects import paint
 from ..objects.outline import LABEL, corners_of, polygons, pooled
 from ..objects.seams import Rim, Seams
 from ..objects.table import Table
-from .analysis import Session
+from .session import Session
 
 Pieces = Callable[[Table], tuple[np.ndarray, Rim]]
 

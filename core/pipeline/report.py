@@ -14,9 +14,9 @@ from ..objects.population import Population
 from ..objects.table import Table
 from ..report import charts, html
 from ..report.pictures import enlarged, stretched, with_change
-from .analysis import Session
 from .maps import Totals
 from .rasters import Painters
+from .session import Session
 
 _OVERVIEW, _CHIP = 800, 170
 

@@ -21,7 +21,7 @@ from ..open.pair import common_grid, image_on, open_dates
 from ..open.unusable.fill import with_nodata, with_zero_fill
 from ..prepare.shift import Shift, agreed_shift, window_shift
 from ..stats.robust import thinned
-from .job import Imagery
+from .imagery import Imagery
 from .radiometry import correlation, fit_radiometry, with_noise_judged
 from .reader import Radiometry, Reader
 from .survey import Survey

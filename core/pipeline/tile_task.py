@@ -14,8 +14,8 @@ from ..objects.adjacency import adjacency
 from ..objects.objects import Objects
 from ..objects.tile import Tile
 from ..segment.segmenter import Segmenter
+from .lattice import lattice
 from .reader import Radiometry, Reader
-from .survey import lattice
 
 
 @dataclass(frozen=True)

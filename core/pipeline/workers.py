@@ -12,7 +12,7 @@ from typing import Any, Protocol, TypeVar
 from ..errors import ObjectChangeError
 from ..feedback import Feedback, watch_for_stop
 from .cluster import Cluster
-from .job import Compute
+from .settings import Compute
 
 T = TypeVar("T")
 _POLL_SECONDS = 0.1

@@ -21,8 +21,8 @@ from ..io.vector.writer import write_features
 from ..labels import UNKNOWN, class_codes
 from ..objects.components import regions_of
 from ..objects.seams import Rim, Seams
-from ..pipeline.job import Compute
 from ..pipeline.outputs import staged
+from ..pipeline.settings import Compute
 from ..pipeline.workers import Workers
 from ..report import html
 from ..result import Result

@@ -10,10 +10,11 @@ import numpy as np
 from ..feedback import Feedback
 from ..grid import Window
 from ..io.raster.writer import RasterLayout, raster_writer
-from ..pipeline.analysis import open_session
-from ..pipeline.job import Compute, Imagery
+from ..pipeline.imagery import Imagery
 from ..pipeline.outputs import staged
 from ..pipeline.scene import Scene
+from ..pipeline.session import open_session
+from ..pipeline.settings import Compute
 from ..result import Result
 
 _OUTPUTS = ("OUTPUT_BEFORE", "OUTPUT_AFTER")

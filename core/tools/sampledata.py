@@ -15,8 +15,8 @@ from ..io.crs import earthly
 from ..io.raster.writer import RasterLayout, raster_writer
 from ..io.vector.writer import write_features
 from ..objects.outline import points_at
-from ..pipeline.job import Compute
 from ..pipeline.outputs import staged
+from ..pipeline.settings import Compute
 from ..pipeline.workers import Workers
 from ..result import Result
 from ..sample.town import CLASS_NAMES, MAX_SIZE, MIN_SIZE, PIXEL_SIZE, make_town

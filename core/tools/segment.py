@@ -19,10 +19,11 @@ from ..methods.base import Columns, Method
 from ..objects.objects import Objects
 from ..objects.table import Table
 from ..objects.tile import Bands, Tile
-from ..pipeline.analysis import Session, measure, open_session
+from ..pipeline.analysis import measure
 from ..pipeline.job import Job
 from ..pipeline.outputs import staged
 from ..pipeline.regions import Regions, object_pieces
+from ..pipeline.session import Session, open_session
 from ..result import Result
 
 

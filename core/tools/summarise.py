@@ -17,8 +17,8 @@ from ..io.vector.geometry import grid_over, polygon_layer
 from ..io.vector.overlap import Polygons
 from ..io.vector.writer import write_features
 from ..labels import UNKNOWN, as_text, changed_flags
-from ..pipeline.job import Compute
 from ..pipeline.outputs import staged
+from ..pipeline.settings import Compute
 from ..pipeline.workers import Workers
 from ..result import Result
 

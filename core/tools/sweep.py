@@ -18,16 +18,11 @@ from ..methods.base import Method
 from ..objects.objects import paint
 from ..objects.population import Population
 from ..objects.table import Table
-from ..pipeline.analysis import (
-    Measurement,
-    Session,
-    decide,
-    fitted_segmenter,
-    measure,
-    open_session,
-)
+from ..pipeline.analysis import Measurement, fitted_segmenter, measure
+from ..pipeline.deciding import decide
 from ..pipeline.job import Job
 from ..pipeline.outputs import staged
+from ..pipeline.session import Session, open_session
 from ..report import charts, html
 from ..result import Result
 from ..stats.accuracy import change_measures, error_matrix

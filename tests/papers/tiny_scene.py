@@ -12,8 +12,9 @@ import numpy as np
 from helpers import burn, read_rows, run, write_pair
 
 from objectchange.core.feedback import Feedback
-from objectchange.core.pipeline.analysis import open_session
-from objectchange.core.pipeline.job import Compute, Imagery
+from objectchange.core.pipeline.imagery import Imagery
+from objectchange.core.pipeline.session import open_session
+from objectchange.core.pipeline.settings import Compute
 
 SIDE, FIELD = 48, 8
 AS_GIVEN = {"normalise": False, "align": False}
