@@ -90,7 +90,7 @@ class Algorithm(Base):
     }
 
     def execute(self, call: Call) -> Result:
-        from ..core.tools.accuracy import Assessment, run_accuracy
+        from ..core.runs.accuracy import Assessment, run_accuracy
 
         truths = [
             (call[f"REFERENCE_{date}"] or call["REFERENCE"], call[f"FIELD_{date}"])

@@ -20,7 +20,7 @@ from .shared.parameters import FieldOf, Flag, Number
 from .shared.segmentation import segmentation
 
 if TYPE_CHECKING:
-    from ..core.methods.base import Method
+    from ..core.method import Method
 
 
 class Algorithm(Detection):
@@ -111,6 +111,6 @@ class Algorithm(Detection):
 
     @staticmethod
     def method_class() -> type[Method]:
-        from ..core.methods.compoundclassification import CompoundClassification
+        from ..core.decide.methods.compoundclassification import CompoundClassification
 
         return CompoundClassification

@@ -14,7 +14,7 @@ from .shared.detection import (
 from .shared.segmentation import segmentation
 
 if TYPE_CHECKING:
-    from ..core.methods.base import Method
+    from ..core.method import Method
 
 
 class Algorithm(Detection):
@@ -37,6 +37,6 @@ class Algorithm(Detection):
 
     @staticmethod
     def method_class() -> type[Method]:
-        from ..core.methods.cva import Cva
+        from ..core.decide.methods.cva import Cva
 
         return Cva

@@ -15,7 +15,7 @@ from .shared.parameters import Number
 from .shared.segmentation import segmentation
 
 if TYPE_CHECKING:
-    from ..core.methods.base import Method
+    from ..core.method import Method
 
 
 class Algorithm(Detection):
@@ -48,6 +48,6 @@ class Algorithm(Detection):
 
     @staticmethod
     def method_class() -> type[Method]:
-        from ..core.methods.detect import Detect
+        from ..core.decide.methods.detect import Detect
 
         return Detect

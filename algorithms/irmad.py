@@ -15,7 +15,7 @@ from .shared.parameters import Number
 from .shared.segmentation import segmentation
 
 if TYPE_CHECKING:
-    from ..core.methods.base import Method
+    from ..core.method import Method
 
 
 class Algorithm(Detection):
@@ -41,6 +41,6 @@ class Algorithm(Detection):
 
     @staticmethod
     def method_class() -> type[Method]:
-        from ..core.methods.irmad import IrMad
+        from ..core.decide.methods.irmad import IrMad
 
         return IrMad

@@ -16,7 +16,7 @@ from .shared.parameters import Flag, Number
 from .shared.segmentation import segmentation
 
 if TYPE_CHECKING:
-    from ..core.methods.base import Method
+    from ..core.method import Method
 
 
 class Algorithm(Detection):
@@ -93,6 +93,6 @@ class Algorithm(Detection):
 
     @staticmethod
     def method_class() -> type[Method]:
-        from ..core.methods.kstest import KsTest
+        from ..core.decide.methods.kstest import KsTest
 
         return KsTest

@@ -21,7 +21,7 @@ from .shared.outputs import LayerOutput
 from .shared.segmentation import segmentation
 
 if TYPE_CHECKING:
-    from ..core.methods.base import Method
+    from ..core.method import Method
 
 
 class Algorithm(Detection):
@@ -70,6 +70,6 @@ class Algorithm(Detection):
 
     @staticmethod
     def method_class() -> type[Method]:
-        from ..core.methods.learn import Learn
+        from ..core.decide.methods.learn import Learn
 
         return Learn

@@ -16,7 +16,7 @@ from .shared.parameters import Flag, Number, Numbers
 from .shared.segmentation import segmentation
 
 if TYPE_CHECKING:
-    from ..core.methods.base import Method
+    from ..core.method import Method
 
 
 class Algorithm(Detection):
@@ -65,6 +65,6 @@ class Algorithm(Detection):
 
     @staticmethod
     def method_class() -> type[Method]:
-        from ..core.methods.levenefuzzy import LeveneFuzzy
+        from ..core.decide.methods.levenefuzzy import LeveneFuzzy
 
         return LeveneFuzzy

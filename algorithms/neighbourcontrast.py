@@ -14,7 +14,7 @@ from .shared.parameters import Choice, Number
 from .shared.segmentation import segmentation
 
 if TYPE_CHECKING:
-    from ..core.methods.base import Method
+    from ..core.method import Method
 
 
 class Algorithm(Detection):
@@ -60,6 +60,6 @@ class Algorithm(Detection):
 
     @staticmethod
     def method_class() -> type[Method]:
-        from ..core.methods.neighbourcontrast import NeighbourContrast
+        from ..core.decide.methods.neighbourcontrast import NeighbourContrast
 
         return NeighbourContrast

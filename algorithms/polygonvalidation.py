@@ -15,7 +15,7 @@ from .shared.detection import (
 from .shared.parameters import Choice, Flag, Number
 
 if TYPE_CHECKING:
-    from ..core.methods.base import Method
+    from ..core.method import Method
 
 
 class Algorithm(Detection):
@@ -87,6 +87,6 @@ class Algorithm(Detection):
 
     @staticmethod
     def method_class() -> type[Method]:
-        from ..core.methods.polygonvalidation import PolygonValidation
+        from ..core.decide.methods.polygonvalidation import PolygonValidation
 
         return PolygonValidation

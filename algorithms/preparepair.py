@@ -67,7 +67,7 @@ class Algorithm(Base):
         check_imagery(call)
 
     def execute(self, call: Call) -> Result:
-        from ..core.tools.prepare import run_prepare
+        from ..core.runs.preparepair import run_prepare
 
         return run_prepare(
             imagery_of(call), compute_of(call), call.outputs, call.feedback, call.inputs

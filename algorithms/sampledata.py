@@ -55,7 +55,7 @@ class Algorithm(Base):
             self.addOutput(kind(name, tr(label)))
 
     def execute(self, call: Call) -> Result:
-        from ..core.tools.sampledata import run_sampledata
+        from ..core.runs.sampledata import run_sampledata
 
         paths = {name: str(Path(call["OUTPUT"], file)) for name, (file, _) in _FILES.items()}
         result = run_sampledata(call["SIZE"], call["SEED"], paths, call.feedback)

@@ -70,8 +70,8 @@ class Algorithm(Base):
         check_imagery(call)
 
     def execute(self, call: Call) -> Result:
-        from ..core.pipeline.job import Job
-        from ..core.tools.segment import BandMeans, run_segment
+        from ..core.measure.job import Job
+        from ..core.runs.segment import BandMeans, run_segment
 
         method = BandMeans(call["LEVEL_COUNT"])
         job = Job(imagery_of(call), method, segmenter_of(call), compute=compute_of(call))

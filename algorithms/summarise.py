@@ -78,7 +78,7 @@ class Algorithm(Base):
     }
 
     def execute(self, call: Call) -> Result:
-        from ..core.tools.summarise import Review, run_summarise
+        from ..core.runs.summarise import Review, run_summarise
 
         names = "INPUT", "RECTANGLES", "ZONES", "ZONE_FIELD", "KEEP_UNREVIEWED"
         review = Review(*(call[name] for name in names))

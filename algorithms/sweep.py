@@ -118,7 +118,7 @@ class Algorithm(Base):
         check_imagery(call)
 
     def execute(self, call: Call) -> Result:
-        from ..core.tools.sweep import Sweep, run_sweep
+        from ..core.runs.sweep import Sweep, run_sweep
 
         jobs = {name: job_of(call, _METHODS[name]) for name in call["METHODS"]}
         grid = call["REFERENCE"], call["REFERENCE_FIELD"], call["SCALES"], call["ALPHAS"]

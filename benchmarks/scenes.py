@@ -11,14 +11,14 @@ import numpy as np
 from checkout import print_header, print_row
 from osgeo import gdal
 
+from objectchange.core.compute.settings import Compute
 from objectchange.core.feedback import Feedback
 from objectchange.core.fields import Features
 from objectchange.core.io.vector.reader import read_features
-from objectchange.core.methods.base import Method
-from objectchange.core.pipeline.detection import run_detection
-from objectchange.core.pipeline.imagery import Imagery
-from objectchange.core.pipeline.job import Job
-from objectchange.core.pipeline.settings import Compute
+from objectchange.core.measure.job import Job
+from objectchange.core.method import Method
+from objectchange.core.open.imagery import Imagery
+from objectchange.core.runs.detection import run_detection
 from objectchange.core.stats.accuracy import change_measures, error_matrix
 
 gdal.UseExceptions()

@@ -4,8 +4,8 @@ import numpy as np
 from checkout import print_row
 from scenes import Scenes
 
-from objectchange.core.methods.detect import Detect
-from objectchange.core.methods.evidence import Tuning
+from objectchange.core.decide.evidence.fusion import Tuning
+from objectchange.core.decide.methods.detect import Detect
 
 ABLATIONS = {
     "all parts": {},

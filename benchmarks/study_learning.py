@@ -7,10 +7,10 @@ import numpy as np
 from osgeo import ogr
 from scenes import Scene, Scenes
 
+from objectchange.core.decide.methods.learn import Learn
 from objectchange.core.fields import CHANGED, Features
 from objectchange.core.io.raster.source import RasterFile, open_source
 from objectchange.core.io.vector.reader import read_features
-from objectchange.core.methods.learn import Learn
 from objectchange.core.objects.outline import points_at
 
 MIXES = [(3, 7), (7, 13), (20, 40), (67, 133), (3, 57), (55, 5)]

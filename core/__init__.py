@@ -39,13 +39,13 @@ def detect(
     # Imported here so that loading the plugin does not load scipy and GDAL's bindings.
     from dataclasses import replace
 
+    from .compute.settings import Compute
+    from .decide.methods.detect import Detect
     from .feedback import Feedback
-    from .methods.detect import Detect
-    from .pipeline.detection import run_detection
-    from .pipeline.imagery import Imagery
-    from .pipeline.job import Job
-    from .pipeline.report import Settings
-    from .pipeline.settings import Compute
+    from .measure.job import Job
+    from .open.imagery import Imagery
+    from .runs.detection import run_detection
+    from .write.report.detection import Settings
 
     imagery = replace(
         Imagery.of(before, after), bands_before=tuple(bands_before), bands_after=tuple(bands_after)

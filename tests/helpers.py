@@ -10,17 +10,17 @@ from pathlib import Path
 import numpy as np
 from osgeo import gdal, gdal_array, ogr, osr
 
+from objectchange.core.decide.methods.detect import Detect
 from objectchange.core.feedback import Feedback
 from objectchange.core.fields import Features, Field
 from objectchange.core.io.crs import earthly
 from objectchange.core.io.vector.reader import read_features
-from objectchange.core.methods.detect import Detect
-from objectchange.core.pipeline.detection import run_detection
-from objectchange.core.pipeline.imagery import Imagery
-from objectchange.core.pipeline.job import Job
+from objectchange.core.measure.job import Job
+from objectchange.core.open.imagery import Imagery
+from objectchange.core.runs.detection import run_detection
+from objectchange.core.runs.sampledata import run_sampledata
 from objectchange.core.sample.town import make_town
 from objectchange.core.stats.accuracy import error_matrix, kappa
-from objectchange.core.tools.sampledata import run_sampledata
 
 ROOT = Path(__file__).resolve().parents[1]
 SIZE = 256

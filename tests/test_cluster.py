@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 from helpers import ROOT, box, layer_of
 
+from objectchange.core.compute import cluster
+from objectchange.core.compute.settings import Compute
+from objectchange.core.decide.methods.kstest import KsTest
+from objectchange.core.decide.methods.learn import Learn
 from objectchange.core.errors import ObjectChangeError
 from objectchange.core.feedback import Feedback
-from objectchange.core.methods.kstest import KsTest
-from objectchange.core.methods.learn import Learn
-from objectchange.core.pipeline import cluster
-from objectchange.core.pipeline.settings import Compute
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.filterwarnings(

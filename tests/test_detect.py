@@ -5,7 +5,7 @@ import pytest
 from helpers import BAND_NAMES, SIZE, agreement, read_raster, read_rows, run, write_pair
 
 from objectchange import core
-from objectchange.core.methods.detect import Detect
+from objectchange.core.decide.methods.detect import Detect
 
 THIRD = np.s_[:, :, : SIZE // 3]
 REST = np.s_[:, SIZE // 3 :]
@@ -97,7 +97,7 @@ def test_warns_when_the_dates_barely_correlate(town, tmp_path):
 
 
 def test_warns_when_most_is_flagged(town, tmp_path):
-    from objectchange.core.methods.kstest import KsTest
+    from objectchange.core.decide.methods.kstest import KsTest
 
     assert any("Most of the scene" in w for w in town.run(tmp_path, KsTest("published")).warnings)
 

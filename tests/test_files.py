@@ -34,11 +34,11 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QThread
 
+from objectchange.core.decide.methods.cva import Cva
+from objectchange.core.decide.methods.detect import Detect
 from objectchange.core.errors import ObjectChangeError
 from objectchange.core.io.crs import same_crs
 from objectchange.core.io.vector.reader import read_features
-from objectchange.core.methods.cva import Cva
-from objectchange.core.methods.detect import Detect
 
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
 LOCAL = "+proj=tmerc +lon_0=-26.9 +x_0=500000 +datum=WGS84"

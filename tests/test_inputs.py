@@ -21,11 +21,11 @@ from helpers import (
 from osgeo import gdal
 from scipy import ndimage
 
+from objectchange.core.compute.settings import Compute
+from objectchange.core.decide.methods.cva import Cva
 from objectchange.core.errors import ObjectChangeError
 from objectchange.core.io.raster.source import RasterFile
-from objectchange.core.methods.cva import Cva
 from objectchange.core.open.pair import Extent
-from objectchange.core.pipeline.settings import Compute
 
 HOLE = np.s_[:, :, :40]
 

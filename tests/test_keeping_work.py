@@ -17,9 +17,9 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+from objectchange.core.decide.methods.detect import Detect
+from objectchange.core.decide.methods.learn import Learn
 from objectchange.core.io.geopackage import layer_names
-from objectchange.core.methods.detect import Detect
-from objectchange.core.methods.learn import Learn
 
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
 

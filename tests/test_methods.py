@@ -8,17 +8,17 @@ import pytest
 from helpers import SIZE, agreement, burn, read_raster, read_rows, run, write_pair
 from scipy import ndimage, stats
 
+from objectchange.core.compute.settings import Compute
+from objectchange.core.decide.methods.compoundclassification import CompoundClassification
+from objectchange.core.decide.methods.cva import Cva
+from objectchange.core.decide.methods.detect import Detect
+from objectchange.core.decide.methods.irmad import IrMad
+from objectchange.core.decide.methods.kstest import KsTest
+from objectchange.core.decide.methods.learn import Learn
+from objectchange.core.decide.methods.levenefuzzy import LeveneFuzzy
+from objectchange.core.decide.methods.neighbourcontrast import NeighbourContrast
+from objectchange.core.decide.methods.polygonvalidation import PolygonValidation
 from objectchange.core.errors import ObjectChangeError
-from objectchange.core.methods.compoundclassification import CompoundClassification
-from objectchange.core.methods.cva import Cva
-from objectchange.core.methods.detect import Detect
-from objectchange.core.methods.irmad import IrMad
-from objectchange.core.methods.kstest import KsTest
-from objectchange.core.methods.learn import Learn
-from objectchange.core.methods.levenefuzzy import LeveneFuzzy
-from objectchange.core.methods.neighbourcontrast import NeighbourContrast
-from objectchange.core.methods.polygonvalidation import PolygonValidation
-from objectchange.core.pipeline.settings import Compute
 from objectchange.core.segment.segmenter import Segmenter
 
 UNSUPERVISED = [

@@ -5,9 +5,9 @@ import pytest
 from helpers import BOW_TIE, box, burn, layer_of, read_rows, run, write_pair
 from test_methods import ALL, named, samples_for
 
+from objectchange.core.compute.settings import Compute
+from objectchange.core.decide.methods.cva import Cva
 from objectchange.core.errors import ObjectChangeError
-from objectchange.core.methods.cva import Cva
-from objectchange.core.pipeline.settings import Compute
 
 OBJECTS = {"OUTPUT_OBJECTS": "objects.gpkg"}
 

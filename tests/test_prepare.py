@@ -4,11 +4,16 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from objectchange.core.filters import box_mean, median_filter
 from objectchange.core.grid import Window
-from objectchange.core.prepare.filters import box_mean, median_filter
-from objectchange.core.prepare.histogram import Curve, matched_locally
-from objectchange.core.prepare.normalise import invariant_pixels, regression
-from objectchange.core.prepare.shift import agreed_shift, phase_correlation, resampled, window_shift
+from objectchange.core.open.alignment.shift import (
+    agreed_shift,
+    phase_correlation,
+    resampled,
+    window_shift,
+)
+from objectchange.core.open.brightness.normalise import invariant_pixels, regression
+from objectchange.core.stats.histogram import Curve, matched_locally
 
 
 def ground(seed=0, shape=(128, 128)):

@@ -1,6 +1,6 @@
 """The pieces of the HTML pages."""
 
-from objectchange.core.report import html
+from objectchange.core.write.report import html
 
 
 def test_names_stay_text_and_only_numbers_are_kept_on_one_line():

@@ -6,11 +6,11 @@ import re
 import pytest
 from helpers import box, layer_of, read_rows
 
+from objectchange.core.compute.settings import Compute
 from objectchange.core.errors import ObjectChangeError
 from objectchange.core.feedback import Feedback
 from objectchange.core.io.vector.reader import read_features
-from objectchange.core.pipeline.settings import Compute
-from objectchange.core.tools.summarise import Review, run_summarise
+from objectchange.core.runs.summarise import Review, run_summarise
 
 SHAPES = [box(0, 0, 10, 10), box(0, 20, 10, 25), box(40, 0, 42, 30)]  # 400, 200 and 240 m²
 
@@ -98,7 +98,7 @@ def test_report_is_self_contained_and_the_same_from_tiles(town, tmp_path):
 def test_class_names_stay_text_in_the_report(town, tmp_path):
     from dataclasses import replace
 
-    from objectchange.core.methods.compoundclassification import CompoundClassification
+    from objectchange.core.decide.methods.compoundclassification import CompoundClassification
 
     name, training = '<script>alert("x")</script>', town.classes["samples"]
     rows = [[name if value == "soil" else value for value in row] for row in training.rows]

@@ -22,13 +22,13 @@ from helpers import (
 )
 from osgeo import gdal
 
+from objectchange.core.compute import store
+from objectchange.core.compute.settings import Compute
+from objectchange.core.decide.methods.detect import Detect
+from objectchange.core.decide.methods.kstest import KsTest
 from objectchange.core.errors import Cancelled, ObjectChangeError
 from objectchange.core.feedback import Feedback
 from objectchange.core.io.geopackage import layer_names
-from objectchange.core.methods.detect import Detect
-from objectchange.core.methods.kstest import KsTest
-from objectchange.core.pipeline import store
-from objectchange.core.pipeline.settings import Compute
 
 
 def truncated(driver, ending, **settings):
@@ -210,7 +210,7 @@ import resource, signal
 from osgeo import gdal
 from helpers import run
 from objectchange.core.errors import ObjectChangeError
-from objectchange.core.methods.cva import Cva
+from objectchange.core.decide.methods.cva import Cva
 before, after, folder, name, file, raising = sys.argv[1:]
 (gdal.UseExceptions if raising == "True" else gdal.DontUseExceptions)()
 signal.signal(signal.SIGXFSZ, signal.SIG_IGN)

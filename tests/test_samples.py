@@ -7,11 +7,11 @@ import pytest
 from helpers import agreement, box, layer_of, point, read_raster, read_rows, run, write_pair
 from scipy import ndimage
 
+from objectchange.core.decide.methods.compoundclassification import CompoundClassification
+from objectchange.core.decide.methods.learn import Learn
 from objectchange.core.errors import ObjectChangeError
 from objectchange.core.io.vector.reader import read_features
 from objectchange.core.labels import changed_flags, class_codes
-from objectchange.core.methods.compoundclassification import CompoundClassification
-from objectchange.core.methods.learn import Learn
 
 CLASS_FIELDS = ("before", "after")
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import linalg, sparse, stats
 
-from objectchange.core.methods.levenefuzzy import chroma
-from objectchange.core.methods.neighbourcontrast import neighbour_contrast
+from objectchange.core.decide.methods.levenefuzzy import chroma
+from objectchange.core.decide.methods.neighbourcontrast import neighbour_contrast
 from objectchange.core.objects.objects import Objects
 from objectchange.core.objects.texture import glcm_features
 from objectchange.core.stats import thresholds

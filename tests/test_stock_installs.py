@@ -12,12 +12,12 @@ from helpers import ROOT, agreement, in_new_process, read_raster, snapshot
 from osgeo import gdal
 
 from objectchange.algorithms.shared.command import command_line
+from objectchange.core.decide.methods.compoundclassification import CompoundClassification
+from objectchange.core.decide.methods.detect import Detect
+from objectchange.core.decide.methods.kstest import KsTest
+from objectchange.core.decide.methods.learn import Learn
 from objectchange.core.errors import ObjectChangeError
 from objectchange.core.feedback import Feedback
-from objectchange.core.methods.compoundclassification import CompoundClassification
-from objectchange.core.methods.detect import Detect
-from objectchange.core.methods.kstest import KsTest
-from objectchange.core.methods.learn import Learn
 from objectchange.core.segment.segmenter import Segmenter
 from objectchange.core.segment.watershed import flooded_with_scipy
 

@@ -21,25 +21,25 @@ from helpers import (
 from osgeo import gdal
 from scipy import ndimage
 
+from objectchange.core.compute.settings import Compute
+from objectchange.core.decide.methods.compoundclassification import CompoundClassification
+from objectchange.core.decide.methods.cva import Cva
+from objectchange.core.decide.methods.irmad import IrMad
+from objectchange.core.decide.methods.kstest import KsTest
+from objectchange.core.decide.methods.polygonvalidation import PolygonValidation
 from objectchange.core.errors import ObjectChangeError
 from objectchange.core.feedback import Feedback
 from objectchange.core.io.raster.source import RasterFile
 from objectchange.core.io.vector.reader import read_features
-from objectchange.core.methods.compoundclassification import CompoundClassification
-from objectchange.core.methods.cva import Cva
-from objectchange.core.methods.irmad import IrMad
-from objectchange.core.methods.kstest import KsTest
-from objectchange.core.methods.polygonvalidation import PolygonValidation
+from objectchange.core.measure.job import Job
 from objectchange.core.objects.components import regions_of
-from objectchange.core.pipeline.imagery import Imagery
-from objectchange.core.pipeline.job import Job
-from objectchange.core.pipeline.settings import Compute
+from objectchange.core.open.imagery import Imagery
+from objectchange.core.runs import accuracy
+from objectchange.core.runs.accuracy import Assessment, run_accuracy
+from objectchange.core.runs.preparepair import run_prepare
+from objectchange.core.runs.segment import BandMeans, run_segment
+from objectchange.core.runs.sweep import Sweep, run_sweep
 from objectchange.core.segment.segmenter import Segmenter
-from objectchange.core.tools import accuracy
-from objectchange.core.tools.accuracy import Assessment, run_accuracy
-from objectchange.core.tools.prepare import run_prepare
-from objectchange.core.tools.segment import BandMeans, run_segment
-from objectchange.core.tools.sweep import Sweep, run_sweep
 
 
 def segment(imagery, folder, levels=1, tile=None, **segmenter):

@@ -148,7 +148,7 @@ class Base(QgsProcessingAlgorithm):
         require("scipy", "This plugin", "scipy", "python3-scipy", "reinstall QGIS with it")
         for parameter in self.parameters:
             call[parameter.name]
-        from ...core.pipeline.outputs import staged
+        from ...core.write.staged import staged
 
         staged(call.outputs, None, call.inputs, call.feedback)
         layers = [spec for spec in self.parameters if isinstance(spec, LayerOutput)]

@@ -29,8 +29,8 @@ from .parameters import Choice, FieldOf, Number, Parameter
 from .segmentation import segmenter_of
 
 if TYPE_CHECKING:
-    from ...core.methods.base import Method
-    from ...core.pipeline.job import Job
+    from ...core.measure.job import Job
+    from ...core.method import Method
 
 THRESHOLD_USED = {"THRESHOLD_USED": "Threshold used"}
 DETECTION_NUMBERS: Mapping[str, str] = {
@@ -141,8 +141,8 @@ class Detection(Base):
             call["SAMPLES"].column(name)
 
     def execute(self, call: Call) -> Result:
-        from ...core.pipeline.detection import run_detection
-        from ...core.pipeline.report import Settings
+        from ...core.runs.detection import run_detection
+        from ...core.write.report.detection import Settings
 
         job, settings = job_of(call, type(self)), Settings(*call.described())
         return run_detection(job, call.outputs, call.feedback, call.inputs, settings)
@@ -150,7 +150,7 @@ class Detection(Base):
 
 def job_of(call: Call, algorithm: type[Detection]) -> Job:
     """From those of the algorithm's parameters that the call has."""
-    from ...core.pipeline.job import Job
+    from ...core.measure.job import Job
 
     own = {spec.name: call[spec.name] for spec in algorithm.parameters if spec.name in call}
     method = algorithm.method_class()

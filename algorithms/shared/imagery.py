@@ -11,8 +11,8 @@ from .layers import Area, Layer, Vector
 from .parameters import Bands, Flag, Number, Text
 
 if TYPE_CHECKING:
-    from ...core.pipeline.imagery import Imagery
-    from ...core.pipeline.settings import Compute
+    from ...core.compute.settings import Compute
+    from ...core.open.imagery import Imagery
 
 BEFORE = Layer(
     "BEFORE", "Earlier image", "Results lie on its grid, cut to the overlap.", None, False, False
@@ -117,7 +117,7 @@ SCENE_NUMBERS = {
 
 
 def imagery_of(call: Call) -> Imagery:
-    from ...core.pipeline.imagery import Imagery
+    from ...core.open.imagery import Imagery
 
     before, after = (
         files if isinstance(files, tuple) else (files,) if files else ()
@@ -141,12 +141,12 @@ def imagery_of(call: Call) -> Imagery:
 
 
 def compute_of(call: Call) -> Compute:
-    from ...core.pipeline.settings import Compute
+    from ...core.compute.settings import Compute
 
     return Compute(call["TILE_SIZE"], call["THREADS"], call.get("SCHEDULER", ""))
 
 
 def check_imagery(call: Call) -> None:
-    from ...core.pipeline.scene import lay_out
+    from ...core.open.scene import lay_out
 
     lay_out(imagery_of(call), call.feedback)

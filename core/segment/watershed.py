@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from ..filters import box_mean, central_steps
 from ..objects.adjacency import neighbouring_pixels
 from ..objects.components import regions_of
 from ..objects.objects import paint, renumbered
-from ..prepare.filters import box_mean, central_steps
 
 _NEIGHBOURHOOD = 3  # radius over which the local threshold is taken
 _FLAT_SHARE = 0.8  # of the local mean gradient

@@ -8,11 +8,17 @@ from helpers import run, write_pair
 from scipy import ndimage
 from tiny_scene import AS_GIVEN, TinyScene, farmland
 
-from objectchange.core.methods.detect import Detect
-from objectchange.core.methods.evidence import Evidence, Tuning, View, _ordinary, measure_evidence
+from objectchange.core.decide.evidence.fusion import (
+    Evidence,
+    Tuning,
+    View,
+    _ordinary,
+    measure_evidence,
+)
+from objectchange.core.decide.evidence.surprise import Surprise
+from objectchange.core.decide.methods.detect import Detect
 from objectchange.core.objects.objects import Objects
 from objectchange.core.objects.table import Table
-from objectchange.core.stats.surprise import Surprise
 from objectchange.core.stats.thresholds import otsu
 
 VIEW = View(np.eye(1), busy_floor=0.01, energy_floor=0.001, texture=1)

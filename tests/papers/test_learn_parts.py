@@ -7,15 +7,15 @@ import pytest
 from helpers import layer_of, point, run, write_pair
 from tiny_scene import AS_GIVEN, SIDE, TinyScene, farmland
 
-from objectchange.core.methods.examples import Examples
-from objectchange.core.methods.features import _whitener
-from objectchange.core.methods.learn import (
+from objectchange.core.decide.evidence.features import _whitener
+from objectchange.core.decide.methods.learn import (
     Learn,
     _thinned_examples,
     _threshold,
     _train,
     _worth_labelling,
 )
+from objectchange.core.decide.shared.examples import Examples
 from objectchange.core.objects.objects import Objects
 
 

@@ -8,7 +8,7 @@ from helpers import layer_of, point, read_raster, read_rows
 from scipy import special, stats
 from tiny_scene import VARIANTS, TinyScene, assert_fields, borders, painted
 
-from objectchange.core.methods.compoundclassification import CompoundClassification
+from objectchange.core.decide.methods.compoundclassification import CompoundClassification
 from objectchange.core.segment.segmenter import Segmenter
 
 SEGMENTER = Segmenter(scale=3)

@@ -16,7 +16,7 @@ from tiny_scene import (
     robust_sigma,
 )
 
-from objectchange.core.methods.kstest import KsTest
+from objectchange.core.decide.methods.kstest import KsTest
 from objectchange.core.segment.segmenter import Segmenter
 
 SEGMENTER = Segmenter(scale=3)  # cuts each field into parts, for adjusting to join

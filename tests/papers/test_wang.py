@@ -17,7 +17,7 @@ from tiny_scene import (
     two_means_cut,
 )
 
-from objectchange.core.methods.levenefuzzy import LeveneFuzzy
+from objectchange.core.decide.methods.levenefuzzy import LeveneFuzzy
 from objectchange.core.segment.segmenter import Segmenter
 
 SEGMENTER = Segmenter(scale=12)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from tiny_scene import VARIANTS, TinyScene, borders, farmland, painted, two_means_cut
 
-from objectchange.core.methods.neighbourcontrast import NeighbourContrast
+from objectchange.core.decide.methods.neighbourcontrast import NeighbourContrast
 from objectchange.core.segment.segmenter import Segmenter
 
 SCALE = 4

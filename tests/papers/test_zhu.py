@@ -16,7 +16,7 @@ from tiny_scene import (
     robust_sigma,
 )
 
-from objectchange.core.methods.polygonvalidation import PolygonValidation
+from objectchange.core.decide.methods.polygonvalidation import PolygonValidation
 
 SQUARE = np.ones((3, 3), bool)
 

@@ -11,10 +11,10 @@ from dataclasses import replace
 import numpy as np
 from helpers import burn, read_rows, run, write_pair
 
+from objectchange.core.compute.settings import Compute
 from objectchange.core.feedback import Feedback
-from objectchange.core.pipeline.imagery import Imagery
-from objectchange.core.pipeline.session import open_session
-from objectchange.core.pipeline.settings import Compute
+from objectchange.core.open.imagery import Imagery
+from objectchange.core.open.session import open_session
 
 SIDE, FIELD = 48, 8
 AS_GIVEN = {"normalise": False, "align": False}

@@ -1,0 +1,1 @@
+"""Where tile tasks run, and where their results wait."""

@@ -1,0 +1,33 @@
+"""Letting a method decide on a measured scene."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from ..method import Decision, Method
+from ..objects.population import Population
+from ..open.session import Session
+
+_SHARE_OF_A_PASS = 0.25
+
+
+def decide(session: Session, method: Method, population: Population) -> Decision:
+    left = 1.0
+
+    def paced(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+        """The number of passes is the method's affair, so each takes a share of what is left."""
+        nonlocal left
+        step = _SHARE_OF_A_PASS * left / max(len(items), len(population.tiles))
+        for result in session.workers.map(function, items):
+            left -= step
+            session.feedback.advance(1 - left)
+            yield result
+
+    watched = Population(population.tiles, population.parcels, paced)
+    decision = method.decide(watched, session.scene.bands, session.feedback)
+    painted = [column for raster in decision.rasters.values() for column in raster.columns]
+    counted = [table.column for table in decision.area_tables.values()]
+    names = ["score", "changed", *(field.name for field in decision.fields), *painted, *counted]
+    watched.agree_across_seams(dict.fromkeys(names))
+    return decision

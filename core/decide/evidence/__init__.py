@@ -1,0 +1,1 @@
+"""The evidence of change that `detect` and `learn` share."""

@@ -1,0 +1,236 @@
+"""Li et al.: both dates classified together, with class transitions and a Markov random field."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse, special
+
+from ...errors import ObjectChangeError, check_choice, check_range
+from ...feedback import Feedback
+from ...fields import Features, Field
+from ...labels import UNKNOWN, class_codes
+from ...method import VARIANTS, AreaTable, CodeRaster, Columns, Decision, Method
+from ...objects.adjacency import border_matrix
+from ...objects.objects import Objects
+from ...objects.population import Population
+from ...objects.table import Table
+from ...objects.tile import Bands, Tile
+from ...stats.gaussian import GaussianClasses
+from ...stats.icm import Context, icm
+from ..shared.direction import DIRECTION, brighter_or_darker
+
+_DATES = ("before", "after")
+_FEWEST_SAMPLES = 3
+_SETTLED = 1e-4  # share of the objects that may still move
+_FROM, _TO = Field("from_class", "From class", "text"), Field("to_class", "To class", "text")
+
+
+class Matrices(NamedTuple):
+    """Eq. 14, for m earlier and n later classes. Each row adds up to 1."""
+
+    transitions: np.ndarray  # (m, n)
+    adjacency_before: np.ndarray  # (m, m)
+    adjacency_after: np.ndarray  # (n, n)
+
+
+@dataclass(frozen=True)
+class CompoundClassification(Method):
+    """`classes` is (dates, samples): the index in `names` of each sample's class, or UNKNOWN."""
+
+    title = "Compound classification (Li et al.)"
+    object_size = 30.0
+    needs_edges = True
+
+    variant: str = "robust"
+    beta: float = 0.5
+    transitions: bool = True
+    subclasses: int = 2
+    iterations: int = 20
+    names: tuple[str, ...] = ()
+    classes: np.ndarray = field(default_factory=lambda: np.empty((2, 0), np.int32))
+
+    def __post_init__(self) -> None:
+        check_choice("VARIANT", self.variant, VARIANTS)
+        check_range("BETA", self.beta, 0, 100)
+        check_range("SUBCLASSES", self.subclasses, 1, 16)
+        check_range("ITERATIONS", self.iterations, 1, 1000)
+
+    def with_samples(self, samples: Features | None, feedback: Feedback) -> Method:
+        if samples is None or len(samples.fields) != 2:
+            raise ObjectChangeError(
+                "Compound classification needs training data. Give SAMPLES, with the class at each "
+                "date in FIELD_BEFORE and FIELD_AFTER."
+            )
+        names, classes = class_codes(list(zip(*samples.rows)))
+        for date, own in zip(_DATES, classes):
+            _require_two_classes(own, names, date)
+        return replace(self, names=names, classes=classes)
+
+    def measure(self, tile: Tile, objects: Objects) -> Columns:
+        means = objects.mean(tile.stack)
+        return {"means": means, "direction": brighter_or_darker(means)}
+
+    def decide(self, population: Population, bands: Bands, feedback: Feedback) -> Decision:
+        models = self._train(population, feedback)
+
+        def classify(table: Table) -> Columns:
+            """Each date's log-likelihoods, (objects, classes), and the best, (objects, dates)."""
+            own = [m.log_likelihoods(date) for m, date in zip(models, np.hsplit(table["means"], 2))]
+            classes = np.column_stack([date.argmax(axis=1) for date in own]).astype(np.uint8)
+            return {**dict(zip(_DATES, own)), "classes": classes}
+
+        population.assign(classify)
+        shape = [len(model.codes) for model in models]
+        matrices, rounds = _matrices(population, shape), 0
+        while (self.beta or self.transitions) and rounds < self.iterations:
+            rounds += 1
+            moved = self._revise(population, self._context(matrices))
+            matrices = _matrices(population, shape)
+            if moved <= _SETTLED:
+                break
+        feedback.info(f"The classes were revised in {rounds} rounds.")
+        context = self._context(matrices)
+        population.assign(lambda table: self._compare(table, models, context))
+        return self._decision(models, matrices, rounds)
+
+    def _train(self, population: Population, feedback: Feedback) -> list[GaussianClasses]:
+        means, sample, _ = population.marked("means")
+        robust = self.variant == "robust"
+        models = []
+        for date, rows, own in zip(_DATES, np.hsplit(means, 2), self.classes):
+            known = own[sample] != UNKNOWN
+            classes = own[sample][known]
+            _require_two_classes(classes, self.names, date)
+            for code in np.unique(own[own != UNKNOWN]):
+                count = np.count_nonzero(classes == code)
+                if count < _FEWEST_SAMPLES:
+                    raise ObjectChangeError(
+                        f"The class '{self.names[code]}' has {count} samples on valid ground at "
+                        f"the {date} date. Give it at least {_FEWEST_SAMPLES}, or remove it."
+                    )
+                if count <= rows.shape[1]:
+                    feedback.warn(
+                        f"The class '{self.names[code]}' has only {count} samples at the {date} "
+                        f"date, for {rows.shape[1]} bands. Add more for a reliable result."
+                    )
+            pooling = rows.shape[1] if robust else 0.01
+            models.append(GaussianClasses.fit(rows[known], classes, self.subclasses, pooling))
+        return models
+
+    def _context(self, matrices: Matrices) -> Context:
+        """Eq. 13 has a spatial term for the first date only."""
+        transitions, first, second = matrices
+        spatial = [self.beta * first, self.beta * second * (self.variant == "robust")]
+        return Context(np.log(transitions) * self.transitions, spatial)
+
+    def _revise(self, population: Population, context: Context) -> float:
+        """Run ICM everywhere, and give the share of the objects that moved."""
+
+        def revise(table: Table) -> Columns:
+            earlier = table["classes"]
+            classes = icm([table[date] for date in _DATES], earlier, _links(table), context)
+            moved = (classes != earlier).any(axis=1)[table["inside"] > 0]
+            return {"classes": classes, "moved": np.array([moved.sum(), len(moved)])}
+
+        population.assign(revise)
+        moved, objects = np.sum([table["moved"] for table in population.tiles], axis=0)
+        return float(moved / objects)
+
+    def _compare(
+        self, table: Table, models: Sequence[GaussianClasses], context: Context
+    ) -> Columns:
+        classes = table["classes"]
+        before, after = (model.codes[own] for model, own in zip(models, classes.T))
+        first, second = context.support([table[date] for date in _DATES], classes, _links(table))
+        stays = np.equal.outer(*(model.codes for model in models))
+        total, same = np.full((2, len(table)), -np.inf)
+        for a, transitions in enumerate(context.temporal):
+            joint = first[:, [a]] + second + transitions
+            total = np.logaddexp(total, special.logsumexp(joint, axis=1))
+            same = np.logaddexp(same, joint[:, stays[a]].max(axis=1, initial=-np.inf))
+        pair = (before * len(self.names) + after + 1).astype(np.int32)
+        values = self._raster_values()
+        return {
+            "score": (1 - np.exp(same - total)).astype(np.float32),
+            "changed": pair * (before != after),
+            "pair": pair,
+            _FROM.name: before,
+            _TO.name: after,
+            "map_before": values[before],
+            "map_after": values[after],
+        }
+
+    def _raster_values(self) -> np.ndarray:
+        """Classes that are small whole numbers keep them; others count from 1."""
+        own = all(name.isdecimal() and 0 < int(name) < 255 for name in self.names)
+        return np.array(list(map(int, self.names)) if own else range(1, len(self.names) + 1), "u1")
+
+    def _decision(
+        self, models: Sequence[GaussianClasses], matrices: Matrices, rounds: int
+    ) -> Decision:
+        first, second = ([self.names[code] for code in model.codes] for model in models)
+        by_value = dict(zip(self._raster_values().tolist(), self.names))
+        categories = [by_value.get(value, "") for value in range(max(by_value) + 1)]
+        chance = Field("p", "Probability")
+        transitions = _cells(first, second, matrices.transitions)
+        by_date = (first, matrices.adjacency_before), (second, matrices.adjacency_after)
+        adjacencies = [
+            [date, *cell]
+            for date, (names, matrix) in zip(_DATES, by_date)
+            for cell in _cells(names, names, matrix)
+        ]
+        near = [Field(name, "", "text") for name in ("date", "class", "neighbour")]
+        pairs = Features(
+            "Area from class to class",
+            [_FROM, _TO],
+            [[a, b] for a in self.names for b in self.names],
+        )
+        return Decision(
+            [DIRECTION, replace(_FROM, labels=self.names), replace(_TO, labels=self.names)],
+            {"ITERATIONS_USED": rounds},
+            rasters={
+                f"OUTPUT_CLASSES_{date.upper()}": CodeRaster({f"map_{date}": "class"}, categories)
+                for date in _DATES
+            },
+            tables={
+                "OUTPUT_TRANSITIONS": Features("transitions", [_FROM, _TO, chance], transitions),
+                "OUTPUT_ADJACENCY": Features("adjacency", [*near, chance], adjacencies),
+            },
+            area_tables={"OUTPUT_AREAS": AreaTable("pair", pairs)},
+        )
+
+
+def _require_two_classes(classes: np.ndarray, names: Sequence[str], date: str) -> None:
+    present = [names[code] for code in np.unique(classes[classes != UNKNOWN])]
+    if len(present) < 2:
+        raise ObjectChangeError(
+            f"FIELD_{date.upper()} has {'only the class ' + present[0] if present else 'no class'} "
+            "on valid ground. Add samples of at least two classes for each date."
+        )
+
+
+def _links(table: Table) -> sparse.csr_matrix:
+    """(objects, objects): 1 where two touch."""
+    return border_matrix(table.edges(), len(table)).sign()
+
+
+def _matrices(population: Population, shape: Sequence[int]) -> Matrices:
+    """`shape` is each date's number of classes. One extra count keeps every pair possible."""
+
+    def counts(table: Table) -> list[np.ndarray]:
+        share = table["inside"] / table["size"]  # so that an object in two tiles counts once
+        first, second = (np.eye(n, dtype="f4")[own] for n, own in zip(shape, table["classes"].T))
+        links = _links(table)
+        pairs = (first, second), (first, links @ first), (second, links @ second)
+        return [(own.T * share) @ other for own, other in pairs]
+
+    totals = [np.sum(parts, axis=0) + 1 for parts in zip(*population.each(counts))]
+    return Matrices(*(total / total.sum(axis=1, keepdims=True) for total in totals))
+
+
+def _cells(rows: Sequence[str], cols: Sequence[str], matrix: np.ndarray) -> list[list[object]]:
+    return [[a, b, p] for a, line in zip(rows, matrix.tolist()) for b, p in zip(cols, line)]

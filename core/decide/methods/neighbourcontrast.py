@@ -1,0 +1,168 @@
+"""Zhang et al.: an object has changed if it stands out from its neighbours in another way."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...errors import check_choice, check_range
+from ...feedback import Feedback
+from ...fields import Field
+from ...method import VARIANTS, Columns, Decision, Method
+from ...objects.adjacency import adjacency, join_duplicates
+from ...objects.components import regions_of
+from ...objects.objects import Objects
+from ...objects.population import Population
+from ...objects.table import Table
+from ...objects.tile import Bands, Tile
+from ...segment.segmenter import Segmenter
+from ...stats.thresholds import noise_ceiling, otsu
+from ..shared.direction import DIRECTION, brighter_or_darker
+
+TIME_DIRECTIONS = ("both", "forward", "backward")
+_BEFORE, _AFTER = range(2)
+_SCALE_STEP = 1.5
+_NEGLIGIBLE_LOSS = 0.1
+_FAINT = 0.3  # band spreads; a ratio of contrasts far below this is noise
+_SMALLEST_DEVIATION = 0.01  # band spreads
+
+
+def neighbour_contrast(means: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """The border-weighted mean of the absolute differences from the neighbours' means.
+
+    `means` and the result are (objects, layers), and `edges` is (edges, 3) as from `adjacency`.
+    """
+    low, high, length = edges.T
+    ends, lengths = np.concatenate([low, high]), np.tile(length, 2)
+    steps = np.tile(np.abs(means[low] - means[high]), (2, 1))
+    sums = [np.bincount(ends, lengths * band, len(means)) for band in steps.T]
+    return (np.array(sums) / np.maximum(np.bincount(ends, lengths, len(means)), 1)).T
+
+
+def _folded(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.minimum(first, second) / np.maximum(first, second)
+
+
+@dataclass(frozen=True)
+class NeighbourContrast(Method):
+    """A view is one date's objects at one scale. `votes` of them must see change; None is most."""
+
+    title = "Neighbour contrast (Zhang et al.)"
+    object_size = 30.0
+
+    variant: str = "robust"
+    time_direction: str = "both"
+    level_count: int = 3
+    votes: int | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("VARIANT", self.variant, VARIANTS)
+        check_choice("TIME_DIRECTION", self.time_direction, TIME_DIRECTIONS)
+        check_range("LEVEL_COUNT", self.level_count, 1, 8)
+        check_range("VOTES", self.votes, 1, self.level_count)
+
+    @property
+    def levels(self) -> tuple[float, ...]:
+        return tuple(_SCALE_STEP**step for step in range(self.level_count))
+
+    @property
+    def recipe(self) -> object:
+        return NeighbourContrast, self._outlined
+
+    @property
+    def _outlined(self) -> tuple[int, ...]:
+        """The dates that are segmented. The paper has the first only."""
+        if self.variant == "published":
+            return (_AFTER,) if self.time_direction == "backward" else (_BEFORE,)
+        dates = {"both": (_BEFORE, _AFTER), "forward": (_BEFORE,), "backward": (_AFTER,)}
+        return dates[self.time_direction]
+
+    def shown(self, windows: Sequence[Tile]) -> Sequence[Tile]:
+        return [replace(tile, stack=tile.dates[self._outlined[0]]) for tile in windows]
+
+    def segment(self, tile: Tile, segmenter: Segmenter) -> Objects:
+        """The overlay of the dates' finest objects, with every view as a parent."""
+        dates = [segmenter(replace(tile, stack=tile.dates[date])) for date in self._outlined]
+        overlay = regions_of((dates[0].labels.astype(np.int64) << 32) + dates[-1].labels)
+        objects = Objects.nested([overlay, *(date.labels for date in dates)])
+        objects.parents = [
+            view
+            for finest, date in zip(objects.parents, dates)
+            for view in (finest, *(parent[finest] for parent in date.parents))
+        ]
+        return objects
+
+    def measure(self, tile: Tile, objects: Objects) -> Columns:
+        """`views` is F as (objects, views): the first outlined date's scales, then the other's."""
+        dates = [date for date in self._outlined for _ in self.levels]
+        own = [np.arange(objects.count)] * len(dates)
+        views = objects.parents if len(objects.parents) == len(dates) else own
+        sums, squares = objects.sum(tile.stack), objects.sum(tile.stack * tile.stack)
+        low, high, length = adjacency(objects.labels).T
+        similarities = []
+        for date, parent in zip(dates, views):
+            size = np.bincount(parent, objects.sizes)
+            mean, power = (
+                np.stack([np.bincount(parent, band) / size for band in total.T], axis=1)
+                for total in (sums, squares)
+            )
+            links = join_duplicates(parent[low], parent[high], length, len(size))
+            deviation = np.sqrt(np.maximum(power - mean**2, 0))
+            similarity = self._similarity(neighbour_contrast(mean, links), deviation, date)
+            similarities.append(similarity.mean(axis=1)[parent])
+        return {
+            "views": np.stack(similarities, axis=1).astype(np.float32),
+            "direction": brighter_or_darker(sums),
+        }
+
+    def _similarity(self, contrast: np.ndarray, deviation: np.ndarray, date: int) -> np.ndarray:
+        """F by band (eqs. 1-2), for objects outlined at `date` and laid on the other.
+
+        `contrast` and `deviation` are (objects, 2 × bands), and F is (objects, bands).
+        """
+        if self.variant == "published":
+            order = slice(None, None, -1 if date == _AFTER else 1)
+            outlined, laid = np.hsplit(contrast + 1e-6, 2)[order]
+            _, inner = np.hsplit(deviation, 2)[order]
+            return _folded(outlined, laid) * laid / np.maximum(inner, _SMALLEST_DEVIATION)
+        return _folded(*np.hsplit(contrast + _FAINT, 2)) * _folded(
+            *np.hsplit(deviation + _FAINT, 2)
+        )
+
+    def decide(self, population: Population, bands: Bands, feedback: Feedback) -> Decision:
+        cuts = np.array([self._cut(view, bands) for view in population.sample("views").T])
+        needed = self.votes or self.level_count // 2 + 1
+
+        def vote(table: Table) -> Columns:
+            views = table["views"]
+            by_date = (
+                (views < cuts)
+                .reshape(len(views), len(self._outlined), self.level_count)
+                .sum(axis=2)
+            )
+            votes = by_date.mean(axis=1)
+            return {
+                "similarity": views.mean(axis=1),
+                "votes": votes.astype(np.float32),
+                "score": (1 - views / np.maximum(views + cuts, 1e-9)).mean(axis=1, dtype="f4"),
+                "changed": votes >= needed,
+            }
+
+        population.assign(vote)
+        fields = [
+            DIRECTION,
+            Field("similarity", "Similarity F"),
+            Field("votes", "Votes for change"),
+        ]
+        return Decision(fields, {"SIMILARITY_USED": float(cuts.mean())})
+
+    def _cut(self, similarities: np.ndarray, bands: Bands) -> float:
+        """Two-means on one view's F, (samples,). In one dimension that is Otsu's split."""
+        if self.variant == "published":
+            return otsu(similarities)
+        # F is a product of ratios, so its logarithm is what spreads evenly.
+        loss = -np.log(similarities)
+        floor = max(noise_ceiling(loss) * bands.only_noise, _NEGLIGIBLE_LOSS)
+        return float(np.exp(-max(otsu(loss), floor)))

@@ -1,0 +1,37 @@
+"""The `direction` field: what kind of change an object shows."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...fields import Field
+from ...objects.tile import Bands
+
+KINDS = ("brighter", "darker", "vegetation lost", "vegetation gained", "structure")
+BRIGHTER, DARKER, VEGETATION_LOST, VEGETATION_GAINED, STRUCTURE = range(5)
+DIRECTION = Field("direction", "Kind of change", "text", KINDS)
+
+_NDVI_STEP = 0.2
+_GREEN = 0.35  # NDVI from which ground counts as vegetated
+_FAINT = 0.3  # band spreads
+
+
+def difference(means: np.ndarray) -> np.ndarray:
+    """AFTER minus BEFORE, from rows with both dates side by side."""
+    before, after = np.hsplit(means, 2)
+    return after - before
+
+
+def brighter_or_darker(means: np.ndarray) -> np.ndarray:
+    return np.where(difference(means).sum(axis=1) >= 0, BRIGHTER, DARKER).astype(np.uint8)
+
+
+def kind_of_change(means: np.ndarray, bands: Bands) -> np.ndarray:
+    """Vegetation where the bands show it; structure where the colour hardly moved."""
+    kind = brighter_or_darker(means)
+    kind[np.abs(difference(means)).max(axis=1, initial=0) < _FAINT] = STRUCTURE
+    if bands.sees_vegetation:
+        before, after = (bands.ndvi(date.T) for date in np.hsplit(means, 2))
+        kind[(before > _GREEN) & (after < before - _NDVI_STEP)] = VEGETATION_LOST
+        kind[(after > _GREEN) & (before < after - _NDVI_STEP)] = VEGETATION_GAINED
+    return kind

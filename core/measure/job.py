@@ -1,0 +1,36 @@
+"""What to run: the inputs and settings, as plain data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from ..compute.settings import Compute
+from ..errors import ObjectChangeError, check_range
+from ..fields import Features
+from ..method import Method
+from ..open.imagery import Imagery
+from ..segment.segmenter import Segmenter
+
+
+@dataclass(frozen=True)
+class Job:
+    """`sample_fields` name the fields of `samples` that the method reads."""
+
+    imagery: Imagery
+    method: Method
+    segmenter: Segmenter = field(default_factory=Segmenter)
+    min_area: float = 0.0
+    samples: Features | None = None
+    sample_fields: tuple[str, ...] = ()
+    parcels: Features | None = None
+    compute: Compute = field(default_factory=Compute)
+    more_samples: tuple[Features, ...] = ()
+
+    @property
+    def sample_layers(self) -> list[Features]:
+        return [layer for layer in (self.samples, *self.more_samples) if layer is not None]
+
+    def __post_init__(self) -> None:
+        check_range("MIN_AREA", self.min_area, 0)
+        if self.parcels is not None and not self.parcels.rows:
+            raise ObjectChangeError("OBJECTS has no features. Select some, or leave it empty.")

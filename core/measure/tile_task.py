@@ -1,0 +1,86 @@
+"""The work on one tile, as a pure function of picklable arguments."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..feedback import checkpoint
+from ..grid import Window
+from ..io.vector.shapes import Shapes
+from ..method import Columns, Method
+from ..objects.adjacency import adjacency
+from ..objects.objects import Objects
+from ..objects.tile import Tile
+from ..open.reader import Radiometry, Reader
+from ..segment.segmenter import Segmenter
+from .lattice import lattice
+
+
+@dataclass(frozen=True)
+class Measurer:
+    """What all tiles of a run share."""
+
+    reader: Reader
+    radiometry: Radiometry
+    method: Method
+    segmenter: Segmenter
+    lattice_step: int
+
+    def window(self, core: Window) -> Window:
+        return core.grown(self.segmenter.halo).clipped(self.reader.grid.window)
+
+    def read(self, window: Window, core: Window) -> Tile | None:
+        stack = self.reader.read(window)
+        if stack is None or np.isnan(stack[0][core.inside(window)]).all():
+            return None
+        return self.radiometry.tile(stack, window, core)
+
+    def columns(self, tile: Tile, objects: Objects) -> Columns:
+        checkpoint()
+        parents = np.array(objects.parents, np.int32).reshape(len(objects.parents), objects.count)
+        arrays = {"size": objects.sizes.astype(np.int32), "parents": parents}
+        if self.method.needs_edges:
+            arrays["edges"] = adjacency(objects.labels)
+        return {**arrays, **self.method.measure(tile, objects)}
+
+    def __call__(self, task: TileTask) -> Columns | None:
+        """The arrays of a `Table`, or None for a tile without data."""
+        core, window = task.core, self.window(task.core)
+        whole = self.read(window, core)
+        if whole is None:
+            return None
+        tile = self.method.prepare(whole)
+        checkpoint()
+        objects = task.objects or self.method.segment(tile, self.segmenter)
+        labels = objects.labels[core.inside(window)]
+        cells, rows, cols = lattice(core, self.lattice_step)
+        under = labels[rows - core.row, cols - core.col]
+        return {
+            **self.columns(tile, objects),
+            "labels": objects.labels,
+            "valid": whole.valid,
+            "inside": np.bincount(labels.ravel(), minlength=objects.count + 1)[1:].astype(np.int32),
+            "sampled": np.stack([cells, under - 1, rows, cols], axis=1)[under > 0],
+            "examples": _examples(task.samples, labels, core),
+        }
+
+
+@dataclass(frozen=True)
+class TileTask:
+    """`samples` are those near the core; `objects` is a segmentation to reuse."""
+
+    core: Window
+    samples: Shapes | None = None
+    objects: Objects | None = None
+
+
+def _examples(samples: Shapes | None, labels: np.ndarray, core: Window) -> np.ndarray:
+    if samples is None:
+        return np.empty((0, 3), np.int64)
+    owners, positions = samples.pixels(core)
+    under = labels.ravel()[positions]
+    pairs = (owners.astype(np.int64) << 32) + under - 1
+    pairs, pixels = np.unique(pairs[under > 0], return_counts=True)
+    return np.stack([pairs >> 32, pairs & 0xFFFFFFFF, pixels], axis=1)

@@ -1,0 +1,122 @@
+"""What a method is: the steps that the pipeline calls, and what it gets back."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from .feedback import Feedback
+from .fields import Features, Field
+from .objects.objects import Objects
+from .objects.population import Population
+from .objects.tile import Bands, Tile
+from .segment.segmenter import Segmenter
+
+VARIANTS = ("robust", "published")
+Columns = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class CodeRaster:
+    """An 8-bit raster with a band for each column, painted from the object tables."""
+
+    columns: Mapping[str, str]  # column name: band description
+    categories: Sequence[str] = ()
+    only_changed: bool = False
+
+
+@dataclass(frozen=True)
+class Places:
+    """Pixels to be written as points, with their attributes."""
+
+    rows: np.ndarray
+    cols: np.ndarray
+    attributes: Features
+
+
+@dataclass(frozen=True)
+class AreaTable:
+    """A table of the area under each value of a column, with `rows` describing the values."""
+
+    column: str
+    rows: Features
+
+
+@dataclass(frozen=True)
+class Decision:
+    """What a method found, beside the columns it assigned.
+
+    `fields` begin with `direction`. Mappings are by output name.
+    """
+
+    fields: Sequence[Field]
+    values: Mapping[str, float]
+    rasters: Mapping[str, CodeRaster] = field(default_factory=dict)
+    tables: Mapping[str, Features] = field(default_factory=dict)
+    area_tables: Mapping[str, AreaTable] = field(default_factory=dict)
+    places: Mapping[str, Places] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Method:
+    """A method's fields are its settings, and what `calibrate` learned. It is picklable."""
+
+    title: ClassVar[str]
+    #: Whether `decide` looks at neighbours.
+    needs_edges: ClassVar[bool] = False
+
+    @property
+    def object_size(self) -> float:
+        """Mean object size in pixels that the automatic scale aims at."""
+        return 50.0
+
+    @property
+    def levels(self) -> tuple[float, ...]:
+        """Multiples of SCALE at which to segment; none if the method makes its own objects."""
+        return (1.0,)
+
+    @property
+    def halo(self) -> int:
+        """Pixels of context that a method without `levels` needs around a tile."""
+        return 1
+
+    @property
+    def recipe(self) -> object:
+        """Equal for two methods whose `prepare` and `segment` give the same objects."""
+        return None
+
+    def with_samples(self, samples: Features | None, feedback: Feedback) -> Method:
+        """Take the labels of the samples on the image; the fields are the ones the user named."""
+        return self
+
+    def calibrate(
+        self, windows: Sequence[Tile], segmenter: Segmenter, feedback: Feedback
+    ) -> Method:
+        """Fit, on sample windows, whatever `prepare`, `segment` and `measure` need scene-wide."""
+        return self
+
+    def shown(self, windows: Sequence[Tile]) -> Sequence[Tile]:
+        """The sample windows as the segmenter will see them, for the choice of scale."""
+        return windows
+
+    def prepare(self, tile: Tile) -> Tile:
+        """Filter or mask. Pixels that it makes invalid come out as unchanged."""
+        return tile
+
+    def segment(self, tile: Tile, segmenter: Segmenter) -> Objects:
+        return segmenter(tile)
+
+    def measure(self, tile: Tile, objects: Objects) -> Columns:
+        """Reduce pixels to one row for each object."""
+        raise NotImplementedError
+
+    def decide(self, population: Population, bands: Bands, feedback: Feedback) -> Decision:
+        """Assign `score`, `changed` and a column for each field of the decision.
+
+        `changed` is 0 or false for no change. Touching objects with the same other value become
+        one polygon.
+        """
+        raise NotImplementedError

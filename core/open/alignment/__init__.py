@@ -1,0 +1,1 @@
+"""Making the dates' pixels show the same ground."""

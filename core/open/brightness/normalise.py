@@ -1,0 +1,92 @@
+"""Relative radiometric normalisation on pseudo-invariant pixels, and band scaling."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...stats.mad import irmad
+from ...stats.robust import near_the_majority, thinned
+
+_PATCH = 8
+_MOST_PATCHES = 4000
+_MOST_BANDS = 13  # enough to tell the invariant pixels by
+_MOST_PIXELS = 20_000
+
+
+def invariant_pixels(stacks: Sequence[np.ndarray], pixels: np.ndarray) -> np.ndarray:
+    """Rows of both dates' values that did not change, from windows with NaN for nodata.
+
+    IR-MAD chooses among the patches whose pattern is most alike at both dates. Patterns ignore
+    gain and offset, so neither a flood nor a featureless sea can capture the fit. `pixels` are
+    the windows' valid pixels, used as they are if too few patches are whole.
+    """
+    centre, spread = centre_and_spread(pixels)
+    spread = np.where(spread > 0, spread, 1)
+    patches = thinned(np.concatenate([_patches(stack) for stack in stacks]), _MOST_PATCHES)
+    gain = np.ones(len(spread) // 2)
+    if len(patches) >= 16:
+        before, after = np.split(
+            (patches - patches.mean(axis=1, keepdims=True)) / spread, 2, axis=2
+        )
+        powers = np.einsum("ijk,ijk->ik", before, before), np.einsum("ijk,ijk->ik", after, after)
+        power = np.sqrt(powers[0].sum(axis=1) * powers[1].sum(axis=1))
+        likeness = np.einsum("ijk,ijk->i", before, after) / np.maximum(power, 1e-12)
+        # Rounded, so that a perfect match everywhere keeps every patch.
+        likeness = np.round(likeness, 2)
+        alike = likeness >= np.quantile(likeness, 0.7)
+        pixels = patches[alike].reshape(-1, pixels.shape[1])
+        gain = np.sqrt(np.median((powers[0][alike] + 1e-9) / (powers[1][alike] + 1e-9), axis=0))
+    pixels = thinned(pixels, _MOST_PIXELS)
+    scaled = (pixels - centre) / spread
+    start = near_the_majority(scaled[:, len(gain) :] * gain - scaled[:, : len(gain)])
+    bands = thinned(np.arange(len(gain)), _MOST_BANDS)
+    scaled = scaled[:, np.concatenate([bands, bands + len(gain)])]
+    chi_square = irmad(scaled, 8, least_weight=0.15, start=start).chi_square(scaled)
+    return pixels[chi_square <= np.median(chi_square)]
+
+
+def _patches(stack: np.ndarray, side: int = _PATCH) -> np.ndarray:
+    """The whole patches of a window, as (patch, pixel, band)."""
+    bands, down, across = len(stack), stack.shape[1] // side, stack.shape[2] // side
+    blocks = stack[:, : down * side, : across * side].reshape(bands, down, side, across, side)
+    patches = blocks.transpose(1, 3, 2, 4, 0).reshape(down * across, side**2, bands)
+    return patches[~np.isnan(patches[:, :, 0]).any(axis=1)]
+
+
+def regression(invariant: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Gain and offset that take AFTER to BEFORE, by reduced major axis: both dates have noise."""
+    before, after = np.hsplit(invariant.astype(np.float64), 2)
+    varied = (np.ptp(before, axis=0) > 0) & (np.ptp(after, axis=0) > 0)
+    gain = np.where(varied, before.std(axis=0) / np.where(varied, after.std(axis=0), 1), 1)
+    return gain, before.mean(axis=0) - gain * after.mean(axis=0)
+
+
+def centre_and_spread(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's median, and a quarter of its 2-98% range: about σ, but deaf to outliers."""
+    low, centre, high = np.quantile(pixels, [0.02, 0.5, 0.98], axis=0)
+    return centre, np.where(high > low, high - low, np.ptp(pixels, axis=0)) / 4
+
+
+def informative_bands(pixels: np.ndarray, dates: int) -> list[int]:
+    """Positions of the bands that vary at every date and repeat no other; all, if none varies."""
+    by_date = pixels.reshape(len(pixels), dates, -1)
+    varies = (np.ptp(by_date, axis=0) > 0).all(axis=0)
+    distinct: dict[bytes, int] = {}
+    for band in np.flatnonzero(varies).tolist():
+        distinct.setdefault(by_date[:, :, band].tobytes(), band)
+    return list(distinct.values()) or list(range(by_date.shape[2]))
+
+
+def differ_by_noise(differences: Sequence[np.ndarray]) -> bool:
+    """Whether typical differences average out over a patch, as noise does and seasons do not.
+
+    Takes windows of AFTER less BEFORE, in band spreads and with NaN for nodata.
+    """
+    patches = np.concatenate([thinned(_patches(own, 2 * _PATCH), 16) for own in differences])
+    if not len(patches):
+        return False
+    patches = patches - np.median(patches.mean(axis=1), axis=0)
+    by_patch = np.median(np.abs(patches.mean(axis=1)).max(axis=1))
+    return bool(by_patch < max(0.3 * np.median(np.abs(patches).max(axis=2)), 0.02))

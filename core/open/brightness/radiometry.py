@@ -1,0 +1,131 @@
+"""Fitting the bands of a scene: which to use, how the dates compare, and their scaling."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...compute.workers import Workers
+from ...errors import ObjectChangeError
+from ...feedback import Feedback
+from ...fields import Features
+from ...grid import Window
+from ...io.vector.reader import located
+from ...io.vector.shapes import Shapes
+from ...objects.tile import Bands, Tile
+from ...stats.robust import thinned
+from ..bands import band_roles
+from ..imagery import Imagery
+from ..reader import Radiometry, Reader
+from ..survey import Survey
+from .normalise import (
+    centre_and_spread,
+    differ_by_noise,
+    informative_bands,
+    invariant_pixels,
+    regression,
+)
+
+_WEAK_CORRELATION = 0.25
+
+
+def fit_radiometry(
+    imagery: Imagery,
+    reader: Reader,
+    survey: Survey,
+    pixels: np.ndarray,
+    workers: Workers,
+    feedback: Feedback,
+) -> Radiometry:
+    dates, own = len(reader.images), reader.images[0].bands
+    count = len(own)
+    kept = informative_bands(pixels, dates)
+    numbers = [band.number for band in own] if len(imagery.before) == 1 else range(1, count + 1)
+    if len(kept) < count:
+        dropped = ", ".join(str(numbers[band]) for band in range(count) if band not in kept)
+        feedback.info(f"Bands left out as constant or duplicated: {dropped}.")
+    layers = [date * count + band for date in range(dates) for band in kept]
+    gain, offset = np.ones(count), np.zeros(count)
+    if dates == 2 and imagery.normalise:
+        if imagery.invariant is None:
+            stacks = [stack[layers] for stack in survey.stacks]
+            invariant = workers.call(lambda: invariant_pixels(stacks, pixels[:, layers]))
+        else:
+            invariant = _pixels_under(imagery.invariant, reader, workers)[:, layers]
+        gain[kept], offset[kept] = regression(invariant)
+        lines = ", ".join(f"{gain[band]:.4g} × AFTER {offset[band]:+.4g}" for band in kept)
+        feedback.info(f"Normalised on {len(invariant)} invariant pixels: {lines}.")
+    before, after = pixels[:, kept], pixels[:, layers[-len(kept) :]] * gain[kept] + offset[kept]
+    centre, spread = centre_and_spread(before)
+    spread = np.where(spread > 0, spread, centre_and_spread(after)[1])
+    spread = np.where(spread > 0, spread, np.maximum(np.abs(centre), 1) / 100)
+    # The darkest pixels of a scene still reflect a little.
+    black = (np.quantile(before, 0.001, axis=0) - centre) / spread - 0.5
+    roles = _roles(imagery, reader, numbers)
+    roles = {role: kept.index(band) for role, band in roles.items() if band in kept}
+    used = tuple(numbers[band] for band in kept)
+    return Radiometry(kept, gain, offset, Bands(used, centre, spread, black.astype("f4"), roles))
+
+
+def with_noise_judged(radiometry: Radiometry, windows: Sequence[Tile]) -> Radiometry:
+    steps = [np.where(tile.valid, tile.after - tile.before, np.float32("nan")) for tile in windows]
+    return replace(radiometry, bands=replace(radiometry.bands, only_noise=differ_by_noise(steps)))
+
+
+def _roles(imagery: Imagery, reader: Reader, numbers: Sequence[int]) -> dict[str, int]:
+    roles = band_roles([image.bands for image in reader.images])
+    for role, number in imagery.roles.items():
+        if number not in numbers:
+            raise ObjectChangeError(
+                f"{role.upper()}_BAND is {number}, which is not in use. Choose one of: "
+                f"{', '.join(map(str, numbers))}."
+            )
+        roles[role] = numbers.index(number)
+    return roles
+
+
+def _pixels_under(features: Features, reader: Reader, workers: Workers) -> np.ndarray:
+    shapes = workers.call(lambda: Shapes.of(located(features), reader.grid))
+
+    def read(window: Window) -> np.ndarray | None:
+        _, positions = shapes.within(window).pixels(window)
+        stack = reader.read(window) if len(positions) else None
+        if stack is None:
+            return None
+        values = stack.reshape(len(stack), -1)[:, thinned(positions, 10_000)].T
+        return values[~np.isnan(values[:, 0])]
+
+    parts = [rows for rows in workers.map(read, reader.grid.window.tiles(512)) if rows is not None]
+    found = sum(map(len, parts))
+    if found < 3:
+        raise ObjectChangeError(
+            f"INVARIANT covers {found} valid pixels. Mark at least three unchanged places from "
+            "dark to bright, check the layer's CRS, or leave it empty to have them found."
+        )
+    return np.concatenate(parts)
+
+
+def correlation(pixels: np.ndarray, feedback: Feedback) -> float:
+    """That of the band in which the dates agree best; of ranks, where that of values is weak."""
+    best = _best_correlation(pixels)
+    if best is not None and best < _WEAK_CORRELATION:
+        # A few bright clouds outweigh all the ground in values, but not in ranks.
+        ranks = np.stack([np.searchsorted(np.sort(band), band) for band in pixels.T], axis=1)
+        best = max(best, _best_correlation(ranks) or 0.0)
+        if best < _WEAK_CORRELATION:
+            feedback.warn(
+                f"The dates barely correlate (r = {best:.2f} at best). Check that they show the "
+                "same place, line up and have matching bands; otherwise the map means little."
+            )
+    return best or 0.0
+
+
+def _best_correlation(pixels: np.ndarray) -> float | None:
+    """None if no band varies at both dates."""
+    before, after = np.hsplit(pixels - pixels.mean(axis=0, dtype=np.float64), 2)
+    power = np.sqrt((before**2).sum(axis=0) * (after**2).sum(axis=0))
+    if not power.any():
+        return None
+    return float(((before * after).sum(axis=0) / np.maximum(power, 1e-300)).max())

@@ -1,0 +1,35 @@
+"""Which images to read, and how."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, field
+
+from ..fields import Features
+from ..io.raster.source import RasterFile
+from .pair import Extent
+
+
+@dataclass(frozen=True)
+class Imagery:
+    """Each date is one file, or one for each band. `after` is empty to segment a single image.
+
+    `roles` gives BEFORE's band numbers of red and nir where the files do not say.
+    """
+
+    before: tuple[RasterFile, ...]
+    after: tuple[RasterFile, ...] = ()
+    bands_before: tuple[int, ...] = ()
+    bands_after: tuple[int, ...] = ()
+    extent: Extent | None = None
+    mask: RasterFile | Features | None = None
+    nodata: float | None = None
+    detect_fill: bool = True
+    align: bool = True
+    normalise: bool = True
+    invariant: Features | None = None
+    roles: dict[str, int] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, before: str | os.PathLike[str], after: str | os.PathLike[str]) -> Imagery:
+        return cls((RasterFile(os.fspath(before)),), (RasterFile(os.fspath(after)),))

@@ -1,0 +1,41 @@
+"""An open scene, with the means to work on it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+
+from ..compute.settings import Compute
+from ..compute.store import Store
+from ..compute.workers import Workers
+from ..feedback import Feedback
+from .imagery import Imagery
+from .scene import Scene, open_scene
+
+
+@dataclass(frozen=True)
+class Session:
+    """An open scene, with the threads and the working space of a run."""
+
+    scene: Scene
+    workers: Workers
+    store: Store
+    feedback: Feedback
+    compute: Compute
+
+    @property
+    def layers(self) -> int:
+        return len(self.scene.windows[0].stack)
+
+    def tile_side(self, halo: int = 0) -> int:
+        return self.compute.tile_side(self.layers, halo)
+
+
+@contextmanager
+def open_session(imagery: Imagery, compute: Compute, feedback: Feedback) -> Iterator[Session]:
+    """Takes the first twentieth of the progress bar."""
+    with closing(Store()) as store, closing(Workers(compute, feedback)) as workers:
+        with feedback.stage(0, 0.05):
+            scene = open_scene(imagery, workers, feedback)
+        yield Session(scene, workers, store, feedback, compute)

@@ -1,0 +1,98 @@
+"""The bounded, seeded samples of a scene on which everything scene-wide is fitted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..compute.workers import Workers
+from ..errors import ObjectChangeError
+from ..grid import Window
+from ..stats.robust import thinned
+from .reader import Reader
+
+_SIDE = 128
+_WINDOWS = 64
+_MOST_VALUES = 2**24
+_FRUITLESS_READS = 256
+_LATTICE_POINTS = 40_000
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Windows as `Reader.read` gives them, and an estimate of the scene's valid pixels."""
+
+    windows: list[Window]
+    stacks: list[np.ndarray]
+    valid_pixels: float
+
+    @classmethod
+    def of(cls, reader: Reader, workers: Workers) -> Survey:
+        whole = reader.grid.window
+        side = _SIDE if min(whole.shape) >= 2 * _SIDE else _SIDE // 2
+        layers = sum(len(image.bands) for image in reader.images)
+        wanted = int(
+            np.clip(_MOST_VALUES // (layers * side**2), 4, _WINDOWS * (_SIDE // side) ** 2)
+        )
+        order = _spread_out(whole, side)
+        found: list[tuple[Window, np.ndarray]] = []
+        tried = 0
+        for window, stack in zip(order, workers.map(reader.read, order)):
+            tried += 1
+            found += [] if stack is None else [(window, stack)]
+            if len(found) == wanted:
+                break
+        valid = sum(int(np.sum(~np.isnan(stack[0]))) for _, stack in found)
+        if len(found) < wanted and len(order) * side**2 < whole.pixels:
+            found, valid = _search(reader, workers, side, wanted)
+        else:
+            valid = valid * whole.pixels // sum(window.pixels for window in order[:tried])
+        if not found:
+            raise ObjectChangeError(
+                "No pixel is valid in every chosen band of the images. Check their nodata values "
+                "and that MASK, NODATA and EXTENT leave something over."
+            )
+        found.sort(key=lambda entry: (entry[0].row, entry[0].col))
+        return cls([window for window, _ in found], [stack for _, stack in found], valid)
+
+    def pixels(self, most: int) -> np.ndarray:
+        """Valid pixels from all windows, one to a row."""
+        layers = np.concatenate([stack.reshape(len(stack), -1) for stack in self.stacks], axis=1)
+        return layers[:, thinned(np.flatnonzero(~np.isnan(layers[0])), most)].T
+
+    @property
+    def lattice_step(self) -> int:
+        return max(1, round((self.valid_pixels / _LATTICE_POINTS) ** 0.5))
+
+
+def _spread_out(whole: Window, side: int) -> list[Window]:
+    """Blocks in an order of which any beginning covers the scene evenly (the R2 sequence)."""
+    down, across = -(-whole.height // side), -(-whole.width // side)
+    steps = np.arange(_FRUITLESS_READS * 8)
+    rows, cols = (steps * 0.7548776662 + 0.5) % 1 * down, (steps * 0.5698402910 + 0.5) % 1 * across
+    blocks = dict.fromkeys(zip(rows.astype(int).tolist(), cols.astype(int).tolist()))
+    windows = [Window(row * side, col * side, side, side).clipped(whole) for row, col in blocks]
+    return windows[:_FRUITLESS_READS]
+
+
+def _search(
+    reader: Reader, workers: Workers, side: int, wanted: int
+) -> tuple[list[tuple[Window, np.ndarray]], int]:
+    """For a scene that is mostly nodata: read it all in large pieces to find where the data is."""
+
+    def occupied(piece: Window) -> list[tuple[Window, int]]:
+        stack = reader.read(piece)
+        if stack is None:
+            return []
+        valid = ~np.isnan(stack[0])
+        counts = [(part, int(valid[part.inside(piece)].sum())) for part in piece.tiles(side)]
+        return [(part, count) for part, count in counts if count]
+
+    pieces = reader.grid.window.tiles(8 * side)
+    counts = [entry for entries in workers.map(occupied, pieces) for entry in entries]
+    chosen = np.random.default_rng(0).permutation(len(counts))[:wanted]
+    windows = [counts[index][0] for index in chosen]
+    stacks = workers.map(reader.read, windows)
+    found = [(window, stack) for window, stack in zip(windows, stacks) if stack is not None]
+    return found, sum(count for _, count in counts)

@@ -1,1 +1,0 @@
-"""Drives a method over tiles: open, fit, measure, decide, write."""

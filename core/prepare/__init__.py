@@ -1,1 +1,0 @@
-"""Making two dates comparable: shift, radiometry, masks and filters."""

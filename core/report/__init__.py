@@ -1,1 +1,0 @@
-"""Pictures, charts and HTML, from plain arrays and text."""

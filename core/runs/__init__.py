@@ -1,0 +1,1 @@
+"""One whole run for each kind of algorithm, from its inputs to published outputs."""

@@ -1,0 +1,217 @@
+"""Scoring a result against a reference."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Union
+
+import numpy as np
+
+from ..compute.settings import Compute
+from ..compute.workers import Workers
+from ..errors import ObjectChangeError, check_range
+from ..feedback import Feedback
+from ..fields import Features, Field
+from ..grid import Grid, Window
+from ..io.crs import PixelAreas
+from ..io.raster.source import RasterFile, open_source
+from ..io.vector.geometry import grid_over
+from ..io.vector.reader import located
+from ..io.vector.writer import write_features
+from ..labels import UNKNOWN, class_codes
+from ..objects.components import regions_of
+from ..objects.seams import Rim, Seams
+from ..result import Result
+from ..stats.accuracy import change_measures, error_matrix, kappa
+from ..write.report import html
+from ..write.staged import staged
+from .truth import TILE, CodeMap, Maps
+
+Layer = Union[RasterFile, Features]
+_VECTOR_GRID_SIDE = 4096
+_STATES = ("unchanged", "changed")
+_CELL_FIELDS = [
+    Field("reference", "Reference", "text"),
+    Field("result", "Result", "text"),
+    Field("pixels", "Pixels", "integer"),
+]
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """`classes` are the result's class maps of both dates, and `true_classes` the reference's.
+
+    Each of those is a raster, or features with the field to read. A reference polygon is detected
+    if more than `min_overlap` percent of it is flagged.
+    """
+
+    result: Layer
+    reference: Layer
+    field: str = ""
+    min_overlap: float = 0.0
+    classes: Sequence[RasterFile] = ()
+    true_classes: Sequence[tuple[Layer, str]] = ()
+
+    def __post_init__(self) -> None:
+        check_range("MIN_OVERLAP", self.min_overlap, 0, 99)
+        if (len(self.classes), len(self.true_classes)) not in ((0, 0), (2, 2)):
+            raise ObjectChangeError(
+                "The from-to error matrix needs CLASSES_BEFORE and CLASSES_AFTER, and the true "
+                "classes of both dates: as REFERENCE_BEFORE and REFERENCE_AFTER, or as "
+                "FIELD_BEFORE and FIELD_AFTER of a vector REFERENCE. Give all of them, or none."
+            )
+
+
+def run_accuracy(
+    task: Assessment, outputs: Mapping[str, str], feedback: Feedback, inputs: Iterable[str] = ()
+) -> Result:
+    with (
+        staged(outputs, None, inputs, feedback) as staging,
+        closing(Workers(Compute(), feedback)) as workers,
+    ):
+        grid = _grid(task, feedback)
+        maps = Maps(grid, grid, workers, feedback)
+        result = maps.change("INPUT", task.result, complete=True)
+        transitions = _true_transitions(maps, task) if task.classes else None
+        if transitions and isinstance(task.reference, Features) and not task.field:
+            reference: CodeMap = transitions.changed
+        else:
+            reference = maps.change("REFERENCE", task.reference, task.field)
+        with feedback.stage(0.1, 0.6):
+            matrix, values = _compare(maps, result, reference, task.min_overlap)
+        cells = [
+            [a, b, n] for a, row in zip(_STATES, matrix.tolist()) for b, n in zip(_STATES, row)
+        ]
+        tables = {"OUTPUT_MATRIX": Features("Error matrix", _CELL_FIELDS, cells)}
+        if transitions:
+            with feedback.stage(0.6, 1):
+                tables["OUTPUT_FROM_TO"], scores = transitions.compare(maps)
+            values.update(scores)
+        fields = [Field("measure", "Measure", "text"), Field("value", "Value")]
+        rows = [[name, float(value)] for name, value in values.items()]
+        tables = {"OUTPUT": Features("Measures", fields, rows), **tables}
+        if "OUTPUT_FROM_TO" in staging and not transitions:
+            raise ObjectChangeError(
+                "OUTPUT_FROM_TO needs class maps. Give them, or leave it empty."
+            )
+        for name, table in tables.items():
+            if name in staging:
+                write_features(staging[name], table, "none", feedback)
+        if "OUTPUT_REPORT" in staging:
+            sections = [html.listing(table) for table in tables.values()]
+            staging.write_text("OUTPUT_REPORT", html.page("Accuracy", sections))
+        feedback.info(
+            f"Kappa {values['KAPPA']:.3f}, F1 {values['F1']:.3f}, on {matrix.sum():,} pixels."
+        )
+    return Result(staging.published(), values, feedback.warnings)
+
+
+def _grid(task: Assessment, feedback: Feedback) -> Grid:
+    """That of the first raster; two vector layers are compared on a fine one of their own."""
+    layers = [("INPUT", task.result), ("REFERENCE", task.reference)]
+    for name, layer in [*layers, *(("CLASSES_BEFORE", raster) for raster in task.classes)]:
+        if isinstance(layer, RasterFile):
+            return open_source(name, layer, categorical=True).grid
+    grid = grid_over([located(v) for _, v in layers if isinstance(v, Features)], _VECTOR_GRID_SIDE)
+    feedback.info(f"The layers are compared on a grid of {grid.width} × {grid.height} pixels.")
+    return grid
+
+
+def _compare(
+    maps: Maps, result: CodeMap, reference: CodeMap, min_overlap: float
+) -> tuple[np.ndarray, dict[str, float]]:
+    areas = PixelAreas.of(maps.grid)
+
+    def compare(window: Window) -> tuple[np.ndarray, int, Rim, np.ndarray]:
+        truth, found = reference(window), result(window)
+        changed = (truth == 1) & (found != UNKNOWN)
+        pieces, area = regions_of(changed), areas.within(window)
+        sums = [
+            np.bincount(pieces.ravel(), part.ravel())[1:] for part in (area, area * (found == 1))
+        ]
+        skipped = int(np.sum((truth != UNKNOWN) & (found == UNKNOWN)))
+        rim = Rim.by_kind(window, pieces, changed)
+        return error_matrix(truth, found), skipped, rim, np.column_stack(sums)
+
+    matrices, skipped, rims, sums = zip(
+        *maps.workers.tracked(compare, maps.grid.window.tiles(TILE))
+    )
+    matrix = np.sum(matrices, axis=0)
+    if not matrix.sum():
+        raise ObjectChangeError(
+            "No labelled place of REFERENCE lies on valid ground of INPUT. Check both layers' CRS."
+        )
+    if sum(skipped):
+        maps.feedback.warn(f"{sum(skipped):,} labelled pixels are nodata in INPUT; left out.")
+    seams = Seams(rims)
+    crossing = seams.totals([own[rows] for own, rows in zip(sums, seams.rows)])
+    whole = [np.delete(own, rows, axis=0) for own, rows in zip(sums, seams.rows)]
+    area, flagged = np.concatenate([crossing, *whole]).T
+    detected = flagged > area * min_overlap / 100
+    return matrix, {
+        **change_measures(matrix),
+        "REFERENCE_POLYGONS": len(area),
+        "DETECTED_POLYGONS": int(detected.sum()),
+        "DETECTION_RATE": float(detected.mean()) if len(area) else np.nan,
+        "LARGEST_MISSED_AREA": float(area[~detected].max(initial=0)),
+    }
+
+
+@dataclass(frozen=True)
+class _Transitions:
+    """`maps` are the true classes before and after, then the result's, as indices of `names`."""
+
+    names: Sequence[str]
+    maps: Sequence[CodeMap]
+
+    def changed(self, window: Window) -> np.ndarray:
+        before, after = (read(window) for read in self.maps[:2])
+        return np.where((before == UNKNOWN) | (after == UNKNOWN), UNKNOWN, before != after)
+
+    def compare(self, maps: Maps) -> tuple[Features, dict[str, float]]:
+        count = len(self.names)
+
+        def tally(window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            codes = np.array([read(window).ravel() for read in self.maps])
+            known = codes[:, (codes != UNKNOWN).all(axis=0)]
+            cells, pixels = np.unique(np.ravel_multi_index(known, [count] * 4), return_counts=True)
+            by_date = [error_matrix(codes[date], codes[date + 2], count) for date in (0, 1)]
+            return cells, pixels, np.array(by_date)
+
+        cells, pixels, by_date = zip(*maps.workers.tracked(tally, maps.grid.window.tiles(TILE)))
+        distinct, position = np.unique(np.concatenate(cells), return_inverse=True)
+        if not len(distinct):
+            raise ObjectChangeError("No pixel has a true class at both dates. Check the reference.")
+        totals = np.bincount(position, np.concatenate(pixels)).astype(np.int64)
+        pairs, ends = np.unique(np.concatenate(np.divmod(distinct, count**2)), return_inverse=True)
+        (truth, found), matrix = ends.reshape(2, -1), np.zeros((len(pairs), len(pairs)), np.int64)
+        matrix[truth, found] = totals
+        named = [f"{self.names[pair // count]} → {self.names[pair % count]}" for pair in pairs]
+        rows = [[named[a], named[b], n] for a, b, n in zip(truth, found, totals.tolist())]
+        before, after = np.sum(by_date, axis=0)
+        return Features("From-to error matrix", _CELL_FIELDS, rows), {
+            "FROM_TO_ACCURACY": float(np.trace(matrix) / matrix.sum()),
+            "FROM_TO_KAPPA": kappa(matrix),
+            "BEFORE_ACCURACY": float(np.trace(before) / before.sum()),
+            "AFTER_ACCURACY": float(np.trace(after) / after.sum()),
+        }
+
+
+def _true_transitions(maps: Maps, task: Assessment) -> _Transitions:
+    dates = ("BEFORE", "AFTER")
+    read = [maps.classes(f"REFERENCE_{date}", *own) for date, own in zip(dates, task.true_classes)]
+    read += [maps.classes(f"CLASSES_{date}", own) for date, own in zip(dates, task.classes)]
+    names, codes = class_codes([[name for own, _ in read for name in own]])
+    lookups = np.split(codes[0], np.cumsum([len(own) for own, _ in read])[:-1])
+    if not np.intersect1d(np.concatenate(lookups[:2]), np.concatenate(lookups[2:])).size:
+        raise ObjectChangeError(
+            f"The true classes ({', '.join(read[0][0])}) and the result's "
+            f"({', '.join(read[2][0])}) have none in common. Use the same classes in both."
+        )
+
+    def recoded(own: CodeMap, lookup: np.ndarray) -> CodeMap:
+        return lambda window: np.append(lookup, UNKNOWN)[own(window)]
+
+    return _Transitions(names, [recoded(own, lookup) for (_, own), lookup in zip(read, lookups)])

@@ -1,0 +1,119 @@
+"""A whole change detection, from a job to published outputs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from ..decide.deciding import decide
+from ..feedback import Feedback
+from ..fields import Features, in_unit
+from ..io.publish.staging import Staging
+from ..io.vector.writer import write_features
+from ..measure.job import Job
+from ..measure.measurement import Measurement, measure
+from ..method import Decision
+from ..objects.outline import points_at
+from ..objects.population import Population
+from ..open.session import Session, open_session
+from ..result import Result
+from ..write.maps import SegmentMap
+from ..write.parcel_map import ParcelMap
+from ..write.rasters import Painters, valid_area, with_areas, write_rasters
+from ..write.report.detection import Report, Settings
+from ..write.staged import staged
+
+_MOST_OF_THE_SCENE = 50  # percent
+
+
+def run_detection(
+    job: Job,
+    outputs: Mapping[str, str],
+    feedback: Feedback,
+    inputs: Iterable[str] = (),
+    settings: Settings | None = None,
+) -> Result:
+    """`inputs` are further files not to overwrite; `settings` are shown in the report."""
+    with (
+        staged(outputs, job.imagery, inputs, feedback) as staging,
+        open_session(job.imagery, job.compute, feedback) as session,
+    ):
+        staging.protect(session.scene.files)
+        with feedback.stage(0.05, 0.75):
+            measurement = measure(session, job)
+        population = measurement.population
+        with feedback.stage(0.75, 0.87, "decide"):
+            decision = decide(session, measurement.method, population)
+            found = change_map(session, job, measurement, decision)
+        with feedback.stage(0.87, 0.96, "polygons"):
+            totals = found.write_layers(staging)
+        with feedback.stage(0.96, 0.99, "rasters"):
+            write_rasters(session, population, decision, found.painter, staging)
+            tables = _write_tables(session, population, decision, found.painter, staging)
+        area = valid_area(session, population)
+        values = {
+            "POLYGON_COUNT": totals.polygons,
+            "CHANGED_AREA": totals.area,
+            "CHANGED_PERCENT": 100 * totals.area / area,
+            "VALID_AREA": area,
+            "SCALE_USED": measurement.measurer.segmenter.scale or 0.0,
+            **session.scene.values,
+            **decision.values,
+        }
+        _announce(values, session.scene.reader.grid.area_unit, feedback)
+        if "OUTPUT_REPORT" in staging:
+            with feedback.stage(0.99, 1, "report"):
+                report = Report(session, population, found.painter)
+                page = report.page(
+                    job.method.title, totals, values, tables, settings or Settings({})
+                )
+                staging.write_text("OUTPUT_REPORT", page)
+        feedback.advance(1)
+    return Result(staging.published(), values, feedback.warnings)
+
+
+def change_map(
+    session: Session, job: Job, measurement: Measurement, decision: Decision
+) -> SegmentMap | ParcelMap:
+    if job.parcels is None:
+        return SegmentMap(session, measurement.population, decision, job.min_area)
+    return ParcelMap(session, measurement, decision, job.parcels, job.min_area)
+
+
+def _write_tables(
+    session: Session,
+    population: Population,
+    decision: Decision,
+    painters: Painters,
+    staging: Staging,
+) -> list[Features]:
+    """Gives back the area tables, for the report."""
+    grid, feedback = session.scene.reader.grid, session.feedback
+    for name, table in decision.tables.items():
+        if name in staging:
+            write_features(staging[name], table, "none", feedback)
+    areas = []
+    for name, counted in decision.area_tables.items():
+        table = with_areas(session, population, painters(counted.column), counted.rows)
+        areas.append(replace(table, fields=in_unit(table.fields, grid.area_unit)))
+        if name in staging:
+            write_features(staging[name], areas[-1], "none", feedback)
+    for name, places in decision.places.items():
+        if name in staging:
+            points = points_at(places.rows, places.cols, grid)
+            layer = replace(places.attributes, geometries=points, crs=grid.crs)
+            write_features(staging[name], layer, "point", feedback)
+    return areas
+
+
+def _announce(values: Mapping[str, float], unit: str, feedback: Feedback) -> None:
+    percent = values["CHANGED_PERCENT"]
+    feedback.info(
+        f"{values['POLYGON_COUNT']:,} change polygons cover {values['CHANGED_AREA']:,.0f} {unit}, "
+        f"{percent:.2f}% of the valid ground."
+    )
+    if percent > _MOST_OF_THE_SCENE:
+        feedback.warn(
+            f"Most of the scene ({percent:.0f}%) is flagged as change. Unless it really changed, "
+            "check the bands, clouds (MASK), alignment and the method's threshold or VARIANT."
+        )

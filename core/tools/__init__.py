@@ -1,1 +1,0 @@
-"""The algorithms beside detection: preparing, segmenting, scoring and totalling."""

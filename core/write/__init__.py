@@ -1,0 +1,1 @@
+"""Step 4: polygons, rasters, tables and reports."""

@@ -1,0 +1,99 @@
+"""The decided objects as a map: polygons, rasters and totals."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..fields import AREA, CHANGED, POLYGON_ID, REVIEW, SCORE, Field, in_unit
+from ..io.publish.staging import Staging
+from ..io.vector.writer import LayerWriter, layer_writer
+from ..method import Decision
+from ..objects.objects import paint
+from ..objects.outline import rectangles
+from ..objects.population import Population
+from ..objects.table import Table
+from ..open.session import Session
+from .regions import Regions, change_pieces, object_pieces
+
+_STRONGEST = 12
+
+
+@dataclass
+class Totals:
+    """`strongest` holds (weight, score, area, direction, bounds) of the most notable polygons."""
+
+    polygons: int = 0
+    area: float = 0.0
+    strongest: list[tuple[float, float, float, str, list[int]]] = field(default_factory=list)
+
+    def add(
+        self, scores: Sequence[float], areas: np.ndarray, kinds: Sequence[str], bounds: np.ndarray
+    ) -> None:
+        self.polygons += len(areas)
+        self.area += float(areas.sum())
+        # A speck may have the top score, but says less than a large change with nearly that.
+        weights = np.array(scores) * areas**0.25
+        best = np.argsort(-weights, kind="stable")[:_STRONGEST].tolist()
+        found = [(weights[i], scores[i], areas[i], kinds[i], bounds[i].tolist()) for i in best]
+        self.strongest = heapq.nlargest(_STRONGEST, self.strongest + found)
+
+
+class SegmentMap:
+    """Change on the objects of a segmentation. The first field of a decision is `direction`."""
+
+    def __init__(
+        self, session: Session, population: Population, decision: Decision, min_area: float
+    ) -> None:
+        self._session, self._tiles = session, population.tiles
+        self._fields = [SCORE, *decision.fields]
+        if min_area > 0:
+            Regions(session, self._tiles, change_pieces).drop_smaller_than(min_area)
+
+    def painter(self, column: str) -> Callable[[Table], np.ndarray]:
+        """Gives a column's values over a tile's core, 0 where there is no object."""
+        return lambda table: paint(table.raster("labels"), table[column])
+
+    def write_layers(self, staging: Staging) -> Totals:
+        feedback, totals = self._session.feedback, Totals()
+        with feedback.stage(0, 0.3 if "OUTPUT_OBJECTS" in staging else 1):
+            self._write_changes(staging, totals)
+        if "OUTPUT_OBJECTS" in staging:
+            with feedback.stage(0.3, 1), ExitStack() as stack:
+                fields = [CHANGED, *self._fields]
+                writer = self._writer(stack, staging, "OUTPUT_OBJECTS", [AREA, *fields, REVIEW])
+                for batch in Regions(self._session, self._tiles, object_pieces).batches(fields):
+                    changed = [min(kind, 1) for kind in batch.columns[0]]
+                    rows = zip(batch.areas.tolist(), changed, *batch.columns[1:])
+                    writer.add(batch.geometries, rows)
+        return totals
+
+    def _write_changes(self, staging: Staging, totals: Totals) -> None:
+        grid = self._session.scene.reader.grid
+        with ExitStack() as stack:
+            writers = {
+                name: self._writer(stack, staging, name, [POLYGON_ID, AREA, *self._fields, REVIEW])
+                for name in ("OUTPUT", "OUTPUT_RECTANGLES")
+                if name in staging
+            }
+            for batch in Regions(self._session, self._tiles, change_pieces).batches(self._fields):
+                totals.add(batch.columns[0], batch.areas, batch.columns[1], batch.bounds)
+                for name, writer in writers.items():
+                    shapes = (
+                        batch.geometries if name == "OUTPUT" else rectangles(batch.bounds, grid)
+                    )
+                    writer.add(
+                        shapes, zip(batch.numbers.tolist(), batch.areas.tolist(), *batch.columns)
+                    )
+
+    def _writer(
+        self, stack: ExitStack, staging: Staging, name: str, fields: Sequence[Field]
+    ) -> LayerWriter:
+        grid, feedback = self._session.scene.reader.grid, self._session.feedback
+        fields = in_unit(fields, grid.area_unit)
+        writer = layer_writer(staging[name], fields, "polygon", grid.crs, feedback)
+        return stack.enter_context(writer)

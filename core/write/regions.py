@@ -1,0 +1,183 @@
+"""Regions: connected ground that becomes one polygon, whatever tiles it lies in."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..fields import Field
+from ..objects.components import regions_of
+from ..objects.objects import paint
+from ..objects.outline import LABEL, corners_of, polygons, pooled
+from ..objects.seams import Rim, Seams
+from ..objects.table import Table
+from ..open.session import Session
+
+Pieces = Callable[[Table], tuple[np.ndarray, Rim]]
+
+
+def change_pieces(table: Table) -> tuple[np.ndarray, Rim]:
+    """Touching changed objects of one kind, within a core."""
+    kinds = paint(table.raster("labels"), table["changed"])
+    pieces = regions_of(kinds)
+    return pieces, Rim.by_kind(table.core, pieces, kinds)
+
+
+def object_pieces(table: Table, level: int = 0) -> tuple[np.ndarray, Rim]:
+    """The parts of each object of a level within a core."""
+    labels = paint(table["labels"], table.parent(level) + 1) if level else table["labels"]
+    pieces = regions_of(labels[table.core.inside(table.window)])
+    return pieces, Rim.by_halo(table.core, pieces, labels, table.window)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Finished polygons. `columns` hold the area-weighted mean, or commonest label, of fields."""
+
+    numbers: np.ndarray
+    geometries: list[bytes]
+    bounds: np.ndarray
+    areas: np.ndarray
+    columns: list[list[Any]]
+
+
+class Regions:
+    """Finds which pieces of the tiles belong together, and numbers the regions from 1."""
+
+    def __init__(
+        self, session: Session, tables: Sequence[Table], pieces: Pieces, key: str = "pieces"
+    ) -> None:
+        """`key` is where the tables keep the rasters of pieces."""
+        self._session, self._tables, self._key = session, tables, key
+
+        def survey(table: Table) -> tuple[int, Rim]:
+            labels, rim = pieces(table)
+            table.arrays[self._key] = labels
+            return int(labels.max()), rim
+
+        counts, rims = zip(*session.workers.map(survey, tables))
+        self._seams = Seams(rims)
+        self._counts = counts
+        whole = np.array(counts) - [len(rows) for rows in self._seams.rows]
+        self._firsts = self._seams.count + np.cumsum(whole) - whole + 1
+        self.count = self._seams.count + int(whole.sum())
+
+    def numbers(self, index: int) -> np.ndarray:
+        """The region of each piece of a tile. Those that cross a tile edge come first."""
+        whole = np.ones(self._counts[index], bool)
+        whole[self._seams.rows[index]] = False
+        numbers = np.cumsum(whole) - 1 + self._firsts[index]
+        numbers[self._seams.rows[index]] = self._seams.groups[index] + 1
+        return numbers
+
+    def raster(self, index: int) -> np.ndarray:
+        """The region of each pixel of a tile's core, or 0."""
+        return paint(self._tables[index][self._key], self.numbers(index).astype(np.uint32))
+
+    def drop_smaller_than(self, min_area: float) -> None:
+        """Mark the objects of small regions as unchanged. These regions are outdated after it."""
+        areas = list(self._session.workers.map(lambda t: self._sums(t, [])[:, 0], self._tables))
+        crossing = self._seams.summed([a[rows] for a, rows in zip(areas, self._seams.rows)])
+
+        def drop(index: int) -> None:
+            table = self._tables[index]
+            areas[index][self._seams.rows[index]] = crossing[index]
+            pieces, labels = table[self._key], table["labels"].copy()
+            kept = paint(pieces, areas[index] >= min_area * (1 - 1e-9))
+            core = labels[table.core.inside(table.window)]
+            stays = np.bincount(core[kept], minlength=len(table) + 1)[1:] > 0
+            # An object in two pieces may keep only one; the other then belongs to no object.
+            core[(pieces > 0) & ~kept & paint(core, stays)] = 0
+            table.arrays.update(labels=labels, changed=table["changed"] * stays)
+
+        for _ in self._session.workers.map(drop, range(len(self._tables))):
+            continue
+
+    def batches(self, fields: Sequence[Field]) -> Iterator[Batch]:
+        """The polygons, tile by tile; one that crosses tiles comes with the last of them."""
+        last_tile = np.zeros(self._seams.count + 1, np.int64)
+        np.maximum.at(last_tile, self._seams.group + 1, self._seams.tile)
+        waiting = defaultdict(list)
+        traced = self._session.workers.tracked(
+            lambda index: self._trace(index, fields), range(len(self._tables))
+        )
+        for index, (whole, corners, numbers, sums) in enumerate(traced):
+            yield whole
+            for due in np.unique(last_tile[numbers]).tolist():
+                own = last_tile[numbers] == due
+                part = corners[last_tile[corners[:, LABEL]] == due]
+                waiting[due].append((part, numbers[own], sums[own]))
+            if index in waiting:
+                parts = waiting.pop(index)
+                yield self._session.workers.call(partial(self._joined, parts, fields))
+
+    def _trace(
+        self, index: int, fields: Sequence[Field]
+    ) -> tuple[Batch, np.ndarray, np.ndarray, np.ndarray]:
+        table, numbers = self._tables[index], self.numbers(index)
+        corners, sums = corners_of(table[self._key], table.core), self._sums(table, fields)
+        crossing = numbers <= self._seams.count
+        open_ = crossing[corners[:, LABEL] - 1]
+        whole = self._batch(corners[~open_], numbers[~crossing], sums[~crossing], fields)
+        corners = corners[open_]
+        corners[:, LABEL] = numbers[corners[:, LABEL] - 1]
+        return whole, corners, numbers[crossing], sums[crossing]
+
+    def _joined(self, parts: Sequence[tuple[np.ndarray, ...]], fields: Sequence[Field]) -> Batch:
+        corners, numbers, sums = map(np.concatenate, zip(*parts))
+        numbers, position = np.unique(numbers, return_inverse=True)
+        totals = np.zeros((len(numbers), sums.shape[1]))
+        np.add.at(totals, position, sums)
+        corners[:, LABEL] = np.searchsorted(numbers, corners[:, LABEL])
+        return self._batch(pooled(corners), numbers, totals, fields)
+
+    def _sums(self, table: Table, fields: Sequence[Field]) -> np.ndarray:
+        """For each piece: its area, then area × value of each field, or the area of each label."""
+        pieces, labels = table[self._key], table.raster("labels")
+        # Runs of pixels stand for them: pieces and objects both change only where labels do.
+        starts = np.ones(labels.shape, bool)
+        starts[:, 1:] = labels[:, 1:] != labels[:, :-1]
+        starts = np.flatnonzero(starts)
+        area = np.add.reduceat(self._session.scene.areas.within(table.core).ravel(), starts)
+        piece, row = pieces.ravel()[starts], labels.ravel()[starts]
+        used = piece > 0
+        shape = int(pieces.max()), len(table)
+        shares = sparse.csr_matrix((area[used], (piece[used] - 1, row[used] - 1)), shape=shape)
+        columns = [shares @ np.ones((len(table), 1))]
+        for field in fields:
+            values = table[field.name]
+            if field.labels:
+                entries = np.ones(len(values)), (np.arange(len(values)), values)
+                votes = sparse.csr_matrix(entries, shape=(len(values), len(field.labels)))
+                columns.append((shares @ votes).toarray())
+            else:
+                columns.append(shares @ values[:, None].astype(np.float64))
+        return np.hstack(columns)
+
+    def _batch(
+        self, corners: np.ndarray, numbers: np.ndarray, sums: np.ndarray, fields: Sequence[Field]
+    ) -> Batch:
+        geometries, bounds = polygons(corners, self._session.scene.reader.grid)
+        columns, position = [], 1
+        for field in fields:
+            part = sums[:, position : position + max(len(field.labels), 1)]
+            values = part.argmax(axis=1) if field.labels else part[:, 0] / sums[:, 0]
+            columns.append(attribute_values(field, values))
+            position += part.shape[1]
+        return Batch(numbers, geometries, bounds, sums[:, 0], columns)
+
+
+def attribute_values(field: Field, values: np.ndarray) -> list[Any]:
+    """A table's column as it is written."""
+    if field.labels:
+        labels = [int(label) if field.kind == "integer" else label for label in field.labels]
+        return [labels[code] for code in values.tolist()]
+    if field.kind == "integer":
+        return np.round(values.astype(np.float64)).astype(np.int64).tolist()
+    return values.astype(np.float64).tolist()

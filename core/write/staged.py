@@ -1,0 +1,43 @@
+"""Checking and staging a run's outputs before any work is done."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+from ..feedback import Feedback
+from ..io.destination import Destination
+from ..io.publish.staging import Staging
+from ..io.raster.source import RasterFile
+from ..io.raster.writer import check_raster_format
+from ..io.vector.formats import check_layer_format
+from ..open.imagery import Imagery
+
+RASTERS = frozenset(
+    {
+        "OUTPUT_MASK",
+        "OUTPUT_SCORE",
+        "OUTPUT_LABELS",
+        "OUTPUT_DIRECTION",
+        "OUTPUT_CLASSES_BEFORE",
+        "OUTPUT_CLASSES_AFTER",
+        "OUTPUT_BEFORE",
+        "OUTPUT_AFTER",
+        "OUTPUT_REFERENCE",
+    }
+)
+PAGES = frozenset({"OUTPUT_REPORT", "OUTPUT_PLOT"})
+
+
+def staged(
+    outputs: Mapping[str, str], imagery: Imagery | None, inputs: Iterable[str], feedback: Feedback
+) -> Staging:
+    """Outputs are vector layers, unless their name is among RASTERS or PAGES."""
+    files = [*imagery.before, *imagery.after, imagery.mask] if imagery else []
+    read = [file.path for file in files if isinstance(file, RasterFile)]
+    staging = Staging(dict(outputs), [*read, *inputs], feedback)
+    for name, text in outputs.items():
+        if text and name in RASTERS:
+            check_raster_format(name, Destination.parse(text).path)
+        elif text and name not in PAGES:
+            check_layer_format(name, Destination.parse(text))
+    return staging
