@@ -9,7 +9,7 @@ from .shared.detection import (
     THRESHOLD_USED,
     Detection,
     detection,
-    optional_samples,
+    optional_examples,
     variant,
 )
 from .shared.parameters import Flag, Number, Numbers
@@ -29,7 +29,7 @@ class Algorithm(Detection):
         "If you have examples and no reason to prefer this method, use 'Learn from examples'.",
     )
     parameters = detection(
-        *optional_samples("They set the threshold."),
+        *optional_examples("They set the threshold."),
         variant(
             "The robust variant has smaller objects, also admits those whose mean moved, and "
             "measures the whole change of colour rather than the angle of hue."

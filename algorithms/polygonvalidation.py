@@ -9,7 +9,7 @@ from .shared.detection import (
     THRESHOLD_USED,
     Detection,
     detection,
-    optional_samples,
+    optional_examples,
     variant,
 )
 from .shared.parameters import Choice, Flag, Number
@@ -28,7 +28,7 @@ class Algorithm(Detection):
         "If you have no reason to prefer this method, use 'Detect changes'.",
     )
     parameters = detection(
-        *optional_samples("They set the validation's cut-off."),
+        *optional_examples("They set the validation's cut-off."),
         variant(
             "The robust variant fits on unchanged ground, keeps thin change, and keeps "
             "overwhelming change whatever its validation index."

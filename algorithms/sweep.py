@@ -19,7 +19,7 @@ from . import (
 from .shared.base import Base
 from .shared.call import Call
 from .shared.compat import TABLE
-from .shared.detection import Detection, job_of, optional_samples, variant
+from .shared.detection import Detection, job_of, optional_examples, variant
 from .shared.imagery import (
     AFTER,
     BANDS,
@@ -87,7 +87,7 @@ class Algorithm(Base):
             for parameter in (
                 REFERENCE[1],
                 variant("For the methods that have variants."),
-                *optional_samples("For the methods that take them."),
+                *optional_examples("For the methods that take them."),
                 MASK,
             )
         ),

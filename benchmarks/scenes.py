@@ -88,5 +88,5 @@ class Scenes:
 
     def kappas(self, name: str, method: Method, examples: bool = False) -> list[float]:
         """Prints a row, and gives its family means."""
-        runs = self.each(lambda s: s.run(method, samples=s.samples() if examples else None))
+        runs = self.each(lambda s: s.run(method, examples=s.samples() if examples else None))
         return self.row(name, [run["KAPPA"] for run in runs])

@@ -37,7 +37,7 @@ class Labeller:
         samples = Features("SAMPLES", [CHANGED], self.truth[places, None].tolist(), points)
         with tempfile.TemporaryDirectory() as scratch:
             file = str(Path(scratch, "next.gpkg"))
-            kappa = self.scene.run(Learn(), {"OUTPUT_SUGGESTIONS": file}, samples=samples)["KAPPA"]
+            kappa = self.scene.run(Learn(), {"OUTPUT_SUGGESTIONS": file}, examples=samples)["KAPPA"]
             suggested = read_features("suggestions", file).geometries
         xs, ys = np.array([ogr.CreateGeometryFromWkb(wkb).GetPoint_2D() for wkb in suggested]).T
         cols, rows = self.grid.to_pixels(xs, ys)

@@ -48,7 +48,7 @@ def methods(scenes: Scenes, names: list[str]) -> None:
         for label, own in variants.items():
             runs = scenes.each(
                 lambda s, own=own, given=examples: s.run(
-                    own, samples=s.samples() if given else None
+                    own, examples=s.samples() if given else None
                 )
             )
             scenes.row(label, [run["KAPPA"] for run in runs])
@@ -157,8 +157,8 @@ def classes(scenes: Scenes, _: list[str]) -> None:
             title = f"compoundclassification on {scene.folder.name}"
             print_header(title, "", "false alarms", "missed", "errors", "kappa", "F1")
             training = {
-                "samples": scene.samples("training.gpkg"),
-                "sample_fields": ("before", "after"),
+                "examples": scene.samples("training.gpkg"),
+                "example_fields": ("before", "after"),
             }
             rows = [(name, own, "watershed") for name, own in settings.items()]
             for name, own, kind in [*rows, ("defaults, on FNEA objects", {}, "fnea")]:

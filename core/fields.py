@@ -13,13 +13,13 @@ from .errors import ObjectChangeError
 class Field:
     """`kind` is real, integer, text, boolean, date, time, datetime or binary.
 
-    In an object table, a field with `labels` holds an index into them.
+    In an object table, a field with `categories` holds an index into them.
     """
 
     name: str
     alias: str = ""
     kind: str = "real"
-    labels: tuple[str, ...] = ()
+    categories: tuple[str, ...] = ()
 
 
 AREA = Field("area_m2", "Area (m²)")

@@ -85,24 +85,24 @@ class Method:
 
     @property
     def recipe(self) -> object:
-        """Equal for two methods whose `prepare` and `segment` give the same objects."""
+        """Equal for two methods whose `preprocess` and `segment` give the same objects."""
         return None
 
-    def with_samples(self, samples: Features | None, feedback: Feedback) -> Method:
-        """Take the labels of the samples on the image; the fields are the ones the user named."""
+    def with_examples(self, examples: Features | None, feedback: Feedback) -> Method:
+        """Take the labels of the examples on the image; the fields are the ones the user named."""
         return self
 
     def calibrate(
         self, windows: Sequence[Tile], segmenter: Segmenter, feedback: Feedback
     ) -> Method:
-        """Fit, on sample windows, whatever `prepare`, `segment` and `measure` need scene-wide."""
+        """Fit, on survey windows, whatever `preprocess`, `segment` and `measure` need scene-wide."""
         return self
 
     def shown(self, windows: Sequence[Tile]) -> Sequence[Tile]:
-        """The sample windows as the segmenter will see them, for the choice of scale."""
+        """The survey windows as the segmenter will see them, for the choice of scale."""
         return windows
 
-    def prepare(self, tile: Tile) -> Tile:
+    def preprocess(self, tile: Tile) -> Tile:
         """Filter or mask. Pixels that it makes invalid come out as unchanged."""
         return tile
 

@@ -19,8 +19,8 @@ from objectchange.core.measure.job import Job
 from objectchange.core.open.imagery import Imagery
 from objectchange.core.runs.detection import run_detection
 from objectchange.core.runs.sampledata import run_sampledata
-from objectchange.core.sample.town import make_town
 from objectchange.core.stats.accuracy import error_matrix, kappa
+from objectchange.core.town.town import make_town
 
 ROOT = Path(__file__).resolve().parents[1]
 SIZE = 256
@@ -43,8 +43,8 @@ class TownFiles:
         self.truth = self.arrays.reference
         self.examples = read_features("SAMPLES", self.samples)
         self.classes = {
-            "samples": read_features("SAMPLES", self.training),
-            "sample_fields": ("before", "after"),
+            "examples": read_features("SAMPLES", self.training),
+            "example_fields": ("before", "after"),
         }
         self.clean = self.run(folder / "clean")
 

@@ -90,7 +90,7 @@ def test_the_result_equals_the_local_one_though_a_worker_is_killed(town, tmp_pat
     np.testing.assert_array_equal(remote.mask, local.mask)
     assert [row["score"] for row in remote.polygons] == [row["score"] for row in local.polygons]
     parcels = layer_of([box(10, 10, 30, 40), box(100, 100, 130, 140)])
-    for method, job in ((Learn(), {"samples": town.examples}), (KsTest(), {"parcels": parcels})):
+    for method, job in ((Learn(), {"examples": town.examples}), (KsTest(), {"parcels": parcels})):
         masks = [
             town.run(tmp_path, method, compute=Compute(128, 1, a), **job).mask
             for a in (nodes.address, "")

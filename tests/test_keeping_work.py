@@ -97,7 +97,7 @@ def test_a_rerun_keeps_the_reviewed_layer_and_says_where(town, tmp_path, gdal_mo
 
 
 def test_labelled_suggestions_are_kept(town, tmp_path):
-    job = {"samples": town.examples, "outputs": {"OUTPUT_SUGGESTIONS": "next.gpkg"}}
+    job = {"examples": town.examples, "outputs": {"OUTPUT_SUGGESTIONS": "next.gpkg"}}
     file = town.run(tmp_path, Learn(), **job).outputs["OUTPUT_SUGGESTIONS"]
     edit(file, ("changed", 0))
     town.run(tmp_path, Learn(), **job)

@@ -41,7 +41,7 @@ def named(method):
 def samples_for(town, method):
     if isinstance(method, CompoundClassification):
         return town.classes
-    return {"samples": town.examples} if isinstance(method, Learn) else {}
+    return {"examples": town.examples} if isinstance(method, Learn) else {}
 
 
 @pytest.mark.parametrize(
@@ -192,7 +192,7 @@ def test_vegetation_mask_asks_for_band_roles(town, tmp_path):
 
 def test_levenefuzzy_says_when_brightness_stands_in(town, tmp_path):
     one_band = {"bands_before": (3,), "bands_after": (3,)}
-    result = town.run(tmp_path, LeveneFuzzy(), imagery=one_band, samples=town.examples)
+    result = town.run(tmp_path, LeveneFuzzy(), imagery=one_band, examples=town.examples)
     assert "brightness stands in" in result.log and "from the samples" in result.log
 
 

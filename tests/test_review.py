@@ -100,9 +100,9 @@ def test_class_names_stay_text_in_the_report(town, tmp_path):
 
     from objectchange.core.decide.methods.compoundclassification import CompoundClassification
 
-    name, training = '<script>alert("x")</script>', town.classes["samples"]
+    name, training = '<script>alert("x")</script>', town.classes["examples"]
     rows = [[name if value == "soil" else value for value in row] for row in training.rows]
-    samples = {**town.classes, "samples": replace(training, rows=rows)}
+    samples = {**town.classes, "examples": replace(training, rows=rows)}
     town.run(tmp_path, CompoundClassification(), outputs={"OUTPUT_REPORT": "r.html"}, **samples)
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert "<script" not in page and html.escape(name) in page

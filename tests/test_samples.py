@@ -7,11 +7,11 @@ import pytest
 from helpers import agreement, box, layer_of, point, read_raster, read_rows, run, write_pair
 from scipy import ndimage
 
+from objectchange.core.answers import changed_flags, class_codes
 from objectchange.core.decide.methods.compoundclassification import CompoundClassification
 from objectchange.core.decide.methods.learn import Learn
 from objectchange.core.errors import ObjectChangeError
 from objectchange.core.io.vector.reader import read_features
-from objectchange.core.labels import changed_flags, class_codes
 
 CLASS_FIELDS = ("before", "after")
 
@@ -30,28 +30,28 @@ def test_learns_only_the_wanted_kind(town, tmp_path, kind):
     rows = [
         (*place, flag) for mask, flag, n in groups for place in rng.choice(np.argwhere(mask), n)
     ]
-    result = town.run(tmp_path, Learn(), samples=examples(rows))
+    result = town.run(tmp_path, Learn(), examples=examples(rows))
     assert result.mask[wanted].mean() > 0.6 and result.mask[other].mean() < 0.1
     assert 0.8 < result.values["CV_ACCURACY"] <= 1
 
 
 def test_cross_validation_exposes_meaningless_labels(town, tmp_path):
     rows = np.random.default_rng(0).integers(0, (256, 256, 2), (80, 3))
-    assert town.run(tmp_path, Learn(), samples=examples(rows)).values["CV_KAPPA"] < 0.3
+    assert town.run(tmp_path, Learn(), examples=examples(rows)).values["CV_KAPPA"] < 0.3
 
 
 @pytest.mark.parametrize(("changed", "unchanged"), [(2, 2), (2, 40), (20, 1)])
 def test_few_or_unbalanced_examples_work(town, tmp_path, changed, unchanged):
     rows = town.arrays.examples
     rows = [*rows[rows[:, 2] == 1][:changed], *rows[rows[:, 2] == 0][:unchanged]]
-    result = town.run(tmp_path, Learn(), samples=examples(rows))
+    result = town.run(tmp_path, Learn(), examples=examples(rows))
     assert agreement(result.mask, town.truth) > 0.4
     assert any("only" in warning for warning in result.warnings)
 
 
 def test_suggests_twenty_new_doubtful_places(town, tmp_path):
     result = town.run(
-        tmp_path, Learn(), samples=town.examples, outputs={"OUTPUT_SUGGESTIONS": "next.gpkg"}
+        tmp_path, Learn(), examples=town.examples, outputs={"OUTPUT_SUGGESTIONS": "next.gpkg"}
     )
     rows = read_rows(result.outputs["OUTPUT_SUGGESTIONS"])
     assert [row["rank"] for row in rows] == list(range(1, 21))
@@ -67,16 +67,16 @@ def test_a_reviewed_result_serves_as_examples(town, tmp_path):
     for index, mark in ((first, "accepted"), (second, "rejected"), (third, "Accepted")):
         layer.rows[index][review] = mark
     mask, labels = (
-        town.run(tmp_path, Learn(), samples=layer).mask,
+        town.run(tmp_path, Learn(), examples=layer).mask,
         ndimage.label(town.clean.mask)[0],
     )
     assert mask[labels == first + 1].mean() > 0.7 > 0.2 > mask[labels == second + 1].mean()
 
 
 def test_samples_may_be_in_another_crs_and_partly_off_the_image(town, tmp_path):
-    expected = town.run(tmp_path, Learn(), samples=town.examples).mask
+    expected = town.run(tmp_path, Learn(), examples=town.examples).mask
     moved = examples([*town.arrays.examples, (-900, 5, 1)], crs="EPSG:4326")
-    result = town.run(tmp_path, Learn(), samples=moved)
+    result = town.run(tmp_path, Learn(), examples=moved)
     np.testing.assert_array_equal(result.mask, expected)
     assert "1 of the 61 features" in result.warnings[0]
 
@@ -95,7 +95,7 @@ def test_samples_may_be_in_another_crs_and_partly_off_the_image(town, tmp_path):
 )
 def test_unusable_examples_are_refused_with_the_cause(town, tmp_path, samples, message):
     with pytest.raises(ObjectChangeError, match=message):
-        town.run(tmp_path, Learn(), samples=samples)
+        town.run(tmp_path, Learn(), examples=samples)
     assert not list(tmp_path.iterdir())
 
 
@@ -160,8 +160,8 @@ def test_the_spatial_and_the_temporal_term_each_cut_errors(tmp_path):
         for name, c in zip(CLASS_FIELDS, (before, after))
     }
     training = {
-        "samples": layer_of([point(*(6 * p + 3)) for p in places], **columns),
-        "sample_fields": CLASS_FIELDS,
+        "examples": layer_of([point(*(6 * p + 3)) for p in places], **columns),
+        "example_fields": CLASS_FIELDS,
     }
     truth = np.kron(before != after, np.ones((6, 6), bool))
 
@@ -187,8 +187,8 @@ def test_the_dates_may_have_different_classes_and_polygons_train(town, tmp_path)
         tmp_path,
         CompoundClassification(),
         outputs=outputs,
-        samples=training,
-        sample_fields=CLASS_FIELDS,
+        examples=training,
+        example_fields=CLASS_FIELDS,
     )
     assert [(p["from_class"], p["to_class"], p["area_m2"]) for p in result.polygons] == [
         ("field", "=town", 10800)
@@ -204,12 +204,12 @@ def test_the_dates_may_have_different_classes_and_polygons_train(town, tmp_path)
             "FIELD_BEFORE has only the class soil",
         ),
         (lambda rows: [[before, None] for before, _ in rows], "FIELD_AFTER has no class"),
-        (lambda rows: [["rare", "rare"], *rows[1:]], "'rare' has 1 samples .* at least 3"),
+        (lambda rows: [["rare", "rare"], *rows[1:]], "'rare' has 1 examples .* at least 3"),
         (lambda rows: [[i, i] for i in range(len(rows))], "beyond the limit of 64"),
     ],
 )
 def test_unusable_training_is_refused_with_the_cause(town, tmp_path, change, message):
-    training = town.classes["samples"]
+    training = town.classes["examples"]
     with pytest.raises(ObjectChangeError, match=message):
         broken = replace(training, rows=change(training.rows))
-        town.run(tmp_path, CompoundClassification(), samples=broken, sample_fields=CLASS_FIELDS)
+        town.run(tmp_path, CompoundClassification(), examples=broken, example_fields=CLASS_FIELDS)

@@ -50,7 +50,7 @@ os._exit(0)
 def test_every_algorithm_runs_on_numpy_scipy_and_an_old_gdal(town, tmp_path):
     done = in_new_process(EVERY_ALGORITHM, Path(town.before).parent, tmp_path)
     assert done.returncode == 0 and "detect True" in done.stdout, done.stderr
-    for method, job in ((Detect(), {}), (KsTest(), {}), (Learn(), {"samples": town.examples})):
+    for method, job in ((Detect(), {}), (KsTest(), {}), (Learn(), {"examples": town.examples})):
         np.testing.assert_array_equal(
             read_raster(tmp_path / f"{type(method).__name__.lower()}.tif"),
             town.run(tmp_path, method, **job).mask,

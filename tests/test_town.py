@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from objectchange.core.sample.materials import BUILT_UP, SOIL, VEGETATION, WATER
-from objectchange.core.sample.town import CLASS_NAMES, make_town
+from objectchange.core.town.materials import BUILT_UP, SOIL, VEGETATION, WATER
+from objectchange.core.town.town import CLASS_NAMES, make_town
 
 CASES = [(128, 0), (128, 1), (128, -5), (129, 2**70), (200, 3), (333, 4), (512, 0), (1024, 6)]
 

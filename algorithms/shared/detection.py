@@ -106,7 +106,7 @@ def variant(departures: str) -> Choice:
     return Choice("VARIANT", "Variant", departures, "robust", False, options)
 
 
-def optional_samples(purpose: str) -> tuple[Parameter, ...]:
+def optional_examples(purpose: str) -> tuple[Parameter, ...]:
     about = f"Points or polygons, changed and unchanged. {purpose}"
     return Vector("SAMPLES", "Examples", about, advanced=False), SAMPLES_FIELD, MORE_SAMPLES
 
@@ -137,7 +137,7 @@ class Detection(Base):
     def check(self, call: Call) -> None:
         job = job_of(call, type(self))
         check_imagery(call)
-        for name in job.sample_fields if job.samples else ():
+        for name in job.example_fields if job.examples else ():
             call["SAMPLES"].column(name)
 
     def execute(self, call: Call) -> Result:
@@ -155,14 +155,14 @@ def job_of(call: Call, algorithm: type[Detection]) -> Job:
     own = {spec.name: call[spec.name] for spec in algorithm.parameters if spec.name in call}
     method = algorithm.method_class()
     names = [field.name for field in fields(method) if field.name.upper() in own]
-    sample_fields = (own.get(name) for name in ("SAMPLES_FIELD", "FIELD_BEFORE", "FIELD_AFTER"))
+    example_fields = (own.get(name) for name in ("SAMPLES_FIELD", "FIELD_BEFORE", "FIELD_AFTER"))
     return Job(
         imagery_of(call),
         method(**{name: own[name.upper()] for name in names}),
         segmenter_of(call),
         own.get("MIN_AREA", 0.0),
         own.get("SAMPLES"),
-        tuple(filter(None, sample_fields)),
+        tuple(filter(None, example_fields)),
         own.get("OBJECTS"),
         compute_of(call),
         own.get("MORE_SAMPLES", ()),

@@ -57,7 +57,7 @@ class Store:
                 self._free += kept.nbytes
 
 
-class Shelf(MutableMapping[str, np.ndarray]):
+class StoredArrays(MutableMapping[str, np.ndarray]):
     """One table's arrays in a store."""
 
     def __init__(self, store: Store, arrays: dict[str, np.ndarray]) -> None:

@@ -1,4 +1,4 @@
-"""The user's samples, laid on the scene."""
+"""The user's examples, laid on the scene."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..answers import UNKNOWN, as_text, changed_flags
 from ..errors import ObjectChangeError
 from ..feedback import Feedback
 from ..fields import AREA, CHANGED, REVIEW, SCORE, Features, Field
@@ -16,17 +17,16 @@ from ..grid import Grid
 from ..io.vector.geometry import geometries_in
 from ..io.vector.reader import located
 from ..io.vector.shapes import Shapes
-from ..labels import UNKNOWN, as_text, changed_flags
 
 
 class _Unlabelled(ObjectChangeError):
     """A layer without examples, which is no fault if another has some."""
 
 
-def place_samples(
+def place_examples(
     layers: Sequence[Features], names: Sequence[str], grid: Grid, feedback: Feedback
 ) -> tuple[Features, Shapes]:
-    """The labelled samples of all layers as one, with the named fields only, and their shapes.
+    """The labelled examples of all layers as one, with the named fields only, and their shapes.
 
     Without names, the one field holds each feature's `review` or else its `changed`.
     """
@@ -48,8 +48,8 @@ def place_samples(
     for reason in unlabelled:
         feedback.warn(str(reason))
     fields = [Field(name) for name in names or [CHANGED.name]]
-    samples = Features(layers[0].name, fields, rows, geometries, grid.crs)
-    return replace(samples, geometries=()), Shapes.of(samples, grid)
+    examples = Features(layers[0].name, fields, rows, geometries, grid.crs)
+    return replace(examples, geometries=()), Shapes.of(examples, grid)
 
 
 def _labelled(layer: Features, names: Sequence[str], grid: Grid, feedback: Feedback) -> Features:

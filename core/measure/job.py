@@ -14,21 +14,21 @@ from ..segment.segmenter import Segmenter
 
 @dataclass(frozen=True)
 class Job:
-    """`sample_fields` name the fields of `samples` that the method reads."""
+    """`example_fields` name the fields of `examples` that the method reads."""
 
     imagery: Imagery
     method: Method
     segmenter: Segmenter = field(default_factory=Segmenter)
     min_area: float = 0.0
-    samples: Features | None = None
-    sample_fields: tuple[str, ...] = ()
+    examples: Features | None = None
+    example_fields: tuple[str, ...] = ()
     parcels: Features | None = None
     compute: Compute = field(default_factory=Compute)
-    more_samples: tuple[Features, ...] = ()
+    more_examples: tuple[Features, ...] = ()
 
     @property
-    def sample_layers(self) -> list[Features]:
-        return [layer for layer in (self.samples, *self.more_samples) if layer is not None]
+    def example_layers(self) -> list[Features]:
+        return [layer for layer in (self.examples, *self.more_examples) if layer is not None]
 
     def __post_init__(self) -> None:
         check_range("MIN_AREA", self.min_area, 0)

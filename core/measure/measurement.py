@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from .. import jit
-from ..compute.store import Shelf
+from ..compute.store import StoredArrays
 from ..errors import ObjectChangeError
 from ..grid import Window
 from ..io.vector.shapes import Shapes
@@ -19,7 +19,7 @@ from ..open.session import Session
 from ..segment import vectorised
 from ..segment.fnea import backend
 from ..segment.segmenter import Segmenter
-from .examples import place_samples
+from .examples import place_examples
 from .job import Job
 from .parcel_task import measure_parcels, parcel_groups
 from .tile_task import Measurer, TileTask
@@ -45,32 +45,32 @@ def measure(session: Session, job: Job, earlier: Sequence[Measurement] = ()) -> 
     scene, workers, feedback = session.scene, session.workers, session.feedback
     grid = scene.reader.grid
     with feedback.stage(0, 0.03, "calibrate"):
-        labelled, samples = None, None
-        if job.sample_layers:
-            place = partial(place_samples, job.sample_layers, job.sample_fields, grid, feedback)
-            labelled, samples = workers.call(place)
+        labelled, examples = None, None
+        if job.example_layers:
+            place = partial(place_examples, job.example_layers, job.example_fields, grid, feedback)
+            labelled, examples = workers.call(place)
         parcels = _place_parcels(session, job)
         groups = parcel_groups(parcels, session.tile_side()) if parcels is not None else []
-        measurer = _measurer(session, job, job.method.with_samples(labelled, feedback))
+        measurer = _measurer(session, job, job.method.with_examples(labelled, feedback))
     donor = next((past for past in earlier if _segments_alike(past.measurer, measurer)), None)
     if donor is not None:
         feedback.info("The segmentation is reused.")
     side = session.tile_side(measurer.segmenter.halo)
-    tasks = _Tasks(grid.window.tiles(side), samples, donor)
+    tasks = _Tasks(grid.window.tiles(side), examples, donor)
     at_once = session.compute.tiles_at_once(
         (side + 2 * measurer.segmenter.halo) ** 2, session.layers
     )
     with feedback.stage(0.03, 0.7 if groups else 1, "measure"):
         measured = workers.tracked(measurer, tasks, anywhere=True, at_once=at_once)
         tiles = [
-            Table(Shelf(session.store, arrays), measurer.window(core), core)
+            Table(StoredArrays(session.store, arrays), measurer.window(core), core)
             for arrays, core in zip(measured, tasks.cores)
             if arrays is not None
         ]
     with feedback.stage(0.7, 1):
         results = workers.tracked(partial(measure_parcels, measurer), groups, anywhere=True)
         own = [
-            Table(Shelf(session.store, arrays), grid.window, grid.window)
+            Table(StoredArrays(session.store, arrays), grid.window, grid.window)
             for layers in results
             for arrays in layers
         ]
@@ -132,10 +132,10 @@ class _Tasks:
     """The tile tasks, each made only when it is due: a reused segmentation may be large."""
 
     def __init__(
-        self, cores: list[Window], samples: Shapes | None, donor: Measurement | None
+        self, cores: list[Window], examples: Shapes | None, donor: Measurement | None
     ) -> None:
         self.cores = cores
-        self._samples = samples
+        self._examples = examples
         self._known = {table.core: table for table in donor.population.tiles} if donor else {}
 
     def __len__(self) -> int:
@@ -145,4 +145,4 @@ class _Tasks:
         for core in self.cores:
             known = self._known.get(core)
             objects = None if known is None else Objects(known["labels"], [*known["parents"]])
-            yield TileTask(core, self._samples.within(core) if self._samples else None, objects)
+            yield TileTask(core, self._examples.within(core) if self._examples else None, objects)

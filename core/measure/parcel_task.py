@@ -55,7 +55,7 @@ def measure_parcels(measurer: Measurer, group: ParcelGroup) -> list[Columns]:
     whole = measurer.read(window, window)
     if whole is None:
         return []
-    tile = measurer.method.prepare(whole)
+    tile = measurer.method.preprocess(whole)
     layers, handling = _layers(shapes, window, group.around.burn(window, count=True) > 1)
     rows, cols = np.ogrid[window.row : window.bottom, window.col : window.right]
     filler = (rows // _FILLER - window.row // _FILLER) * (window.width // _FILLER + 2)

@@ -51,7 +51,7 @@ class Measurer:
         whole = self.read(window, core)
         if whole is None:
             return None
-        tile = self.method.prepare(whole)
+        tile = self.method.preprocess(whole)
         checkpoint()
         objects = task.objects or self.method.segment(tile, self.segmenter)
         labels = objects.labels[core.inside(window)]
@@ -63,23 +63,23 @@ class Measurer:
             "valid": whole.valid,
             "inside": np.bincount(labels.ravel(), minlength=objects.count + 1)[1:].astype(np.int32),
             "sampled": np.stack([cells, under - 1, rows, cols], axis=1)[under > 0],
-            "examples": _examples(task.samples, labels, core),
+            "examples": _examples(task.examples, labels, core),
         }
 
 
 @dataclass(frozen=True)
 class TileTask:
-    """`samples` are those near the core; `objects` is a segmentation to reuse."""
+    """`examples` are those near the core; `objects` is a segmentation to reuse."""
 
     core: Window
-    samples: Shapes | None = None
+    examples: Shapes | None = None
     objects: Objects | None = None
 
 
-def _examples(samples: Shapes | None, labels: np.ndarray, core: Window) -> np.ndarray:
-    if samples is None:
+def _examples(examples: Shapes | None, labels: np.ndarray, core: Window) -> np.ndarray:
+    if examples is None:
         return np.empty((0, 3), np.int64)
-    owners, positions = samples.pixels(core)
+    owners, positions = examples.pixels(core)
     under = labels.ravel()[positions]
     pairs = (owners.astype(np.int64) << 32) + under - 1
     pairs, pixels = np.unique(pairs[under > 0], return_counts=True)

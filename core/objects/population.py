@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .seams import Rim, Seams
+from .seams import CoreEdge, Seams
 from .table import Table
 
 T = TypeVar("T")
@@ -17,7 +17,7 @@ Runner = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
 
 
 class Marked(NamedTuple):
-    """Objects under the user's samples: their `values`, which `sample`, and their `share` of it."""
+    """Objects under the user's examples: their `values`, which `sample`, and their `share` of it."""
 
     values: np.ndarray
     sample: np.ndarray
@@ -39,16 +39,16 @@ class Population:
     def each(self, function: Callable[[Table], T]) -> Iterator[T]:
         return self.run(function, self.tiles)
 
-    def sample(self, get: Getter | str) -> np.ndarray:
+    def on_lattice(self, get: Getter | str) -> np.ndarray:
         """Rows for the objects under a fixed lattice of pixels, so a sample by area."""
         getter = _getter(get)
-        return self.sample_rows(lambda table: getter(table)[table["sampled"][:, 1]])
+        return self.from_lattice(lambda table: getter(table)[table["sampled"][:, 1]])
 
-    def sample_rows(self, get: Getter) -> np.ndarray:
+    def from_lattice(self, get: Getter) -> np.ndarray:
         """`sample`, for a function that itself picks the rows in a table's `sampled`."""
         return np.concatenate(list(self.each(get)))[self._lattice_order]
 
-    def sample_positions(self) -> np.ndarray:
+    def lattice_pixels(self) -> np.ndarray:
         """The scene row and column of each lattice pixel."""
         return np.concatenate([table["sampled"][:, 2:] for table in self.tiles])[
             self._lattice_order
@@ -76,7 +76,9 @@ class Population:
     def _seams(self) -> Seams:
         return Seams(
             list(
-                self.each(lambda t: Rim.by_halo(t.core, t.raster("labels"), t["labels"], t.window))
+                self.each(
+                    lambda t: CoreEdge.by_halo(t.core, t.raster("labels"), t["labels"], t.window)
+                )
             )
         )
 

@@ -18,7 +18,7 @@ def _sides(raster: np.ndarray) -> list[np.ndarray]:
 
 
 @dataclass(frozen=True)
-class Rim:
+class CoreEdge:
     """The outermost pixels of a tile's core: top, bottom, left and right.
 
     Two facing pixels join their pieces if they are of one kind and either `continues` outwards.
@@ -30,12 +30,14 @@ class Rim:
     continues: list[np.ndarray]
 
     @classmethod
-    def by_kind(cls, core: Window, pieces: np.ndarray, kinds: np.ndarray) -> Rim:
+    def by_kind(cls, core: Window, pieces: np.ndarray, kinds: np.ndarray) -> CoreEdge:
         sides = _sides(pieces)
         return cls(core, sides, _sides(kinds), [side > 0 for side in sides])
 
     @classmethod
-    def by_halo(cls, core: Window, pieces: np.ndarray, labels: np.ndarray, window: Window) -> Rim:
+    def by_halo(
+        cls, core: Window, pieces: np.ndarray, labels: np.ndarray, window: Window
+    ) -> CoreEdge:
         """Pieces continue where the halo shows the same object beyond the edge."""
         frame = core.grown(1)
         known = frame.clipped(window)
@@ -49,24 +51,24 @@ class Rim:
 class Seams:
     """For each tile, the `rows` of the pieces that cross an edge and the `groups` they form."""
 
-    def __init__(self, rims: Sequence[Rim]) -> None:
-        by_corner = {(rim.core.row, rim.core.col): index for index, rim in enumerate(rims)}
+    def __init__(self, edges: Sequence[CoreEdge]) -> None:
+        by_corner = {(edge.core.row, edge.core.col): index for index, edge in enumerate(edges)}
         links = [np.empty((2, 0), np.int64)]
-        for index, rim in enumerate(rims):
-            below, beside = (rim.core.bottom, rim.core.col), (rim.core.row, rim.core.right)
+        for index, edge in enumerate(edges):
+            below, beside = (edge.core.bottom, edge.core.col), (edge.core.row, edge.core.right)
             for corner, own, facing in ((below, _BOTTOM, _TOP), (beside, _RIGHT, _LEFT)):
                 if corner in by_corner:
-                    other = rims[by_corner[corner]]
-                    ends = np.stack([rim.pieces[own], other.pieces[facing]]).astype(np.int64)
-                    joined = (ends > 0).all(axis=0) & (rim.kinds[own] == other.kinds[facing])
-                    joined &= rim.continues[own] | other.continues[facing]
+                    other = edges[by_corner[corner]]
+                    ends = np.stack([edge.pieces[own], other.pieces[facing]]).astype(np.int64)
+                    joined = (ends > 0).all(axis=0) & (edge.kinds[own] == other.kinds[facing])
+                    joined &= edge.continues[own] | other.continues[facing]
                     tiles = np.array([[index], [by_corner[corner]]], np.int64)
                     links.append(np.unique((tiles << 32) + ends[:, joined] - 1, axis=1))
         nodes, ends = np.unique(np.concatenate(links, axis=1).ravel(), return_inverse=True)
         first, second = ends.reshape(2, -1)
         self.count, self.group = connected(first, second, len(nodes))
         self.tile = nodes >> 32
-        self._cuts = np.searchsorted(self.tile, np.arange(1, len(rims)))
+        self._cuts = np.searchsorted(self.tile, np.arange(1, len(edges)))
         self.rows = self.by_tile(nodes & 0xFFFFFFFF)
         self.groups = self.by_tile(self.group)
 

@@ -1,4 +1,4 @@
-"""The bounded, seeded samples of a scene on which everything scene-wide is fitted."""
+"""The bounded, fixed windows of a scene on which everything scene-wide is fitted."""
 
 from __future__ import annotations
 

@@ -9,6 +9,7 @@ from typing import Union
 
 import numpy as np
 
+from ..answers import UNKNOWN, class_codes
 from ..compute.settings import Compute
 from ..compute.workers import Workers
 from ..errors import ObjectChangeError, check_range
@@ -20,9 +21,8 @@ from ..io.raster.source import RasterFile, open_source
 from ..io.vector.geometry import grid_over
 from ..io.vector.reader import located
 from ..io.vector.writer import write_features
-from ..labels import UNKNOWN, class_codes
 from ..objects.components import regions_of
-from ..objects.seams import Rim, Seams
+from ..objects.seams import CoreEdge, Seams
 from ..result import Result
 from ..stats.accuracy import change_measures, error_matrix, kappa
 from ..write.report import html
@@ -124,7 +124,7 @@ def _compare(
 ) -> tuple[np.ndarray, dict[str, float]]:
     areas = PixelAreas.of(maps.grid)
 
-    def compare(window: Window) -> tuple[np.ndarray, int, Rim, np.ndarray]:
+    def compare(window: Window) -> tuple[np.ndarray, int, CoreEdge, np.ndarray]:
         truth, found = reference(window), result(window)
         changed = (truth == 1) & (found != UNKNOWN)
         pieces, area = regions_of(changed), areas.within(window)
@@ -132,10 +132,10 @@ def _compare(
             np.bincount(pieces.ravel(), part.ravel())[1:] for part in (area, area * (found == 1))
         ]
         skipped = int(np.sum((truth != UNKNOWN) & (found == UNKNOWN)))
-        rim = Rim.by_kind(window, pieces, changed)
-        return error_matrix(truth, found), skipped, rim, np.column_stack(sums)
+        edge = CoreEdge.by_kind(window, pieces, changed)
+        return error_matrix(truth, found), skipped, edge, np.column_stack(sums)
 
-    matrices, skipped, rims, sums = zip(
+    matrices, skipped, edges, sums = zip(
         *maps.workers.tracked(compare, maps.grid.window.tiles(TILE))
     )
     matrix = np.sum(matrices, axis=0)
@@ -145,7 +145,7 @@ def _compare(
         )
     if sum(skipped):
         maps.feedback.warn(f"{sum(skipped):,} labelled pixels are nodata in INPUT; left out.")
-    seams = Seams(rims)
+    seams = Seams(edges)
     crossing = seams.totals([own[rows] for own, rows in zip(sums, seams.rows)])
     whole = [np.delete(own, rows, axis=0) for own, rows in zip(sums, seams.rows)]
     area, flagged = np.concatenate([crossing, *whole]).T

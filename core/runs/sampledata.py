@@ -18,7 +18,7 @@ from ..io.raster.writer import RasterLayout, raster_writer
 from ..io.vector.writer import write_features
 from ..objects.outline import points_at
 from ..result import Result
-from ..sample.town import CLASS_NAMES, MAX_SIZE, MIN_SIZE, PIXEL_SIZE, make_town
+from ..town.town import CLASS_NAMES, MAX_SIZE, MIN_SIZE, PIXEL_SIZE, make_town
 from ..write.staged import staged
 
 # In the open Atlantic, so that nobody takes it for a real town.

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..answers import UNKNOWN, as_text, changed_flags
 from ..compute.settings import Compute
 from ..compute.workers import Workers
 from ..errors import ObjectChangeError
@@ -18,7 +19,6 @@ from ..grid import Grid
 from ..io.vector.geometry import grid_over, polygon_layer
 from ..io.vector.overlap import Polygons
 from ..io.vector.writer import write_features
-from ..labels import UNKNOWN, as_text, changed_flags
 from ..result import Result
 from ..write.staged import staged
 

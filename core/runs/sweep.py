@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from ..answers import UNKNOWN
 from ..decide.deciding import decide
 from ..errors import ObjectChangeError, check_range
 from ..feedback import Feedback
 from ..fields import Features, Field
 from ..io.raster.source import RasterFile
 from ..io.vector.writer import write_features
-from ..labels import UNKNOWN
 from ..measure.job import Job
 from ..measure.measurement import Measurement, fitted_segmenter, measure
 from ..method import Method

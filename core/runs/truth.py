@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..answers import MAX_CLASSES, UNKNOWN, as_text, changed_flags
 from ..compute.workers import Workers
 from ..errors import ObjectChangeError
 from ..feedback import Feedback
@@ -17,7 +18,6 @@ from ..io.raster.source import RasterFile, category_names
 from ..io.raster.warp import Placed
 from ..io.vector.reader import located
 from ..io.vector.shapes import Shapes
-from ..labels import MAX_CLASSES, UNKNOWN, as_text, changed_flags
 
 TILE = 1024
 #: Gives a code for each pixel of a window, or UNKNOWN.

@@ -15,30 +15,30 @@ from ..fields import Field
 from ..objects.components import regions_of
 from ..objects.objects import paint
 from ..objects.outline import LABEL, corners_of, polygons, pooled
-from ..objects.seams import Rim, Seams
+from ..objects.seams import CoreEdge, Seams
 from ..objects.table import Table
 from ..open.session import Session
 
-Pieces = Callable[[Table], tuple[np.ndarray, Rim]]
+Pieces = Callable[[Table], tuple[np.ndarray, CoreEdge]]
 
 
-def change_pieces(table: Table) -> tuple[np.ndarray, Rim]:
+def change_pieces(table: Table) -> tuple[np.ndarray, CoreEdge]:
     """Touching changed objects of one kind, within a core."""
     kinds = paint(table.raster("labels"), table["changed"])
     pieces = regions_of(kinds)
-    return pieces, Rim.by_kind(table.core, pieces, kinds)
+    return pieces, CoreEdge.by_kind(table.core, pieces, kinds)
 
 
-def object_pieces(table: Table, level: int = 0) -> tuple[np.ndarray, Rim]:
+def object_pieces(table: Table, level: int = 0) -> tuple[np.ndarray, CoreEdge]:
     """The parts of each object of a level within a core."""
     labels = paint(table["labels"], table.parent(level) + 1) if level else table["labels"]
     pieces = regions_of(labels[table.core.inside(table.window)])
-    return pieces, Rim.by_halo(table.core, pieces, labels, table.window)
+    return pieces, CoreEdge.by_halo(table.core, pieces, labels, table.window)
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Finished polygons. `columns` hold the area-weighted mean, or commonest label, of fields."""
+    """Finished polygons. `columns` hold the area-weighted mean, or commonest category, of fields."""
 
     numbers: np.ndarray
     geometries: list[bytes]
@@ -56,13 +56,13 @@ class Regions:
         """`key` is where the tables keep the rasters of pieces."""
         self._session, self._tables, self._key = session, tables, key
 
-        def survey(table: Table) -> tuple[int, Rim]:
-            labels, rim = pieces(table)
+        def survey(table: Table) -> tuple[int, CoreEdge]:
+            labels, edge = pieces(table)
             table.arrays[self._key] = labels
-            return int(labels.max()), rim
+            return int(labels.max()), edge
 
-        counts, rims = zip(*session.workers.map(survey, tables))
-        self._seams = Seams(rims)
+        counts, edges = zip(*session.workers.map(survey, tables))
+        self._seams = Seams(edges)
         self._counts = counts
         whole = np.array(counts) - [len(rows) for rows in self._seams.rows]
         self._firsts = self._seams.count + np.cumsum(whole) - whole + 1
@@ -138,7 +138,7 @@ class Regions:
         return self._batch(pooled(corners), numbers, totals, fields)
 
     def _sums(self, table: Table, fields: Sequence[Field]) -> np.ndarray:
-        """For each piece: its area, then area × value of each field, or the area of each label."""
+        """For each piece: its area, then area × value of each field, or the area of each category."""
         pieces, labels = table[self._key], table.raster("labels")
         # Runs of pixels stand for them: pieces and objects both change only where labels do.
         starts = np.ones(labels.shape, bool)
@@ -152,9 +152,9 @@ class Regions:
         columns = [shares @ np.ones((len(table), 1))]
         for field in fields:
             values = table[field.name]
-            if field.labels:
+            if field.categories:
                 entries = np.ones(len(values)), (np.arange(len(values)), values)
-                votes = sparse.csr_matrix(entries, shape=(len(values), len(field.labels)))
+                votes = sparse.csr_matrix(entries, shape=(len(values), len(field.categories)))
                 columns.append((shares @ votes).toarray())
             else:
                 columns.append(shares @ values[:, None].astype(np.float64))
@@ -166,8 +166,8 @@ class Regions:
         geometries, bounds = polygons(corners, self._session.scene.reader.grid)
         columns, position = [], 1
         for field in fields:
-            part = sums[:, position : position + max(len(field.labels), 1)]
-            values = part.argmax(axis=1) if field.labels else part[:, 0] / sums[:, 0]
+            part = sums[:, position : position + max(len(field.categories), 1)]
+            values = part.argmax(axis=1) if field.categories else part[:, 0] / sums[:, 0]
             columns.append(attribute_values(field, values))
             position += part.shape[1]
         return Batch(numbers, geometries, bounds, sums[:, 0], columns)
@@ -175,9 +175,9 @@ class Regions:
 
 def attribute_values(field: Field, values: np.ndarray) -> list[Any]:
     """A table's column as it is written."""
-    if field.labels:
-        labels = [int(label) if field.kind == "integer" else label for label in field.labels]
-        return [labels[code] for code in values.tolist()]
+    if field.categories:
+        names = [int(name) if field.kind == "integer" else name for name in field.categories]
+        return [names[code] for code in values.tolist()]
     if field.kind == "integer":
         return np.round(values.astype(np.float64)).astype(np.int64).tolist()
     return values.astype(np.float64).tolist()

@@ -9,9 +9,9 @@ from scipy import ndimage
 from tiny_scene import AS_GIVEN, TinyScene, farmland
 
 from objectchange.core.decide.evidence.fusion import (
+    Appearance,
     Evidence,
     Tuning,
-    View,
     _ordinary,
     measure_evidence,
 )
@@ -21,7 +21,7 @@ from objectchange.core.objects.objects import Objects
 from objectchange.core.objects.table import Table
 from objectchange.core.stats.thresholds import otsu
 
-VIEW = View(np.eye(1), busy_floor=0.01, energy_floor=0.001, texture=1)
+VIEW = Appearance(np.eye(1), busy_floor=0.01, energy_floor=0.001, texture=1)
 EVIDENCE = Evidence(Tuning(), VIEW, [], 0.05, 0.01, 0.1, np.ones(2000, bool))
 
 
@@ -59,7 +59,7 @@ def test_edges_disagree_only_if_they_moved_or_went(tile, after, low, high):
 
 def test_roughness_is_part_of_an_objects_appearance(tile):
     flat = ground(0) - ground(0).mean()
-    before, after = VIEW.appearances(*as_one_object(tile, flat, 3 * flat))
+    before, after = VIEW.by_date(*as_one_object(tile, flat, 3 * flat))
     assert np.abs(after - before).max() > 0.5
 
 

@@ -56,7 +56,7 @@ def test_the_same_change_is_told_apart_by_its_surroundings(tmp_path):
     marked = [*sheds[:24], (1, 1), (80, 40), (80, 120)]
     wanted = [int(place in sheds and place[1] < 80) for place in marked]
     samples = layer_of([point(*place) for place in marked], changed=wanted)
-    mask = run(*files, tmp_path, Learn(), AS_GIVEN, samples=samples).mask
+    mask = run(*files, tmp_path, Learn(), AS_GIVEN, examples=samples).mask
     assert np.mean([mask[row, col] == (col < 80) for row, col in sheds[24:]]) > 0.75
 
 

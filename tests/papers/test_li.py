@@ -119,8 +119,8 @@ def test_compoundclassification_follows_the_paper(tmp_path, variant):
         CompoundClassification(variant, subclasses=1),
         {f"OUTPUT_{name}": file for name, file in files.items()},
         segmenter=SEGMENTER,
-        samples=layer_of([point(*plot) for plot in PLOT * plots], **columns),
-        sample_fields=tuple(columns),
+        examples=layer_of([point(*plot) for plot in PLOT * plots], **columns),
+        example_fields=tuple(columns),
     )
     np.testing.assert_array_equal(read_raster(tmp_path / "b.tif"), painted(masks, before))
     np.testing.assert_array_equal(read_raster(tmp_path / "a.tif"), painted(masks, after))

@@ -106,15 +106,15 @@ def normalised_changes(scene, colours, masks, variant):
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
-@pytest.mark.parametrize("with_samples", [True, False])
-def test_levenefuzzy_follows_the_paper(tmp_path, variant, with_samples):
+@pytest.mark.parametrize("with_examples", [True, False])
+def test_levenefuzzy_follows_the_paper(tmp_path, variant, with_examples):
     colours, truth = farmland()
     scene = TinyScene(tmp_path, colours)
     (masks,) = scene.segmented(SEGMENTER, scene.before, scene.after)
     w, candidate = gate(scene, masks, variant)
     changes = normalised_changes(scene, colours, masks, variant)
     intensity = np.sqrt(changes**2 @ WEIGHTS)
-    if with_samples:
+    if with_examples:
         places = [tuple(np.argwhere(mask)[0]) for mask in masks]
         known = [int(truth[place]) for place in places]
         samples = layer_of([point(*place) for place in places], changed=known)
@@ -127,7 +127,7 @@ def test_levenefuzzy_follows_the_paper(tmp_path, variant, with_samples):
     changed = candidate & (member >= 0.5)
     assert changed.any() and not candidate.all()
 
-    result = scene.run(LeveneFuzzy(variant), segmenter=SEGMENTER, samples=samples)
+    result = scene.run(LeveneFuzzy(variant), segmenter=SEGMENTER, examples=samples)
     fields = dict(zip(("d_hue", "d_contrast", "d_entropy", "d_correl"), changes.T))
     fields |= {"levene_w": w, "candidate": candidate, "score": intensity, "membership": member}
     assert_fields(result, masks, fields)

@@ -19,7 +19,7 @@ def context(table: Table, evidence: Evidence) -> Columns:
     columns = {}
     for name, level, rounds in (("own", 1, 0), ("near", 1, 3), ("far", table.levels - 1, 3)):
         means, pattern = np.hsplit(table.pooled(level, both), [-5])
-        before, after = evidence.view.appearances(means, pattern)
+        before, after = evidence.appearance.by_date(means, pattern)
         strength = table.pooled(level, np.log(table["evidence"]))
         order = table.pooled(level, table["order"]).reshape(-1, 2, 2)
         square = np.linalg.norm(order, axis=2) / (pattern[:, :2] + 0.02)

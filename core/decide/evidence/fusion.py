@@ -65,7 +65,7 @@ def measure_evidence(tile: Tile, objects: Objects) -> tuple[Columns, list[tuple[
 
 
 @dataclass(frozen=True)
-class View:
+class Appearance:
     """Turns a level's pooled columns into appearance and disagreement of edges.
 
     The floors are the scene's typical gradient, below which texture is mostly noise. `basis` takes
@@ -77,7 +77,7 @@ class View:
     energy_floor: float
     texture: float
 
-    def appearances(self, means: np.ndarray, pattern: np.ndarray) -> list[np.ndarray]:
+    def by_date(self, means: np.ndarray, pattern: np.ndarray) -> list[np.ndarray]:
         """For each date: the band means, and the log of the mean gradient."""
         busy = np.log(pattern[:, _BUSY] + self.busy_floor) * self.texture
         return [
@@ -99,7 +99,7 @@ class Evidence:
     """Fitted on the scene. The typical values are medians by area."""
 
     tuning: Tuning
-    view: View
+    appearance: Appearance
     surprises: list[tuple[Surprise, float]]
     typical_disagreement: float
     typical_border: float
@@ -117,11 +117,11 @@ class Evidence:
             count = np.maximum(np.bincount(table.edges()[:, 0], minlength=len(table)), 1)
             return np.hstack([*levels, (step / count)[rows, None].astype(np.float32)])
 
-        sample = population.sample_rows(by_level)
+        sample = population.from_lattice(by_level)
         chosen = thinned(np.arange(len(sample)), _FIT_OBJECTS)
         levels = [np.hsplit(own, [-5]) for own in np.hsplit(sample[:, :-1], len(tuning.levels))]
         finest = levels[0][1]
-        view = View(
+        appearance = Appearance(
             _basis(np.vstack(np.hsplit(levels[0][0][chosen], 2))),
             0.7 * float(np.median(finest[:, _BUSY].mean(axis=1))) + 0.01,
             0.6 * float(np.median(finest[:, _ENERGY])) + 1e-3,
@@ -129,19 +129,21 @@ class Evidence:
         )
         # A small image has too few coarse objects to tell what is usual among them.
         levels[1:] = [own for own in levels[1:] if len(np.unique(own[0].sum(axis=1))) >= _FEWEST]
-        disagreement = np.mean([view.disagreement(own) for _, own in levels[1:] or levels], axis=0)
-        before, after = view.appearances(*levels[len(levels) // 2])
+        disagreement = np.mean(
+            [appearance.disagreement(own) for _, own in levels[1:] or levels], axis=0
+        )
+        before, after = appearance.by_date(*levels[len(levels) // 2])
         ordinary = _ordinary(after - before, disagreement, chosen, tuning.gross)
         chosen = chosen[ordinary[chosen]]
 
         def fitted(level: list[np.ndarray]) -> tuple[Surprise, float]:
-            before, after = view.appearances(level[0][chosen], level[1][chosen])
+            before, after = appearance.by_date(level[0][chosen], level[1][chosen])
             surprise = Surprise.fit(before, after, tuning.kinds)
             return surprise, max(float(np.median(surprise(before, after))), 0.3)
 
         return cls(
             tuning,
-            view,
+            appearance,
             list(population.run(fitted, levels)),
             float(np.median(disagreement[chosen])),
             float(np.median(sample[chosen, -1])) + 1e-6,
@@ -157,9 +159,9 @@ class Evidence:
             parent = table.parent(level)
             own_means, own_pattern = table.pooled(level, means), table.pooled(level, pattern)
             surprise.append(
-                (model(*self.view.appearances(own_means, own_pattern)) / typical)[parent]
+                (model(*self.appearance.by_date(own_means, own_pattern)) / typical)[parent]
             )
-            disagreement.append(self.view.disagreement(own_pattern)[parent])
+            disagreement.append(self.appearance.disagreement(own_pattern)[parent])
             steps.append(_colour_step(own_means)[parent])
         # The finest objects have too few pixels for their edges to say much.
         structure = np.mean(disagreement[1:] or disagreement, axis=0)

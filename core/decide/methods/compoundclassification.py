@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
+from ...answers import UNKNOWN, class_codes
 from ...errors import ObjectChangeError, check_choice, check_range
 from ...feedback import Feedback
 from ...fields import Features, Field
-from ...labels import UNKNOWN, class_codes
 from ...method import VARIANTS, AreaTable, CodeRaster, Columns, Decision, Method
 from ...objects.adjacency import border_matrix
 from ...objects.objects import Objects
@@ -24,7 +24,7 @@ from ...stats.icm import Context, icm
 from ..shared.direction import DIRECTION, brighter_or_darker
 
 _DATES = ("before", "after")
-_FEWEST_SAMPLES = 3
+_FEWEST_EXAMPLES = 3
 _SETTLED = 1e-4  # share of the objects that may still move
 _FROM, _TO = Field("from_class", "From class", "text"), Field("to_class", "To class", "text")
 
@@ -39,7 +39,7 @@ class Matrices(NamedTuple):
 
 @dataclass(frozen=True)
 class CompoundClassification(Method):
-    """`classes` is (dates, samples): the index in `names` of each sample's class, or UNKNOWN."""
+    """`classes` is (dates, examples): the index in `names` of each sample's class, or UNKNOWN."""
 
     title = "Compound classification (Li et al.)"
     object_size = 30.0
@@ -59,13 +59,13 @@ class CompoundClassification(Method):
         check_range("SUBCLASSES", self.subclasses, 1, 16)
         check_range("ITERATIONS", self.iterations, 1, 1000)
 
-    def with_samples(self, samples: Features | None, feedback: Feedback) -> Method:
-        if samples is None or len(samples.fields) != 2:
+    def with_examples(self, examples: Features | None, feedback: Feedback) -> Method:
+        if examples is None or len(examples.fields) != 2:
             raise ObjectChangeError(
                 "Compound classification needs training data. Give SAMPLES, with the class at each "
                 "date in FIELD_BEFORE and FIELD_AFTER."
             )
-        names, classes = class_codes(list(zip(*samples.rows)))
+        names, classes = class_codes(list(zip(*examples.rows)))
         for date, own in zip(_DATES, classes):
             _require_two_classes(own, names, date)
         return replace(self, names=names, classes=classes)
@@ -107,14 +107,14 @@ class CompoundClassification(Method):
             _require_two_classes(classes, self.names, date)
             for code in np.unique(own[own != UNKNOWN]):
                 count = np.count_nonzero(classes == code)
-                if count < _FEWEST_SAMPLES:
+                if count < _FEWEST_EXAMPLES:
                     raise ObjectChangeError(
-                        f"The class '{self.names[code]}' has {count} samples on valid ground at "
-                        f"the {date} date. Give it at least {_FEWEST_SAMPLES}, or remove it."
+                        f"The class '{self.names[code]}' has {count} examples on valid ground at "
+                        f"the {date} date. Give it at least {_FEWEST_EXAMPLES}, or remove it."
                     )
                 if count <= rows.shape[1]:
                     feedback.warn(
-                        f"The class '{self.names[code]}' has only {count} samples at the {date} "
+                        f"The class '{self.names[code]}' has only {count} examples at the {date} "
                         f"date, for {rows.shape[1]} bands. Add more for a reliable result."
                     )
             pooling = rows.shape[1] if robust else 0.01
@@ -190,7 +190,7 @@ class CompoundClassification(Method):
             [[a, b] for a in self.names for b in self.names],
         )
         return Decision(
-            [DIRECTION, replace(_FROM, labels=self.names), replace(_TO, labels=self.names)],
+            [DIRECTION, replace(_FROM, categories=self.names), replace(_TO, categories=self.names)],
             {"ITERATIONS_USED": rounds},
             rasters={
                 f"OUTPUT_CLASSES_{date.upper()}": CodeRaster({f"map_{date}": "class"}, categories)
@@ -209,7 +209,7 @@ def _require_two_classes(classes: np.ndarray, names: Sequence[str], date: str) -
     if len(present) < 2:
         raise ObjectChangeError(
             f"FIELD_{date.upper()} has {'only the class ' + present[0] if present else 'no class'} "
-            "on valid ground. Add samples of at least two classes for each date."
+            "on valid ground. Add examples of at least two classes for each date."
         )
 
 

@@ -48,7 +48,7 @@ class Detect(Method):
     def decide(self, population: Population, bands: Bands, feedback: Feedback) -> Decision:
         evidence = Evidence.fit(population, self.tuning)
         population.assign(evidence)
-        threshold = self._threshold(population.sample("evidence"), evidence, bands)
+        threshold = self._threshold(population.on_lattice("evidence"), evidence, bands)
         threshold *= 2 ** ((50 - self.sensitivity) / 25)
         feedback.info(f"The threshold on the score is {threshold:.3g}.")
         # Evidence is relative to the scene, so between near-identical images it would blow up

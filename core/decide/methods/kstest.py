@@ -79,7 +79,7 @@ class KsTest(Method):
             return replace(self, deltas=(0.0,) * len(bands))
         moves = []
         for index in thinned(np.arange(len(windows)), _CALIBRATION_WINDOWS):
-            tile = self.prepare(windows[index])
+            tile = self.preprocess(windows[index])
             objects = self.segment(tile, segmenter)
             under = objects.labels[::2, ::2]
             moves.append(difference(objects.mean(tile.stack))[under[under > 0] - 1])
@@ -102,7 +102,7 @@ class KsTest(Method):
             valid &= ~shadow(tile, self.shadow_level)
         return valid
 
-    def prepare(self, tile: Tile) -> Tile:
+    def preprocess(self, tile: Tile) -> Tile:
         valid = self._unmasked(tile)
         stack = median_filter(tile.stack, valid) if self.median else tile.stack
         return replace(tile, stack=stack, valid=valid)

@@ -49,8 +49,8 @@ class Learn(Method):
     def levels(self) -> tuple[float, ...]:
         return self.tuning.levels
 
-    def with_samples(self, samples: Features | None, feedback: Feedback) -> Method:
-        return replace(self, flags=example_flags(samples))
+    def with_examples(self, examples: Features | None, feedback: Feedback) -> Method:
+        return replace(self, flags=example_flags(examples))
 
     def measure(self, tile: Tile, objects: Objects) -> Columns:
         columns, gradients = measure_evidence(tile, objects)
@@ -68,10 +68,10 @@ class Learn(Method):
         evidence = Evidence.fit(population, self.tuning)
         population.assign(evidence)
         population.assign(lambda table: context(table, evidence))
-        chosen = thinned(np.arange(len(population.sample_positions())), _SCENE_ROWS)
-        scene = population.sample_rows(lambda t: features(t, t["sampled"][:, 1]))[chosen]
+        chosen = thinned(np.arange(len(population.lattice_pixels())), _SCENE_ROWS)
+        scene = population.from_lattice(lambda t: features(t, t["sampled"][:, 1]))[chosen]
         known = _thinned_examples(examples_of(population, self.flags, features, feedback))
-        projection = Projection.fit(scene, evidence.view.basis.shape[1])
+        projection = Projection.fit(scene, evidence.appearance.basis.shape[1])
         scene, rows = projection(scene), projection(known.values)
         model, left_out = _train(rows, known, scene)
         predicted = model(scene)
@@ -85,7 +85,7 @@ class Learn(Method):
         population.assign(judge)
         values = _cross_validation(known, left_out, threshold, feedback)
         picked = _worth_labelling(scene, predicted, threshold, model, len(rows))
-        positions = population.sample_positions()[chosen[picked]]
+        positions = population.lattice_pixels()[chosen[picked]]
         listed = [[rank, score] for rank, score in enumerate(predicted[picked].tolist(), 1)]
         fields = [Field("rank", "Rank", "integer"), SCORE, CHANGED]
         places = Places(positions[:, 0], positions[:, 1], Features("suggestions", fields, listed))

@@ -79,8 +79,8 @@ class LeveneFuzzy(Method):
         """On small objects the test has no power at the paper's α, so it alone passes too few."""
         return 1000.0 if self.variant == "published" else 100.0
 
-    def with_samples(self, samples: Features | None, feedback: Feedback) -> Method:
-        return replace(self, flags=example_flags(samples))
+    def with_examples(self, examples: Features | None, feedback: Feedback) -> Method:
+        return replace(self, flags=example_flags(examples))
 
     def measure(self, tile: Tile, objects: Objects) -> Columns:
         """`moved` is (objects, bands); `texture` is (objects, 6), each date's GLCM features."""
@@ -111,7 +111,9 @@ class LeveneFuzzy(Method):
             feedback.info("With fewer than three bands there is no hue; brightness stands in.")
         weights = np.array(self.weights) / sum(self.weights)
         units = self._units(population)
-        usual = _MEAN_MOVED * np.maximum(robust_deviation(population.sample("moved")), _NEGLIGIBLE)
+        usual = _MEAN_MOVED * np.maximum(
+            robust_deviation(population.on_lattice("moved")), _NEGLIGIBLE
+        )
 
         def intensity(table: Table) -> Columns:
             candidate = (table["levene_p"] <= self.alpha) | (not self.gate)
@@ -159,8 +161,8 @@ class LeveneFuzzy(Method):
 
     def _units(self, population: Population) -> np.ndarray:
         """What each feature's change is divided by, as (4,)."""
-        texture = np.vstack(np.hsplit(population.sample("texture"), 2))
-        colour = population.sample("colour")
+        texture = np.vstack(np.hsplit(population.on_lattice("texture"), 2))
+        colour = population.on_lattice("colour")
         if self.variant == "published":
             return np.maximum([max(colour.max(), 1), *np.ptp(texture, axis=0)], 1e-6)
         low, high = np.quantile(texture, [0.01, 0.99], axis=0)
@@ -170,14 +172,14 @@ class LeveneFuzzy(Method):
         if self.threshold is not None:
             return self.threshold
         if self.flags is None:
-            scores = population.sample("intensity")
+            scores = population.on_lattice("intensity")
             threshold = max(otsu(scores), _NEGLIGIBLE)
             if self.variant == "robust" and bands.only_noise:
                 threshold = max(threshold, noise_ceiling(scores))
         else:
             known = examples_of(population, self.flags, "intensity", feedback)
             threshold = best_for_examples(known.values, known.changed, known.weights)
-        source = "the data" if self.flags is None else "the samples"
+        source = "the data" if self.flags is None else "the examples"
         feedback.info(f"THRESHOLD was chosen from {source}: {threshold:.4g}.")
         return threshold
 

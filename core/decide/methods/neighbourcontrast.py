@@ -132,7 +132,7 @@ class NeighbourContrast(Method):
         )
 
     def decide(self, population: Population, bands: Bands, feedback: Feedback) -> Decision:
-        cuts = np.array([self._cut(view, bands) for view in population.sample("views").T])
+        cuts = np.array([self._cut(view, bands) for view in population.on_lattice("views").T])
         needed = self.votes or self.level_count // 2 + 1
 
         def vote(table: Table) -> Columns:
@@ -159,7 +159,7 @@ class NeighbourContrast(Method):
         return Decision(fields, {"SIMILARITY_USED": float(cuts.mean())})
 
     def _cut(self, similarities: np.ndarray, bands: Bands) -> float:
-        """Two-means on one view's F, (samples,). In one dimension that is Otsu's split."""
+        """Two-means on one view's F, (examples,). In one dimension that is Otsu's split."""
         if self.variant == "published":
             return otsu(similarities)
         # F is a product of ratios, so its logarithm is what spreads evenly.

@@ -96,8 +96,8 @@ class PolygonValidation(Method):
             return 0 if self.variant == "published" else 1
         return self.merge_radius
 
-    def with_samples(self, samples: Features | None, feedback: Feedback) -> Method:
-        return replace(self, flags=example_flags(samples))
+    def with_examples(self, examples: Features | None, feedback: Feedback) -> Method:
+        return replace(self, flags=example_flags(examples))
 
     def calibrate(
         self, windows: Sequence[Tile], segmenter: Segmenter, feedback: Feedback
@@ -148,7 +148,7 @@ class PolygonValidation(Method):
             return median_filter(np.array(after) - tile.before, tile.valid)
         return median_filter(np.array(after), tile.valid) - tile.before
 
-    def prepare(self, tile: Tile) -> Tile:
+    def preprocess(self, tile: Tile) -> Tile:
         model = self._fitted
         along = np.tensordot(model.axis, self._difference(tile), 1)
         distance = np.abs(along - np.float32(model.centre)) / np.float32(model.deviation)
@@ -228,12 +228,12 @@ class PolygonValidation(Method):
         changed = self.flags[example] == 1
         if changed.all() or not changed.any():
             feedback.warn(
-                "The candidate polygons do not hold both changed and unchanged samples, so the "
-                f"cut-off stays {_CUT_OFF}. Put unchanged samples on false polygons."
+                "The candidate polygons do not hold both changed and unchanged examples, so the "
+                f"cut-off stays {_CUT_OFF}. Put unchanged examples on false polygons."
             )
             return _CUT_OFF
         cut = -best_for_examples(-index, changed, weights)
-        feedback.info(f"MAX_INDEX was chosen from the samples: {cut:.3g}.")
+        feedback.info(f"MAX_INDEX was chosen from the examples: {cut:.3g}.")
         return cut
 
 

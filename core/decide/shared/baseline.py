@@ -51,7 +51,7 @@ class Baseline(Method):
         """Threshold `score`. No automatic threshold is below `negligible`."""
         threshold = self.threshold
         if threshold is None:
-            scores = population.sample("score")
+            scores = population.on_lattice("score")
             threshold = (otsu if self.threshold_method == "otsu" else expectation_maximisation)(
                 scores
             )

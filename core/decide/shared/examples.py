@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...answers import UNKNOWN, changed_flags
 from ...errors import ObjectChangeError
 from ...feedback import Feedback
 from ...fields import Features
-from ...labels import UNKNOWN, changed_flags
 from ...objects.population import Getter, Population
 
 
@@ -23,12 +23,12 @@ class Examples:
     example: np.ndarray
 
 
-def example_flags(samples: Features | None) -> np.ndarray | None:
+def example_flags(examples: Features | None) -> np.ndarray | None:
     """1, 0 or UNKNOWN for each sample, once it is sure that both kinds are there."""
-    if samples is None:
+    if examples is None:
         return None
-    field = samples.fields[0].name
-    flags = changed_flags(samples.column(field), f"{samples.name} (field {field})")
+    field = examples.fields[0].name
+    flags = changed_flags(examples.column(field), f"{examples.name} (field {field})")
     _require_both(flags, "on the images")
     return flags
 
@@ -41,7 +41,7 @@ def examples_of(
     _require_both(flags[found], "on valid, unmasked ground")
     lost = np.count_nonzero(flags != UNKNOWN) - len(found)
     if lost:
-        feedback.warn(f"{lost} of the samples lie on nodata or under other samples; left out.")
+        feedback.warn(f"{lost} of the examples lie on nodata or under other examples; left out.")
     return Examples(values, flags[example] == 1, weights, example)
 
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from osgeo import gdal, ogr
 
+from ...answers import as_text
 from ...errors import ObjectChangeError
 from ...fields import Features, Field
-from ...labels import as_text
 from ..calls import gdal_errors, given
 from ..crs import wkt_of
 

@@ -58,7 +58,7 @@ class Report:
             html.figure(self._chips(bounds), f"{kind}, {area:,.0f} {unit}, score {score:.3g}")
             for _, score, area, kind, bounds in totals.strongest
         ]
-        scores = self.population.sample("score")
+        scores = self.population.on_lattice("score")
         spread = charts.histogram(scores, values.get("THRESHOLD_USED")) if len(scores) else ""
         repeat = html.table(settings.parameters.items()) + html.code(settings.command)
         return html.page(

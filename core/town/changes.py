@@ -1,4 +1,4 @@
-"""Where the sample town changes between the dates, and how."""
+"""Where the generated town changes between the dates, and how."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The map of the sample town: roads, rivers, parcels and what each parcel is used for."""
+"""The map of the generated town: roads, rivers, parcels and what each parcel is used for."""
 
 from __future__ import annotations
 

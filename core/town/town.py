@@ -1,4 +1,4 @@
-"""The sample town: two images of 2 m pixels, with the truth about what changed."""
+"""The generated town: two images of 2 m pixels, with the truth about what changed."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What the sample town is made of: land-cover classes and reflectance spectra."""
+"""What the generated town is made of: land-cover classes and reflectance spectra."""
 
 from __future__ import annotations
 
