@@ -1,4 +1,7 @@
-"""Neighbourhood filters that never let nodata into a valid pixel."""
+"""Neighbourhood filters that never let nodata into a valid pixel.
+
+Arrays are (rows, columns), a `stack` is (bands, rows, columns), and results have the input's shape.
+"""
 
 from __future__ import annotations
 

@@ -62,8 +62,10 @@ class Measurer:
             "labels": objects.labels,
             "valid": whole.valid,
             "inside": np.bincount(labels.ravel(), minlength=objects.count + 1)[1:].astype(np.int32),
-            "sampled": np.stack([cells, under - 1, rows, cols], axis=1)[under > 0],
-            "examples": _examples(task.examples, labels, core),
+            "lattice_cells": cells[under > 0],
+            "lattice_objects": under[under > 0] - 1,
+            "lattice_pixels": np.column_stack([rows, cols])[under > 0],
+            **_under_examples(task.examples, labels, core),
         }
 
 
@@ -76,11 +78,14 @@ class TileTask:
     objects: Objects | None = None
 
 
-def _examples(examples: Shapes | None, labels: np.ndarray, core: Window) -> np.ndarray:
-    if examples is None:
-        return np.empty((0, 3), np.int64)
-    owners, positions = examples.pixels(core)
+def _under_examples(examples: Shapes | None, labels: np.ndarray, core: Window) -> Columns:
+    """One entry for each example and object that share pixels of the core."""
+    owners, positions = examples.pixels(core) if examples else np.empty((2, 0), np.int64)
     under = labels.ravel()[positions]
     pairs = (owners.astype(np.int64) << 32) + under - 1
     pairs, pixels = np.unique(pairs[under > 0], return_counts=True)
-    return np.stack([pairs >> 32, pairs & 0xFFFFFFFF, pixels], axis=1)
+    return {
+        "example_numbers": pairs >> 32,
+        "example_objects": pairs & 0xFFFFFFFF,
+        "example_pixels": pixels,
+    }

@@ -1,10 +1,11 @@
-"""Which objects touch. Edges are rows of (lower row, higher row, shared border in pixels)."""
+"""Which objects touch. An edge is the LOW and the HIGH object's row, and their border's LENGTH."""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
 
+LOW, HIGH, LENGTH = range(3)
 Slices = tuple[slice, slice]
 
 
@@ -14,7 +15,7 @@ def neighbouring_pixels() -> list[tuple[Slices, Slices]]:
 
 
 def adjacency(labels: np.ndarray) -> np.ndarray:
-    """The edges between the objects of a label raster, sorted."""
+    """(edges, 3) int32, sorted, from a (rows, columns) label raster."""
     firsts, seconds = [], []
     for near, far in neighbouring_pixels():
         a, b = labels[near].ravel(), labels[far].ravel()
@@ -39,7 +40,7 @@ def join_duplicates(
 
 
 def border_matrix(edges: np.ndarray, objects: int) -> sparse.csr_matrix:
-    """Symmetric, with the shared border of each pair of objects."""
+    """(objects, objects), symmetric, with the shared border of each pair of objects."""
     low, high, length = edges.T
     ends = np.concatenate([low, high]), np.concatenate([high, low])
     lengths = np.tile(length, 2).astype(np.float32)

@@ -45,11 +45,11 @@ class Objects:
 
 
 def paint(labels: np.ndarray, values: np.ndarray, background: float = 0) -> np.ndarray:
-    """A raster with each object's value on its pixels."""
+    """A raster shaped like `labels`, with (objects,) `values` and `background` for label 0."""
     return np.concatenate([np.array([background], values.dtype), values]).take(labels)
 
 
 def renumbered(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Labels without gaps, and the old row of each new one."""
+    """The label raster without gaps, and (objects,) the old row of each new one."""
     present = np.bincount(labels.ravel(), minlength=1)[1:] > 0
     return paint(labels, np.cumsum(present, dtype=np.int32)), np.flatnonzero(present)

@@ -17,18 +17,18 @@ Runner = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
 
 
 class Marked(NamedTuple):
-    """Objects under the user's examples: their `values`, which `sample`, and their `share` of it."""
+    """Objects under the user's examples: their `values`, which `example`, and their `share` of it."""
 
     values: np.ndarray
-    sample: np.ndarray
+    example: np.ndarray
     share: np.ndarray
 
 
 class Population:
     """The tables of all tiles, of which only a few are in memory at a time.
 
-    A method fits its model on `sample` and applies it with `assign`. The `parcels` tables are
-    assigned to like the others, but are in no sample.
+    A method fits its model `on_lattice` and applies it with `assign`. The `parcels` tables are
+    assigned to like the others, but lie under no lattice.
     """
 
     def __init__(self, tiles: list[Table], parcels: list[Table], run: Runner) -> None:
@@ -40,32 +40,33 @@ class Population:
         return self.run(function, self.tiles)
 
     def on_lattice(self, get: Getter | str) -> np.ndarray:
-        """Rows for the objects under a fixed lattice of pixels, so a sample by area."""
+        """The row of the object under each pixel of the lattice, so objects weigh by area."""
         getter = _getter(get)
-        return self.from_lattice(lambda table: getter(table)[table["sampled"][:, 1]])
+        return self.from_lattice(lambda table: getter(table)[table["lattice_objects"]])
 
     def from_lattice(self, get: Getter) -> np.ndarray:
-        """`sample`, for a function that itself picks the rows in a table's `sampled`."""
+        """`on_lattice`, for a function that itself picks a table's `lattice_objects`."""
         return np.concatenate(list(self.each(get)))[self._lattice_order]
 
     def lattice_pixels(self) -> np.ndarray:
-        """The scene row and column of each lattice pixel."""
-        return np.concatenate([table["sampled"][:, 2:] for table in self.tiles])[
+        """(pixels, 2): the scene row and column of each."""
+        return np.concatenate([table["lattice_pixels"] for table in self.tiles])[
             self._lattice_order
         ]
 
     @cached_property
     def _lattice_order(self) -> np.ndarray:
-        return np.argsort(np.concatenate([table["sampled"][:, 0] for table in self.tiles]))
+        return np.argsort(np.concatenate([table["lattice_cells"] for table in self.tiles]))
 
     def marked(self, get: Getter | str) -> Marked:
         getter = _getter(get)
-        tables = [table for table in self.tiles if len(table["examples"])] or self.tiles[:1]
-        values = np.concatenate(list(self.run(lambda t: getter(t)[t["examples"][:, 1]], tables)))
-        sample, _, pixels = np.concatenate([table["examples"] for table in tables]).T
-        order = np.argsort(sample, kind="stable")
-        share = pixels / np.bincount(sample, pixels)[sample]
-        return Marked(values[order], sample[order], share[order])
+        tables = [table for table in self.tiles if len(table["example_objects"])] or self.tiles[:1]
+        values = np.concatenate(list(self.run(lambda t: getter(t)[t["example_objects"]], tables)))
+        example = np.concatenate([table["example_numbers"] for table in tables])
+        pixels = np.concatenate([table["example_pixels"] for table in tables])
+        order = np.argsort(example, kind="stable")
+        share = pixels / np.bincount(example, pixels)[example]
+        return Marked(values[order], example[order], share[order])
 
     def assign(self, compute: Callable[[Table], Mapping[str, np.ndarray]]) -> None:
         """Add or replace columns in every table."""

@@ -7,16 +7,23 @@ from collections.abc import MutableMapping
 import numpy as np
 
 from ..grid import Window
-from .adjacency import join_duplicates
+from .adjacency import HIGH, LENGTH, LOW, join_duplicates
 
 
 class Table:
     """Objects of the halo have rows too, so that those of the core have their whole context.
 
     Beside a method's columns, `arrays` holds:
-    labels and valid (rasters over `window`), edges, parents (level, row), size (pixels), inside
-    (pixels in `core`), sampled (lattice cell, row, scene row, scene column) and examples (example,
-    row, pixels). A table of the user's polygons also has parcel: the feature of each row, or -1.
+
+    labels, valid       rasters over `window`
+    size, inside        (objects,): pixels in all, and in `core`
+    parents             (levels - 1, objects): each object's row at the coarser levels
+    edges               (edges, 3): see `adjacency`
+    lattice_cells, lattice_objects, lattice_pixels
+                        for each lattice pixel in `core`: its cell, its object, its place
+    example_numbers, example_objects, example_pixels
+                        for each overlap of an example and an object: both, and its size
+    parcel              only in a table of the user's polygons: each row's feature, or -1
     """
 
     def __init__(
@@ -62,4 +69,6 @@ class Table:
         if not level:
             return edges
         parent = self.parent(level)
-        return join_duplicates(parent[edges[:, 0]], parent[edges[:, 1]], edges[:, 2], len(parent))
+        return join_duplicates(
+            parent[edges[:, LOW]], parent[edges[:, HIGH]], edges[:, LENGTH], len(parent)
+        )

@@ -24,7 +24,7 @@ class Reader:
     shift: tuple[float, float] = (0.0, 0.0)
 
     def read(self, window: Window) -> np.ndarray | None:
-        """The dates stacked, NaN in every layer where any is nodata; None if all of it is."""
+        """(dates × bands, rows, columns), NaN throughout where any is nodata; None if all is."""
         dates = [self.images[0].read(window)]
         invalid = np.isnan(dates[0][0])
         if isinstance(self.mask, Shapes):

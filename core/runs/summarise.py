@@ -65,15 +65,15 @@ def run_summarise(
             if name in staging:
                 layer = replace(layer, fields=in_unit(layer.fields, unit))
                 write_features(staging[name], layer, geometry, feedback)
-        marks = reviewed.column(REVIEW.name)
+        marks, (_, count, area, *_) = reviewed.column(REVIEW.name), totals[0]
         values = {
-            "POLYGON_COUNT": totals[0][1],
-            "CHANGED_AREA": totals[0][2],
+            "POLYGON_COUNT": count,
+            "CHANGED_AREA": area,
             "ACCEPTED_COUNT": marks.count(ACCEPTED),
             "REJECTED_COUNT": marks.count(REJECTED),
             "ADDED_COUNT": len(reviewed.rows) - len(review.polygons.rows),
         }
-        feedback.info(f"{totals[0][1]:,} polygons remain, covering {totals[0][2]:,.0f} {unit}.")
+        feedback.info(f"{count:,} polygons remain, covering {area:,.0f} {unit}.")
     return Result(staging.published(), values, feedback.warnings)
 
 
@@ -172,6 +172,6 @@ def _totals(final: Features, review: Review, grid: Grid, feedback: Feedback) -> 
         shares = [share for zone in members for share in zones.shares(zone, shapes)]
         area, whole = sum((area for _, area in shares), 0.0), float(zones.areas[members].sum())
         rows.append([name, len(dict(shares)), area, whole, 100 * area / whole if whole else None])
-    if final.rows and not any(row[1] for row in rows[1:]):
+    if final.rows and not any(count for _, count, *_ in rows[1:]):
         feedback.warn("No change polygon lies in any zone. Check the CRS of ZONES.")
     return rows

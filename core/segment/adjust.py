@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..feedback import checkpoint
-from ..objects.adjacency import adjacency, join_duplicates
+from ..objects.adjacency import HIGH, LENGTH, LOW, adjacency, join_duplicates
 from ..objects.objects import Objects, paint, renumbered
 from .vectorised import mutual_best
 
@@ -20,7 +20,7 @@ def adjusted(objects: Objects, stack: np.ndarray, likeness: float) -> Objects:
     while len(edges):
         checkpoint()
         means = sums / sizes[:, None]
-        steps = (means[edges[:, 0]] - means[edges[:, 1]]).reshape(len(edges), 2, -1)
+        steps = (means[edges[:, LOW]] - means[edges[:, HIGH]]).reshape(len(edges), 2, -1)
         distance = np.sqrt((steps**2).mean(axis=2).max(axis=1)).astype(np.float32)
         alike = np.flatnonzero(distance < likeness)
         if not len(alike):
@@ -36,5 +36,7 @@ def adjusted(objects: Objects, stack: np.ndarray, likeness: float) -> Objects:
         step = np.arange(objects.count)
         step[absorbed] = kept
         target = step[target]
-        edges = join_duplicates(step[edges[:, 0]], step[edges[:, 1]], edges[:, 2], objects.count)
+        edges = join_duplicates(
+            step[edges[:, LOW]], step[edges[:, HIGH]], edges[:, LENGTH], objects.count
+        )
     return Objects(renumbered(paint(objects.labels, target + 1))[0])

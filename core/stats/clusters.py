@@ -6,6 +6,7 @@ import numpy as np
 
 
 def squared_distances(rows: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """(m, columns) and (n, columns) give (m, n)."""
     distances = rows @ (-2 * centres.T)
     distances += np.einsum("ij,ij->i", centres, centres)
     distances += np.einsum("ij,ij->i", rows, rows)[:, None]
@@ -13,7 +14,7 @@ def squared_distances(rows: np.ndarray, centres: np.ndarray) -> np.ndarray:
 
 
 def k_means(rows: np.ndarray, clusters: int, iterations: int = 10) -> np.ndarray:
-    """The cluster of each row, without gaps.
+    """(n,) from (n, columns): the cluster of each row, counted from 0 without gaps.
 
     It starts from splitting the widest cluster along its main axis, again and again. Unlike a
     random start, that hardly moves when the rows move a little.
@@ -35,6 +36,7 @@ def k_means(rows: np.ndarray, clusters: int, iterations: int = 10) -> np.ndarray
 
 
 def cluster_means(rows: np.ndarray, member: np.ndarray) -> np.ndarray:
+    """(clusters, columns)."""
     sums = np.stack([np.bincount(member, column) for column in rows.T], axis=1)
     return (sums / np.bincount(member)[:, None]).astype(rows.dtype)
 

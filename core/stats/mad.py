@@ -27,7 +27,7 @@ class Mad:
         return int(self.transform.shape[1])
 
     def chi_square(self, rows: np.ndarray) -> np.ndarray:
-        """For rows of both dates' values side by side."""
+        """(n,) from (n, 2 × bands), with both dates' values side by side."""
         variates = rows @ self.transform.astype(rows.dtype)
         variates -= (self.centre @ self.transform).astype(rows.dtype)
         return np.einsum("ij,ij->i", variates, variates)
@@ -40,7 +40,7 @@ def irmad(
     noise: float = 0.0,
     start: np.ndarray | None = None,
 ) -> Mad:
-    """Fit on rows of both dates' values side by side. One iteration is plain MAD.
+    """Fit on (n, 2 × bands), both dates side by side. One iteration is plain MAD.
 
     Each iteration weights the rows by their probability of no change. That shrinks the variances,
     without end for one or two bands, so iterating stops before the mean weight is under

@@ -9,24 +9,26 @@ from scipy import linalg
 
 from .clusters import squared_distances
 
+#: The columns of a row that enter the kernel's two terms.
+LINEAR, NONLINEAR = 0, slice(1, None)
 _CONSTANT = 0.1
 _CELLS_AT_ONCE = 2**19
 
 
 @dataclass(frozen=True)
 class Kernel:
-    """Laplacian in all columns but the first, and linear in that one."""
+    """Laplacian plus linear. (m, columns) and (n, columns) give (m, n)."""
 
     length: float
     linear: float
 
     def __call__(self, rows: np.ndarray, others: np.ndarray) -> np.ndarray:
-        values = np.sqrt(squared_distances(rows[:, 1:], others[:, 1:]))
+        values = np.sqrt(squared_distances(rows[:, NONLINEAR], others[:, NONLINEAR]))
         values *= np.float32(-1 / self.length)
         np.exp(values, out=values)
-        values += np.outer(np.float32(self.linear) * rows[:, 0], others[:, 0]) + np.float32(
-            _CONSTANT
-        )
+        values += np.outer(
+            np.float32(self.linear) * rows[:, LINEAR], others[:, LINEAR]
+        ) + np.float32(_CONSTANT)
         return values
 
 
@@ -43,7 +45,9 @@ class KernelRidge:
     ) -> KernelRidge:
         """A row with a larger ridge is trusted less."""
         exact = rows.astype(np.float64)
-        kernel = Kernel(max(float(np.sqrt(2 * exact[:, 1:].var(axis=0).sum())), 1e-3), linear)
+        kernel = Kernel(
+            max(float(np.sqrt(2 * exact[:, NONLINEAR].var(axis=0).sum())), 1e-3), linear
+        )
         inverse = linalg.inv(kernel(exact, exact) + np.diag(ridges))
         return cls(kernel, rows, inverse, inverse @ targets)
 

@@ -1,4 +1,4 @@
-"""Location and spread that a changed minority does not move."""
+"""Location and spread that a changed minority does not move. `rows` are (n, columns)."""
 
 from __future__ import annotations
 

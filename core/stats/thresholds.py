@@ -1,4 +1,4 @@
-"""Thresholds on a change score. A value above the threshold is change."""
+"""Thresholds on (n,) change scores. A value above the threshold is change."""
 
 from __future__ import annotations
 

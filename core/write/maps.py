@@ -6,6 +6,7 @@ import heapq
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,13 +24,21 @@ from .regions import Regions, change_pieces, object_pieces
 _STRONGEST = 12
 
 
+class Notable(NamedTuple):
+    """A polygon worth showing. `bounds` are its top, left, bottom and right in pixels."""
+
+    weight: float
+    score: float
+    area: float
+    direction: str
+    bounds: list[int]
+
+
 @dataclass
 class Totals:
-    """`strongest` holds (weight, score, area, direction, bounds) of the most notable polygons."""
-
     polygons: int = 0
     area: float = 0.0
-    strongest: list[tuple[float, float, float, str, list[int]]] = field(default_factory=list)
+    strongest: list[Notable] = field(default_factory=list)
 
     def add(
         self, scores: Sequence[float], areas: np.ndarray, kinds: Sequence[str], bounds: np.ndarray
@@ -39,7 +48,9 @@ class Totals:
         # A speck may have the top score, but says less than a large change with nearly that.
         weights = np.array(scores) * areas**0.25
         best = np.argsort(-weights, kind="stable")[:_STRONGEST].tolist()
-        found = [(weights[i], scores[i], areas[i], kinds[i], bounds[i].tolist()) for i in best]
+        found = [
+            Notable(weights[i], scores[i], areas[i], kinds[i], bounds[i].tolist()) for i in best
+        ]
         self.strongest = heapq.nlargest(_STRONGEST, self.strongest + found)
 
 
@@ -67,8 +78,8 @@ class SegmentMap:
                 fields = [CHANGED, *self._fields]
                 writer = self._writer(stack, staging, "OUTPUT_OBJECTS", [AREA, *fields, REVIEW])
                 for batch in Regions(self._session, self._tiles, object_pieces).batches(fields):
-                    changed = [min(kind, 1) for kind in batch.columns[0]]
-                    rows = zip(batch.areas.tolist(), changed, *batch.columns[1:])
+                    kinds, *columns = batch.columns
+                    rows = zip(batch.areas.tolist(), [min(kind, 1) for kind in kinds], *columns)
                     writer.add(batch.geometries, rows)
         return totals
 
@@ -81,7 +92,8 @@ class SegmentMap:
                 if name in staging
             }
             for batch in Regions(self._session, self._tiles, change_pieces).batches(self._fields):
-                totals.add(batch.columns[0], batch.areas, batch.columns[1], batch.bounds)
+                scores, directions, *_ = batch.columns
+                totals.add(scores, batch.areas, directions, batch.bounds)
                 for name, writer in writers.items():
                     shapes = (
                         batch.geometries if name == "OUTPUT" else rectangles(batch.bounds, grid)

@@ -19,6 +19,7 @@ from ..objects.seams import CoreEdge, Seams
 from ..objects.table import Table
 from ..open.session import Session
 
+_AREA = 0  # the first column of a piece's sums
 Pieces = Callable[[Table], tuple[np.ndarray, CoreEdge]]
 
 
@@ -82,7 +83,7 @@ class Regions:
 
     def drop_smaller_than(self, min_area: float) -> None:
         """Mark the objects of small regions as unchanged. These regions are outdated after it."""
-        areas = list(self._session.workers.map(lambda t: self._sums(t, [])[:, 0], self._tables))
+        areas = list(self._session.workers.map(lambda t: self._sums(t, [])[:, _AREA], self._tables))
         crossing = self._seams.summed([a[rows] for a, rows in zip(areas, self._seams.rows)])
 
         def drop(index: int) -> None:
@@ -164,13 +165,13 @@ class Regions:
         self, corners: np.ndarray, numbers: np.ndarray, sums: np.ndarray, fields: Sequence[Field]
     ) -> Batch:
         geometries, bounds = polygons(corners, self._session.scene.reader.grid)
-        columns, position = [], 1
+        columns, position = [], _AREA + 1
         for field in fields:
             part = sums[:, position : position + max(len(field.categories), 1)]
-            values = part.argmax(axis=1) if field.categories else part[:, 0] / sums[:, 0]
+            values = part.argmax(axis=1) if field.categories else part.ravel() / sums[:, _AREA]
             columns.append(attribute_values(field, values))
             position += part.shape[1]
-        return Batch(numbers, geometries, bounds, sums[:, 0], columns)
+        return Batch(numbers, geometries, bounds, sums[:, _AREA], columns)
 
 
 def attribute_values(field: Field, values: np.ndarray) -> list[Any]:

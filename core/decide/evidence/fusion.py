@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +12,7 @@ from scipy import sparse
 from ...fields import Field
 from ...filters import central_steps
 from ...method import Columns
+from ...objects.adjacency import HIGH, LOW
 from ...objects.objects import Objects
 from ...objects.population import Population
 from ...objects.table import Table
@@ -24,7 +27,7 @@ EVIDENCE_FIELDS = (
 )
 # Columns of `pattern`: means over an object's pixels of the grey gradients g₁ and g₂.
 # |g₁|, |g₂|, |g₁|² + |g₂|², |g₁ · g₂| and |g₁| |g₂|.
-_BUSY, _ENERGY, _PARALLEL, _PRODUCT = slice(0, 2), 2, 3, 4
+BUSY, _ENERGY, _PARALLEL, _PRODUCT = slice(0, 2), 2, 3, 4
 _FIT_OBJECTS, _FEWEST = 8000, 24
 _MOST_BANDS = 13
 _FAINTEST_SCORE = 0.05
@@ -44,6 +47,13 @@ class Tuning:
     gross: float = 4.0
     reach: float = 2.9
     otsu: bool = True
+
+
+class Level(NamedTuple):
+    """(objects, 2 × bands) and (objects, 5), for the objects of one level."""
+
+    means: np.ndarray
+    pattern: np.ndarray
 
 
 def measure_evidence(tile: Tile, objects: Objects) -> tuple[Columns, list[tuple[np.ndarray, ...]]]:
@@ -77,9 +87,13 @@ class Appearance:
     energy_floor: float
     texture: float
 
+    @property
+    def bands(self) -> int:
+        return int(self.basis.shape[1])
+
     def by_date(self, means: np.ndarray, pattern: np.ndarray) -> list[np.ndarray]:
-        """For each date: the band means, and the log of the mean gradient."""
-        busy = np.log(pattern[:, _BUSY] + self.busy_floor) * self.texture
+        """Two of (objects, bands + 1): the band means, then the log of the mean gradient."""
+        busy = np.log(pattern[:, BUSY] + self.busy_floor) * self.texture
         return [
             np.column_stack([date @ self.basis, own])
             for date, own in zip(np.hsplit(means, 2), busy.T)
@@ -108,27 +122,20 @@ class Evidence:
 
     @classmethod
     def fit(cls, population: Population, tuning: Tuning) -> Evidence:
-        def by_level(table: Table) -> np.ndarray:
-            rows = table["sampled"][:, 1]
-            both = np.hstack([table["means"], table["pattern"]])
-            levels = [table.pooled(n, both)[table.parent(n)[rows]] for n in range(table.levels)]
-            borders = _border_steps(table)
-            step = np.bincount(table.edges()[:, 0], borders, len(table))
-            count = np.maximum(np.bincount(table.edges()[:, 0], minlength=len(table)), 1)
-            return np.hstack([*levels, (step / count)[rows, None].astype(np.float32)])
-
-        sample = population.from_lattice(by_level)
-        chosen = thinned(np.arange(len(sample)), _FIT_OBJECTS)
-        levels = [np.hsplit(own, [-5]) for own in np.hsplit(sample[:, :-1], len(tuning.levels))]
-        finest = levels[0][1]
+        borders = population.on_lattice(_mean_border_steps)
+        means, patterns = (
+            population.from_lattice(partial(_by_level, column)) for column in ("means", "pattern")
+        )
+        levels = list(map(Level, means.swapaxes(0, 1), patterns.swapaxes(0, 1)))
+        chosen, finest = thinned(np.arange(len(borders)), _FIT_OBJECTS), levels[0]
         appearance = Appearance(
-            _basis(np.vstack(np.hsplit(levels[0][0][chosen], 2))),
-            0.7 * float(np.median(finest[:, _BUSY].mean(axis=1))) + 0.01,
-            0.6 * float(np.median(finest[:, _ENERGY])) + 1e-3,
+            _basis(np.vstack(np.hsplit(finest.means[chosen], 2))),
+            0.7 * float(np.median(finest.pattern[:, BUSY].mean(axis=1))) + 0.01,
+            0.6 * float(np.median(finest.pattern[:, _ENERGY])) + 1e-3,
             tuning.texture,
         )
         # A small image has too few coarse objects to tell what is usual among them.
-        levels[1:] = [own for own in levels[1:] if len(np.unique(own[0].sum(axis=1))) >= _FEWEST]
+        levels[1:] = [own for own in levels[1:] if len(np.unique(own.means.sum(axis=1))) >= _FEWEST]
         disagreement = np.mean(
             [appearance.disagreement(own) for _, own in levels[1:] or levels], axis=0
         )
@@ -136,8 +143,8 @@ class Evidence:
         ordinary = _ordinary(after - before, disagreement, chosen, tuning.gross)
         chosen = chosen[ordinary[chosen]]
 
-        def fitted(level: list[np.ndarray]) -> tuple[Surprise, float]:
-            before, after = appearance.by_date(level[0][chosen], level[1][chosen])
+        def fitted(level: Level) -> tuple[Surprise, float]:
+            before, after = appearance.by_date(level.means[chosen], level.pattern[chosen])
             surprise = Surprise.fit(before, after, tuning.kinds)
             return surprise, max(float(np.median(surprise(before, after))), 0.3)
 
@@ -146,8 +153,8 @@ class Evidence:
             appearance,
             list(population.run(fitted, levels)),
             float(np.median(disagreement[chosen])),
-            float(np.median(sample[chosen, -1])) + 1e-6,
-            float(np.median(_colour_step(levels[0][0][chosen]))),
+            float(np.median(borders[chosen])) + 1e-6,
+            float(np.median(_colour_step(finest.means[chosen]))),
             ordinary,
         )
 
@@ -191,6 +198,19 @@ class Evidence:
         return (root**3).astype(np.float32)
 
 
+def _by_level(column: str, table: Table) -> np.ndarray:
+    """(lattice pixels, levels, values): the column pooled over each pixel's object at each level."""
+    rows, values = table["lattice_objects"], table[column]
+    levels = [table.pooled(n, values)[table.parent(n)[rows]] for n in range(table.levels)]
+    return np.stack(levels, axis=1)
+
+
+def _mean_border_steps(table: Table) -> np.ndarray:
+    low = table.edges()[:, LOW]
+    count = np.maximum(np.bincount(low, minlength=len(table)), 1)
+    return (np.bincount(low, _border_steps(table), len(table)) / count).astype(np.float32)
+
+
 def _basis(colours: np.ndarray) -> np.ndarray:
     """The bands themselves, or for very many their leading principal components."""
     bands = colours.shape[1]
@@ -204,7 +224,7 @@ def _basis(colours: np.ndarray) -> np.ndarray:
 def _ordinary(
     change: np.ndarray, disagreement: np.ndarray, chosen: np.ndarray, gross: float
 ) -> np.ndarray:
-    """The first round: which sampled objects to fit on. A vast flood must not pass for the norm."""
+    """The first round: which of the lattice's objects to fit on. A vast flood must not pass for the norm."""
     anchors = chosen[disagreement[chosen] <= np.median(disagreement[chosen])]
     distance = Ellipsoid.fit(change[anchors], NOISE, share=0.55)(change)
     ordinary = distance <= gross * max(np.quantile(distance, 0.3), 0.3)
@@ -215,7 +235,7 @@ def _ordinary(
 def _border_steps(table: Table) -> np.ndarray:
     """The mean squared difference across each edge, over both dates' bands."""
     means, edges = table["means"], table.edges()
-    step = means.take(edges[:, 0], axis=0) - means.take(edges[:, 1], axis=0)
+    step = means.take(edges[:, LOW], axis=0) - means.take(edges[:, HIGH], axis=0)
     return np.einsum("ij,ij->i", step, step) / step.shape[1]
 
 

@@ -30,7 +30,7 @@ class Surprise:
 
     @classmethod
     def fit(cls, before: np.ndarray, after: np.ndarray, most_kinds: int) -> Surprise:
-        """On a sample of objects by area, so with repeated rows."""
+        """On two of (lattice pixels, appearance), so with a large object's row repeated."""
         change = after - before
         distinct = len(np.unique(before.sum(axis=1)))
         member = k_means(before, int(np.clip(distinct // _OBJECTS_PER_CLUSTER, 1, most_kinds)), 2)

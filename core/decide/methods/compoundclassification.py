@@ -98,12 +98,12 @@ class CompoundClassification(Method):
         return self._decision(models, matrices, rounds)
 
     def _train(self, population: Population, feedback: Feedback) -> list[GaussianClasses]:
-        means, sample, _ = population.marked("means")
+        means, example, _ = population.marked("means")
         robust = self.variant == "robust"
         models = []
         for date, rows, own in zip(_DATES, np.hsplit(means, 2), self.classes):
-            known = own[sample] != UNKNOWN
-            classes = own[sample][known]
+            known = own[example] != UNKNOWN
+            classes = own[example][known]
             _require_two_classes(classes, self.names, date)
             for code in np.unique(own[own != UNKNOWN]):
                 count = np.count_nonzero(classes == code)

@@ -16,7 +16,7 @@ from ...objects.population import Population
 from ...objects.table import Table
 from ...objects.tile import Bands, Tile
 from ...stats.accuracy import change_measures, error_matrix
-from ...stats.ridge import KernelRidge
+from ...stats.ridge import LINEAR, NONLINEAR, KernelRidge
 from ...stats.robust import thinned
 from ...stats.thresholds import best_expected_kappa
 from ..evidence.features import Projection, context, features
@@ -69,9 +69,9 @@ class Learn(Method):
         population.assign(evidence)
         population.assign(lambda table: context(table, evidence))
         chosen = thinned(np.arange(len(population.lattice_pixels())), _SCENE_ROWS)
-        scene = population.from_lattice(lambda t: features(t, t["sampled"][:, 1]))[chosen]
+        scene = population.from_lattice(lambda t: features(t, t["lattice_objects"]))[chosen]
         known = _thinned_examples(examples_of(population, self.flags, features, feedback))
-        projection = Projection.fit(scene, evidence.appearance.basis.shape[1])
+        projection = Projection.fit(scene, evidence.appearance.bands)
         scene, rows = projection(scene), projection(known.values)
         model, left_out = _train(rows, known, scene)
         predicted = model(scene)
@@ -85,10 +85,10 @@ class Learn(Method):
         population.assign(judge)
         values = _cross_validation(known, left_out, threshold, feedback)
         picked = _worth_labelling(scene, predicted, threshold, model, len(rows))
-        positions = population.lattice_pixels()[chosen[picked]]
+        rows_at, cols_at = population.lattice_pixels()[chosen[picked]].T
         listed = [[rank, score] for rank, score in enumerate(predicted[picked].tolist(), 1)]
         fields = [Field("rank", "Rank", "integer"), SCORE, CHANGED]
-        places = Places(positions[:, 0], positions[:, 1], Features("suggestions", fields, listed))
+        places = Places(rows_at, cols_at, Features("suggestions", fields, listed))
         return Decision(
             [DIRECTION, *EVIDENCE_FIELDS],
             {"THRESHOLD_USED": threshold, **values},
@@ -114,11 +114,14 @@ def _thinned_examples(known: Examples) -> Examples:
 
 
 def _train(rows: np.ndarray, known: Examples, scene: np.ndarray) -> tuple[KernelRidge, np.ndarray]:
-    """The model, and what it says of each example's rows when fitted without that example.
+    """The model, and for each of `rows` its prediction by a model fitted without that example.
 
     Ground that plainly did not change joins as doubtful examples: a review marks only candidates.
     """
-    quiet = scene[scene[:, 0] <= min(np.quantile(scene[:, 0], 0.3), rows[known.changed, 0].min())]
+    quiet = scene[
+        scene[:, LINEAR]
+        <= min(np.quantile(scene[:, LINEAR], 0.3), rows[known.changed, LINEAR].min())
+    ]
     quiet = thinned(quiet, _QUIET_ROWS)
     targets = np.concatenate([known.changed, np.zeros(len(quiet))])
     ridges = np.concatenate([_RIDGE / known.weights, np.full(len(quiet), _QUIET_RIDGE)])
@@ -173,9 +176,9 @@ def _worth_labelling(
 ) -> Sequence[int]:
     """Places near the threshold, unlike the examples and unlike one another."""
     doubt = np.exp(-np.abs(predicted - threshold) / 0.15)
-    places = scene[:, 1:]
+    places = scene[:, NONLINEAR]
     nearest = np.min(
-        [np.linalg.norm(places - row, axis=1) for row in model.rows[:labelled, 1:]], axis=0
+        [np.linalg.norm(places - row, axis=1) for row in model.rows[:labelled, NONLINEAR]], axis=0
     )
     picked: list[int] = []
     for _ in range(min(SUGGESTIONS, len(scene))):

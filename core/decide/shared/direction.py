@@ -17,7 +17,7 @@ _FAINT = 0.3  # band spreads
 
 
 def difference(means: np.ndarray) -> np.ndarray:
-    """AFTER minus BEFORE, from rows with both dates side by side."""
+    """(objects, bands): AFTER minus BEFORE, from (objects, 2 × bands)."""
     before, after = np.hsplit(means, 2)
     return after - before
 

@@ -70,7 +70,8 @@ class Shapes:
         """By position in this set, not by owner."""
         owners = self.owners[keep]
         geometries = [self.geometries[index] for index in np.arange(len(self))[keep]]
-        anchors = self.anchors[np.isin(self.anchors[:, 0], owners)]
+        anchor_owners, _, _ = self.anchors.T
+        anchors = self.anchors[np.isin(anchor_owners, owners)]
         bounds, dimensions = self.bounds[keep], self.dimensions[keep]
         return Shapes(self.grid, owners, geometries, bounds, dimensions, anchors, self.repaired)
 
@@ -81,7 +82,8 @@ class Shapes:
 
     def window(self, margin: int = 0) -> Window:
         """The part of the grid that holds all the shapes."""
-        cols, rows = self.bounds[:, [1, 3]], self.bounds[:, [0, 2]]
+        top, left, bottom, right = self.bounds.T
+        cols, rows = np.append(left, right), np.append(top, bottom)
         return Window.covering(cols, rows).grown(margin).clipped(self.grid.window)
 
     def burn(self, window: Window, count: bool = False) -> np.ndarray:

@@ -1,4 +1,7 @@
-"""Relative radiometric normalisation on pseudo-invariant pixels, and band scaling."""
+"""Relative radiometric normalisation on pseudo-invariant pixels, and band scaling.
+
+`pixels` are (n, layers) and `stacks` (layers, rows, columns), with BEFORE's bands and then AFTER's.
+"""
 
 from __future__ import annotations
 

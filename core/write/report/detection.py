@@ -107,6 +107,6 @@ class Report:
         tables = [table for table in self.population.tiles if table.core.clipped(window).pixels]
         for _ in self.session.workers.map(draw, tables):
             continue
-        view = enlarged(view, side)
-        valid = view[6] > 0
-        return stretched(view[:3], valid), stretched(view[3:6], valid), view[7] > 0
+        before, after, flags = np.split(enlarged(view, side), [3, 6])
+        valid, changed = flags > 0
+        return stretched(before, valid), stretched(after, valid), changed
