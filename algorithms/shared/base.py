@@ -22,7 +22,7 @@ from ...core.errors import Cancelled, ObjectChangeError, require
 from ...core.result import Result
 from .call import Call
 from .compat import tr
-from .outputs import LayerOutput
+from .outputs import LayerOutput, Output
 from .parameters import Parameter
 from .project import keep_temporary_crs, open_without_placeholder, reload_layers
 from .settings import numba_allowed
@@ -100,7 +100,7 @@ class Base(QgsProcessingAlgorithm):
         self, parameters: Mapping[str, Any], context: QgsProcessingContext
     ) -> tuple[bool, str]:
         try:
-            with closing(Call(self, parameters, context)) as call:
+            with closing(self._call(parameters, context, None)) as call:
                 self._read_all(call)
                 self.check(call)
                 return super().checkParameterValues(call.parameters, context)
@@ -116,11 +116,11 @@ class Base(QgsProcessingAlgorithm):
         jit.allow_numba(numba_allowed())
         try:
             with closing(
-                Call(self, parameters, context, feedback or QgsProcessingFeedback())
+                self._call(parameters, context, feedback or QgsProcessingFeedback())
             ) as call:
                 self._read_all(call)
                 result = self.execute(call)
-                outputs = call.deliver(result.outputs)
+                outputs = self._deliver(call, result.outputs)
         except Cancelled:
             raise QgsProcessingException(tr("Cancelled. Nothing was written.")) from None
         except ObjectChangeError as error:
@@ -143,6 +143,23 @@ class Base(QgsProcessingAlgorithm):
         keep_temporary_crs(context, self._written)
         open_without_placeholder(context, self._written)
         return {}
+
+    def _call(
+        self,
+        parameters: Mapping[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback | None,
+    ) -> Call:
+        readers = {spec.name: spec.read for spec in self.parameters}
+        return Call(self, readers, parameters, context, feedback)
+
+    def _deliver(self, call: Call, written: Mapping[str, str]) -> dict[str, str]:
+        """Rasters first, so that polygons are loaded above them where QGIS keeps the order."""
+        specs = {spec.name: spec for spec in self.parameters if isinstance(spec, Output)}
+        return {
+            name: specs[name].deliver(call, path) if name in specs else path
+            for name, path in reversed(list(written.items()))
+        }
 
     def _read_all(self, call: Call) -> None:
         require("scipy", "This plugin", "scipy", "python3-scipy", "reinstall QGIS with it")

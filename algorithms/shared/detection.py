@@ -11,6 +11,7 @@ from . import styles
 from .base import Base
 from .call import Call
 from .compat import POLYGONS, TABLE
+from .described import described
 from .imagery import (
     AFTER,
     BANDS,
@@ -144,7 +145,7 @@ class Detection(Base):
         from ...core.runs.detection import run_detection
         from ...core.write.report.detection import Settings
 
-        job, settings = job_of(call, type(self)), Settings(*call.described())
+        job, settings = job_of(call, type(self)), Settings(*described(call, self.parameters))
         return run_detection(job, call.outputs, call.feedback, call.inputs, settings)
 
 

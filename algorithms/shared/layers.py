@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -28,6 +29,7 @@ from qgis.PyQt.QtCore import QByteArray, QDate, QDateTime, Qt, QTime
 
 from ...core.errors import ObjectChangeError
 from ...core.fields import Features, Field
+from .call import Call
 from .compat import RASTER, SKIP_VALIDITY, TABLE, field_kind, is_null
 from .crs import crs_text
 from .open_files import file_of
@@ -36,7 +38,6 @@ from .parameters import Parameter
 if TYPE_CHECKING:
     from ...core.io.raster.source import RasterFile
     from ...core.open.pair import Extent
-    from .call import Call
 
 _SUBLAYER = re.compile(r"[A-Z][A-Z0-9_]+:(?!//)")  # GDAL's names, such as NETCDF:"a.nc":red
 
@@ -98,7 +99,7 @@ class Layer(Parameter):
             raise self._unreadable(layer.publicSource() if layer else str(value))
         call.note_input(layer)
         if isinstance(layer, QgsVectorLayer):
-            return call.features(name, layer, layer.getFeatures)
+            return _features(call, name, layer, layer.getFeatures())
         return _raster_file(name, layer)
 
     def _unreadable(self, path: str) -> ObjectChangeError:
@@ -158,9 +159,8 @@ class Vector(Layer):
         plain = {self.name: value}
         call.note_input(call.algorithm.parameterAsVectorLayer(plain, self.name, call.context))
         # Invalid geometries are repaired and reported later, whatever Processing's setting says.
-        return call.features(
-            self.name, source, lambda: source.getFeatures(QgsFeatureRequest(), SKIP_VALIDITY)
-        )
+        features = source.getFeatures(QgsFeatureRequest(), SKIP_VALIDITY)
+        return _features(call, self.name, source, features)
 
 
 @dataclass(frozen=True)
@@ -219,11 +219,12 @@ def _whole_file(layer: Any) -> str:
     return "" if layer.subsetString() or layer.isModified() or decoded else file_of(layer)
 
 
-def as_features(name: str, source: Any, features: Any) -> Features:
+def _features(call: Call, name: str, source: Any, features: Any) -> Features:
     """`source` is a layer or a feature source."""
     fields = [Field(own.name(), own.alias(), field_kind(own)) for own in source.fields()]
     rows, geometries = [], []
-    for feature in features:
+    for feature in islice(features, 1 if call.checking else None):
+        call.feedback.check()
         rows.append([_plain(value) for value in feature.attributes()])
         geometries.append(bytes(feature.geometry().asWkb()) if feature.hasGeometry() else None)
     return Features(name, fields, rows, geometries, crs_text(name, source.sourceCrs()))

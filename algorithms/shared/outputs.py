@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from qgis.core import (
     QgsDataSourceUri,
@@ -23,12 +23,10 @@ from qgis.core import (
 )
 
 from ...core.errors import ObjectChangeError
+from .call import Call
 from .compat import POLYGONS, TABLE, tr
 from .crs import real_crs
 from .parameters import Parameter
-
-if TYPE_CHECKING:
-    from .call import Call
 
 _TEMPORARY = "TEMPORARY_OUTPUT"
 
@@ -43,9 +41,9 @@ class Output(Parameter):
 
     def read(self, call: Call) -> str:
         """The path that the core writes to, or ''."""
-        if call.raw(self.name) is None and self.optional:
-            return ""
-        return self._path(call)
+        unwanted = call.raw(self.name) is None and self.optional
+        call.outputs[self.name] = "" if unwanted else self._path(call)
+        return call.outputs[self.name]
 
     def _path(self, call: Call) -> str:
         raise NotImplementedError
@@ -53,6 +51,13 @@ class Output(Parameter):
     def deliver(self, call: Call, written: str) -> str:
         """Finish the output, and give what Processing is to know it by."""
         return written
+
+    def _load(self, call: Call, path: str) -> None:
+        """Have the file loaded after the run, if the user asked for that."""
+        given = call.parameters.get(self.name)
+        if isinstance(given, QgsProcessingOutputLayerDefinition) and given.destinationProject:
+            name = given.destinationName or tr(self.label)
+            call.add_layer(path, name, given.destinationProject, self.name, self.style)
 
 
 @dataclass(frozen=True)
@@ -89,7 +94,7 @@ class RasterOutput(Output):
         return str(call.algorithm.parameterAsOutputLayer(plain, self.name, call.context))
 
     def deliver(self, call: Call, written: str) -> str:
-        call.load(self, written)
+        self._load(call, written)
         return written
 
 
@@ -144,7 +149,7 @@ class LayerOutput(Output):
             if not self.file(call):
                 return self._to_sink(call, layer)
             written = self._converted(call, layer)
-        call.load(self, written)
+        self._load(call, written)
         return written
 
     def _converted(self, call: Call, layer: QgsVectorLayer) -> str:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from qgis.core import (
     QgsProcessingParameterBand,
@@ -22,10 +22,8 @@ from qgis.core import (
 )
 
 from ...core.errors import ObjectChangeError, check_range
+from .call import Call
 from .compat import ADVANCED, DOUBLE, INTEGER, tr
-
-if TYPE_CHECKING:
-    from .call import Call
 
 _TRUTH = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
 
