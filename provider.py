@@ -8,9 +8,9 @@ from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from . import algorithms
-from .algorithms.shared import settings
-from .algorithms.shared.base import icon_path
-from .algorithms.shared.compat import tr
+from .algorithms.framework.base import icon_path
+from .algorithms.host import settings
+from .algorithms.host.compat import tr
 
 
 class ObjectChangeProvider(QgsProcessingProvider):

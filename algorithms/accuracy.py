@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from ..core.result import Result
-from .shared.base import Base
-from .shared.call import Call
-from .shared.compat import POLYGONS, TABLE
-from .shared.layers import Layer
-from .shared.outputs import LayerOutput, PageOutput
-from .shared.parameters import FieldOf, Number
+from .framework.base import Base
+from .framework.call import Call
+from .framework.destinations import LayerOutput, PageOutput
+from .framework.layers import Layer
+from .framework.parameters import FieldOf, Number
+from .host.compat import POLYGONS, TABLE
 from .shared.reference import REFERENCE
 
 _DATES = {"BEFORE": "earlier", "AFTER": "later"}

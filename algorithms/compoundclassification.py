@@ -5,25 +5,25 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from .shared import styles
-from .shared.compat import TABLE
-from .shared.detection import (
-    DETECTION_NUMBERS,
+from .framework.destinations import LayerOutput, RasterOutput
+from .framework.layers import Vector
+from .framework.parameters import FieldOf, Flag, Number
+from .host import styles
+from .host.compat import TABLE
+from .shared.method import (
+    METHOD_NUMBERS,
     MORE_SAMPLES,
-    Detection,
-    detection,
+    MethodAlgorithm,
+    method_parameters,
     variant,
 )
-from .shared.layers import Vector
-from .shared.outputs import LayerOutput, RasterOutput
-from .shared.parameters import FieldOf, Flag, Number
 from .shared.segmentation import segmentation
 
 if TYPE_CHECKING:
     from ..core.method import Method
 
 
-class Algorithm(Detection):
+class Algorithm(MethodAlgorithm):
     title = "Compound classification (Li et al.)"
     keywords = "classification,from-to,transition,land cover,mrf,post-classification"
     about = (
@@ -32,7 +32,7 @@ class Algorithm(Detection):
         "class at each date; about 30 for each class is a good start.",
         "With a spatial weight of 0 and no transitions it is plain post-classification comparison.",
     )
-    parameters = detection(
+    parameters = method_parameters(
         Vector(
             "SAMPLES",
             "Training data",
@@ -107,7 +107,7 @@ class Algorithm(Detection):
             ),
         ],
     )
-    numbers = {**DETECTION_NUMBERS, "ITERATIONS_USED": "Iterations used"}
+    numbers = {**METHOD_NUMBERS, "ITERATIONS_USED": "Iterations used"}
 
     @staticmethod
     def method_class() -> type[Method]:

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from .shared.baseline import UNITS, baseline
-from .shared.detection import (
-    DETECTION_NUMBERS,
+from .shared.method import (
+    METHOD_NUMBERS,
     THRESHOLD_USED,
-    Detection,
-    detection,
+    MethodAlgorithm,
+    method_parameters,
 )
 from .shared.segmentation import segmentation
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ..core.method import Method
 
 
-class Algorithm(Detection):
+class Algorithm(MethodAlgorithm):
     title = "Change vector analysis (baseline)"
     keywords = "cva,vector,baseline,difference"
     about = (
@@ -25,7 +25,7 @@ class Algorithm(Detection):
         "The simplest method: good for a flood or a burn, and for comparing others against. "
         "Seasons and shadows mislead it; 'Detect changes' allows for them.",
     )
-    parameters = detection(
+    parameters = method_parameters(
         *baseline(
             {**UNITS, "multilevel": "Objects at three scales"},
             "the root mean square of the change, in band spreads",
@@ -33,7 +33,7 @@ class Algorithm(Detection):
         ),
         *segmentation(),
     )
-    numbers = {**DETECTION_NUMBERS, **THRESHOLD_USED}
+    numbers = {**METHOD_NUMBERS, **THRESHOLD_USED}
 
     @staticmethod
     def method_class() -> type[Method]:

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from .shared.detection import (
-    DETECTION_NUMBERS,
-    THRESHOLD_USED,
-    Detection,
-    detection,
-)
+from .framework.parameters import Number
 from .shared.imagery import ROLES
-from .shared.parameters import Number
+from .shared.method import (
+    METHOD_NUMBERS,
+    THRESHOLD_USED,
+    MethodAlgorithm,
+    method_parameters,
+)
 from .shared.segmentation import segmentation
 
 if TYPE_CHECKING:
     from ..core.method import Method
 
 
-class Algorithm(Detection):
+class Algorithm(MethodAlgorithm):
     title = "Detect changes (recommended)"
     group_id = icon_name = "detect"
     keywords = "automatic,unsupervised,difference,satellite,aerial"
@@ -31,7 +31,7 @@ class Algorithm(Detection):
         "This finds every kind of change. For one kind only, such as new buildings, use 'Learn "
         "from examples'. For what turned into what, use 'Compound classification'.",
     )
-    parameters = detection(
+    parameters = method_parameters(
         Number(
             "SENSITIVITY",
             "Sensitivity (0 to 100)",
@@ -44,7 +44,7 @@ class Algorithm(Detection):
         *segmentation(),
         *ROLES,
     )
-    numbers = {**DETECTION_NUMBERS, **THRESHOLD_USED}
+    numbers = {**METHOD_NUMBERS, **THRESHOLD_USED}
 
     @staticmethod
     def method_class() -> type[Method]:

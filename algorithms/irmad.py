@@ -4,21 +4,21 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from .framework.parameters import Number
 from .shared.baseline import UNITS, baseline
-from .shared.detection import (
-    DETECTION_NUMBERS,
+from .shared.method import (
+    METHOD_NUMBERS,
     THRESHOLD_USED,
-    Detection,
-    detection,
+    MethodAlgorithm,
+    method_parameters,
 )
-from .shared.parameters import Number
 from .shared.segmentation import segmentation
 
 if TYPE_CHECKING:
     from ..core.method import Method
 
 
-class Algorithm(Detection):
+class Algorithm(MethodAlgorithm):
     title = "IR-MAD (baseline)"
     keywords = "mad,irmad,multivariate,alteration,baseline"
     about = (
@@ -26,7 +26,7 @@ class Algorithm(Detection):
         "The best classical baseline: it ignores any linear difference between sensors, and suits "
         "imagery with many bands. 'Detect changes' is usually more accurate.",
     )
-    parameters = detection(
+    parameters = method_parameters(
         *baseline(
             UNITS,
             "the square root of χ²",
@@ -37,7 +37,7 @@ class Algorithm(Detection):
         ),
         *segmentation(),
     )
-    numbers = {**DETECTION_NUMBERS, **THRESHOLD_USED}
+    numbers = {**METHOD_NUMBERS, **THRESHOLD_USED}
 
     @staticmethod
     def method_class() -> type[Method]:

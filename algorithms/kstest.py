@@ -4,22 +4,22 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from .shared.detection import (
-    DETECTION_NUMBERS,
-    Detection,
-    detection,
+from .framework.destinations import RasterOutput
+from .framework.parameters import Flag, Number
+from .shared.imagery import ROLES
+from .shared.method import (
+    METHOD_NUMBERS,
+    MethodAlgorithm,
+    method_parameters,
     variant,
 )
-from .shared.imagery import ROLES
-from .shared.outputs import RasterOutput
-from .shared.parameters import Flag, Number
 from .shared.segmentation import segmentation
 
 if TYPE_CHECKING:
     from ..core.method import Method
 
 
-class Algorithm(Detection):
+class Algorithm(MethodAlgorithm):
     title = "Kolmogorov-Smirnov test (Tang et al.)"
     keywords = "ks,kolmogorov,smirnov,statistical"
     about = (
@@ -28,7 +28,7 @@ class Algorithm(Detection):
         "As published it flags nearly everything, so the robust variant allows a small offset.",
         "If you have no reason to prefer this method, use 'Detect changes'.",
     )
-    parameters = detection(
+    parameters = method_parameters(
         variant("The robust variant ignores differences within the tolerance; the paper has none."),
         Number(
             "ALPHA",
@@ -87,7 +87,7 @@ class Algorithm(Detection):
         ],
     )
     numbers = {
-        **DETECTION_NUMBERS,
+        **METHOD_NUMBERS,
         "TOLERANCE_USED": "Mean tolerance, in the earlier image's units",
     }
 

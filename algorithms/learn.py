@@ -5,26 +5,26 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from .shared import styles
-from .shared.compat import POINTS
-from .shared.detection import (
-    DETECTION_NUMBERS,
+from .framework.destinations import LayerOutput
+from .framework.layers import Vector
+from .host import styles
+from .host.compat import POINTS
+from .shared.imagery import ROLES
+from .shared.method import (
+    METHOD_NUMBERS,
     MORE_SAMPLES,
     SAMPLES_FIELD,
     THRESHOLD_USED,
-    Detection,
-    detection,
+    MethodAlgorithm,
+    method_parameters,
 )
-from .shared.imagery import ROLES
-from .shared.layers import Vector
-from .shared.outputs import LayerOutput
 from .shared.segmentation import segmentation
 
 if TYPE_CHECKING:
     from ..core.method import Method
 
 
-class Algorithm(Detection):
+class Algorithm(MethodAlgorithm):
     title = "Learn from examples"
     group_id, icon_name = "detect", "learn"
     keywords = "supervised,training,samples,review,buildings"
@@ -37,7 +37,7 @@ class Algorithm(Detection):
         "To improve the map, label the suggested places, tick their layer under 'More examples' "
         "and run again.",
     )
-    parameters = detection(
+    parameters = method_parameters(
         Vector(
             "SAMPLES",
             "Examples",
@@ -62,7 +62,7 @@ class Algorithm(Detection):
         ],
     )
     numbers = {
-        **DETECTION_NUMBERS,
+        **METHOD_NUMBERS,
         **THRESHOLD_USED,
         "CV_ACCURACY": "Share of examples predicted rightly when left out",
         "CV_KAPPA": "Kappa of examples when left out",

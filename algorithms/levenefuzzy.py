@@ -4,22 +4,22 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from .shared.detection import (
-    DETECTION_NUMBERS,
+from .framework.parameters import Flag, Number, Numbers
+from .shared.method import (
+    METHOD_NUMBERS,
     THRESHOLD_USED,
-    Detection,
-    detection,
+    MethodAlgorithm,
+    method_parameters,
     optional_examples,
     variant,
 )
-from .shared.parameters import Flag, Number, Numbers
 from .shared.segmentation import segmentation
 
 if TYPE_CHECKING:
     from ..core.method import Method
 
 
-class Algorithm(Detection):
+class Algorithm(MethodAlgorithm):
     title = "Levene test and fuzzy evaluation (Wang et al.)"
     keywords = "levene,fuzzy,hue,texture,glcm"
     about = (
@@ -28,7 +28,7 @@ class Algorithm(Detection):
         "threshold better than the data alone.",
         "If you have examples and no reason to prefer this method, use 'Learn from examples'.",
     )
-    parameters = detection(
+    parameters = method_parameters(
         *optional_examples("They set the threshold."),
         variant(
             "The robust variant has smaller objects, also admits those whose mean moved, and "
@@ -61,7 +61,7 @@ class Algorithm(Detection):
         ),
         *segmentation(),
     )
-    numbers = {**DETECTION_NUMBERS, **THRESHOLD_USED}
+    numbers = {**METHOD_NUMBERS, **THRESHOLD_USED}
 
     @staticmethod
     def method_class() -> type[Method]:

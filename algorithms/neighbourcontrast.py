@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from .shared.detection import (
-    DETECTION_NUMBERS,
-    Detection,
-    detection,
+from .framework.parameters import Choice, Number
+from .shared.method import (
+    METHOD_NUMBERS,
+    MethodAlgorithm,
+    method_parameters,
     variant,
 )
-from .shared.parameters import Choice, Number
 from .shared.segmentation import segmentation
 
 if TYPE_CHECKING:
     from ..core.method import Method
 
 
-class Algorithm(Detection):
+class Algorithm(MethodAlgorithm):
     title = "Neighbour contrast (Zhang et al.)"
     keywords = "neighbour,contrast,similarity,vote"
     about = (
@@ -26,7 +26,7 @@ class Algorithm(Detection):
         "change that is much larger than its objects, such as a flood.",
         "If you have no reason to prefer this method, use 'Detect changes'.",
     )
-    parameters = detection(
+    parameters = method_parameters(
         variant("The robust variant compares an object with itself at the other date."),
         Choice(
             "TIME_DIRECTION",
@@ -56,7 +56,7 @@ class Algorithm(Detection):
         ),
         *segmentation(),
     )
-    numbers = {**DETECTION_NUMBERS, "SIMILARITY_USED": "Mean threshold on the similarity"}
+    numbers = {**METHOD_NUMBERS, "SIMILARITY_USED": "Mean threshold on the similarity"}
 
     @staticmethod
     def method_class() -> type[Method]:

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from .shared.detection import (
-    DETECTION_NUMBERS,
+from .framework.parameters import Choice, Flag, Number
+from .shared.method import (
+    METHOD_NUMBERS,
     THRESHOLD_USED,
-    Detection,
-    detection,
+    MethodAlgorithm,
+    method_parameters,
     optional_examples,
     variant,
 )
-from .shared.parameters import Choice, Flag, Number
 
 if TYPE_CHECKING:
     from ..core.method import Method
 
 
-class Algorithm(Detection):
+class Algorithm(MethodAlgorithm):
     title = "Polygon validation (Zhu et al.)"
     keywords = "validation,difference,pca,correlation,rectangles"
     about = (
@@ -27,7 +27,7 @@ class Algorithm(Detection):
         "total it'. Rejected polygons stay in 'All objects', where they can be accepted.",
         "If you have no reason to prefer this method, use 'Detect changes'.",
     )
-    parameters = detection(
+    parameters = method_parameters(
         *optional_examples("They set the validation's cut-off."),
         variant(
             "The robust variant fits on unchanged ground, keeps thin change, and keeps "
@@ -79,7 +79,7 @@ class Algorithm(Detection):
         ),
     )
     numbers = {
-        **DETECTION_NUMBERS,
+        **METHOD_NUMBERS,
         **THRESHOLD_USED,
         "MAX_INDEX_USED": "Cut-off used on the validation index",
         "REJECTED_PERCENT": "Share of the candidates' area that validation rejected (%)",

@@ -5,9 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..core.result import Result
-from .shared import styles
-from .shared.base import Base
-from .shared.call import Call
+from .framework.base import Base
+from .framework.call import Call
+from .framework.destinations import RasterOutput
+from .framework.layers import LayerList
+from .host import styles
 from .shared.imagery import (
     AFTER,
     BANDS,
@@ -20,8 +22,6 @@ from .shared.imagery import (
     compute_of,
     imagery_of,
 )
-from .shared.layers import LayerList
-from .shared.outputs import RasterOutput
 
 
 class Algorithm(Base):

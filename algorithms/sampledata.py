@@ -9,12 +9,12 @@ from typing import Any
 from qgis.core import QgsProcessingOutputRasterLayer, QgsProcessingOutputVectorLayer
 
 from ..core.result import Result
-from .shared import styles
-from .shared.base import Base
-from .shared.call import Call
-from .shared.compat import tr
-from .shared.outputs import FolderOutput
-from .shared.parameters import Flag, Number
+from .framework.base import Base
+from .framework.call import Call
+from .framework.destinations import FolderOutput
+from .framework.parameters import Flag, Number
+from .host import styles
+from .host.compat import tr
 
 _FILES = {
     "OUTPUT_BEFORE": ("before.tif", "Sample: before"),

@@ -5,9 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..core.result import Result
-from .shared import styles
-from .shared.base import Base
-from .shared.call import Call
+from .framework.base import Base
+from .framework.call import Call
+from .framework.destinations import LayerOutput, RasterOutput
+from .framework.parameters import Number
+from .host import styles
 from .shared.imagery import (
     AFTER,
     BANDS,
@@ -20,8 +22,6 @@ from .shared.imagery import (
     compute_of,
     imagery_of,
 )
-from .shared.outputs import LayerOutput, RasterOutput
-from .shared.parameters import Number
 from .shared.segmentation import segmentation, segmenter_of
 
 

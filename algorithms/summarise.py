@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from ..core.result import Result
-from .shared import styles
-from .shared.base import Base
-from .shared.call import Call
-from .shared.compat import POLYGONS, TABLE
-from .shared.layers import Vector
-from .shared.outputs import LayerOutput
-from .shared.parameters import FieldOf, Flag
+from .framework.base import Base
+from .framework.call import Call
+from .framework.destinations import LayerOutput
+from .framework.layers import Vector
+from .framework.parameters import FieldOf, Flag
+from .host import styles
+from .host.compat import POLYGONS, TABLE
 
 
 class Algorithm(Base):

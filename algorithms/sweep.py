@@ -16,10 +16,11 @@ from . import (
     neighbourcontrast,
     polygonvalidation,
 )
-from .shared.base import Base
-from .shared.call import Call
-from .shared.compat import TABLE
-from .shared.detection import Detection, job_of, optional_examples, variant
+from .framework.base import Base
+from .framework.call import Call
+from .framework.destinations import LayerOutput, PageOutput
+from .framework.parameters import Choice, FieldOf, Numbers
+from .host.compat import TABLE
 from .shared.imagery import (
     AFTER,
     BANDS,
@@ -29,13 +30,12 @@ from .shared.imagery import (
     READING,
     check_imagery,
 )
-from .shared.outputs import LayerOutput, PageOutput
-from .shared.parameters import Choice, FieldOf, Numbers
+from .shared.method import MethodAlgorithm, job_of, optional_examples, variant
 from .shared.reference import REFERENCE
 from .shared.segmentation import segmentation
 
 # Models store positions in this list: add new methods at its end.
-_METHODS: dict[str, type[Detection]] = {
+_METHODS: dict[str, type[MethodAlgorithm]] = {
     "detect": detect.Algorithm,
     "learn": learn.Algorithm,
     "kstest": kstest.Algorithm,

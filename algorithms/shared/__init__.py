@@ -1,1 +1,1 @@
-"""What the algorithms have in common: parameters, inputs, outputs and styles."""
+"""The parameters that several algorithms have in common."""

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from .detection import variant
-from .parameters import Choice, Number, Parameter
+from ..framework.parameters import Choice, Number, Parameter
+from .method import variant
 
 UNITS = {"object": "Objects", "pixel": "Pixels"}
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from .call import Call
-from .compat import POLYGONS
-from .layers import Area, Layer, Vector
-from .parameters import Bands, Flag, Number, Text
+from ..framework.call import Call
+from ..framework.layers import Area, Layer, Vector
+from ..framework.parameters import Bands, Flag, Number, Text
+from ..host.compat import POLYGONS
 
 if TYPE_CHECKING:
     from ...core.compute.settings import Compute

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from .compat import TABLE
-from .layers import Layer
-from .parameters import FieldOf
+from ..framework.layers import Layer
+from ..framework.parameters import FieldOf
+from ..host.compat import TABLE
 
 REFERENCE = (
     Layer(

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from .call import Call
-from .parameters import Choice, Flag, Number, Numbers, Parameter
+from ..framework.call import Call
+from ..framework.parameters import Choice, Flag, Number, Numbers, Parameter
 
 if TYPE_CHECKING:
     from ...core.segment.segmenter import Segmenter

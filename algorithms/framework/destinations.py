@@ -23,9 +23,9 @@ from qgis.core import (
 )
 
 from ...core.errors import ObjectChangeError
+from ..host.compat import POLYGONS, TABLE, tr
+from ..host.crs import real_crs
 from .call import Call
-from .compat import POLYGONS, TABLE, tr
-from .crs import real_crs
 from .parameters import Parameter
 
 _TEMPORARY = "TEMPORARY_OUTPUT"

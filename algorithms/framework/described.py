@@ -8,11 +8,11 @@ from typing import Any
 
 from qgis.core import QgsMapLayer, QgsProcessingFeatureSourceDefinition, QgsProcessingUtils
 
+from ..host.command import command_line
+from ..host.compat import is_null
 from .call import Call
-from .command import command_line
-from .compat import is_null
+from .destinations import Output
 from .layers import Layer
-from .outputs import Output
 from .parameters import Choice, Parameter
 
 _SECRET = re.compile(r"(?<=://)[^/@\s]+@|\|credential:[^|]*| password=('(\\.|[^'])*'|\S*)")

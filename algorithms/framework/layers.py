@@ -29,10 +29,10 @@ from qgis.PyQt.QtCore import QByteArray, QDate, QDateTime, Qt, QTime
 
 from ...core.errors import ObjectChangeError
 from ...core.fields import Features, Field
+from ..host.compat import RASTER, SKIP_VALIDITY, TABLE, field_kind, is_null
+from ..host.crs import crs_text
+from ..host.open_files import file_of
 from .call import Call
-from .compat import RASTER, SKIP_VALIDITY, TABLE, field_kind, is_null
-from .crs import crs_text
-from .open_files import file_of
 from .parameters import Parameter
 
 if TYPE_CHECKING:

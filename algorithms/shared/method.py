@@ -7,11 +7,14 @@ from dataclasses import fields, replace
 from typing import TYPE_CHECKING
 
 from ...core.result import Result
-from . import styles
-from .base import Base
-from .call import Call
-from .compat import POLYGONS, TABLE
-from .described import described
+from ..framework.base import Base
+from ..framework.call import Call
+from ..framework.described import described
+from ..framework.destinations import LayerOutput, Output, PageOutput, RasterOutput
+from ..framework.layers import LayerList, Vector
+from ..framework.parameters import Choice, FieldOf, Number, Parameter
+from ..host import styles
+from ..host.compat import POLYGONS, TABLE
 from .imagery import (
     AFTER,
     BANDS,
@@ -24,9 +27,6 @@ from .imagery import (
     compute_of,
     imagery_of,
 )
-from .layers import LayerList, Vector
-from .outputs import LayerOutput, Output, PageOutput, RasterOutput
-from .parameters import Choice, FieldOf, Number, Parameter
 from .segmentation import segmenter_of
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from ...core.method import Method
 
 THRESHOLD_USED = {"THRESHOLD_USED": "Threshold used"}
-DETECTION_NUMBERS: Mapping[str, str] = {
+METHOD_NUMBERS: Mapping[str, str] = {
     "POLYGON_COUNT": "Number of change polygons",
     "CHANGED_AREA": "Changed area (m², or pixels without a CRS)",
     "CHANGED_PERCENT": "Changed share of the valid ground (%)",
@@ -112,7 +112,7 @@ def optional_examples(purpose: str) -> tuple[Parameter, ...]:
     return Vector("SAMPLES", "Examples", about, advanced=False), SAMPLES_FIELD, MORE_SAMPLES
 
 
-def detection(*own: Parameter, outputs: Sequence[Output] = ()) -> tuple[Parameter, ...]:
+def method_parameters(*own: Parameter, outputs: Sequence[Output] = ()) -> tuple[Parameter, ...]:
     """A method's own parameters among the shared ones. At most six inputs stay in view."""
     visible = [parameter for parameter in own if not parameter.advanced]
     hidden = [parameter for parameter in own if parameter.advanced]
@@ -124,12 +124,12 @@ def detection(*own: Parameter, outputs: Sequence[Output] = ()) -> tuple[Paramete
     return (*inputs, _OUTPUT, _REPORT, *outputs, *_MORE_OUTPUTS)
 
 
-class Detection(Base):
+class MethodAlgorithm(Base):
     """A parameter sets the method's field of the same name in lower case."""
 
     group_id = "published"
     icon_name = "method"
-    numbers = DETECTION_NUMBERS
+    numbers = METHOD_NUMBERS
 
     @staticmethod
     def method_class() -> type[Method]:
@@ -149,7 +149,7 @@ class Detection(Base):
         return run_detection(job, call.outputs, call.feedback, call.inputs, settings)
 
 
-def job_of(call: Call, algorithm: type[Detection]) -> Job:
+def job_of(call: Call, algorithm: type[MethodAlgorithm]) -> Job:
     """From those of the algorithm's parameters that the call has."""
     from ...core.measure.job import Job
 

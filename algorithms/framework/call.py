@@ -20,9 +20,9 @@ from qgis.core import (
 )
 
 from ...core.feedback import Feedback
-from .compat import is_null
-from .open_files import OpenFiles, file_of
-from .project import Styler
+from ..host.compat import is_null
+from ..host.open_files import OpenFiles, file_of
+from ..host.project import Styler
 
 
 class ProcessingFeedback(Feedback):

@@ -20,12 +20,12 @@ from qgis.PyQt.QtGui import QIcon
 from ...core import jit
 from ...core.errors import Cancelled, ObjectChangeError, require
 from ...core.result import Result
+from ..host.compat import tr
+from ..host.project import keep_temporary_crs, open_without_placeholder, reload_layers
+from ..host.settings import numba_allowed
 from .call import Call
-from .compat import tr
-from .outputs import LayerOutput, Output
+from .destinations import LayerOutput, Output
 from .parameters import Parameter
-from .project import keep_temporary_crs, open_without_placeholder, reload_layers
-from .settings import numba_allowed
 
 GROUPS = {
     "detect": "Detect change",

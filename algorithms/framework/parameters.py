@@ -22,8 +22,8 @@ from qgis.core import (
 )
 
 from ...core.errors import ObjectChangeError, check_range
+from ..host.compat import ADVANCED, DOUBLE, INTEGER, tr
 from .call import Call
-from .compat import ADVANCED, DOUBLE, INTEGER, tr
 
 _TRUTH = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
 

@@ -1,0 +1,1 @@
+"""How an algorithm declares, reads and delivers its parameters."""

@@ -1,0 +1,1 @@
+"""QGIS itself: its versions, CRSs, open files, project, styles and settings."""
