@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from osgeo import gdal, gdal_array, ogr, osr
+from scipy import ndimage
 
 from objectchange.core.decide.methods.detect import Detect
 from objectchange.core.feedback import Feedback
@@ -181,3 +182,7 @@ def in_new_process(code, *arguments, **environment):
 
 def snapshot(folder):
     return {path.name: path.is_file() and path.read_bytes() for path in folder.iterdir()}
+
+
+def smooth_ground(seed=0, shape=(128, 128)):
+    return ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=shape), 1, mode="wrap")

@@ -108,7 +108,12 @@ def test_from_the_zip_to_styled_polygons_in_a_fresh_desktop(town, tmp_path):
         settings,
     )
     succeeding(
-        *screen, "qgis", *options, "--code", ROOT / "tests" / "desktop_script.py", env=environment
+        *screen,
+        "qgis",
+        *options,
+        "--code",
+        ROOT / "tests" / "installed" / "desktop_script.py",
+        env=environment,
     )
     assert json.loads((tmp_path / "found.json").read_text()) == {
         "name": "Change polygons",
