@@ -3,23 +3,19 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 
-import pytest
 from helpers import ROOT
 
-# A part may import those in earlier groups, and the arrays group its own members.
-LAYERS = [
-    {"errors", "result", "grid", "jit", "feedback", "fields", "labels"},
-    {"objects", "prepare", "segment", "stats", "sample", "report"},
-    {"io", "methods"},
-    {"pipeline"},
-    {"tools", "__init__"},
-]
-RANK = {part: rank for rank, parts in enumerate(LAYERS) for part in parts}
-FILES = sorted((ROOT / "core").rglob("*.py"))
+# A part may import only those before it.
+CORE = "errors result grid feedback fields jit answers filters objects stats segment town method"
+CORE += " io compute open measure decide write runs __init__"
+RANK = {part: rank for rank, part in enumerate(CORE.split())}
+FILES = sorted(file for top in ("core", "algorithms") for file in (ROOT / top).rglob("*.py"))
 
 
 def imports(file):
+    """Of every kind: within functions, and for typing alone."""
     package = file.relative_to(ROOT).parts[:-1]
     for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
@@ -30,16 +26,34 @@ def imports(file):
             yield from ((*module, alias.name) for alias in node.names)
 
 
-@pytest.mark.parametrize("file", FILES, ids=lambda file: file.relative_to(ROOT).as_posix())
-def test_core_imports(file):
-    part = file.relative_to(ROOT / "core").parts[0].removesuffix(".py")
-    for top, *rest in imports(file):
-        assert top not in ("qgis", "processing", "algorithms", "objectchange", "multiprocessing")
-        assert top != "osgeo" or part == "io"
-        assert top not in ("numba", "llvmlite") or file.name == "kernels.py"
-        assert top not in ("skimage", "distributed")  # optional: only through errors.require
-        if top == "core" and rest[0] != part:
-            assert RANK[rest[0]] < RANK[part] or RANK[rest[0]] == RANK[part] < 2
+def own_imports(file):
+    for parts in imports(file):
+        files = (ROOT.joinpath(*own).with_suffix(".py") for own in (parts, parts[:-1]) if own)
+        yield from [own for own in files if own in FILES][:1]
+
+
+def test_core_imports_point_one_way_and_libraries_stay_in_their_place():
+    for file in (ROOT / "core").rglob("*.py"):
+        part = file.relative_to(ROOT / "core").parts[0].removesuffix(".py")
+        for top, *rest in imports(file):
+            assert top not in ("qgis", "processing", "algorithms", "objectchange"), file
+            assert top != "multiprocessing", file
+            assert top != "osgeo" or part == "io", file
+            assert top not in ("numba", "llvmlite") or file.name == "kernels.py", file
+            assert top not in ("skimage", "distributed"), file  # optional: only by importlib
+            assert top != "core" or RANK[rest[0]] <= RANK[part], file
+
+
+def test_no_modules_import_one_another_in_a_circle():
+    graph = {file: set(own_imports(file)) for file in FILES}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(FILES)
+
+
+def test_methods_holds_methods_only_and_none_builds_on_another():
+    folder = ROOT / "core" / "decide" / "methods"
+    for file in folder.glob("[!_]*.py"):
+        assert (ROOT / "algorithms" / file.name).exists(), file
+        assert not [own for own in own_imports(file) if own.parent == folder], file
 
 
 def test_loading_the_plugin_imports_nothing_heavy():
