@@ -89,13 +89,13 @@ class Method:
         return None
 
     def with_examples(self, examples: Features | None, feedback: Feedback) -> Method:
-        """Take the labels of the examples on the image; the fields are the ones the user named."""
+        """Take the answers of the examples on the image; the fields are the ones the user named."""
         return self
 
     def calibrate(
         self, windows: Sequence[Tile], segmenter: Segmenter, feedback: Feedback
     ) -> Method:
-        """Fit, on survey windows, whatever `preprocess`, `segment` and `measure` need scene-wide."""
+        """Fit, on the survey's windows, what the steps on a tile need scene-wide."""
         return self
 
     def shown(self, windows: Sequence[Tile]) -> Sequence[Tile]:

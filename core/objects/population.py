@@ -17,7 +17,7 @@ Runner = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
 
 
 class Marked(NamedTuple):
-    """Objects under the user's examples: their `values`, which `example`, and their `share` of it."""
+    """Objects under examples: their `values`, which `example`, and their `share` of it."""
 
     values: np.ndarray
     example: np.ndarray

@@ -39,7 +39,7 @@ def object_pieces(table: Table, level: int = 0) -> tuple[np.ndarray, CoreEdge]:
 
 @dataclass(frozen=True)
 class Batch:
-    """Finished polygons. `columns` hold the area-weighted mean, or commonest category, of fields."""
+    """Finished polygons. `columns` hold each field's mean by area, or commonest category."""
 
     numbers: np.ndarray
     geometries: list[bytes]
@@ -139,7 +139,7 @@ class Regions:
         return self._batch(pooled(corners), numbers, totals, fields)
 
     def _sums(self, table: Table, fields: Sequence[Field]) -> np.ndarray:
-        """For each piece: its area, then area × value of each field, or the area of each category."""
+        """For each piece: its area, then each field's area × value, or its categories' areas."""
         pieces, labels = table[self._key], table.raster("labels")
         # Runs of pixels stand for them: pieces and objects both change only where labels do.
         starts = np.ones(labels.shape, bool)

@@ -172,7 +172,7 @@ generations = []
 for _ in range(2):
     assert utils.loadPlugin("objectchange") and utils.startProcessingPlugin("objectchange")
     processing.run("objectchange:segment", {"BEFORE": town, "OUTPUT": "memory:"})
-    generations.append([own for name, own in sys.modules.items() if name.startswith("objectchange")])
+    generations.append([own for name, own in sys.modules.items() if "objectchange" in name])
     assert utils.unloadPlugin("objectchange")
 print([own.__name__ for own in generations[0] if own in generations[1]], flush=True)
 os._exit(0)

@@ -199,7 +199,7 @@ class Evidence:
 
 
 def _by_level(column: str, table: Table) -> np.ndarray:
-    """(lattice pixels, levels, values): the column pooled over each pixel's object at each level."""
+    """(lattice pixels, levels, values): the column, pooled at each level."""
     rows, values = table["lattice_objects"], table[column]
     levels = [table.pooled(n, values)[table.parent(n)[rows]] for n in range(table.levels)]
     return np.stack(levels, axis=1)
@@ -224,7 +224,7 @@ def _basis(colours: np.ndarray) -> np.ndarray:
 def _ordinary(
     change: np.ndarray, disagreement: np.ndarray, chosen: np.ndarray, gross: float
 ) -> np.ndarray:
-    """The first round: which of the lattice's objects to fit on. A vast flood must not pass for the norm."""
+    """The first round: which objects to fit on. A vast flood must not pass for the norm."""
     anchors = chosen[disagreement[chosen] <= np.median(disagreement[chosen])]
     distance = Ellipsoid.fit(change[anchors], NOISE, share=0.55)(change)
     ordinary = distance <= gross * max(np.quantile(distance, 0.3), 0.3)
