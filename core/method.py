@@ -1,4 +1,4 @@
-"""What a method is: the steps that the pipeline calls, and what it gets back."""
+"""What a method is: the steps that a run calls, and what it gets back."""
 
 from __future__ import annotations
 

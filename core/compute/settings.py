@@ -14,7 +14,7 @@ _VALUES_AT_ONCE = 2**25
 
 @dataclass(frozen=True)
 class Compute:
-    """None leaves the choice to the pipeline."""
+    """None leaves the choice to the run."""
 
     tile_size: int | None = None
     threads: int | None = None

@@ -13,7 +13,8 @@ from ..method import Columns, Method
 from ..objects.adjacency import adjacency
 from ..objects.objects import Objects
 from ..objects.tile import Tile
-from ..open.reader import Radiometry, Reader
+from ..open.brightness.radiometry import Radiometry
+from ..open.reader import Reader
 from ..segment.segmenter import Segmenter
 from .lattice import lattice
 

@@ -9,7 +9,6 @@ import numpy as np
 from ..grid import Grid, Window
 from ..io.raster.warp import Placed
 from ..io.vector.shapes import Shapes
-from ..objects.tile import Bands, Tile
 from .alignment.shift import RESAMPLING_MARGIN, resampled
 from .pair import Image
 
@@ -48,28 +47,3 @@ class Reader:
         if not any(rest):
             return self.images[1].read(window)
         return resampled(self.images[1].read(window.grown(RESAMPLING_MARGIN)), *rest)
-
-
-@dataclass(frozen=True)
-class Radiometry:
-    """`kept` are the positions of the bands in use; `gain` and `offset` take AFTER to BEFORE."""
-
-    kept: list[int]
-    gain: np.ndarray
-    offset: np.ndarray
-    bands: Bands
-
-    def tile(self, stack: np.ndarray, window: Window, core: Window) -> Tile:
-        """From what `Reader.read` gave."""
-        dates = np.split(stack, len(stack) // len(self.gain))
-        values = np.empty((len(dates), len(self.kept), *window.shape), np.float32)
-        for date, source in enumerate(dates):
-            for band, position in enumerate(self.kept):
-                gain, offset = (self.gain[position], self.offset[position]) if date else (1, 0)
-                zero = (self.bands.centre[band] - offset) / gain
-                np.subtract(source[position], np.float32(zero), out=values[date, band])
-                values[date, band] *= np.float32(gain / self.bands.spread[band])
-        valid = ~np.isnan(stack[0])
-        if not valid.all():
-            values[:, :, ~valid] = 0
-        return Tile(values.reshape(-1, *window.shape), valid, window, core, self.bands)

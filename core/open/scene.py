@@ -20,10 +20,10 @@ from ..io.vector.shapes import Shapes
 from ..objects.tile import Bands, Tile
 from ..stats.robust import thinned
 from .alignment.shift import Shift, agreed_shift, window_shift
-from .brightness.radiometry import correlation, fit_radiometry, with_noise_judged
+from .brightness.radiometry import Radiometry, correlation, fit_radiometry, with_noise_judged
 from .imagery import Imagery
 from .pair import common_grid, image_on, open_dates
-from .reader import Radiometry, Reader
+from .reader import Reader
 from .survey import Survey
 from .unusable.fill import with_nodata, with_zero_fill
 

@@ -39,7 +39,7 @@ class Matrices(NamedTuple):
 
 @dataclass(frozen=True)
 class CompoundClassification(Method):
-    """`classes` is (dates, examples): the index in `names` of each sample's class, or UNKNOWN."""
+    """`classes` is (dates, examples): the index in `names` of each one's class, or UNKNOWN."""
 
     title = "Compound classification (Li et al.)"
     object_size = 30.0

@@ -24,7 +24,7 @@ class Examples:
 
 
 def example_flags(examples: Features | None) -> np.ndarray | None:
-    """1, 0 or UNKNOWN for each sample, once it is sure that both kinds are there."""
+    """1, 0 or UNKNOWN for each example, once it is sure that both kinds are there."""
     if examples is None:
         return None
     field = examples.fields[0].name

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from ...objects.tile import Bands, Tile
 from ...stats.robust import thinned
 from ..bands import band_roles
 from ..imagery import Imagery
-from ..reader import Radiometry, Reader
+from ..reader import Reader
 from ..survey import Survey
 from .normalise import (
     centre_and_spread,
@@ -29,6 +29,31 @@ from .normalise import (
 )
 
 _WEAK_CORRELATION = 0.25
+
+
+@dataclass(frozen=True)
+class Radiometry:
+    """`kept` are the positions of the bands in use; `gain` and `offset` take AFTER to BEFORE."""
+
+    kept: list[int]
+    gain: np.ndarray
+    offset: np.ndarray
+    bands: Bands
+
+    def tile(self, stack: np.ndarray, window: Window, core: Window) -> Tile:
+        """From what `Reader.read` gave."""
+        dates = np.split(stack, len(stack) // len(self.gain))
+        values = np.empty((len(dates), len(self.kept), *window.shape), np.float32)
+        for date, source in enumerate(dates):
+            for band, position in enumerate(self.kept):
+                gain, offset = (self.gain[position], self.offset[position]) if date else (1, 0)
+                zero = (self.bands.centre[band] - offset) / gain
+                np.subtract(source[position], np.float32(zero), out=values[date, band])
+                values[date, band] *= np.float32(gain / self.bands.spread[band])
+        valid = ~np.isnan(stack[0])
+        if not valid.all():
+            values[:, :, ~valid] = 0
+        return Tile(values.reshape(-1, *window.shape), valid, window, core, self.bands)
 
 
 def fit_radiometry(
