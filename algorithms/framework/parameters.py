@@ -117,8 +117,12 @@ class Numbers(Parameter):
 
 @dataclass(frozen=True)
 class Flag(Parameter):
+    """One that is new must be `optional`, or the modeler calls stored models invalid."""
+
+    optional: bool = False
+
     def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
-        return QgsProcessingParameterBoolean(name, label, self.default)
+        return QgsProcessingParameterBoolean(name, label, self.default, self.optional)
 
     def _parse(self, value: Any) -> bool:
         if str(value).strip().lower() not in _TRUTH:
@@ -131,12 +135,13 @@ class Choice(Parameter):
     """`options` map the core's words to labels. A tuple as `default` allows several."""
 
     options: Mapping[str, str] = field(default_factory=dict)
+    optional: bool = False
 
     def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
         words, several = list(self.options), isinstance(self.default, tuple)
         default = list(map(words.index, self.default)) if several else words.index(self.default)
         labels = [tr(option) for option in self.options.values()]
-        return QgsProcessingParameterEnum(name, label, labels, several, default)
+        return QgsProcessingParameterEnum(name, label, labels, several, default, self.optional)
 
     def _parse(self, value: Any) -> str | tuple[str, ...]:
         words, several = list(self.options), isinstance(self.default, tuple)

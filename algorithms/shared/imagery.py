@@ -137,6 +137,7 @@ def imagery_of(call: Call) -> Imagery:
         call["NORMALISE"],
         call["INVARIANT"],
         {role: numbers[0] for role, numbers in roles.items() if numbers},
+        call.get("IMAGE_KIND", "optical"),
     )
 
 

@@ -5,16 +5,20 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass, field
 
+from ..errors import check_choice
 from ..fields import Features
 from ..io.raster.source import RasterFile
 from .pair import Extent
+
+KINDS = ("automatic", "optical", "radar", "unlike")
 
 
 @dataclass(frozen=True)
 class Imagery:
     """Each date is one file, or one for each band. `after` is empty to segment a single image.
 
-    `roles` gives BEFORE's band numbers of red and nir where the files do not say.
+    `roles` gives BEFORE's band numbers of red and nir where the files do not say. `kind` is
+    one of KINDS.
     """
 
     before: tuple[RasterFile, ...]
@@ -29,6 +33,10 @@ class Imagery:
     normalise: bool = True
     invariant: Features | None = None
     roles: dict[str, int] = field(default_factory=dict)
+    kind: str = "optical"
+
+    def __post_init__(self) -> None:
+        check_choice("IMAGE_KIND", self.kind, KINDS)
 
     @classmethod
     def of(cls, before: str | os.PathLike[str], after: str | os.PathLike[str]) -> Imagery:

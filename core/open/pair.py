@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import cycle, islice
 
 import numpy as np
 
@@ -52,7 +53,10 @@ class Image:
 
 
 def open_dates(
-    files: Sequence[Sequence[RasterFile]], numbers: Sequence[Sequence[int]], feedback: Feedback
+    files: Sequence[Sequence[RasterFile]],
+    numbers: Sequence[Sequence[int]],
+    feedback: Feedback,
+    unlike: bool = False,
 ) -> list[list[Source]]:
     """The sources of one or two dates, holding only the paired bands, in matching order."""
     dates = [
@@ -60,7 +64,10 @@ def open_dates(
     ]
     stacks = [_as_one(date) for date in dates]
     bands = [chosen_bands(stack, chosen) for stack, chosen in zip(stacks, numbers)]
-    if len(dates) == 2:
+    if len(dates) == 2 and unlike:
+        # Nothing is paired. The date with fewer bands repeats them, so that both have one shape.
+        bands = [tuple(islice(cycle(own), max(map(len, bands)))) for own in bands]
+    elif len(dates) == 2:
         pairs = pair_bands(bands[0], bands[1], chosen=any(numbers))
         bands = [tuple(pair[date] for pair in pairs) for date in (0, 1)]
         if any(used != stack.bands for used, stack in zip(bands, stacks)):

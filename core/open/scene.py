@@ -87,7 +87,8 @@ def open_scene(imagery: Imagery, workers: Workers, feedback: Feedback) -> Scene:
 def lay_out(imagery: Imagery, feedback: Feedback) -> tuple[Grid, list[list[Source]]]:
     """The grid and the paired bands, from the files' headers alone."""
     files = [date for date in (imagery.before, imagery.after) if date]
-    dates = open_dates(files, (imagery.bands_before, imagery.bands_after), feedback)
+    numbers = imagery.bands_before, imagery.bands_after
+    dates = open_dates(files, numbers, feedback, imagery.kind == "unlike")
     if len(dates) == 2 and [replace(own, name="BEFORE") for own in dates[1]] == dates[0]:
         feedback.warn("BEFORE and AFTER are the same image, so nothing can have changed.")
     return common_grid(dates, imagery.extent, feedback)
