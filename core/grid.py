@@ -123,3 +123,14 @@ class Grid:
         if x_row or y_col or y_row < 0:
             return self
         return replace(self, transform=(x, x_col, 0.0, y + y_row * self.height, 0.0, -y_row))
+
+
+def interpolated(nodes: np.ndarray, shape: tuple[int, int], window: Window) -> np.ndarray:
+    """Values at a window's pixels, from (..., m, n) nodes spread from edge to edge of `shape`."""
+
+    def weights(start: int, stop: int, length: int, count: int) -> np.ndarray:
+        position = np.clip((np.arange(start, stop) + 0.5) / length, 0, 1) * (count - 1)
+        return np.maximum(1 - np.abs(position[:, None] - np.arange(count)), 0)
+
+    down = weights(window.row, window.bottom, shape[0], nodes.shape[-2])
+    return down @ nodes @ weights(window.col, window.right, shape[1], nodes.shape[-1]).T

@@ -9,7 +9,7 @@ import numpy as np
 from osgeo import osr
 
 from ..errors import ObjectChangeError
-from ..grid import PIXEL_TRANSFORM, Grid, Window
+from ..grid import PIXEL_TRANSFORM, Grid, Window, interpolated
 from .calls import gdal_errors, given, quietly, succeeded
 
 # Within this distortion a projection's own area is taken as true, as it is in a UTM zone.
@@ -157,19 +157,11 @@ class PixelAreas:
         """The area of each pixel of the window."""
         if self.lattice.size == 1:
             return np.broadcast_to(self.lattice, window.shape)
-        down = _blend(window.row, window.bottom, self.grid.height)
-        across = _blend(window.col, window.right, self.grid.width)
-        return down @ self.lattice @ across.T
+        return interpolated(self.lattice, self.grid.window.shape, window)
 
     @cached_property
     def typical(self) -> float:
         return float(np.median(self.lattice))
-
-
-def _blend(start: int, stop: int, length: int) -> np.ndarray:
-    """Weights that interpolate the lattice linearly at pixel centres."""
-    position = (np.arange(start, stop) + 0.5) / length * (_AREA_LATTICE - 1)
-    return np.maximum(1 - np.abs(position[:, None] - np.arange(_AREA_LATTICE)), 0)
 
 
 def _ellipsoidal_areas(grid: Grid, reference: osr.SpatialReference) -> np.ndarray:

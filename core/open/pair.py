@@ -94,9 +94,8 @@ def _as_one(date: Sequence[Source]) -> Source:
 def _holding(date: Sequence[Source], bands: Sequence[Band]) -> list[Source]:
     if len(date) == 1:
         return [replace(date[0], bands=tuple(bands))]
-    origins = [(source, band.number) for source in date for band in source.bands]
-    chosen = [(*origins[band.number - 1], band) for band in bands]
-    return [replace(source, bands=(replace(band, number=own),)) for source, own, band in chosen]
+    origins = [source for source in date for _ in source.bands]
+    return [replace(origins[band.number - 1], bands=(band,)) for band in bands]
 
 
 def common_grid(

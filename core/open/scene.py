@@ -25,7 +25,7 @@ from .imagery import Imagery
 from .pair import common_grid, image_on, open_dates
 from .reader import Reader
 from .survey import Survey
-from .unusable.fill import with_nodata, with_zero_fill
+from .unusable.fill import with_fill, with_nodata
 
 _PIXELS_FOR_STATISTICS = 50_000
 _SHIFT_WINDOWS = 24
@@ -102,9 +102,7 @@ def _open(imagery: Imagery, workers: Workers, feedback: Feedback) -> Reader:
 
     dates = _regrouped(workers.map(loaded, [source for date in dates for source in date]), dates)
     if imagery.detect_fill and imagery.nodata is None:
-        probed = (
-            workers.call(partial(with_zero_fill, s, feedback)) for date in dates for s in date
-        )
+        probed = (workers.call(partial(with_fill, s, feedback)) for date in dates for s in date)
         dates = _regrouped(probed, dates)
     reader = Reader(grid, tuple(image_on(grid, date) for date in dates))
     feedback.info(f"The result's grid is {grid.width} × {grid.height} pixels.")

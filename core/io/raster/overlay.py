@@ -7,14 +7,19 @@ from dataclasses import replace
 from ...errors import ObjectChangeError
 from ...grid import Grid
 from ..crs import beside, footprint
-from .source import RasterFile, open_source
+from .source import RasterFile, Source, open_source
 from .warp import Placed, place
 
 
-def overlay(name: str, file: RasterFile, grid: Grid, like: Grid, bands: int = 1) -> Placed:
-    """The file's first bands on `grid`. Without georeferencing, it must match `like` in size."""
+def overlay(name: str, file: RasterFile, grid: Grid, like: Grid) -> Placed:
+    """The file's first band, `laid` on the grid."""
     source = open_source(name, file, categorical=True)
-    own = beside(source.grid, grid)
+    return laid(replace(source, bands=source.bands[:1]), grid, like)
+
+
+def laid(source: Source, grid: Grid, like: Grid) -> Placed:
+    """Without georeferencing, the source must match `like` in size."""
+    name, own = source.name, beside(source.grid, grid)
     if not own.georeferenced or not like.georeferenced:
         if own.window != like.window:
             raise ObjectChangeError(
@@ -25,4 +30,4 @@ def overlay(name: str, file: RasterFile, grid: Grid, like: Grid, bands: int = 1)
         own = like
     if not footprint(grid.window, grid, own).clipped(own.window).pixels:
         raise ObjectChangeError(f"{name} does not overlap the image. Check its extent and its CRS.")
-    return place(replace(source, grid=own, bands=source.bands[:bands]).preloaded(), grid, "near")
+    return place(replace(source, grid=own).preloaded(), grid, "near")

@@ -34,7 +34,7 @@ def refuse_unusable(name: str, dataset: gdal.Dataset, categorical: bool) -> None
     band = dataset.GetRasterBand(1)
     if gdal.DataTypeIsComplex(band.DataType):
         raise ObjectChangeError(f"{name} holds complex numbers. Convert it to amplitude first.")
-    if not categorical and band.GetColorTable() is not None:
+    if not categorical and band.GetColorTable() is not None and not palette_greys(band):
         raise ObjectChangeError(
             f"{name} is a palette image: its values are colour numbers, not brightness. Use the "
             "original imagery, or expand it with Raster > Conversion > PCT to RGB."
@@ -49,6 +49,16 @@ def refuse_unusable(name: str, dataset: gdal.Dataset, categorical: bool) -> None
     # libjpeg reports one oddity only, so harmless padding would hide a missing end.
     if driver == "JPEG" and not _jpeg_ends(file_bytes(dataset.GetFileList()[0])):
         raise RuntimeError("it is truncated")
+
+
+def palette_greys(band: gdal.Band) -> tuple[int, ...]:
+    """The grey of each colour number, if the band has a palette of nothing but greys."""
+    palette = band.GetColorTable()
+    colours = (
+        [palette.GetColorEntry(own)[:3] for own in range(palette.GetCount())] if palette else []
+    )
+    grey = all(red == green == blue for red, green, blue in colours)
+    return tuple(red for red, _, _ in colours) if grey else ()
 
 
 def _jpeg_ends(data: bytes) -> bool:

@@ -7,20 +7,22 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
-from osgeo import gdal
+from osgeo import gdal, gdal_array
 
 from ...errors import ObjectChangeError
+from ...feedback import checkpoint
 from ...grid import PIXEL_TRANSFORM, Grid, Window
 from ..calls import decoded, gdal_errors, given, quietly
 from ..crs import earthly
-from .refusals import refuse_unusable
+from .refusals import palette_greys, refuse_unusable
 
 CLASS_KEY = "CLASS_"  # band metadata such as CLASS_3=water
 # No measurement is this large; -3.4e38 and its kin are fill values that lost their flag.
 _ABSURD = 1e30
+_STRIPES, _STRIPE_ROWS, _STRIPE_VALUES = 12, 16, 2**21
 _ROUNDING = 2e-6
 _KEEP_IN_MEMORY_BYTES = 64 * 2**20
 COLOURS = {gdal.GCI_RedBand: "red", gdal.GCI_GreenBand: "green", gdal.GCI_BlueBand: "blue"}
@@ -44,15 +46,23 @@ class RasterFile:
 
 @dataclass(frozen=True)
 class Band:
-    """A value is the stored number × `scale` + `offset`. `nodata` ranges are of stored numbers."""
+    """The user knows it by `number`, and its file by `index`.
+
+    A value is the stored number × `scale` + `offset`, or its entry in `greys`. `nodata` ranges are
+    of stored numbers. `measures` is a word of `sensors`. A `spare` band is used only if asked for.
+    """
 
     number: int
+    index: int
     description: str = ""
     colour: str = ""
     nodata: tuple[tuple[float, float], ...] = ()
     masked: bool = False
     scale: float = 1.0
     offset: float = 0.0
+    greys: tuple[int, ...] = ()
+    measures: str = ""
+    spare: bool = False
 
     def stored(self, low: float, high: float) -> tuple[float, float]:
         """The range of stored numbers behind a range of values, which were typed rounded."""
@@ -62,9 +72,18 @@ class Band:
         return low - _ROUNDING * abs(low), high + _ROUNDING * abs(high)
 
 
+class Fill(Protocol):
+    """Finds unflagged nodata among stored numbers, looking up to `margin` pixels around."""
+
+    @property
+    def margin(self) -> int: ...
+
+    def __call__(self, values: np.ndarray, window: Window) -> np.ndarray: ...
+
+
 @dataclass(frozen=True)
 class Source:
-    """`fill` is a stored number that marks nodata where all `bands` have it.
+    """Some `bands` of a file.
 
     `path` keeps the user's spelling, by which GDAL knows a GeoPackage that is already open.
     `files` are absolute.
@@ -75,9 +94,9 @@ class Source:
     grid: Grid
     bands: tuple[Band, ...]
     files: tuple[str, ...]
-    item_bytes: int
+    dtype: np.dtype
     alpha: int | None = None
-    fill: float | None = None
+    fills: tuple[Fill, ...] = ()
     options: tuple[str, ...] = ()
     _whole: tuple[np.ndarray, np.ndarray] | None = field(default=None, compare=False, repr=False)
 
@@ -87,7 +106,7 @@ class Source:
 
     def preloaded(self) -> Source:
         """Decode a small file once, in place of once for each window."""
-        size = self.grid.window.pixels * len(self.bands) * self.item_bytes
+        size = self.grid.window.pixels * len(self.bands) * self.dtype.itemsize
         if size > _KEEP_IN_MEMORY_BYTES:
             return self
         return replace(self, _whole=self._decode(self.grid.window))
@@ -102,6 +121,34 @@ class Source:
 
     def read_stored(self, window: Window) -> np.ndarray:
         """`read`, before scale and offset."""
+        if not self.fills:
+            return self._flagged(window)
+        around = window.grown(max(fill.margin for fill in self.fills))
+        values = self._flagged(around)
+        for fill in self.fills:
+            if (found := fill(values, around)).any():
+                values[:, found] = np.nan
+        return values[(slice(None), *window.inside(around))]
+
+    def stripes(self) -> np.ndarray:
+        """(bands, rows, columns) stored numbers of rows from the top to the bottom of the file.
+
+        They are thinned out sideways if it is wide, but keep its four edges.
+        """
+        whole = self.grid.window
+        rows = min(_STRIPE_ROWS, whole.height)
+        count = min(_STRIPES, -(-whole.height // rows))
+        span = max(_STRIPE_VALUES // (rows * len(self.bands)) // 8, 64)
+        lefts = np.linspace(0, whole.width - span, 8).astype(int) if whole.width > 8 * span else [0]
+        width = whole.width if len(lefts) == 1 else span
+        stripes = []
+        for top in np.linspace(0, whole.height - rows, count).astype(int):
+            checkpoint()
+            parts = [self.read_stored(Window(int(top), int(left), rows, width)) for left in lefts]
+            stripes.append(np.concatenate(parts, axis=2))
+        return np.concatenate(stripes, axis=1)
+
+    def _flagged(self, window: Window) -> np.ndarray:
         part = window.clipped(self.grid.window)
         if not part.pixels:
             return np.full((len(self.bands), *window.shape), np.nan, np.float32)
@@ -112,8 +159,6 @@ class Source:
             raw, invalid = self._whole[0][:, rows, cols], self._whole[1][rows, cols]
         with np.errstate(over="ignore"):
             values = raw.astype(np.float32)
-            if self.fill is not None:
-                invalid = invalid | (values == np.float32(self.fill)).all(axis=0)
         if invalid.any():
             values[:, invalid] = np.nan
         if part == window:
@@ -126,14 +171,16 @@ class Source:
         place = (window.col, window.row, window.width, window.height)
         # Opening for each window keeps handles off other threads and empties GDAL's block cache.
         with _opened(self.name, self.path, self.options) as dataset:
-            numbers = [band.number for band in self.bands]
+            numbers = [band.index for band in self.bands]
             raw = given(dataset.ReadAsArray(*place, band_list=numbers)).reshape(-1, *window.shape)
             invalid = np.zeros(window.shape, bool)
             for band, values in zip(self.bands, raw):
                 invalid |= _is_nodata(values, band.nodata)
                 if band.masked:
-                    mask = dataset.GetRasterBand(band.number).GetMaskBand()
+                    mask = dataset.GetRasterBand(band.index).GetMaskBand()
                     invalid |= given(mask.ReadAsArray(*place)) == 0
+                if band.greys:
+                    values[:] = np.take(band.greys, values, mode="clip")
             if self.alpha:
                 invalid |= given(dataset.GetRasterBand(self.alpha).ReadAsArray(*place)) == 0
         return raw, invalid
@@ -186,9 +233,12 @@ def open_source(name: str, file: RasterFile, categorical: bool = False) -> Sourc
             name,
             file.path,
             _grid(name, dataset, file.crs),
-            tuple(replace(band, scale=1.0, offset=0.0) if categorical else band for band in bands),
+            tuple(
+                replace(band, scale=1.0, offset=0.0, greys=()) if categorical else band
+                for band in bands
+            ),
             tuple(map(_absolute, dataset.GetFileList() or ())),
-            gdal.GetDataTypeSize(dataset.GetRasterBand(1).DataType) // 8,
+            np.dtype(gdal_array.GDALTypeCodeToNumericTypeCode(dataset.GetRasterBand(1).DataType)),
             alpha,
             options=file.options,
         )
@@ -223,7 +273,7 @@ def _grid(name: str, dataset: gdal.Dataset, assigned_crs: str) -> Grid:
 
 def _band(dataset: gdal.Dataset, number: int, file: RasterFile) -> Band:
     band = dataset.GetRasterBand(number)
-    scaled = Band(number, scale=band.GetScale() or 1.0, offset=band.GetOffset() or 0.0)
+    scaled = Band(number, number, scale=band.GetScale() or 1.0, offset=band.GetOffset() or 0.0)
     nodata = [scaled.stored(float(low), float(high)) for low, high in file.nodata.get(number, ())]
     flag = band.GetNoDataValue()
     if flag is not None and not np.isnan(flag) and number not in file.unflagged:
@@ -232,14 +282,16 @@ def _band(dataset: gdal.Dataset, number: int, file: RasterFile) -> Band:
     by_value = flags == gdal.GMF_NODATA
     masked = not by_value and not flags & (gdal.GMF_ALL_VALID | gdal.GMF_ALPHA)
     colour = COLOURS.get(band.GetColorInterpretation(), "")
-    name = decoded(band.GetDescription()).strip()
-    return replace(scaled, description=name, colour=colour, nodata=tuple(nodata), masked=masked)
+    name, greys = decoded(band.GetDescription()).strip(), palette_greys(band)
+    return replace(
+        scaled, description=name, colour=colour, nodata=tuple(nodata), masked=masked, greys=greys
+    )
 
 
 def category_names(source: Source) -> dict[int, str]:
     """The names that the file gives to its first band's values."""
     with _opened(source.name, source.path, source.options) as dataset:
-        band = dataset.GetRasterBand(source.bands[0].number)
+        band = dataset.GetRasterBand(source.bands[0].index)
         names = dict(enumerate(band.GetCategoryNames() or ()))
         for key, name in band.GetMetadata().items():
             if decoded(key).removeprefix(CLASS_KEY).isdecimal():

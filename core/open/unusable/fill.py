@@ -1,18 +1,48 @@
-"""Recognising a fill of zeros that the file does not flag as nodata."""
+"""Recognising fill that the file does not flag as nodata."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...feedback import Feedback, checkpoint
+from ...feedback import Feedback
 from ...grid import Window
-from ...io.raster.source import Source
+from ...io.raster.source import Fill, Source
+from .collar import find_collar, widened
 
-_STRIPES = 12
-_STRIPE_ROWS = 16
-_PROBE_VALUES = 2**21
+_HIGH_FILLS = (9999, 32767, 65535)
+_COMMONEST_FILL = -9999
+_FEWEST_LEVELS = 20  # of an image, as against a map of classes
+_RAGGED_PIXELS = 3  # by which Landsat 7's gaps differ between bands
+
+
+@dataclass(frozen=True)
+class InAllBands:
+    """With a `margin`, one band is enough that close to such a pixel."""
+
+    value: float
+    margin: int = 0
+
+    def __call__(self, values: np.ndarray, window: Window) -> np.ndarray:
+        equal = values == np.float32(self.value)
+        found = equal.all(axis=0)
+        if self.margin and found.any():
+            found = widened(found, self.margin) & equal.any(axis=0)
+        return found
+
+
+@dataclass(frozen=True)
+class InAnyBand:
+    """`bands` are the positions to look at, or None for all."""
+
+    value: float
+    bands: tuple[int, ...] | None = None
+    margin: int = 0
+
+    def __call__(self, values: np.ndarray, window: Window) -> np.ndarray:
+        own = values if self.bands is None else values[list(self.bands)]
+        return (own == np.float32(self.value)).any(axis=0)
 
 
 def with_nodata(source: Source, nodata: float | None) -> Source:
@@ -22,59 +52,75 @@ def with_nodata(source: Source, nodata: float | None) -> Source:
     """
     if nodata is None:
         return source
-    bands = tuple(
-        replace(band, nodata=(*band.nodata, band.stored(nodata, nodata)))
-        if band.stored(nodata, nodata) != (nodata, nodata)
-        else band
-        for band in source.bands
-    )
     # In 8-bit imagery one band at 0 or 255 is just a dark or saturated pixel.
-    if source.item_bytes == 1 or nodata == 0:
-        return replace(source, bands=bands, fill=nodata)
-    bands = tuple(replace(band, nodata=(*band.nodata, (nodata, nodata))) for band in bands)
-    return replace(source, bands=bands)
+    together = source.dtype.itemsize == 1 or nodata == 0
+    bands = []
+    for band in source.bands:
+        ranges = {band.stored(nodata, nodata), (nodata, nodata)}
+        ranges -= {(nodata, nodata)} if together else set()
+        bands.append(replace(band, nodata=(*band.nodata, *sorted(ranges))))
+    return replace(source, bands=tuple(bands), fills=(InAllBands(nodata),) if together else ())
 
 
-def with_zero_fill(source: Source, feedback: Feedback) -> Source:
-    """`source` with zeros as nodata, if they are fill."""
-    stripes = _stripes(source)
-    zero = np.concatenate([(stripe == 0).all(axis=0) for stripe in stripes])
-    level = np.concatenate([stripe.max(axis=0) for stripe in stripes])
-    data = level[~zero & ~np.isnan(level)]
-    if data.size and not (_far_from_zero(data) or _frames_the_image(zero, data)):
-        return source
-    if zero.any():
+def with_fill(source: Source, feedback: Feedback) -> Source:
+    """`source` with its unflagged fill as nodata."""
+
+    def say(what: str, share: float) -> None:
         feedback.info(
-            f"{source.name} has zeros in all bands (about {zero.mean():.1%} of it) that are not "
-            "flagged; they are taken as nodata. If they are data, switch off DETECT_FILL."
+            f"{source.name} has {what} (about {share:.1%} of it) with no nodata flag; that is "
+            "taken as nodata. If it is data, switch off DETECT_FILL."
         )
-    return replace(source, fill=0.0)
+
+    stripes = source.stripes()
+    fills: list[Fill] = []
+    for value in _stray_values(stripes, source.dtype):
+        fills.append(InAnyBand(value))
+        if (found := (stripes == value).any(axis=0)).any():
+            stripes[:, found] = np.nan
+            say(f"the value {value:g}", found.mean())
+    zero = (stripes == 0).all(axis=0)
+    if _far_from_zero(stripes.max(axis=0)) and not (source.dtype.itemsize == 1 and _specks(zero)):
+        gaps = len(stripes) > 1 and (stripes == 0).any(axis=(1, 2)).all()
+        fills.append(InAllBands(0, _RAGGED_PIXELS * gaps))
+        if gaps:
+            far = tuple(band for band, own in enumerate(stripes) if _far_from_zero(own))
+            fills.append(InAnyBand(0, far))
+        if gaps or zero.any():
+            say("zeros", (stripes == 0).any(axis=0).mean())
+        stripes[:, zero] = np.nan
+    collar = find_collar(replace(source, fills=tuple(fills)), stripes)
+    if collar is not None:
+        fills.append(collar)
+        say(f"a {'white' if collar.value else 'black'} collar", collar.share)
+    return replace(source, fills=tuple(fills))
 
 
-def _stripes(source: Source) -> list[np.ndarray]:
-    """Rows from top to bottom of the file, thinned out sideways if it is wide."""
-    whole = source.grid.window
-    rows = min(_STRIPE_ROWS, whole.height)
-    count = min(_STRIPES, -(-whole.height // rows))
-    span = max(_PROBE_VALUES // (rows * len(source.bands)) // 8, 64)
-    lefts = [0] if whole.width <= 8 * span else np.linspace(0, whole.width - span, 8).astype(int)
-    width = whole.width if len(lefts) == 1 else span
-    stripes = []
-    for top in np.linspace(0, whole.height - rows, count).astype(int):
-        checkpoint()
-        parts = [source.read_stored(Window(int(top), int(left), rows, width)) for left in lefts]
-        stripes.append(np.concatenate(parts, axis=2))
-    return stripes
+def _stray_values(stripes: np.ndarray, dtype: np.dtype) -> list[float]:
+    """Numbers such as -9999, which lie further from all the data than the data's own range."""
+    if dtype.itemsize == 1:
+        return []
+    values = stripes[~np.isnan(stripes)]
+    ends = {float(values.min(initial=0)), float(values.max(initial=0))}
+    suspects = [value for value in ends if value < 0 or value in _HIGH_FILLS]
+    repeated = {value for value in suspects if np.count_nonzero(values == value) > len(stripes)}
+    # The stripes may well miss a few small holes.
+    repeated |= set() if dtype.kind == "u" else {_COMMONEST_FILL}
+    rest = values[~np.isin(values, list(repeated))] if repeated else values[:0]
+    if len(np.unique(rest[:: len(rest) // 5000 + 1])) < _FEWEST_LEVELS:
+        return []
+    low, high = float(rest.min()), float(rest.max())
+    return sorted(value for value in repeated if max(low - value, value - high) > high - low)
 
 
-def _far_from_zero(data: np.ndarray) -> bool:
+def _specks(zero: np.ndarray) -> bool:
+    """Whether zeros mostly stand alone, as the darkest of speckle or shadow do."""
+    return bool(np.sum(zero[:, 1:] & zero[:, :-1]) < zero.sum() / 4)
+
+
+def _far_from_zero(levels: np.ndarray) -> bool:
     """Whether a gap parts the darkest real pixels from zero, so that no zero is a measurement."""
+    data = levels[(levels != 0) & ~np.isnan(levels)]
+    if not data.size:
+        return True
     darkest, bright = np.quantile(data, [0.0005, 0.98])
     return bool(darkest > 0.04 * bright > 0)
-
-
-def _frames_the_image(zero: np.ndarray, data: np.ndarray) -> bool:
-    """Whether zeros lie along the edge far more than shadows or calm water would."""
-    edge = np.concatenate([zero[0], zero[-1], zero[:, 0], zero[:, -1]])
-    nearly_black = np.mean(np.abs(data) <= 0.01 * np.abs(data).max())
-    return bool(edge.mean() > 0.02 and zero.mean() > 3 * nearly_black)

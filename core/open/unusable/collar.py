@@ -1,0 +1,122 @@
+"""Black and white collars, told from dark water and bright roofs by their place and their edge."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, spatial
+
+from ...feedback import checkpoint
+from ...grid import Window
+from ...io.raster.source import Source
+
+# By value: the least share of the image's edge that a collar takes.
+_LEAST_EDGE = {0: 0.02, 255: 0.08, 254: 0.08}
+_NOISE = 0.12  # what lossy compression leaves in a collar, as a share of the step to the data
+_JPEG_REACH = 12  # pixels
+_RINGS = (1, 2, 5)  # pixels outside the collar
+_ABRUPT, _UNMIXED = 0.7, 0.9  # of the outermost ring's distance from the value
+_CONVEX = 0.95
+_LARGE_HOLE = 0.02  # of the image
+_MOST_CELLS = 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class Collar:
+    """Pixels within `tolerance` of `value` in the marked cells, and `margin` pixels around them."""
+
+    value: float
+    tolerance: float
+    margin: int
+    cells: np.ndarray
+    cell_side: int
+    share: float
+
+    def __call__(self, values: np.ndarray, window: Window) -> np.ndarray:
+        rows = np.arange(window.row, window.bottom) // self.cell_side
+        cols = np.arange(window.col, window.right) // self.cell_side
+        zone = self.cells.take(rows, axis=0, mode="clip").take(cols, axis=1, mode="clip")
+        if not zone.any():
+            return zone
+        return widened(zone & (_distance(values, self.value) <= self.tolerance), self.margin)
+
+
+def widened(mask: np.ndarray, pixels: int) -> np.ndarray:
+    return ndimage.maximum_filter(mask, 2 * pixels + 1) if pixels else mask
+
+
+def find_collar(source: Source, stripes: np.ndarray) -> Collar | None:
+    """Reads the whole source, but only if its `stripes` show a collar's value along the edge."""
+    edge = np.hstack([stripes[:, 0], stripes[:, -1], stripes[:, :, 0], stripes[:, :, -1]])
+    for value, least in _LEAST_EDGE.items():
+        if (edge == value).all(axis=0).mean() > least:
+            distance = _distance(stripes, value)
+            data = distance[distance > _NOISE * np.nanmean(distance)]
+            if len(data) and (found := _traced(source, value, _NOISE * float(np.median(data)))):
+                return found
+    return None
+
+
+def _traced(source: Source, value: float, noise: float) -> Collar | None:
+    whole = source.grid.window
+    side = max(4, int(np.ceil((whole.pixels / _MOST_CELLS) ** 0.5)))
+    cells = Window(0, 0, -(-whole.height // side), -(-whole.width // side))
+    # Sums in each cell: solid fill, all fill, noisy fill, and each ring's pixels and distance from the value.
+    sums = np.zeros((3 + 2 * len(_RINGS), *cells.shape), np.float32)
+    for part in cells.tiles(max(512 // side, 1)):
+        checkpoint()
+        window = Window(*(side * own for own in (part.row, part.col, part.height, part.width)))
+        around = window.grown(_JPEG_REACH + max(_RINGS) + 1)
+        distance = _distance(source.read_stored(around), value)
+        if (distance == 0).any():
+            layers = _layers(distance, noise)[(slice(None), *window.inside(around))]
+            blocks = layers.reshape(len(sums), part.height, side, part.width, side)
+            sums[(slice(None), *part.inside(cells))] = blocks.sum(axis=(2, 4))
+    solid, filled, noisy, *rings = sums
+    body = _along_the_edge(solid > 0)
+    zone = widened(body, -(-_JPEG_REACH // side) + 1)
+    counts, distances = np.reshape([own[zone].sum() for own in rings], (-1, 2)).T
+    first, second, far = distances / np.maximum(counts, 1)
+    # Dark water and glare fade in. A collar does not, save for a pixel if it was resampled.
+    abrupt = first > _ABRUPT * far or (
+        second > _UNMIXED * far and _is_convex(~zone | (filled < side**2 / 2))
+    )
+    if not body.any() or not abrupt:
+        return None
+    zone[[0, -1]] = zone[:, [0, -1]] = True  # for its thin tips
+    blurred = noisy[zone].sum() > counts[0] / 4
+    margin = 2 if blurred else int(first < _UNMIXED * far)
+    return Collar(value, noise * blurred, margin, zone, side, filled[zone].sum() / whole.pixels)
+
+
+def _layers(distance: np.ndarray, noise: float) -> np.ndarray:
+    flat = distance <= noise / 8
+    solid = ndimage.minimum_filter(flat | np.isnan(distance), 3) & flat
+    near = (distance <= noise) & widened(solid, _JPEG_REACH)
+    fill = ndimage.minimum_filter(widened(near, 1), 3)  # with the odd pixel that rings louder
+    layers = [solid, fill, near & (distance > 0)]
+    steps = ndimage.distance_transform_cdt(~fill)
+    for pixels in _RINGS:
+        ring = (steps == pixels) & ~np.isnan(distance)
+        layers += [ring, np.where(ring, distance, 0)]
+    return np.array(layers, np.float32)
+
+
+def _distance(values: np.ndarray, value: float) -> np.ndarray:
+    """(rows, columns): from `value`, in the band that is furthest from it."""
+    return np.abs(values - np.float32(value)).max(axis=0)
+
+
+def _along_the_edge(solid: np.ndarray) -> np.ndarray:
+    """The parts that touch the edge, and large ones, such as a mosaic's missing sheet."""
+    parts, count = ndimage.label(solid)
+    keep = np.bincount(parts.ravel(), minlength=count + 1) > _LARGE_HOLE * solid.size
+    keep[np.concatenate([parts[0], parts[-1], parts[:, 0], parts[:, -1]])] = True
+    return keep[parts] & solid
+
+
+def _is_convex(inside: np.ndarray) -> bool:
+    outline = np.argwhere(inside & ~ndimage.binary_erosion(inside))
+    corners = (outline[:, None] + np.array([[0, 0], [0, 1], [1, 0], [1, 1]])).reshape(-1, 2)
+    return bool(len(outline) and inside.sum() > _CONVEX * spatial.ConvexHull(corners).volume)
