@@ -98,3 +98,11 @@ def file_bytes(path: str) -> bytes:
         return bytes(gdal.VSIFReadL(1, size, file) or b"")
     finally:
         gdal.VSIFCloseL(file)
+
+
+def folder_names(path: str) -> list[str]:
+    """What a folder holds, also within an archive; nothing for anything else."""
+    names: list[str] = []
+    with quietly():
+        names = sorted(map(decoded, gdal.ReadDir(path) or ()))
+    return [name for name in names if not name.startswith(".")]

@@ -1,0 +1,1 @@
+"""Providers' products, and what each sensor's bands measure."""

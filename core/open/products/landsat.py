@@ -1,0 +1,59 @@
+"""Landsat Collection 2 products, level 1 and level 2."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from dataclasses import replace
+
+from ...errors import ObjectChangeError
+from ...io.calls import folder_names
+from ...io.raster.source import RasterFile, open_source
+from .product import Product, in_reflectance, metadata_text
+from .sensors import USUAL, sensor_of
+
+METADATA = re.compile(r"(.+)_MTL\.(txt|xml|json)", re.IGNORECASE)
+
+
+def open_landsat(name: str, metadata: str) -> Product:
+    """Its reflective bands, as reflectance at the surface or at the top of the atmosphere."""
+    text, folder = metadata_text(name, metadata), os.path.dirname(metadata) or "."
+    scene = os.path.basename(metadata).rpartition("_")[0].upper()
+    files = {
+        own.upper().removeprefix(f"{scene}_"): f"{folder}/{own}" for own in folder_names(folder)
+    }
+    surface = any(re.fullmatch(r"SR_B\d\.TIF", own) for own in files)
+    names = [own[:-4] for own in files if re.fullmatch(rf"{'SR_' * surface}B\d\.TIF", own)]
+    sensor = sensor_of(names, [_value(text, "LANDSAT_PRODUCT_ID") or scene])
+    group = "LEVEL2_SURFACE_REFLECTANCE_PARAMETERS" if surface else "LEVEL1_RADIOMETRIC_RESCALING"
+    factors = text.partition(group)[2]
+    if not sensor or not factors:
+        raise ObjectChangeError(
+            f"{name} ({metadata}) has no band files beside it, or is not of Landsat Collection 2. "
+            "Download the whole product, or stack its bands with 'Prepare an image pair'."
+        )
+    sun = 1 if surface else math.sin(math.radians(float(_value(text, "SUN_ELEVATION") or 90)))
+    sources = []
+    for band_name in names:
+        number = band_name[-1]
+        scale, offset = (
+            _value(factors, f"REFLECTANCE_{own}_BAND_{number}") for own in ("MULT", "ADD")
+        )
+        if scale and offset:  # the thermal bands have none
+            source = open_source(name, RasterFile(files[f"{band_name}.TIF"]))
+            band = in_reflectance(source.bands[0], float(scale) / sun, float(offset) / sun)
+            measures = sensor.bands[number]
+            band = replace(band, number=int(number), description=band_name, measures=measures)
+            sources.append(replace(source, bands=(replace(band, spare=measures not in USUAL),)))
+    clouds = files.get("QA_PIXEL.TIF")
+    quality = open_source(name, RasterFile(clouds), categorical=True) if clouds else None
+    craft = _value(text, "SPACECRAFT_ID").replace("_", " ").title()
+    title = f"a {craft} level {1 + surface} product of {_value(text, 'DATE_ACQUIRED')}"
+    return Product(tuple(sources), title, quality, complete=True)
+
+
+def _value(text: str, key: str) -> str:
+    """The first for this key, in the metadata as text, XML or JSON; or ''."""
+    found = re.search(rf'\b{key}(?: = |>|": *)"?([^"<\s]+)', text)
+    return found[1] if found else ""
