@@ -10,6 +10,7 @@ from scipy import ndimage, spatial
 from ...feedback import checkpoint
 from ...grid import Window
 from ...io.raster.source import Source
+from .coarse import Coarse
 
 # By value: the least share of the image's edge that a collar takes.
 _LEAST_EDGE = {0: 0.02, 255: 0.08, 254: 0.08}
@@ -22,21 +23,18 @@ _LARGE_HOLE = 0.02  # of the image
 _MOST_CELLS = 2**20
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Collar:
-    """Pixels within `tolerance` of `value` in the marked cells, and `margin` pixels around them."""
+    """Pixels within `tolerance` of `value` in the `zone`, and `margin` pixels around them."""
 
     value: float
     tolerance: float
     margin: int
-    cells: np.ndarray
-    cell_side: int
+    zone: Coarse
     share: float
 
     def __call__(self, values: np.ndarray, window: Window) -> np.ndarray:
-        rows = np.arange(window.row, window.bottom) // self.cell_side
-        cols = np.arange(window.col, window.right) // self.cell_side
-        zone = self.cells.take(rows, axis=0, mode="clip").take(cols, axis=1, mode="clip")
+        zone = self.zone.within(window)
         if not zone.any():
             return zone
         return widened(zone & (_distance(values, self.value) <= self.tolerance), self.margin)
@@ -87,7 +85,9 @@ def _traced(source: Source, value: float, noise: float) -> Collar | None:
     zone[[0, -1]] = zone[:, [0, -1]] = True  # for its thin tips
     blurred = noisy[zone].sum() > counts[0] / 4
     margin = 2 if blurred else int(first < _UNMIXED * far)
-    return Collar(value, noise * blurred, margin, zone, side, filled[zone].sum() / whole.pixels)
+    return Collar(
+        value, noise * blurred, margin, Coarse(zone, side), filled[zone].sum() / whole.pixels
+    )
 
 
 def _layers(distance: np.ndarray, noise: float) -> np.ndarray:
