@@ -1,0 +1,49 @@
+"""Which bands show cloud, which show shadow, and which tell cloud from snow."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+# The layers of `telling_layers`.
+HAZE, WARM, LIGHT, SWIR = range(4)
+
+_VISIBLE = ("blue", "green", "red")
+_USUAL_ORDER = (*_VISIBLE, "nir")
+
+
+class Choice(NamedTuple):
+    """Band positions for each layer."""
+
+    haze: int  # the shortest wavelength: ground is darkest and steadiest there
+    warm: int  # the longest visible one: a cloud is bright there too, a blue roof is not
+    light: int  # near infrared, or else green: plants are bright there, so shadows show
+    swir: int | None  # cloud is bright there, and snow is dark
+
+
+def choose_bands(count: int, roles: Mapping[str, int]) -> Choice | None:
+    """Unnamed bands are taken to be in the usual order. None if no band is visible light."""
+    usual = _USUAL_ORDER if count > 3 else _VISIBLE[::-1] if count == 3 else ("green",)
+    named = dict(roles)
+    # A named band that is out of its usual place shows that the order is another.
+    if all(usual[band] == role for role, band in roles.items() if band < len(usual)):
+        named = {**{role: band for band, role in enumerate(usual)}, **roles}
+    visible = [named[role] for role in _VISIBLE if role in named]
+    if not visible or (count == 2 and not roles):  # two unnamed bands are radar's VV and VH
+        return None
+    if "blue" not in named and count > 3 and named.get("red") == 0:
+        visible.insert(0, 2)  # red, green, blue, near infrared
+    swir = named.get("swir1", named.get("swir2"))
+    return Choice(visible[0], visible[-1], named.get("nir", visible[len(visible) // 2]), swir)
+
+
+def telling_layers(image: np.ndarray, choice: Choice) -> np.ndarray:
+    """(3, rows, columns) float32 of HAZE, WARM and LIGHT, with SWIR as a fourth if there is one.
+
+    A pixel is NaN in all layers or in none.
+    """
+    layers = image[[band for band in choice if band is not None]].astype(np.float32, copy=False)
+    layers[:, ~np.isfinite(layers).all(axis=0)] = np.nan
+    return layers

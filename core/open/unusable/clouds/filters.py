@@ -1,0 +1,66 @@
+"""Neighbourhood operations on (rows, columns) arrays."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+_DETAIL = 1.5  # pixels
+_MOST_SAMPLES = 20_000
+
+
+def blurred(values: np.ndarray, known: np.ndarray, sigma: float) -> np.ndarray:
+    """The Gaussian mean of the `known` values round each pixel, and 0 far from any."""
+    total = ndimage.gaussian_filter(np.where(known, values, 0).astype(np.float32), sigma)
+    return total / np.maximum(ndimage.gaussian_filter(known.astype(np.float32), sigma), 1e-4)
+
+
+def widened(mask: np.ndarray, pixels: int) -> np.ndarray:
+    """Dilated by an octagon, which is nearly a disc."""
+    for step in range(pixels):
+        source, mask = mask, mask.copy()
+        mask[1:] |= source[:-1]
+        mask[:-1] |= source[1:]
+        if step % 2:
+            source = mask.copy()
+        mask[:, 1:] |= source[:, :-1]
+        mask[:, :-1] |= source[:, 1:]
+    return mask
+
+
+def connected(mask: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+    """The pieces of `mask` that hold a seed."""
+    labels, count = ndimage.label(mask)
+    seeded = np.zeros(count + 1, bool)
+    seeded[labels[seeds & mask]] = True
+    return seeded[labels]
+
+
+def moved(mask: np.ndarray, offset: tuple[int, int], fill: bool = False) -> np.ndarray:
+    """`mask` moved down and right by `offset`, with `fill` coming in from outside."""
+    result = np.full_like(mask, fill)
+    source = tuple(slice(max(-by, 0), max(n - by, 0)) for by, n in zip(offset, mask.shape))
+    target = tuple(slice(max(by, 0), max(n + by, 0)) for by, n in zip(offset, mask.shape))
+    result[target] = mask[source]
+    return result
+
+
+def around(values: np.ndarray, positions: np.ndarray, reach: int) -> np.ndarray:
+    """(2 × reach + 1, 2 × reach + 1, positions) windows at flat positions; edges are repeated."""
+    steps = np.arange(-reach, reach + 1)[:, None]
+    rows, cols = (
+        np.clip(centres + steps, 0, side - 1)
+        for centres, side in zip(np.divmod(positions, values.shape[1]), values.shape)
+    )
+    return values.take(rows[:, None] * values.shape[1] + cols)
+
+
+def detail(layer: np.ndarray) -> np.ndarray:
+    """Each pixel less the mean of its close neighbours, and 0 where it is NaN."""
+    known = ~np.isnan(layer)
+    return np.where(known, layer - blurred(layer, known, _DETAIL), 0)
+
+
+def thinned(positions: np.ndarray) -> np.ndarray:
+    """An even sample that is large enough for any mean."""
+    return positions[:: len(positions) // _MOST_SAMPLES + 1]

@@ -1,0 +1,91 @@
+"""Clouds and their shadows, found from the pair itself."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from . import evidence
+from .bands import WARM, choose_bands, telling_layers
+from .filters import widened
+from .ground import Matched, match_ground
+from .offset import darkened, find_offset, open_ground
+from .outline import choose_clouds, margin, with_fringes
+from .overlap import common_windows, padded_back
+from .patches import find_patches
+from .shadows import find_shadows
+
+CLEAR, CLOUD, SHADOW = 0, 1, 2
+
+_SPOILT = 0.15  # the share of the matched ground that may turn out not to be clear
+_LEAST_FIT = 0.15  # of an offset, to look for shadows with it
+
+
+def find_clouds(
+    before: np.ndarray, after: np.ndarray, roles: Mapping[str, int]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each date's (rows, columns) uint8 codes: CLEAR, CLOUD or SHADOW, with a margin.
+
+    `before` and `after` are (bands, rows, columns) on one grid, each in its own units, with NaN
+    for nodata. `roles` maps any of blue, green, red, nir, swir1 and swir2 to band positions.
+    A date is CLEAR where it has no data, and clouds are not sought where the other has none.
+    """
+    shape = before.shape[1:]
+    results = np.zeros(shape, np.uint8), np.zeros(shape, np.uint8)
+    choice = choose_bands(len(before), roles)
+    if choice is None:
+        return results
+    layers = telling_layers(before, choice), telling_layers(after, choice)
+    windows = common_windows(layers[0][WARM], layers[1][WARM])
+    first, second = (date[:, rows, cols] for date, (rows, cols) in zip(layers, windows))
+    found = _both_dates(first, second, one_band=len(before) == 1)
+    for result, codes, window, date in zip(results, found, windows, layers):
+        if codes.any():
+            result[:] = np.where(np.isnan(date[WARM]), CLEAR, padded_back(codes, window, shape))
+    return results
+
+
+def _both_dates(before: np.ndarray, after: np.ndarray, one_band: bool) -> list[np.ndarray]:
+    """The codes of each date, from its layers."""
+    dates = match_ground(before, after)
+    if dates is None:
+        return []
+    found = [_one_date(date, one_band) for date in (dates, dates.swapped())]
+    unusable = (found[0] | found[1]) != CLEAR
+    # Shadows and haze keep the ground's pattern, so they can have misled the match.
+    spoilt = unusable.take(dates.clear).mean() > _SPOILT
+    dates = match_ground(before, after, unusable) if spoilt else None
+    if dates is None:
+        return found
+    again = [
+        _one_date(date, one_band) if codes.any() else codes
+        for date, codes in zip((dates, dates.swapped()), found)
+    ]
+    return again if any(codes.any() for codes in again) else found
+
+
+def _one_date(dates: Matched, one_band: bool) -> np.ndarray:
+    """The codes of the own date, which are all CLEAR without proof that it is cloudy."""
+    codes = np.zeros(dates.own.shape[1:], np.uint8)
+    patches = find_patches(dates, evidence.FAINT, evidence.LEAST_AREA)
+    if patches is None:
+        return codes
+    looks = evidence.judge_looks(patches, dates.likeness)
+    if not any(looks):
+        return codes
+
+    plausible = evidence.plausible(patches)
+    ground = open_ground(dates)
+    dark = darkened(dates, ground)
+    offset = find_offset(plausible[patches.labels], dark, ground)
+    if not evidence.proven(looks, offset, one_band):
+        return codes
+
+    shading = offset if offset.fit >= _LEAST_FIT else None
+    clouds = with_fringes(dates, patches, choose_clouds(patches, shading, dark, ground))
+    shadows = find_shadows(dates, clouds, shading, dark, ground)
+    pixels = margin(clouds | shadows, dates.known())
+    codes[widened(shadows, pixels)] = SHADOW
+    codes[widened(clouds, pixels)] = CLOUD
+    return codes

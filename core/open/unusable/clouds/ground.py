@@ -1,0 +1,127 @@
+"""Ground that is clear at both dates, and both dates in units of that ground."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .bands import HAZE, WARM
+
+_BLOCK = 10  # pixels
+_STEP = 3  # pixels; differences over this distance survive a shift of a pixel or so
+_MOST_BLOCKS = 3000
+_FEWEST_BLOCKS = 4
+_BEST_SHARE = 0.15
+_NEARLY_AS_ALIKE = 0.7
+_FEWEST_STEPS = 40  # of the 140 in a block
+
+
+class Matched(NamedTuple):
+    """Two dates' layers (layers, rows, columns), in which clear ground is about equal.
+
+    0 is the median of that ground, and 1 is its local contrast: the "contrasts" of this package.
+    """
+
+    own: np.ndarray  # the date in which clouds are looked for
+    other: np.ndarray
+    clear: np.ndarray  # flat positions of a sample of that ground
+    likeness: float  # the correlation of its pattern between the dates
+
+    def swapped(self) -> Matched:
+        return self._replace(own=self.other, other=self.own)
+
+    def excess(self, layer: int) -> np.ndarray:
+        """(rows, columns) of how much brighter the own date is, and 0 without data."""
+        difference = self.own[layer] - self.other[layer]
+        difference[np.isnan(difference)] = 0
+        return difference
+
+    def glare(self) -> np.ndarray:
+        """The excess of HAZE over both the other date and ordinary ground.
+
+        A lake that dries or a shadow that leaves is brighter than it was, but has no glare.
+        """
+        difference = self.own[HAZE] - np.maximum(self.other[HAZE], 0)
+        difference[np.isnan(difference)] = 0
+        return difference
+
+    def known(self) -> np.ndarray:
+        return ~np.isnan(self.own[HAZE] + self.other[HAZE])
+
+    def noise(self, values: np.ndarray) -> float:
+        """The robust standard deviation of (rows, columns) `values` on clear ground."""
+        sample = values.take(self.clear)
+        return float(1.48 * np.median(np.abs(sample - np.median(sample))))
+
+
+def match_ground(
+    before: np.ndarray, after: np.ndarray, unusable: np.ndarray | None = None
+) -> Matched | None:
+    """Match gain and offset in the blocks whose pattern is most alike at the two dates.
+
+    Whole-scene statistics would fail, as most of a scene can be cloud. The dates are (layers,
+    rows, columns); blocks that touch `unusable` are passed over. None without usable blocks.
+    """
+    before, after = np.ascontiguousarray(before), np.ascontiguousarray(after)
+    blocks = _blocks(*before.shape[1:])
+    if unusable is not None:
+        blocks = blocks[~unusable.take(blocks).any(axis=(1, 2))]
+    first, second = _paired_steps(before[WARM], after[WARM], blocks)
+    energy = _norm(first) * _norm(second)
+    usable = (energy > 0) & (np.count_nonzero(first, axis=1) >= _FEWEST_STEPS)
+    usable &= np.count_nonzero(second, axis=1) >= _FEWEST_STEPS
+    if usable.sum() < _FEWEST_BLOCKS:
+        return None
+    likeness = (first * second).mean(axis=1)[usable] / energy[usable]
+    # Where little land is clear, even the best share is mostly cloud or sea, alike by chance.
+    alike = np.count_nonzero(likeness >= _NEARLY_AS_ALIKE * np.quantile(likeness, 0.99))
+    count = max(min(int(_BEST_SHARE * len(likeness)), alike), _FEWEST_BLOCKS)
+    best = np.argsort(-likeness, kind="stable")[:count]
+    blocks = blocks[usable][best]
+    clear = blocks[np.isfinite(before[WARM].take(blocks) + after[WARM].take(blocks))]
+
+    matched = np.empty(before.shape, np.float32), np.empty(after.shape, np.float32)
+    for layer, dates in enumerate(zip(before, after)):
+        contrasts = [_norm(steps) for steps in _paired_steps(*dates, blocks)]
+        varied = np.minimum(*contrasts) > 0
+        if not varied.any():
+            return None
+        logs = np.log(contrasts[0][varied]), np.log(contrasts[1][varied])
+        common, gain = np.median(logs[0] + logs[1]) / 2, np.median(logs[0] - logs[1]) / 2
+        units = np.exp(common + gain), np.exp(common - gain)
+        a, b = (date.take(clear) / unit for date, unit in zip(dates, units))
+        common, offset = np.median(a + b) / 2, np.median(a - b) / 2
+        for out, date, unit, zero in zip(matched, dates, units, (common + offset, common - offset)):
+            out[layer] = date / np.float32(unit) - np.float32(zero)
+    return Matched(*matched, clear, float(np.median(likeness[best])))
+
+
+def _blocks(rows: int, cols: int) -> np.ndarray:
+    """(blocks, _BLOCK, _BLOCK) flat positions of square blocks spread evenly over the scene."""
+    pitch = max(_BLOCK, int(np.sqrt(rows * cols / _MOST_BLOCKS)))
+    tops, lefts = (np.arange(0, side - _BLOCK + 1, pitch) for side in (rows, cols))
+    within = np.arange(_BLOCK)[:, None] * cols + np.arange(_BLOCK)
+    return (tops[:, None] * cols + lefts).reshape(-1, 1, 1) + within
+
+
+def _paired_steps(
+    before: np.ndarray, after: np.ndarray, blocks: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """(blocks, steps) differences down and across, and 0 where either date has no data."""
+    first, second = _steps(before.take(blocks)), _steps(after.take(blocks))
+    missing = np.isnan(first + second)
+    first[missing] = second[missing] = 0
+    return first, second
+
+
+def _steps(values: np.ndarray) -> np.ndarray:
+    down = values[:, _STEP:] - values[:, :-_STEP]
+    across = values[:, :, _STEP:] - values[:, :, :-_STEP]
+    shape = len(values), _BLOCK * (_BLOCK - _STEP)
+    return np.hstack([down.reshape(shape), across.reshape(shape)])
+
+
+def _norm(steps: np.ndarray) -> np.ndarray:
+    """Root mean square of each row."""
+    return np.sqrt(np.einsum("ij,ij->i", steps, steps, dtype=np.float64) / steps.shape[1])

@@ -1,0 +1,79 @@
+"""The shadows of known clouds."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .bands import LIGHT
+from .filters import blurred, connected, detail, moved, thinned, widened
+from .ground import Matched
+from .offset import Offset
+
+_HEIGHTS = 0.4, 1.8  # the lowest and highest cloud, relative to the usual one
+_MOST_HEIGHTS = 40
+_LEAST_SLACK, _SLACK = 3, 0.2  # pixels; share of the offset
+_OVERCAST = 0.25  # of the scene; so much cloud has company outside it, and can shade any place
+_SURE = 6  # prominence
+_FEWEST_EXAMPLES = 20
+_RIDGE = 0.02
+_PENUMBRA, _UMBRA = 0.6, 0.8  # depths
+_BROAD = 4  # pixels to either side
+_PATTERN_REACH = 6  # pixels
+_KEPT_PATTERN = 0.25  # relative to lit ground
+
+
+def find_shadows(
+    dates: Matched, clouds: np.ndarray, offset: Offset | None, dark: np.ndarray, ground: np.ndarray
+) -> np.ndarray:
+    """Ground that looks shaded, and lies where a cloud can shade it. Masks are (rows, columns)."""
+    cast = zone = np.zeros_like(clouds)
+    if offset is not None:
+        cast, zone = moved(clouds, offset.times(1)), _within_reach(dates, clouds, offset)
+    unsure = offset is None or offset.prominence < _SURE
+    if unsure and clouds.sum() >= _OVERCAST * dates.known().sum():
+        zone = np.ones_like(clouds)
+    lit = ground & ~clouds & ~dark & ~widened(cast, _LEAST_SLACK)
+    depth = _depth(dates, dark & (zone if offset is None else cast), lit)
+    if depth is None:
+        return dark & cast
+    depth = blurred(depth, ground, 1)
+    # Shade dims the ground's pattern, while a flood covers it.
+    agreement = np.sign(detail(dates.own[LIGHT]) * detail(dates.other[LIGHT]))
+    shaded = ground & zone & (depth > _PENUMBRA)
+    dimmed = blurred(agreement, shaded, _PATTERN_REACH) >= _KEPT_PATTERN * agreement[lit].mean()
+    shaded &= dimmed | widened(cast, _LEAST_SLACK)
+    umbra = shaded & dark & (depth > _UMBRA)
+    # Away from the cast, a small dark spot is more likely a new building or pond.
+    broad = ~widened(ground & ~shaded, _BROAD)
+    shadows = connected(shaded, umbra & (widened(cast, 1) | broad))
+    # A cloud's rim is too bright to be judged, but is shaded where a shadow runs up to it.
+    return shadows | widened(shadows, 1) & widened(clouds, 1)
+
+
+def _within_reach(dates: Matched, clouds: np.ndarray, offset: Offset) -> np.ndarray:
+    """Where the clouds would throw their shadows from any likely height."""
+    # Beyond the scene's edge or collar there may be clouds too. Narrow scan gaps hide none.
+    unseen = ~widened(~np.isnan(dates.own[LIGHT]), 2 * _LEAST_SLACK)
+    swept = moved(unseen, offset.times(1), fill=True)
+    for height in np.linspace(*_HEIGHTS, min(2 * int(offset.length) + 3, _MOST_HEIGHTS)):
+        swept |= moved(clouds, offset.times(height))
+    return widened(swept, max(_LEAST_SLACK, int(_SLACK * offset.length)))
+
+
+def _depth(dates: Matched, shaded: np.ndarray, lit: np.ndarray) -> np.ndarray | None:
+    """(rows, columns) from 0 on typical `lit` ground to 1 on typical `shaded` ground.
+
+    Fisher's discriminant on both dates' layers learns what shade does to this scene, whatever
+    its bands and seasons. None with too few examples.
+    """
+    if min(shaded.sum(), lit.sum()) < _FEWEST_EXAMPLES:
+        return None
+    layers = np.concatenate([dates.own, dates.other])
+    flat = layers.reshape(len(layers), -1)
+    examples = [flat[:, thinned(np.flatnonzero(mask))] for mask in (lit, shaded)]
+    scatter = np.cov(examples[0]) + np.cov(examples[1]) + _RIDGE * np.eye(len(layers))
+    weights = np.linalg.solve(scatter, examples[1].mean(axis=1) - examples[0].mean(axis=1))
+    none, full = (np.median(weights @ values) for values in examples)
+    if full <= none:
+        return None
+    return (np.einsum("l,lrc->rc", weights.astype(np.float32), layers) - none) / (full - none)
