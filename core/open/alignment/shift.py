@@ -1,4 +1,4 @@
-"""Measuring and undoing a shift between the dates, by phase correlation."""
+"""Measuring one shift between the dates, by phase correlation."""
 
 from __future__ import annotations
 
@@ -9,11 +9,11 @@ import numpy as np
 
 from ...feedback import checkpoint
 
-RESAMPLING_MARGIN = 2
 _SMALLEST_WINDOW = 32
 _AGREEMENT = 0.6  # pixels
 _WORTH_CORRECTING = 0.15  # pixels; below this, resampling blurs more than it mends
-_CLEAR_PEAK = 7  # times the correlation surface's standard deviation
+LOW_PASS = 0.07  # squared cycles a pixel
+CLEAR_PEAK = 7  # times the correlation surface's standard deviation
 
 
 @dataclass(frozen=True)
@@ -39,13 +39,13 @@ def window_shift(stack: np.ndarray) -> tuple[np.ndarray, float] | None:
     """`phase_correlation` for a window of both dates stacked, with NaN for nodata."""
     if min(stack.shape[1:]) < _SMALLEST_WINDOW or np.isnan(stack[0]).mean() >= 0.5:
         return None
-    return phase_correlation(*map(_grey, np.split(stack, 2)))
+    return phase_correlation(*map(grey_of, np.split(stack, 2)))
 
 
 def agreed_shift(measured: Iterable[tuple[np.ndarray, float] | None]) -> Shift:
     """What most of the windows with a clear peak agree on."""
     peaks = [peak for peak in measured if peak is not None]
-    shifts = np.array([shift for shift, height in peaks if height > _CLEAR_PEAK]).reshape(-1, 2)
+    shifts = np.array([shift for shift, height in peaks if height > CLEAR_PEAK]).reshape(-1, 2)
     if not len(shifts):
         return Shift(windows=len(peaks))
     centre = np.median(shifts, axis=0)
@@ -69,7 +69,7 @@ def phase_correlation(before: np.ndarray, after: np.ndarray) -> tuple[np.ndarray
     cross = np.fft.fft2(after * taper) * np.fft.fft2(before * taper).conj()
     down, across = map(np.fft.fftfreq, before.shape)
     # The highest frequencies hold aliasing and noise, which pull the peak to whole pixels.
-    cross *= np.exp(-(down[:, None] ** 2 + across**2) / 0.07) / np.maximum(np.abs(cross), 1e-12)
+    cross *= np.exp(-(down[:, None] ** 2 + across**2) / LOW_PASS) / np.maximum(np.abs(cross), 1e-12)
     surface = np.fft.ifft2(cross).real
     row, col = np.unravel_index(surface.argmax(), surface.shape)
     steps = np.linspace(-0.7, 0.7, 71)
@@ -80,34 +80,13 @@ def phase_correlation(before: np.ndarray, after: np.ndarray) -> tuple[np.ndarray
     return np.array([rows[row], cols[col]]), float(surface.max() / max(surface.std(), 1e-12))
 
 
-def _grey(bands: np.ndarray) -> np.ndarray:
+def grey_of(bands: np.ndarray) -> np.ndarray:
+    """(rows, columns): the mean of the standardised bands, and 0 for nodata."""
     valid = ~np.isnan(bands[0])
+    if not valid.any():
+        return np.zeros(valid.shape)
     values = np.compress(valid.ravel(), bands.reshape(len(bands), -1), axis=1).astype(np.float64)
     values -= values.mean(axis=1, keepdims=True)
     grey = np.zeros(valid.shape)
     grey[valid] = (values / np.maximum(values.std(axis=1, keepdims=True), 1e-30)).mean(axis=0)
     return grey
-
-
-def resampled(values: np.ndarray, rows: float, cols: float) -> np.ndarray:
-    """Cubic interpolation at an offset of up to half a pixel, less RESAMPLING_MARGIN all round.
-
-    A neighbour that is NaN counts as equal to the pixel itself, so nodata does not spread.
-    """
-    return np.stack([_along_rows(_along_rows(band, rows).T, cols).T for band in values])
-
-
-def _along_rows(band: np.ndarray, offset: float) -> np.ndarray:
-    length = len(band) - 2 * RESAMPLING_MARGIN
-    centre = band[RESAMPLING_MARGIN : RESAMPLING_MARGIN + length]
-    result = centre.copy(order="K")
-    for tap in (-2, -1, 1, 2):
-        distance = abs(tap - offset)
-        if distance < 2 and offset:
-            near = 1.5 * distance**3 - 2.5 * distance**2 + 1
-            far = -0.5 * distance**3 + 2.5 * distance**2 - 4 * distance + 2
-            step = band[RESAMPLING_MARGIN + tap : RESAMPLING_MARGIN + tap + length] - centre
-            np.copyto(step, 0, where=np.isnan(step))
-            step *= np.float32(near if distance < 1 else far)
-            result += step
-    return result

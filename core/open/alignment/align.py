@@ -1,0 +1,148 @@
+"""Choosing between no correction, one shift and a field of them, and saying what is left."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...compute.workers import Workers
+from ...feedback import Feedback
+from ...grid import Window
+from ...stats.robust import thinned
+from ..overview import Overview
+from ..reader import Reader
+from ..survey import Survey
+from .displacement import Displacement
+from .search import centres, line_up, spread_windows
+from .shift import CLEAR_PEAK, Shift, agreed_shift, grey_of, window_shift
+from .ties import FEWEST, Fit, Ties, fit_displacement, measure_ties
+
+_SHIFT_WINDOWS, _WINDOW = 24, 128
+_SAFE_SHIFT = 24  # pixels; a larger one may have wrapped around a window
+_UNIFORM = 0.6  # pixels
+_STILL_OFF = 1.5  # pixels
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """`displacement` is what to correct, `middle` what was measured, and `left` in pixels."""
+
+    displacement: Displacement
+    middle: tuple[float, float]
+    ties: Ties
+    left: float
+
+    @property
+    def values(self) -> dict[str, float]:
+        return {
+            "SHIFT_X": self.middle[1],
+            "SHIFT_Y": self.middle[0],
+            "ROTATION": round(self.displacement.rotation, 2),
+            "SHIFT_LEFT": round(self.left, 2),
+        }
+
+
+def measure_alignment(
+    reader: Reader, survey: Survey, overview: Overview, workers: Workers
+) -> Alignment:
+    chosen = thinned(np.arange(len(survey.stacks)), _SHIFT_WINDOWS)
+    measured = list(workers.map(window_shift, [survey.stacks[index] for index in chosen]))
+    shift = agreed_shift(measured)
+    clear = {i: peak[0] for i, peak in zip(chosen, measured) if peak and peak[1] > CLEAR_PEAK}
+    places = centres([survey.windows[index] for index in clear]).reshape(-1, 2)
+    ties = Ties(places, np.reshape(list(clear.values()), (-1, 2)), shift.windows)
+    plain = _as_measured(shift, ties)
+    misses = ties.misses(Displacement.shift(shift.rows, shift.cols))
+    settled = shift.sound and len(ties) > ties.tried / 2 and np.quantile(misses, 0.8) < _UNIFORM
+    if settled and plain.displacement.largest < _SAFE_SHIFT:
+        return plain
+    return _from_ties(reader, overview, plain, workers) or plain
+
+
+def _as_measured(shift: Shift, ties: Ties) -> Alignment:
+    displacement = Displacement.shift(*shift.correction)
+    left = float(np.median(ties.misses(displacement))) if len(ties) else 0.0
+    return Alignment(displacement, (shift.rows, shift.cols), ties, left)
+
+
+def _from_ties(
+    reader: Reader, overview: Overview, plain: Alignment, workers: Workers
+) -> Alignment | None:
+    """None unless tie points all over the scene support more than the plain shift."""
+    factor, whole = overview.factor, reader.grid.window
+    greys = np.array([np.where(np.isnan(own[0]), np.nan, grey_of(own)) for own in overview.usable])
+    start = plain.displacement.scaled(1 / factor)
+    fit = workers.call(lambda: line_up(greys.astype(np.float32), start, factor))
+    if fit is not None and fit.beats_a_shift(factor):
+        guess = fit.displacement.scaled(factor)
+    elif fit is not None and np.abs(fit.shift.nodes - start.nodes).max() > 1:
+        guess = fit.shift.scaled(factor)
+    else:
+        fit = fit_displacement(plain.ties, whole.shape, _WINDOW / 6) if factor > 1 else None
+        if fit is None or not fit.beats_a_shift():
+            return None
+        guess = fit.displacement
+    if factor > 1:
+        fit = _at_full_size(replace(reader, displacement=guess), workers)
+    if fit is None:
+        return Alignment(guess, _middle(guess, whole), plain.ties, 0.0)
+    if fit.beats_a_shift():
+        displacement, misses = fit.displacement, fit.misses
+    else:
+        displacement = Displacement.shift(*Shift(*fit.shift.nodes.ravel(), sound=True).correction)
+        misses = fit.ties.misses(displacement)
+    return Alignment(displacement, _middle(displacement, whole), fit.ties, float(np.median(misses)))
+
+
+def _middle(displacement: Displacement, whole: Window) -> tuple[float, float]:
+    rows, cols = displacement.at(centres([whole]))[0].round(2).tolist()
+    return rows, cols
+
+
+def _at_full_size(reader: Reader, workers: Workers) -> Fit | None:
+    def greys(window: Window) -> np.ndarray | None:
+        stack = reader.read(window)
+        if stack is None or np.isnan(stack[0]).mean() >= 0.5:
+            return None
+        return np.array([grey_of(date) for date in np.split(stack, 2)], np.float32)
+
+    whole = reader.grid.window
+    windows = spread_windows(whole, min(_WINDOW, *whole.shape))
+    read = {
+        own: grey for own, grey in zip(windows, workers.map(greys, windows)) if grey is not None
+    }
+    if len(read) < FEWEST:
+        return None
+    ties = measure_ties(np.array(list(read.values())), centres(list(read)), reader.displacement)
+    return fit_displacement(ties, whole.shape, _WINDOW / 6)
+
+
+def report_alignment(alignment: Alignment, corrected: bool, feedback: Feedback) -> None:
+    displacement, ties, (rows, cols) = alignment.displacement, alignment.ties, alignment.middle
+    if not len(ties) and not displacement.nodes.any():
+        say = feedback.warn if ties.tried >= FEWEST else feedback.info
+        say(
+            f"None of {ties.tried} windows shows the same detail at both dates, so it is unknown "
+            "whether they line up."
+        )
+        return
+    measured = f"AFTER is shifted by {cols:+.2f} columns and {rows:+.2f} rows"
+    if not displacement.uniform:
+        spread = np.hypot(*(displacement.nodes - np.reshape([rows, cols], (2, 1, 1)))).max()
+        measured += (
+            f" in the middle, up to {spread:.1f} pixels otherwise elsewhere, and turned by "
+            f"{displacement.rotation:+.2f}°"
+        )
+    measured += f" ({len(ties)} tie points in {ties.tried} windows)"
+    if not displacement.nodes.any():
+        feedback.info(f"{measured}: too little, or too uncertain, to correct.")
+    elif corrected:
+        feedback.info(f"{measured}; this is corrected, leaving {alignment.left:.1f} pixels.")
+    else:
+        feedback.warn(f"{measured}, and ALIGN is off: expect false change along edges.")
+    if alignment.left > _STILL_OFF:
+        feedback.warn(
+            f"The dates still differ in position by about {alignment.left:.1f} pixels, in no smooth "
+            "way: expect false change along edges. Orthorectify them, or use coarser pixels."
+        )

@@ -1,0 +1,123 @@
+"""Reading the later date where the earlier date's ground lies in it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...grid import Window, interpolated
+
+RESAMPLING_MARGIN = 2
+_TAPS = (-1, 0, 1, 2)
+Read = Callable[[Window], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Displacement:
+    """What lies at a pixel of BEFORE lies so many rows and columns further in AFTER.
+
+    `nodes` is (2, m, n), spread evenly over a grid of `shape`. One node is a plain shift.
+    """
+
+    nodes: np.ndarray
+    shape: tuple[int, int] = (1, 1)
+
+    @classmethod
+    def shift(cls, rows: float, cols: float) -> Displacement:
+        return cls(np.array([rows, cols], np.float64).reshape(2, 1, 1))
+
+    @property
+    def uniform(self) -> bool:
+        return self.nodes.size == 2
+
+    @property
+    def largest(self) -> float:
+        return float(np.hypot(*self.nodes).max())
+
+    @property
+    def rotation(self) -> float:
+        """Of AFTER against BEFORE, in degrees clockwise."""
+        down, right = self.nodes
+        across = (down[:, -1] - down[:, 0]).mean() / self.shape[1]
+        along = (right[-1] - right[0]).mean() / self.shape[0]
+        return float(np.degrees(np.arcsin(np.clip((across - along) / 2, -1, 1))))
+
+    def scaled(self, factor: float) -> Displacement:
+        """On a grid with `factor` times as many pixels a side."""
+        height, width = (round(side * factor) for side in self.shape)
+        return Displacement(self.nodes * factor, (max(height, 1), max(width, 1)))
+
+    def within(self, window: Window) -> np.ndarray:
+        """(2, rows, columns)."""
+        return interpolated(self.nodes, self.shape, window)
+
+    def at(self, places: np.ndarray) -> np.ndarray:
+        """(n, 2) at (n, 2) rows and columns."""
+        windows = (Window(row, col, 1, 1) for row, col in places.astype(int).tolist())
+        return np.array([self.within(window).ravel() for window in windows]).reshape(-1, 2)
+
+    def read(self, read: Read, window: Window, nearest: bool = False) -> np.ndarray:
+        """The (bands, rows, columns) that `read` gives, moved onto BEFORE's `window`."""
+        if self.uniform:
+            rows, cols = self.nodes.ravel().tolist()
+            window, rest = (
+                window.moved(round(rows), round(cols)),
+                (rows - round(rows), cols - round(cols)),
+            )
+            if nearest or not any(rest):
+                return read(window)
+            return resampled(read(window.grown(RESAMPLING_MARGIN)), *rest)
+        rows_and_cols = np.mgrid[window.row : window.bottom, window.col : window.right]
+        places = rows_and_cols + self.within(window)
+        down, across = np.rint(places).astype(np.intp)
+        top, left = int(down.min()), int(across.min())
+        under = Window(top, left, int(down.max()) - top + 1, int(across.max()) - left + 1)
+        under = under.grown(RESAMPLING_MARGIN)
+        values, centres = read(under), (down - under.row) * under.width + across - under.col
+        if nearest:
+            return values.reshape(len(values), -1).take(centres, axis=1)
+        return _warped(values, centres, (places - [down, across]).astype(np.float32))
+
+
+def _warped(values: np.ndarray, centres: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """`resampled` at each flat position of `centres`, by its own (2, rows, columns) offset."""
+    flat, width = values.reshape(len(values), -1), values.shape[2]
+    centre, sides = flat.take(centres, axis=1), np.where(offsets < 0, -1, 1)
+    weights = [[_cubic(np.abs(tap - np.abs(own))) for tap in _TAPS] for own in offsets]
+    result = centre.copy()
+    for down, down_weight in zip(_TAPS, weights[0]):
+        for across, across_weight in zip(_TAPS, weights[1]):
+            step = flat.take(centres + down * width * sides[0] + across * sides[1], axis=1) - centre
+            np.copyto(step, 0, where=np.isnan(step))
+            step *= down_weight * across_weight
+            result += step
+    return result
+
+
+def _cubic(distance: np.ndarray) -> np.ndarray:
+    near = (1.5 * distance - 2.5) * distance * distance + 1
+    return np.where(distance < 1, near, ((2.5 - 0.5 * distance) * distance - 4) * distance + 2)
+
+
+def resampled(values: np.ndarray, rows: float, cols: float) -> np.ndarray:
+    """Cubic interpolation at an offset of up to half a pixel, less RESAMPLING_MARGIN all round.
+
+    A neighbour that is NaN counts as equal to the pixel itself, so nodata does not spread.
+    """
+    return np.stack([_along_rows(_along_rows(band, rows).T, cols).T for band in values])
+
+
+def _along_rows(band: np.ndarray, offset: float) -> np.ndarray:
+    length = len(band) - 2 * RESAMPLING_MARGIN
+    centre = band[RESAMPLING_MARGIN : RESAMPLING_MARGIN + length]
+    result = centre.copy(order="K")
+    for tap in (-2, -1, 1, 2):
+        distance = abs(tap - offset)
+        if distance < 2 and offset:
+            step = band[RESAMPLING_MARGIN + tap : RESAMPLING_MARGIN + tap + length] - centre
+            np.copyto(step, 0, where=np.isnan(step))
+            step *= np.float32(_cubic(np.array(distance)))
+            result += step
+    return result

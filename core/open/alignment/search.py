@@ -1,0 +1,101 @@
+"""Lining up two whole grey pictures: a search for offset and rotation, then tie points."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+from ...grid import Window
+from ..overview import block_means
+from .displacement import Displacement
+from .ties import Fit, Ties, fit_displacement, measure_ties, peaks
+
+_WINDOW = 64
+_MOST_WINDOWS = 12  # a side
+_THUMBNAIL = 128
+_ANGLES = np.radians(np.arange(-20, 21, 2))
+_ENOUGH_TIES = 0.5  # of the windows, to need no search
+
+
+def line_up(greys: np.ndarray, start: Displacement, pixel: float) -> Fit | None:
+    """From (2, rows, columns) with NaN for nodata, whose pixels are `pixel` of the result's."""
+    if min(greys.shape[1:]) < 1.5 * _WINDOW:
+        return None
+    fit = _fit(greys, start)
+    if fit is None or len(fit.ties) < _ENOUGH_TIES * fit.ties.tried:
+        found = _searched(greys)
+        elsewhere = np.abs(found.nodes - start.nodes).max() > _WINDOW / 8
+        other = _fit(greys, found) if elsewhere else None
+        if other is not None and (fit is None or len(other.ties) > 1.5 * len(fit.ties)):
+            fit = other
+    # Windows that were rotated or bent match better once that is taken out.
+    for _ in range(2):
+        if fit is None or not fit.beats_a_shift(pixel):
+            break
+        fit = _fit(greys, fit.displacement) or fit
+    return fit
+
+
+def spread_windows(whole: Window, side: int) -> list[Window]:
+    """Squares from edge to edge, overlapping by less than half."""
+    rows, cols = (
+        np.linspace(0, length - side, min(int(1.6 * length / side), _MOST_WINDOWS)).astype(int)
+        for length in whole.shape
+    )
+    return [Window(row, col, side, side) for row in rows.tolist() for col in cols.tolist()]
+
+
+def centres(windows: list[Window]) -> np.ndarray:
+    return np.array([(own.row + own.height / 2, own.col + own.width / 2) for own in windows])
+
+
+def _fit(greys: np.ndarray, applied: Displacement) -> Fit | None:
+    whole = Window(0, 0, *greys.shape[1:])
+    moved = np.stack([greys[0], _moved(greys[1], applied)])
+    windows = [
+        window
+        for window in spread_windows(whole, _WINDOW)
+        if np.isnan(moved[(slice(None), *window.inside(whole))]).any(axis=0).mean() < 0.5
+    ]
+    if not windows:
+        return None
+    cuts = np.array([moved[(slice(None), *window.inside(whole))] for window in windows])
+    ties: Ties = measure_ties(_filled(cuts), centres(windows), applied)
+    return fit_displacement(ties, whole.shape, _WINDOW / 6)
+
+
+def _filled(greys: np.ndarray) -> np.ndarray:
+    """Nodata as each picture's mean, at both dates, of (..., 2, rows, columns)."""
+    missing = np.isnan(greys).any(axis=-3, keepdims=True)
+    known = np.where(missing, 0, greys)
+    count = np.maximum((~missing).sum(axis=(-2, -1), keepdims=True), 1)
+    return np.where(missing, known.sum(axis=(-2, -1), keepdims=True) / count, known)
+
+
+def _moved(grey: np.ndarray, displacement: Displacement) -> np.ndarray:
+    if not displacement.nodes.any():
+        return grey
+    places = np.indices(grey.shape) + displacement.within(Window(0, 0, *grey.shape))
+    return ndimage.map_coordinates(grey, places, order=1, cval=np.nan)
+
+
+def _searched(greys: np.ndarray) -> Displacement:
+    """The rotation about the middle, and the offset after it, with the clearest peak."""
+    factor = max(round(max(greys.shape[1:]) / _THUMBNAIL), 1)
+    small = block_means(greys, factor)
+    shape = small.shape[1:]
+    # Edges rather than brightness, fading to the rim; and room around, so that nothing wraps.
+    detail = np.nan_to_num(small - ndimage.uniform_filter(_filled(small), (1, 7, 7)))
+    limit = np.quantile(np.abs(detail), 0.98, axis=(1, 2), keepdims=True)
+    before, after = np.clip(detail, -limit, limit)
+    corners = np.array(np.meshgrid(*([-side / 2, side / 2] for side in shape), indexing="ij"))
+
+    def turned(angle: float, offset: np.ndarray) -> Displacement:
+        turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+        return Displacement(np.tensordot(turn, corners + offset[:, None, None], 1) - corners, shape)
+
+    room = [(0, 0), *((0, side // 3) for side in shape)]
+    trials = np.nan_to_num([_moved(after, turned(angle, np.zeros(2))) for angle in _ANGLES])
+    offsets, heights = peaks(np.pad(before[None], room), np.pad(trials, room), taper=False)
+    best = int(heights.argmax())
+    return turned(_ANGLES[best], offsets[best]).scaled(factor)

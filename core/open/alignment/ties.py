@@ -1,0 +1,145 @@
+"""Tie points between the dates, and the smooth displacement that they support."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, linalg
+
+from ...feedback import checkpoint
+from ...stats.clusters import squared_distances
+from .displacement import Displacement
+from .shift import CLEAR_PEAK, LOW_PASS
+
+FEWEST = 8
+_NODES = 33
+_WORTH_A_FIELD = 0.7  # pixels by which tie points miss one shift, on average
+_MUST_SHRINK_TO = 0.6  # of that miss
+_BENDS = ((0.1, 30), (0.16, 100), (0.25, 300), (0.4, 1000))  # reach in scene sides, and strength
+
+
+@dataclass(frozen=True)
+class Ties:
+    """(n, 2) `places` in BEFORE and `moves` from there to AFTER, of so many windows `tried`."""
+
+    places: np.ndarray
+    moves: np.ndarray
+    tried: int
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def subset(self, keep: np.ndarray) -> Ties:
+        return Ties(self.places[keep], self.moves[keep], self.tried)
+
+    def misses(self, displacement: Displacement) -> np.ndarray:
+        return np.linalg.norm(self.moves - displacement.at(self.places), axis=1)
+
+
+def measure_ties(greys: np.ndarray, places: np.ndarray, applied: Displacement) -> Ties:
+    """From (n, 2, side, side) windows of both dates, centred on `places`, after `applied`."""
+    shifts, heights = peaks(greys[:, 0], greys[:, 1])
+    clear = heights > CLEAR_PEAK
+    return Ties(
+        places[clear], shifts[clear] + applied.at(places[clear] + shifts[clear]), len(places)
+    )
+
+
+def peaks(
+    before: np.ndarray, after: np.ndarray, taper: bool = True
+) -> tuple[np.ndarray, np.ndarray]:
+    """`phase_correlation` for (n, rows, columns) at once, to a tenth of a pixel: (n, 2) and (n,)."""
+    checkpoint()
+    shape = before.shape[1:]
+    window = np.outer(*map(np.hanning, shape)).astype(np.float32) if taper else np.float32(1)
+    first, second = (
+        fft.rfft2((own - own.mean(axis=(1, 2), keepdims=True)).astype(np.float32) * window)
+        for own in (before, after)
+    )
+    cross = second * first.conj()
+    frequencies = fft.fftfreq(shape[0])[:, None] ** 2 + fft.rfftfreq(shape[1]) ** 2
+    cross *= np.exp(-frequencies / LOW_PASS).astype(np.float32) / np.maximum(np.abs(cross), 1e-12)
+    surface = fft.irfft2(cross, shape)
+    each = np.arange(len(surface))
+    best = np.array(np.unravel_index(surface.reshape(len(surface), -1).argmax(axis=1), shape))
+    top, sides = np.maximum(surface[(each, *best)], 1e-12), np.array(shape)[:, None]
+    shifts = []
+    for axis, step in enumerate(np.eye(2, dtype=int)[:, :, None]):
+        # The low pass makes the peak a Gaussian, whose logarithm is a parabola.
+        low, high = (
+            np.log(np.maximum(surface[(each, *((best + way * step) % sides))] / top, 0.01))
+            for way in (-1, 1)
+        )
+        whole = (best[axis] + shape[axis] // 2) % shape[axis] - shape[axis] // 2
+        shifts.append(whole + (low - high) / np.minimum(2 * (low + high), -1e-6))
+    return np.column_stack(shifts), top / np.maximum(surface.std(axis=(1, 2)), 1e-9)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`ties` are those that it trusts, and `misses` by how much it would miss each without it."""
+
+    displacement: Displacement
+    ties: Ties
+    misses: np.ndarray
+
+    @property
+    def shift(self) -> Displacement:
+        return Displacement.shift(*np.median(self.ties.moves, axis=0))
+
+    def beats_a_shift(self, pixel: float = 1.0) -> bool:
+        """`pixel` is the size of the ties' pixels, in those of the result."""
+        plain = float(self.ties.misses(self.shift).mean())
+        return plain * pixel > _WORTH_A_FIELD and self.misses.mean() < _MUST_SHRINK_TO * plain
+
+
+def fit_displacement(ties: Ties, shape: tuple[int, int], wild: float) -> Fit | None:
+    """An affine map, bent where that predicts left-out ties better; None for too few ties.
+
+    The bend is a Gaussian process, so it fades away from the ties. Those more than `wild` pixels
+    off the affine map are false matches.
+    """
+    ties = ties.subset(_affine_misses(ties, shape) < wild) if len(ties) >= FEWEST else ties
+    for _ in range(2):
+        if len(ties) < FEWEST:
+            return None
+        fit = _best_fit(ties, shape)
+        ties = ties.subset(fit.misses < max(1.5, 4 * np.median(fit.misses)))
+        if len(ties) == len(fit.ties):
+            break
+    return fit
+
+
+def _affine_misses(ties: Ties, shape: tuple[int, int]) -> np.ndarray:
+    """From the affine map of the least absolute misses."""
+    design = np.column_stack([ties.places / max(shape), np.ones(len(ties))])
+    misses = np.linalg.norm(ties.moves - np.median(ties.moves, axis=0), axis=1)
+    for _ in range(10):
+        weights = (misses[:, None] + 0.5) ** -0.5
+        affine = np.linalg.lstsq(design * weights, ties.moves * weights, rcond=None)[0]
+        misses = np.linalg.norm(ties.moves - design @ affine, axis=1)
+    return misses
+
+
+def _best_fit(ties: Ties, shape: tuple[int, int]) -> Fit:
+    middle, mean = np.array(shape) / 2, ties.moves.mean(axis=0)
+    places = (ties.places - middle) / max(shape)
+
+    def kernel(rows: np.ndarray, reach: float, strength: float) -> np.ndarray:
+        bend = strength * np.exp(squared_distances(rows, places) / (-2 * reach**2))
+        return 1e6 * (1 + rows @ places.T) + bend
+
+    trials = []
+    for bend in ((1.0, 0.0), *_BENDS):
+        inverse = linalg.inv(kernel(places, *bend) + np.eye(len(places)))
+        weights = inverse @ (ties.moves - mean)
+        misses = np.linalg.norm(weights, axis=1) / np.diag(inverse)
+        trials.append((misses.mean() * (1.1 if bend[1] else 1), bend, weights, misses))
+    _, bend, weights, misses = min(trials, key=lambda trial: trial[0])
+    axes = (np.linspace(0, side, _NODES) for side in shape)
+    nodes = (np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2) - middle) / max(
+        shape
+    )
+    moves = kernel(nodes, *bend) @ weights + mean
+    return Fit(Displacement(moves.T.reshape(2, _NODES, _NODES), shape), ties, misses)
