@@ -1,0 +1,58 @@
+"""Patches whose pattern is the same at both dates: their difference is light, not change."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..overview import block_means
+
+PATCH = 8
+KEPT_PATTERN = 0.4  # correlation
+
+
+@dataclass(frozen=True)
+class Anchors:
+    """Maps with one value for each patch, NaN where it lacks data.
+
+    `likeness` is the dates' correlation, and `log_gain` that of the later date's contrast over the
+    earlier's, less its usual value. `gains` are the usual ones by band, and `units` the later
+    date's standard deviations.
+    """
+
+    likeness: np.ndarray
+    log_gain: np.ndarray
+    gains: np.ndarray
+    units: np.ndarray
+
+    @classmethod
+    def of(cls, before: np.ndarray, after: np.ndarray) -> Anchors | None:
+        """From two of (bands, rows, columns); None if too little of their pattern is alike."""
+        height, width = (side // PATCH * PATCH for side in before.shape[1:])
+        known = ~np.isnan(before[0] + after[0])[:height, :width]
+        if known.sum() < 100 * PATCH**2:
+            return None
+        details, units = [], []
+        for date in (before[:, :height, :width], after[:, :height, :width]):
+            units.append(np.maximum(date[:, ::4, ::4][:, known[::4, ::4]].std(axis=1), 1e-12))
+            means = block_means(date, PATCH).repeat(PATCH, axis=1).repeat(PATCH, axis=2)
+            details.append((date - means) / units[-1][:, None, None])
+        first, second = details
+        one, two, both = (block_means(own, PATCH) for own in (first**2, second**2, first * second))
+        likeness = both.sum(axis=0) / np.sqrt(one.sum(axis=0) * two.sum(axis=0) + 1e-12)
+        alike = np.nan_to_num(likeness) > KEPT_PATTERN
+        if alike.mean() < 0.1 * known.mean():
+            return None
+        log_gains = np.log((two + 1e-6) / (one + 1e-6)) / 2
+        usual = np.median(log_gains[:, alike], axis=1)
+        log_gain = (log_gains - usual[:, None, None]).mean(axis=0)
+        return cls(likeness, log_gain, np.exp(usual) * units[1] / units[0], units[1])
+
+    @property
+    def alike(self) -> np.ndarray:
+        return np.nan_to_num(self.likeness) > KEPT_PATTERN
+
+    def excess(self, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+        """(bands, rows, columns): how much brighter AFTER is, in `units`, but for a constant."""
+        return (after - self.gains[:, None, None] * before) / self.units[:, None, None]
