@@ -148,6 +148,6 @@ def compute_of(call: Call) -> Compute:
 
 
 def check_imagery(call: Call) -> None:
-    from ...core.open.scene import lay_out
+    from ...core.open.loading import lay_out
 
     lay_out(imagery_of(call), call.feedback)

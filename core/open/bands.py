@@ -6,68 +6,85 @@ import re
 from collections.abc import Callable, Sequence
 
 from ..errors import ObjectChangeError
-from ..io.raster.source import Band, Source
+from ..io.raster.source import Band
+from .products.sensors import USUAL
 
 MAX_BANDS = 512
-_ROLE_WORDS = {
-    "nir": r"nir|near.?infra.?red",
-    "red": r"(?<!infra.)red(?!.?edge)",
-    "green": r"green",
-    "blue": r"(?<!coastal.)blue",
-}
+_LUMINANCE = {"red": 0.299, "green": 0.587, "blue": 0.114}
 
 
-def chosen_bands(source: Source, numbers: Sequence[int]) -> tuple[Band, ...]:
-    """The bands with these numbers, or all of them for none."""
-    by_number = {band.number: band for band in source.bands}
+def chosen_bands(name: str, bands: Sequence[Band], numbers: Sequence[int]) -> tuple[Band, ...]:
+    """The bands with these numbers, or for none all that are not spare."""
+    by_number = {band.number: band for band in bands}
     for number in numbers:
         if number not in by_number:
             raise ObjectChangeError(
-                f"{source.name} has no image band {number}. Choose among: {_listed(source.bands)}."
+                f"{name} has no image band {number}. Choose among: {listed(bands)}."
             )
-    bands = tuple(by_number[number] for number in numbers) or source.bands
-    if len(bands) > MAX_BANDS:
+    chosen = [by_number[number] for number in numbers]
+    chosen = chosen or [band for band in bands if not band.spare] or list(bands)
+    if len(chosen) > MAX_BANDS:
         raise ObjectChangeError(
-            f"{source.name} has {len(bands)} bands, beyond the limit of {MAX_BANDS}. Choose fewer "
-            f"in BANDS_{source.name}."
+            f"{name} has {len(chosen)} bands, beyond the limit of {MAX_BANDS}. Choose fewer in "
+            f"BANDS_{name}."
         )
-    return bands
+    return tuple(chosen)
 
 
 def pair_bands(
     before: Sequence[Band], after: Sequence[Band], chosen: bool
 ) -> list[tuple[Band, Band]]:
-    """Pair by name where that is certain, else by position. `chosen` lists go by position."""
+    """By what they measure or by name, where that is certain; else by position; else nothing.
+
+    Lists that the user has `chosen` go by position.
+    """
     if chosen and len(before) == len(after):
         return list(zip(before, after))
-    described = [any(map(_described_role, bands)) for bands in (before, after)]
-    keys: list[Callable[[Band], str]] = [_name, _described_role]
+    measures = [[band.measures for band in bands] for bands in (before, after)]
+    if all(all(own) and len(set(own)) == len(own) for own in measures):
+        partners = {band.measures: band for band in after}
+        if pairs := [(own, partners[own.measures]) for own in before if own.measures in partners]:
+            return pairs
+    described = [any(own) for own in measures]
+    keys: list[Callable[[Band], str]] = [_name, lambda band: band.measures]
     # GeoTIFF calls any three 8-bit bands red, green and blue, so a description outranks that.
     if not any(described):
         keys.append(lambda band: band.colour)
     elif not all(described):
-        keys.append(lambda band: _described_role(band) or band.colour)
+        keys.append(lambda band: band.measures or band.colour)
     for key in keys:
         pairs = _matched(before, after, key)
         if pairs and (key in keys[:2] or not any(described) or len(before) != len(after)):
             return pairs
     if len(before) == len(after) and not any(_crossed(before, after, key) for key in keys[:2]):
         return list(zip(before, after))
-    raise ObjectChangeError(
-        f"The bands cannot be paired with certainty. BEFORE has {len(before)}: {_listed(before)}. "
-        f"AFTER has {len(after)}: {_listed(after)}. List matching bands, in the same order, in "
-        "BANDS_BEFORE and BANDS_AFTER."
+    return []
+
+
+def unpaired_error(before: Sequence[Band], after: Sequence[Band]) -> ObjectChangeError:
+    return ObjectChangeError(
+        f"The bands cannot be paired with certainty. BEFORE has {len(before)}: {listed(before)}. "
+        f"AFTER has {len(after)}: {listed(after)}. List matching bands, in the same order, in "
+        "BANDS_BEFORE and BANDS_AFTER. If the sensors have none in common, use 'Detect changes' "
+        "with IMAGE_KIND set to unlike sensors."
     )
 
 
+def grey_weights(bands: Sequence[Band]) -> dict[Band, float]:
+    """How a photograph's grey is made of these bands; nothing if they are not a colour picture."""
+    roles = band_roles([bands])
+    if not set(_LUMINANCE) <= set(roles):
+        return {}
+    return {bands[roles[colour]]: weight for colour, weight in _LUMINANCE.items()}
+
+
 def band_roles(dates: Sequence[Sequence[Band]]) -> dict[str, int]:
-    """The position of blue, green, red and nir among paired bands, as far as the files say."""
-    keys: list[Callable[[Band], str]] = [_described_role, lambda band: band.colour]
+    """The position of each USUAL measure among paired bands, as far as the files say."""
+    keys: list[Callable[[Band], str]] = [lambda band: band.measures, lambda band: band.colour]
     for key in keys:
         for bands in dates:
             roles = {key(band): index for index, band in reversed(list(enumerate(bands)))}
-            roles.pop("", None)
-            if roles:
+            if roles := {role: index for role, index in roles.items() if role in USUAL}:
                 return roles
     return {}
 
@@ -76,13 +93,6 @@ def _name(band: Band) -> str:
     """Numbered placeholders such as 'Band 1' say nothing that the position does not."""
     name = band.description.casefold()
     return "" if re.fullmatch(r"(band|layer)?[ _]?\d+", name) else name
-
-
-def _described_role(band: Band) -> str:
-    for role, word in _ROLE_WORDS.items():
-        if re.search(rf"(?<![a-z])({word})(?![a-z])", band.description.lower()):
-            return role
-    return ""
 
 
 def _matched(
@@ -104,5 +114,5 @@ def _crossed(before: Sequence[Band], after: Sequence[Band], key: Callable[[Band]
     return any(name and name != other and name in second for name, other in zip(first, second))
 
 
-def _listed(bands: Sequence[Band]) -> str:
+def listed(bands: Sequence[Band]) -> str:
     return ", ".join(f"{band.number} {band.description or band.colour}".strip() for band in bands)

@@ -9,7 +9,9 @@ from ..errors import check_choice
 from ..fields import Features
 from ..io.raster.source import RasterFile
 from .pair import Extent
+from .unusable.quality import CODINGS
 
+DATES = ("BEFORE", "AFTER")
 KINDS = ("automatic", "optical", "radar", "unlike")
 
 
@@ -34,9 +36,16 @@ class Imagery:
     invariant: Features | None = None
     roles: dict[str, int] = field(default_factory=dict)
     kind: str = "optical"
+    quality_before: RasterFile | None = None
+    quality_after: RasterFile | None = None
+    quality_kind: str = "automatic"
+    own_quality: bool = True
+    clouds: bool = True
+    even_out: bool = True
 
     def __post_init__(self) -> None:
         check_choice("IMAGE_KIND", self.kind, KINDS)
+        check_choice("QUALITY_KIND", self.quality_kind, ("automatic", *CODINGS))
 
     @classmethod
     def of(cls, before: str | os.PathLike[str], after: str | os.PathLike[str]) -> Imagery:

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import cycle, islice
 
 import numpy as np
 
@@ -13,9 +11,8 @@ from ..errors import ObjectChangeError
 from ..feedback import Feedback
 from ..grid import Grid, Window
 from ..io.crs import beside, footprint, near_grid, reproject, same_crs
-from ..io.raster.source import Band, RasterFile, Source, open_source
-from ..io.raster.warp import Placed, fineness, place
-from .bands import chosen_bands, pair_bands
+from ..io.raster.source import Band, Source
+from ..io.raster.warp import Placed, fineness
 
 MAX_PIXELS = 10**11
 _COARSEN_FROM = 1.9
@@ -35,67 +32,27 @@ class Extent:
 
 @dataclass(frozen=True)
 class Image:
-    """One date: a multi-band file, or one file for each band."""
+    """One date: a multi-band file, or one file for each band. `grey` weights mix them into one."""
 
     parts: tuple[Placed, ...]
+    grey: tuple[float, ...] = ()
 
     @property
     def bands(self) -> tuple[Band, ...]:
-        return tuple(band for part in self.parts for band in part.source.bands)
+        bands = tuple(band for part in self.parts for band in part.source.bands)
+        if self.grey:
+            return (replace(bands[0], description="grey", colour="", measures=""),)
+        return bands
 
     def read(self, window: Window) -> np.ndarray:
-        """float32 values, NaN in every band where any is nodata."""
-        if len(self.parts) == 1:
-            return self.parts[0].read(window)
-        values = np.concatenate([part.read(window) for part in self.parts])
-        values[:, np.isnan(values).any(axis=0)] = np.nan
+        """(bands, rows, columns) float32, NaN in every band where any is nodata."""
+        values = self.parts[0].read(window)
+        if len(self.parts) > 1:
+            values = np.concatenate([values, *(part.read(window) for part in self.parts[1:])])
+            values[:, np.isnan(values).any(axis=0)] = np.nan
+        if self.grey:
+            return np.sum(values * np.array(self.grey, "f4")[:, None, None], axis=0, keepdims=True)
         return values
-
-
-def open_dates(
-    files: Sequence[Sequence[RasterFile]],
-    numbers: Sequence[Sequence[int]],
-    feedback: Feedback,
-    unlike: bool = False,
-) -> list[list[Source]]:
-    """The sources of one or two dates, holding only the paired bands, in matching order."""
-    dates = [
-        [open_source(name, file) for file in date] for name, date in zip(("BEFORE", "AFTER"), files)
-    ]
-    stacks = [_as_one(date) for date in dates]
-    bands = [chosen_bands(stack, chosen) for stack, chosen in zip(stacks, numbers)]
-    if len(dates) == 2 and unlike:
-        # Nothing is paired. The date with fewer bands repeats them, so that both have one shape.
-        bands = [tuple(islice(cycle(own), max(map(len, bands)))) for own in bands]
-    elif len(dates) == 2:
-        pairs = pair_bands(bands[0], bands[1], chosen=any(numbers))
-        bands = [tuple(pair[date] for pair in pairs) for date in (0, 1)]
-        if any(used != stack.bands for used, stack in zip(bands, stacks)):
-            listed = ", ".join(f"{first.number} with {second.number}" for first, second in pairs)
-            feedback.info(f"Bands of BEFORE paired with bands of AFTER: {listed}.")
-    return [_holding(date, used) for date, used in zip(dates, bands)]
-
-
-def _as_one(date: Sequence[Source]) -> Source:
-    """Band files as if stacked: numbered through, and named by the ends of their file names."""
-    if len(date) == 1:
-        return date[0]
-    stems = [os.path.splitext(os.path.basename(source.path))[0] for source in date]
-    shared = os.path.commonprefix(stems)  # noqa: RUF071 (names, not paths)
-    start = max(shared.rfind(separator) for separator in "_-. ") + 1
-    bands: list[Band] = []
-    for source, stem in zip(date, stems):
-        for band in source.bands:
-            description = band.description or (stem[start:] if len(source.bands) == 1 else "")
-            bands.append(replace(band, number=len(bands) + 1, description=description))
-    return replace(date[0], bands=tuple(bands))
-
-
-def _holding(date: Sequence[Source], bands: Sequence[Band]) -> list[Source]:
-    if len(date) == 1:
-        return [replace(date[0], bands=tuple(bands))]
-    origins = [source for source in date for _ in source.bands]
-    return [replace(origins[band.number - 1], bands=(band,)) for band in bands]
 
 
 def common_grid(
@@ -141,10 +98,6 @@ def common_grid(
             "Run it in parts with EXTENT."
         )
     return grid, dates
-
-
-def image_on(grid: Grid, date: Sequence[Source]) -> Image:
-    return Image(tuple(place(source, grid) for source in date))
 
 
 def _finest(date: Sequence[Source]) -> Grid:

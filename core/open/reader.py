@@ -1,49 +1,74 @@
-"""The lazy image pair: any window of both dates, aligned, masked and normalised."""
+"""The lazy image pair: any window of both dates, aligned, masked and evened out."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..grid import Grid, Window
-from ..io.raster.warp import Placed
 from ..io.vector.shapes import Shapes
-from .alignment.shift import RESAMPLING_MARGIN, resampled
+from .alignment.displacement import Displacement
+from .brightness.evening import Evening
 from .pair import Image
+from .unusable.coarse import Coarse
+from .unusable.quality import Quality
+from .unusable.reasons import MASKED, NO_DATA, SEAM
 
 
 @dataclass(frozen=True)
 class Reader:
-    """Holds no open file, so it serves any thread or process."""
+    """Holds no open file, so it serves any thread or process. `qualities` go by date."""
 
     grid: Grid
     images: tuple[Image, ...]
-    mask: Placed | Shapes | None = None
-    shift: tuple[float, float] = (0.0, 0.0)
+    mask: Quality | Shapes | None = None
+    qualities: tuple[Quality | None, ...] = ()
+    displacement: Displacement = field(default_factory=lambda: Displacement.shift(0, 0))
+    clouds: Coarse | None = None
+    evening: Evening | None = None
+
+    @property
+    def files(self) -> list[str]:
+        layers = [own for own in (self.mask, *self.qualities) if isinstance(own, Quality)]
+        rasters = [
+            *(part for image in self.images for part in image.parts),
+            *(own.raster for own in layers),
+        ]
+        return list(dict.fromkeys(file for raster in rasters for file in raster.source.files))
 
     def read(self, window: Window) -> np.ndarray | None:
-        """(dates × bands, rows, columns), NaN throughout where any is nodata; None if all is."""
-        dates = [self.images[0].read(window)]
-        invalid = np.isnan(dates[0][0])
-        if isinstance(self.mask, Shapes):
-            invalid |= self.mask.burn(window) > 0
-        elif self.mask is not None:
-            invalid |= np.abs(self.mask.read(window)[0]) > 0
-        if len(self.images) == 2 and not invalid.all():
-            dates.append(self._shifted_after(window))
-            invalid |= np.isnan(dates[1][0])
-        if invalid.all():
+        """(dates × bands, rows, columns), NaN throughout on unusable ground; None if all is."""
+        dates = self.dates(window)
+        unusable = self.reasons(window, dates) > 0
+        if unusable.all():
             return None
+        if self.evening is not None:
+            dates[1] = self.evening(dates[1], window)
         stack = np.concatenate(dates)
-        if invalid.any():
-            stack[:, invalid] = np.nan
+        if unusable.any():
+            stack[:, unusable] = np.nan
         return stack
 
-    def _shifted_after(self, window: Window) -> np.ndarray:
-        rows, cols = self.shift
-        window = window.moved(round(rows), round(cols))
-        rest = rows - round(rows), cols - round(cols)
-        if not any(rest):
-            return self.images[1].read(window)
-        return resampled(self.images[1].read(window.grown(RESAMPLING_MARGIN)), *rest)
+    def dates(self, window: Window) -> list[np.ndarray]:
+        """Each (bands, rows, columns), with NaN for its own nodata only."""
+        before, *after = self.images
+        return [before.read(window), *(self.displacement.read(own.read, window) for own in after)]
+
+    def reasons(self, window: Window, dates: list[np.ndarray]) -> np.ndarray:
+        """(rows, columns) uint8: why each pixel of these `dates` is unusable, or 0."""
+        found = [np.isnan(date[0]) * np.uint8(NO_DATA) for date in dates]
+        if isinstance(self.mask, Shapes):
+            found.append((self.mask.burn(window) > 0) * np.uint8(MASKED))
+        elif self.mask is not None:
+            found.append(self.mask.read(window)[0])
+        for date, quality in enumerate(self.qualities):
+            if quality is not None:
+                moved = self.displacement if date else Displacement.shift(0, 0)
+                found.append(moved.read(quality.read, window, nearest=True)[0])
+        if self.clouds is not None:
+            found.append(self.clouds.within(window))
+        if self.evening is not None and self.evening.seams:
+            found.append(self.evening.on_a_seam(window) * np.uint8(SEAM))
+        # One less, 0 wraps round to the largest code.
+        return np.minimum.reduce([own - np.uint8(1) for own in found]) + np.uint8(1)

@@ -2,33 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from ..compute.workers import Workers
-from ..errors import ObjectChangeError
 from ..feedback import Feedback
-from ..grid import Grid, Window
+from ..grid import Window
 from ..io.crs import PixelAreas
-from ..io.raster.overlay import overlay
-from ..io.raster.source import RasterFile, Source
-from ..io.raster.warp import Placed
-from ..io.vector.shapes import Shapes
 from ..objects.tile import Bands, Tile
-from ..stats.robust import thinned
-from .alignment.shift import Shift, agreed_shift, window_shift
+from .alignment.align import measure_alignment, report_alignment
 from .brightness.radiometry import Radiometry, correlation, fit_radiometry, with_noise_judged
+from .brightness.uneven import find_evening
 from .imagery import Imagery
-from .pair import common_grid, image_on, open_dates
+from .left_out import cloud_map, nothing_left_error, report_left_out
+from .loading import load
+from .overview import Overview
 from .reader import Reader
 from .survey import Survey
-from .unusable.fill import with_fill, with_nodata
 
 _PIXELS_FOR_STATISTICS = 50_000
-_SHIFT_WINDOWS = 24
 
 
 @dataclass(frozen=True)
@@ -53,23 +47,26 @@ class Scene:
 
 
 def open_scene(imagery: Imagery, workers: Workers, feedback: Feedback) -> Scene:
-    with feedback.stage(0, 0.4, "open"):
-        reader = _open(imagery, workers, feedback)
-        rasters = [part for image in reader.images for part in image.parts]
-        rasters += [reader.mask] if isinstance(reader.mask, Placed) else []
-        files = [file for raster in rasters for file in raster.source.files]
-        workers.check_files(files)
-        survey = Survey.of(reader, workers)
-    with feedback.stage(0.4, 1, "fit"):
-        values = {}
+    with feedback.stage(0, 0.5, "open"):
+        reader = load(imagery, workers, feedback)
+        workers.check_files(reader.files)
+        overview = Overview.of(reader, workers)
+        survey = _survey(reader, overview, workers)
+    with feedback.stage(0.5, 1, "fit"):
+        values, surveyed = {}, reader
         if len(reader.images) == 2:
-            chosen = thinned(np.arange(len(survey.stacks)), _SHIFT_WINDOWS)
-            shift = agreed_shift(workers.map(window_shift, [survey.stacks[i] for i in chosen]))
-            values = {"SHIFT_X": shift.cols, "SHIFT_Y": shift.rows}
-            _report_shift(shift, imagery.align, feedback)
-            if imagery.align and any(shift.correction):
-                reader = replace(reader, shift=shift.correction)
-                survey = Survey.of(reader, workers)
+            alignment = measure_alignment(reader, survey, overview, workers)
+            report_alignment(alignment, imagery.align, feedback)
+            values = alignment.values
+            if imagery.align and alignment.displacement.nodes.any():
+                reader = replace(reader, displacement=alignment.displacement)
+            with feedback.stage(0.2, 0.6):
+                if reader.displacement.largest >= overview.factor:
+                    overview = Overview.of(reader, workers)
+            reader, overview = _cleared(imagery, reader, overview, workers, feedback)
+        if reader is not surveyed:
+            survey = _survey(reader, overview, workers)
+        values.update(report_left_out(overview.reasons, feedback))
         pixels = survey.pixels(_PIXELS_FOR_STATISTICS)
         radiometry = fit_radiometry(imagery, reader, survey, pixels, workers, feedback)
         windows = [
@@ -81,64 +78,27 @@ def open_scene(imagery: Imagery, workers: Workers, feedback: Feedback) -> Scene:
             windows = [replace(tile, bands=radiometry.bands) for tile in windows]
             values["CORRELATION"] = correlation(pixels, feedback)
     areas = PixelAreas.of(reader.grid)
-    return Scene(reader, radiometry, windows, survey.lattice_step, areas, values, files)
+    return Scene(reader, radiometry, windows, survey.lattice_step, areas, values, reader.files)
 
 
-def lay_out(imagery: Imagery, feedback: Feedback) -> tuple[Grid, list[list[Source]]]:
-    """The grid and the paired bands, from the files' headers alone."""
-    files = [date for date in (imagery.before, imagery.after) if date]
-    numbers = imagery.bands_before, imagery.bands_after
-    dates = open_dates(files, numbers, feedback, imagery.kind == "unlike")
-    if len(dates) == 2 and [replace(own, name="BEFORE") for own in dates[1]] == dates[0]:
-        feedback.warn("BEFORE and AFTER are the same image, so nothing can have changed.")
-    return common_grid(dates, imagery.extent, feedback)
+def _survey(reader: Reader, overview: Overview, workers: Workers) -> Survey:
+    survey = Survey.of(reader, workers)
+    if not survey.windows:
+        raise workers.call(partial(nothing_left_error, reader, overview.reasons))
+    return survey
 
 
-def _open(imagery: Imagery, workers: Workers, feedback: Feedback) -> Reader:
-    grid, dates = lay_out(imagery, feedback)
-
-    def loaded(source: Source) -> Source:
-        return with_nodata(source, imagery.nodata).preloaded()
-
-    dates = _regrouped(workers.map(loaded, [source for date in dates for source in date]), dates)
-    if imagery.detect_fill and imagery.nodata is None:
-        probed = (workers.call(partial(with_fill, s, feedback)) for date in dates for s in date)
-        dates = _regrouped(probed, dates)
-    reader = Reader(grid, tuple(image_on(grid, date) for date in dates))
-    feedback.info(f"The result's grid is {grid.width} × {grid.height} pixels.")
-    if isinstance(imagery.mask, RasterFile):
-        return replace(reader, mask=overlay("MASK", imagery.mask, grid, dates[0][0].grid))
-    if imagery.mask is None:
-        return reader
-    polygons = imagery.mask
-    shapes = workers.call(lambda: Shapes.of(polygons, grid))
-    if (shapes.dimensions < 2).any():
-        raise ObjectChangeError("MASK holds points or lines. Give polygons or a raster.")
-    if not len(shapes):
-        feedback.warn("No polygon of MASK lies on the images, so nothing is masked. Check its CRS.")
-    return replace(reader, mask=shapes)
-
-
-def _regrouped(sources: Iterator[Source], dates: list[list[Source]]) -> list[list[Source]]:
-    return [[next(sources) for _ in date] for date in dates]
-
-
-def _report_shift(shift: Shift, align: bool, feedback: Feedback) -> None:
-    if not shift.windows:
-        feedback.info("No shift is measured: there is too little valid ground with detail.")
-        return
-    if not shift.sound:
-        feedback.info(
-            f"No shift is corrected: only {shift.agreeing} of {shift.windows} windows agree on one."
-        )
-        return
-    measured = (
-        f"AFTER is shifted by {shift.cols:+.2f} columns and {shift.rows:+.2f} rows "
-        f"({shift.agreeing} of {shift.windows} windows agree)"
-    )
-    if not any(shift.correction):
-        feedback.info(f"{measured}, too little to correct.")
-    elif align:
-        feedback.info(f"{measured}; this is corrected.")
-    else:
-        feedback.warn(f"{measured}, and ALIGN is off: expect false change along edges.")
+def _cleared(
+    imagery: Imagery, reader: Reader, overview: Overview, workers: Workers, feedback: Feedback
+) -> tuple[Reader, Overview]:
+    """Without clouds, and under even light. Both need dates that show the same light."""
+    if imagery.kind in ("radar", "unlike"):
+        return reader, overview
+    if imagery.clouds and (clouds := workers.call(partial(cloud_map, reader, overview, feedback))):
+        reader = replace(reader, clouds=clouds)
+        reasons = np.where(overview.reasons > 0, overview.reasons, clouds.values)
+        overview = replace(overview, reasons=reasons)
+    wanted = imagery.even_out and imagery.normalise and imagery.invariant is None
+    if wanted and (evening := workers.call(partial(find_evening, overview, feedback))):
+        reader = replace(reader, evening=evening)
+    return reader, overview

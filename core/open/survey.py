@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..compute.workers import Workers
-from ..errors import ObjectChangeError
 from ..grid import Window
 from ..stats.robust import thinned
 from .reader import Reader
@@ -48,11 +47,6 @@ class Survey:
             found, valid = _search(reader, workers, side, wanted)
         else:
             valid = valid * whole.pixels // sum(window.pixels for window in order[:tried])
-        if not found:
-            raise ObjectChangeError(
-                "No pixel is valid in every chosen band of the images. Check their nodata values "
-                "and that MASK, NODATA and EXTENT leave something over."
-            )
         found.sort(key=lambda entry: (entry[0].row, entry[0].col))
         return cls([window for window, _ in found], [stack for _, stack in found], valid)
 

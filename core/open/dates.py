@@ -1,0 +1,74 @@
+"""Both dates' products, cut down to the bands that are compared."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import cycle, islice
+
+from ..feedback import Feedback
+from ..io.raster.source import Band
+from .bands import chosen_bands, grey_weights, listed, pair_bands, unpaired_error
+from .imagery import DATES, Imagery
+from .products.product import Product
+from .products.recognise import open_product
+
+_GREY_NAME = re.compile(r"|.*(gr[ae]y|pan).*|(band|layer|b)?[ _]?\d+", re.IGNORECASE)
+
+
+def open_dates(imagery: Imagery, feedback: Feedback) -> list[Product]:
+    """One or two, with their bands in matching order. No pixel is read."""
+    numbers = imagery.bands_before, imagery.bands_after
+    files = [date for date in (imagery.before, imagery.after) if date]
+    products = [open_product(name, date) for name, date in zip(DATES, files)]
+    bands = [chosen_bands(*own) for own in zip(DATES, (p.bands for p in products), numbers)]
+    if len(products) == 2 and imagery.kind == "unlike":
+        # Nothing is paired. The date with fewer bands repeats them, so that both have one shape.
+        bands = [tuple(islice(cycle(own), max(map(len, bands)))) for own in bands]
+    elif len(products) == 2:
+        pairs = pair_bands(bands[0], bands[1], chosen=any(numbers))
+        if not pairs:
+            return _as_grey(products, bands, feedback)
+        bands = [tuple(pair[date] for pair in pairs) for date in (0, 1)]
+        if any(used != product.bands for used, product in zip(bands, products)):
+            numbered = ", ".join(f"{first.number} with {second.number}" for first, second in pairs)
+            feedback.info(f"Bands of BEFORE paired with bands of AFTER: {numbered}.")
+        _warn_of_unlike_bands(pairs, feedback)
+    for name, product, used in zip(DATES, products, bands):
+        if product.title:
+            feedback.info(f"{name} is {product.title}; bands in use: {listed(used)}.")
+    return [product.holding(used) for product, used in zip(products, bands)]
+
+
+def _as_grey(
+    products: Sequence[Product], bands: Sequence[tuple[Band, ...]], feedback: Feedback
+) -> list[Product]:
+    """A grey photograph against a colour one; any other mismatch is refused."""
+    grey = int(len(bands[1]) == 1)
+    (first, *others), weights = bands[grey], grey_weights(bands[1 - grey])
+    photograph = products[grey].sources[0].dtype.kind in "ui" and first.scale == 1
+    named = first.measures not in ("", "pan") or not _GREY_NAME.fullmatch(first.description)
+    if others or named or not weights or not photograph:
+        raise unpaired_error(*bands)
+    feedback.warn(
+        f"{DATES[grey]} has one band and is taken for a grey photograph, so {DATES[1 - grey]} is "
+        "turned to grey. If it is radar, infrared or an index, use 'Detect changes' with "
+        "IMAGE_KIND set to unlike sensors."
+    )
+    colour = replace(products[1 - grey].holding(tuple(weights)), grey=tuple(weights.values()))
+    both = [products[grey].holding((first,)), colour]
+    return both[::-1] if grey else both
+
+
+def _warn_of_unlike_bands(pairs: Sequence[tuple[Band, Band]], feedback: Feedback) -> None:
+    unlike = [
+        f"{first.measures} with {second.measures}"
+        for first, second in pairs
+        if first.measures and second.measures and first.measures != second.measures
+    ]
+    if unlike:
+        feedback.warn(
+            f"Bands that measure different things are compared: {', '.join(unlike)}. Check "
+            "BANDS_BEFORE and BANDS_AFTER."
+        )

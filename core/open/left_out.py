@@ -1,0 +1,71 @@
+"""Finding a scene's clouds, and saying how much ground is left out and why."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import ObjectChangeError
+from ..feedback import Feedback
+from .bands import band_roles, listed
+from .imagery import DATES
+from .overview import Overview
+from .reader import Reader
+from .unusable import reasons
+from .unusable.clouds import finder
+from .unusable.coarse import Coarse
+
+
+def cloud_map(reader: Reader, overview: Overview, feedback: Feedback) -> Coarse | None:
+    """The clouds and shadows of each date that has no quality layer to tell them."""
+    sought = [own is None or not own.coding.knows_shadows for own in reader.qualities]
+    if not any(sought):
+        return None
+    masked = overview.reasons == reasons.MASKED
+    before, after = (np.where(masked, np.float32("nan"), date) for date in overview.dates)
+    roles = band_roles([image.bands for image in reader.images])
+    found, open_ = np.zeros(masked.shape, np.uint8), overview.reasons == reasons.USABLE
+    for name, codes, wanted in zip(DATES, finder.find_clouds(before, after, roles), sought):
+        if wanted and codes[open_].any():
+            cloud, shadow = codes == finder.CLOUD, codes == finder.SHADOW
+            found[shadow & (found == 0)], found[cloud] = reasons.SHADOW, reasons.CLOUD
+            feedback.warn(
+                f"Clouds were found in {name}: {np.mean(cloud & open_):.1%} of the scene, and "
+                f"{np.mean(shadow & open_):.1%} in their shadow, is left out. OUTPUT_UNUSABLE shows "
+                "where. If that is bright ground, switch off CLOUDS."
+            )
+    return Coarse(found, overview.factor) if found.any() else None
+
+
+def report_left_out(codes: np.ndarray, feedback: Feedback) -> dict[str, float]:
+    """From the reasons at evenly spread pixels."""
+    percents = 100 * np.bincount(codes.ravel(), minlength=len(reasons.NAMES)) / codes.size
+    feedback.info(f"Left out: {_shares(codes)}.")
+    return {
+        "UNUSABLE_PERCENT": float(100 - percents[reasons.USABLE]),
+        "CLOUD_PERCENT": float(percents[reasons.CLOUD] + percents[reasons.SHADOW]),
+    }
+
+
+def _shares(codes: np.ndarray) -> str:
+    shares = np.bincount(codes.ravel()) / codes.size
+    parts = [f"{share:.1%} {name}" for name, share in zip(reasons.NAMES, shares) if share]
+    return ", ".join(parts[bool(shares[reasons.USABLE]) :]) or "nothing"
+
+
+def nothing_left_error(reader: Reader, codes: np.ndarray) -> ObjectChangeError:
+    """Names the bands that have no data at all, or else the reasons."""
+    for source in (part.source for image in reader.images for part in image.parts):
+        alone = (replace(source, bands=(band,), fills=(), _whole=None) for band in source.bands)
+        empty = [own.bands[0] for own in alone if np.isnan(own.stripes()).all()]
+        if empty and len(empty) < sum(len(image.bands) for image in reader.images[:1]):
+            return ObjectChangeError(
+                f"No pixel is valid, because these bands of {source.name} hold only nodata: "
+                f"{listed(empty)}. Choose the others in BANDS_BEFORE and BANDS_AFTER."
+            )
+    return ObjectChangeError(
+        f"No pixel is valid in every chosen band of the images: {_shares(codes)}. Check their "
+        "nodata values, NODATA and EXTENT. If MASK or a quality layer is misread, set QUALITY_KIND; "
+        "for the images' own clouds, see OWN_QUALITY and CLOUDS."
+    )

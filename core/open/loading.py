@@ -1,0 +1,125 @@
+"""From the user's files to a reader that is not yet fitted to the scene."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..compute.workers import Workers
+from ..errors import ObjectChangeError
+from ..feedback import Feedback
+from ..fields import Features
+from ..grid import Grid
+from ..io.raster.source import RasterFile, Source, open_source
+from ..io.raster.warp import place
+from ..io.vector.shapes import Shapes
+from .bands import grey_weights
+from .dates import open_dates
+from .imagery import DATES, Imagery
+from .pair import Image, common_grid
+from .products.product import Product
+from .reader import Reader
+from .unusable.fill import with_fill, with_nodata
+from .unusable.quality import Quality, open_quality
+
+_GREY_TINT = 0.02  # of the grey's own standard deviation
+
+
+def lay_out(imagery: Imagery, feedback: Feedback) -> tuple[Grid, list[Product]]:
+    """The grid and the paired bands, from the files' headers alone."""
+    products = open_dates(imagery, feedback)
+    dates = [list(product.sources) for product in products]
+    if len(dates) == 2 and [replace(own, name=DATES[0]) for own in dates[1]] == dates[0]:
+        feedback.warn("BEFORE and AFTER are the same image, so nothing can have changed.")
+    grid, dates = common_grid(dates, imagery.extent, feedback)
+    return grid, [replace(own, sources=tuple(date)) for own, date in zip(products, dates)]
+
+
+def load(imagery: Imagery, workers: Workers, feedback: Feedback) -> Reader:
+    grid, products = lay_out(imagery, feedback)
+    sources = [source for product in products for source in product.sources]
+    loaded = workers.map(lambda source: with_nodata(source, imagery.nodata).preloaded(), sources)
+    images = []
+    for product in products:
+        own = [next(loaded) for _ in product.sources]
+        if imagery.detect_fill and imagery.nodata is None and not product.complete:
+            own = [workers.call(partial(with_fill, source, feedback)) for source in own]
+        images.append(Image(tuple(place(source, grid) for source in own), product.grey))
+    if len(images) == 2 and imagery.kind != "unlike" and not imagery.bands_before:
+        images = workers.call(partial(_grey_alike, images, feedback))
+    feedback.info(f"The result's grid is {grid.width} × {grid.height} pixels.")
+    given = imagery.quality_before, imagery.quality_after
+    qualities = tuple(
+        workers.call(partial(_quality, name, file, product, grid, imagery, feedback))
+        for name, file, product in zip(DATES, given, products)
+    )
+    mask = workers.call(partial(_mask, imagery, grid, products[0].sources[0].grid, feedback))
+    return Reader(grid, tuple(images), mask, qualities)
+
+
+def _grey_alike(images: list[Image], feedback: Feedback) -> list[Image]:
+    """Both dates in grey, if one is a grey photograph that was saved in three bands."""
+    weights = [grey_weights(image.bands) for image in images]
+    if any(len(image.parts) > 1 or len(image.bands) != 3 for image in images) or not any(weights):
+        return images
+    grey = [_is_grey(image.parts[0].source) for image in images]
+    if sum(grey) != 1 or not weights[grey.index(False)]:
+        return images
+    colour = grey.index(False)
+    feedback.info(
+        f"{DATES[1 - colour]} is grey in three bands, so {DATES[colour]} is turned to grey."
+    )
+    mix = tuple(weights[colour][band] for band in images[colour].bands)
+    return [replace(image, grey=mix) for image in images]
+
+
+def _is_grey(source: Source) -> bool:
+    stripes = source.stripes()
+    pixels = stripes[:, ~np.isnan(stripes[0])][:, ::16]
+    return bool(pixels.size and np.ptp(pixels, axis=0).mean() < _GREY_TINT * pixels.std())
+
+
+def _quality(
+    name: str,
+    file: RasterFile | None,
+    product: Product,
+    grid: Grid,
+    imagery: Imagery,
+    feedback: Feedback,
+) -> Quality | None:
+    like = product.sources[0].grid
+    if file is not None:
+        source = open_source(f"QUALITY_{name}", file, categorical=True)
+        quality = open_quality(source, imagery.quality_kind, grid, like, is_mask=False)
+        feedback.info(f"QUALITY_{name} is read as {quality.coding.title}.")
+        return quality
+    if product.quality is None or not imagery.own_quality:
+        return None
+    quality = open_quality(product.quality, "automatic", grid, like, is_mask=True)
+    label = product.quality.bands[0].description or "quality layer"
+    # A composite, or an export in 8 bits, keeps the band's name but not its codes.
+    if quality.kind == "plain":
+        feedback.info(f"{name}'s own {label} does not hold the codes of its name, and is not used.")
+        return None
+    feedback.info(f"{name}'s own {label} is used, as {quality.coding.title}.")
+    return quality
+
+
+def _mask(imagery: Imagery, grid: Grid, like: Grid, feedback: Feedback) -> Quality | Shapes | None:
+    if isinstance(imagery.mask, RasterFile):
+        source = open_source("MASK", imagery.mask, categorical=True)
+        given = imagery.quality_before or imagery.quality_after
+        kind = "automatic" if given else imagery.quality_kind
+        quality = open_quality(source, kind, grid, like, is_mask=True)
+        feedback.info(f"MASK is read as {quality.coding.title}.")
+        return quality
+    if not isinstance(imagery.mask, Features):
+        return None
+    shapes = Shapes.of(imagery.mask, grid)
+    if (shapes.dimensions < 2).any():
+        raise ObjectChangeError("MASK holds points or lines. Give polygons or a raster.")
+    if not len(shapes):
+        feedback.warn("No polygon of MASK lies on the images, so nothing is masked. Check its CRS.")
+    return shapes

@@ -1,0 +1,79 @@
+"""The whole scene at a coarse resolution, in which clouds, seams and large offsets show."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..compute.workers import Workers
+from ..grid import Window
+from .reader import Reader
+from .unusable.reasons import MASKED, NO_DATA
+
+_SIDES = (600, 1400)  # between these, an eighth of the scene's
+_MOST_VALUES = 2**24
+_READ_SIDE = 512
+
+
+@dataclass(frozen=True)
+class Overview:
+    """Each date's (bands, rows, columns) means over blocks of `factor` pixels, NaN for nodata.
+
+    `reasons` are those of each block's middle pixel.
+    """
+
+    dates: list[np.ndarray]
+    reasons: np.ndarray
+    factor: int
+
+    @classmethod
+    def of(cls, reader: Reader, workers: Workers) -> Overview:
+        whole, layers = reader.grid.window, sum(len(image.bands) for image in reader.images)
+        side = min(np.clip(whole.pixels**0.5 / 8, *_SIDES), (_MOST_VALUES / layers) ** 0.5)
+        factor = min(int(np.ceil(whole.pixels**0.5 / side)), *whole.shape)
+        small = Window(0, 0, whole.height // factor, whole.width // factor)
+        stack = np.full((layers, *small.shape), np.nan, np.float32)
+        reasons = np.full(small.shape, NO_DATA, np.uint8)
+
+        def fill(part: Window) -> None:
+            window = Window(
+                *(factor * own for own in (part.row, part.col, part.height, part.width))
+            )
+            dates, place = reader.dates(window), part.inside(small)
+            stack[(slice(None), *place)] = np.concatenate([block_means(d, factor) for d in dates])
+            middle = slice(factor // 2, None, factor)
+            reasons[place] = reader.reasons(window, dates)[middle, middle]
+
+        for _ in workers.tracked(fill, small.tiles(max(_READ_SIDE // factor, 1))):
+            continue
+        return cls(np.split(stack, len(reader.images)), reasons, factor)
+
+    @property
+    def usable(self) -> list[np.ndarray]:
+        """The dates, with NaN for what masks and clouds hide too."""
+        hidden = self.reasons >= MASKED
+        return (
+            [np.where(hidden, np.float32("nan"), own) for own in self.dates]
+            if hidden.any()
+            else self.dates
+        )
+
+
+def block_means(values: np.ndarray, factor: int) -> np.ndarray:
+    """Of (bands, rows, columns), over the pixels that are not NaN if those are half of a block."""
+    if factor == 1:
+        return values
+    bands, height, width = len(values), values.shape[1] // factor, values.shape[2] // factor
+
+    def sums(own: np.ndarray) -> np.ndarray:
+        rows = own[:, : height * factor, : width * factor].reshape(bands, height, factor, -1).sum(2)
+        return sum((rows[:, :, col::factor] for col in range(1, factor)), rows[:, :, ::factor])
+
+    means = sums(values) / np.float32(factor**2)
+    if not np.isnan(means).any():
+        return means
+    counts = sums((~np.isnan(values)).astype(np.float32))
+    return sums(np.nan_to_num(values)) / np.where(
+        2 * counts >= factor**2, counts, np.float32("nan")
+    )
