@@ -44,10 +44,11 @@ _SUBLAYER = re.compile(r"[A-Z][A-Z0-9_]+:(?!//)")  # GDAL's names, such as NETCD
 
 @dataclass(frozen=True)
 class Layer(Parameter):
-    """A raster, or with `kinds` also a vector layer of those kinds."""
+    """A raster; with `kinds` also such a vector layer, and with `products` a product's path."""
 
     optional: bool = True
     kinds: Sequence[Any] = ()
+    products: bool = False
 
     def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
         if not self.kinds:
@@ -60,6 +61,9 @@ class Layer(Parameter):
         value = call.raw(self.name)
         if value is None:
             return self._missing()
+        if product := self._product(call, value):
+            call.parameters[self.name] = QgsRasterLayer()
+            return product
         value = call.parameters[self.name] = self._readable(call, value)
         find = (
             call.algorithm.parameterAsLayer if self.kinds else call.algorithm.parameterAsRasterLayer
@@ -70,6 +74,16 @@ class Layer(Parameter):
     def _missing(self) -> None:
         if not self.optional:
             raise ObjectChangeError(f"{self.name} is empty. Choose a layer for '{self.label}'.")
+
+    def _product(self, call: Call, value: Any) -> RasterFile | None:
+        """QGIS opens no product whole, so Processing's own check gets an empty layer instead."""
+        from ...core.io.raster.source import RasterFile
+        from ...core.open.products.recognise import main_file
+
+        if not self.products or not isinstance(value, str) or not main_file(self.name, value):
+            return None
+        call.inputs.append(value)
+        return RasterFile(value)
 
     def _readable(self, call: Call, value: Any) -> Any:
         """What to give Processing in place of the user's value, so that it reads it rightly."""
@@ -127,6 +141,9 @@ class LayerList(Layer):
             return ()
         items = value if isinstance(value, (list, tuple)) else [value]
         call.parameters[self.name], read = [], []
+        if len(items) == 1 and (product := self._product(call, items[0])):
+            call.parameters[self.name] = [QgsRasterLayer()]
+            return (product,)
         for item in (self._readable(call, own) for own in items):
             call.parameters[self.name].append(item)
             layers = call.algorithm.parameterAsLayerList(
