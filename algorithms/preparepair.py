@@ -18,6 +18,7 @@ from .shared.imagery import (
     READING,
     SCENE_NUMBERS,
     THREADS,
+    UNUSABLE,
     check_imagery,
     compute_of,
     imagery_of,
@@ -38,9 +39,10 @@ class Algorithm(Base):
             LayerList(
                 image.name,
                 image.label,
-                "One multi-band raster, or one raster for each band, in order.",
+                "One multi-band raster or product, or one raster for each band, in order.",
                 advanced=False,
                 optional=False,
+                products=True,
             )
             for image in (BEFORE, AFTER)
         ),
@@ -60,6 +62,7 @@ class Algorithm(Base):
             )
             for image in (BEFORE, AFTER)
         ),
+        UNUSABLE,
     )
     numbers = {"VALID_PERCENT": "Valid share of the overlap (%)", **SCENE_NUMBERS}
 

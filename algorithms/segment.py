@@ -18,6 +18,7 @@ from .shared.imagery import (
     MASK,
     READING,
     SCENE_NUMBERS,
+    UNUSABLE,
     check_imagery,
     compute_of,
     imagery_of,
@@ -63,6 +64,7 @@ class Algorithm(Base):
         RasterOutput(
             "OUTPUT_LABELS", "Labels", "Objects count from 1; 0 is nodata.", advanced=False
         ),
+        UNUSABLE,
     )
     numbers = {"OBJECT_COUNT": "Number of objects", "SCALE_USED": "Scale used", **SCENE_NUMBERS}
 

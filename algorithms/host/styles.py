@@ -35,6 +35,7 @@ _DIRECTIONS = {
     "structure": "#e85dff",
 }
 _SCORE_RAMP = ("#000004", "#57106e", "#bc3754", "#f98e09", "#fcffa4")
+_UNUSABLE = ("#00000000", "#c0505050", "#c0e85dff", "#c000d5ff", "#c02b3cff", "#c0ffd400")
 _NULL_CHOICE = "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"  # QGIS's stand-in for NULL in a value map
 
 
@@ -102,6 +103,13 @@ def mask(layer: QgsRasterLayer) -> None:
     _palette(
         layer, [(0, QColor(0, 0, 0, 0), tr("unchanged")), (1, QColor("#ff4d2e"), tr("changed"))]
     )
+
+
+def unusable(layer: QgsRasterLayer) -> None:
+    from ...core.open.unusable.reasons import NAMES
+
+    entries = enumerate(zip(_UNUSABLE, NAMES))
+    _palette(layer, [(code, QColor(colour), tr(name)) for code, (colour, name) in entries])
 
 
 def classes(layer: QgsRasterLayer) -> None:

@@ -6,8 +6,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ..framework.call import Call
+from ..framework.destinations import RasterOutput
 from ..framework.layers import Area, Layer, Vector
-from ..framework.parameters import Bands, Flag, Number, Text
+from ..framework.parameters import Bands, Choice, Flag, Number, Text
+from ..host import styles
 from ..host.compat import POLYGONS
 
 if TYPE_CHECKING:
@@ -15,7 +17,13 @@ if TYPE_CHECKING:
     from ...core.open.imagery import Imagery
 
 BEFORE = Layer(
-    "BEFORE", "Earlier image", "Results lie on its grid, cut to the overlap.", None, False, False
+    "BEFORE",
+    "Earlier image",
+    "A raster, or a product as delivered: Sentinel-2's folder, zip or XML, Landsat's folder, tar "
+    "or MTL, or a PlanetScope scene. Results lie on its grid, cut to the overlap.",
+    advanced=False,
+    optional=False,
+    products=True,
 )
 AFTER = replace(
     BEFORE,
@@ -26,11 +34,12 @@ AFTER = replace(
 MASK = Layer(
     "MASK",
     "Leave out (clouds)",
-    "Polygons, or a raster that is not 0, where the images are to be ignored.",
+    "Polygons, or a raster that is not 0, where the images are to be ignored. A provider's "
+    "quality layer is understood too.",
     advanced=False,
     kinds=(POLYGONS,),
 )
-_BANDS_HELP = "In matching order for both images. Empty: all, paired by name or position."
+_BANDS_HELP = "In matching order for both images. Empty: paired by what they measure."
 BANDS = (
     Bands("BANDS_BEFORE", "Bands of the earlier image", _BANDS_HELP, of="BEFORE"),
     Bands("BANDS_AFTER", "Bands of the later image", _BANDS_HELP, of="AFTER"),
@@ -41,19 +50,21 @@ READING = (
         "NODATA",
         "Extra nodata value",
         "A value to leave out of both images, beside the nodata of their files and layers. With "
-        "one given, zeros are not examined for fill.",
+        "one given, no other fill is sought.",
         low=-1e39,
     ),
     Flag(
         "DETECT_FILL",
-        "Take an unflagged fill of zeros as nodata",
-        "Recognises black borders and blanked clouds. Switch it off if zeros are real data.",
+        "Take unflagged fill as nodata",
+        "Recognises black or white collars, blanked clouds, scan gaps and values such as -9999. "
+        "Switch it off if it takes real ground.",
         True,
     ),
     Flag(
         "ALIGN",
-        "Correct a shift between the images",
-        "The shift is always measured, and corrected if most of the scene agrees on it.",
+        "Line the images up",
+        "An offset, a rotation and a smooth warp are always measured, and corrected as far as tie "
+        "points support them.",
         True,
     ),
     Flag(
@@ -69,6 +80,63 @@ READING = (
         "Points or polygons, from dark to bright, to match the brightness on. Empty: found "
         "automatically.",
     ),
+    *(
+        Layer(
+            f"QUALITY_{image.name}",
+            f"Quality layer of the {image.label.lower()}",
+            "Its SCL, QA_PIXEL, QA60, Fmask, UDM2 or cloud probability. Empty: the product's own.",
+        )
+        for image in (BEFORE, AFTER)
+    ),
+    Choice(
+        "QUALITY_KIND",
+        "Kind of quality layer",
+        "How to read the quality layers, or MASK if there are none. The log says what automatic "
+        "chose.",
+        "automatic",
+        options={
+            "automatic": "Automatic",
+            "plain": "Plain mask: 0 is usable",
+            "scl": "Sentinel-2 SCL",
+            "qa_pixel": "Landsat Collection 2 QA_PIXEL",
+            "pixel_qa": "Landsat Collection 1 pixel_qa",
+            "qa60": "Sentinel-2 QA60",
+            "classi": "Sentinel-2 MSK_CLASSI",
+            "fmask": "Fmask classes",
+            "hls": "HLS Fmask bits",
+            "udm2": "Planet UDM2",
+            "probability": "Cloud probability",
+        },
+        optional=True,
+    ),
+    Flag(
+        "OWN_QUALITY",
+        "Use a product's own cloud layer",
+        "Also a quality band inside a stack. Switch it off if that layer hides clear ground.",
+        True,
+        optional=True,
+    ),
+    Flag(
+        "CLOUDS",
+        "Find clouds and their shadows",
+        "From the pair itself, for a date without a quality layer. Switch it off if it takes "
+        "bright ground for cloud.",
+        True,
+        optional=True,
+    ),
+    Flag(
+        "EVEN_OUT",
+        "Even out a mosaic's seams and haze",
+        "Only where the ground kept its pattern. Switch it off if such a step is real change.",
+        True,
+        optional=True,
+    ),
+)
+UNUSABLE = RasterOutput(
+    "OUTPUT_UNUSABLE",
+    "Ground left out",
+    "0 usable, 1 no data or fill, 2 under MASK, 3 cloud, 4 cloud shadow, 5 on a mosaic's seam.",
+    style=styles.unusable,
 )
 _ROLE_HELP = "Tells vegetation from other ground. Empty: taken from the bands' descriptions."
 ROLES = (
@@ -113,6 +181,10 @@ SCENE_NUMBERS = {
     "SHIFT_X": "Measured shift of the later image (columns)",
     "SHIFT_Y": "Measured shift of the later image (rows)",
     "CORRELATION": "Correlation between the dates, in the best band",
+    "ROTATION": "Measured rotation of the later image (degrees clockwise)",
+    "SHIFT_LEFT": "Displacement left after lining up (pixels)",
+    "UNUSABLE_PERCENT": "Share of the overlap left out (%)",
+    "CLOUD_PERCENT": "Share of the overlap under cloud or its shadow (%)",
 }
 
 
@@ -138,6 +210,12 @@ def imagery_of(call: Call) -> Imagery:
         call["INVARIANT"],
         {role: numbers[0] for role, numbers in roles.items() if numbers},
         call.get("IMAGE_KIND", "optical"),
+        call["QUALITY_BEFORE"],
+        call["QUALITY_AFTER"],
+        call["QUALITY_KIND"],
+        call["OWN_QUALITY"],
+        call["CLOUDS"],
+        call["EVEN_OUT"],
     )
 
 

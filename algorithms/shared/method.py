@@ -23,6 +23,7 @@ from .imagery import (
     MASK,
     READING,
     SCENE_NUMBERS,
+    UNUSABLE,
     check_imagery,
     compute_of,
     imagery_of,
@@ -99,6 +100,7 @@ _MORE_OUTPUTS = (
         "Delete or draw some, then run 'Apply a review and total it'.",
         style=styles.outlines,
     ),
+    UNUSABLE,
 )
 
 

@@ -47,6 +47,11 @@ class Imagery:
         check_choice("IMAGE_KIND", self.kind, KINDS)
         check_choice("QUALITY_KIND", self.quality_kind, ("automatic", *CODINGS))
 
+    @property
+    def files(self) -> list[RasterFile]:
+        given = *self.before, *self.after, self.mask, self.quality_before, self.quality_after
+        return [file for file in given if isinstance(file, RasterFile)]
+
     @classmethod
     def of(cls, before: str | os.PathLike[str], after: str | os.PathLike[str]) -> Imagery:
         return cls((RasterFile(os.fspath(before)),), (RasterFile(os.fspath(after)),))

@@ -32,8 +32,8 @@ def cloud_map(reader: Reader, overview: Overview, feedback: Feedback) -> Coarse 
             found[shadow & (found == 0)], found[cloud] = reasons.SHADOW, reasons.CLOUD
             feedback.warn(
                 f"Clouds were found in {name}: {np.mean(cloud & open_):.1%} of the scene, and "
-                f"{np.mean(shadow & open_):.1%} in their shadow, is left out. OUTPUT_UNUSABLE shows "
-                "where. If that is bright ground, switch off CLOUDS."
+                f"{np.mean(shadow & open_):.1%} in their shadow, is left out. OUTPUT_UNUSABLE "
+                "shows where. If that is bright ground, switch off CLOUDS."
             )
     return Coarse(found, overview.factor) if found.any() else None
 
@@ -66,6 +66,6 @@ def nothing_left_error(reader: Reader, codes: np.ndarray) -> ObjectChangeError:
             )
     return ObjectChangeError(
         f"No pixel is valid in every chosen band of the images: {_shares(codes)}. Check their "
-        "nodata values, NODATA and EXTENT. If MASK or a quality layer is misread, set QUALITY_KIND; "
-        "for the images' own clouds, see OWN_QUALITY and CLOUDS."
+        "nodata values, NODATA and EXTENT. If MASK or a quality layer is misread, set "
+        "QUALITY_KIND; for the images' own clouds, see OWN_QUALITY and CLOUDS."
     )

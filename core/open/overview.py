@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,6 +48,14 @@ class Overview:
         for _ in workers.tracked(fill, small.tiles(max(_READ_SIDE // factor, 1))):
             continue
         return cls(np.split(stack, len(reader.images)), reasons, factor)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.reasons.shape
+
+    def without(self, reasons: np.ndarray) -> Overview:
+        """With these further reasons, where there is none yet."""
+        return replace(self, reasons=np.where(self.reasons > 0, self.reasons, reasons))
 
     @property
     def usable(self) -> list[np.ndarray]:

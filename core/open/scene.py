@@ -21,13 +21,17 @@ from .loading import load
 from .overview import Overview
 from .reader import Reader
 from .survey import Survey
+from .unusable.reasons import SEAM
 
 _PIXELS_FOR_STATISTICS = 50_000
 
 
 @dataclass(frozen=True)
 class Scene:
-    """`windows` are the survey's tiles; `files` are those that the images are read from."""
+    """`windows` are the survey's tiles; `files` are those that the images are read from.
+
+    `left_out` is a coarse map of the whole grid, with the codes of `unusable.reasons`.
+    """
 
     reader: Reader
     radiometry: Radiometry
@@ -36,6 +40,7 @@ class Scene:
     areas: PixelAreas
     values: dict[str, float]
     files: list[str]
+    left_out: np.ndarray
 
     @property
     def bands(self) -> Bands:
@@ -78,7 +83,8 @@ def open_scene(imagery: Imagery, workers: Workers, feedback: Feedback) -> Scene:
             windows = [replace(tile, bands=radiometry.bands) for tile in windows]
             values["CORRELATION"] = correlation(pixels, feedback)
     areas = PixelAreas.of(reader.grid)
-    return Scene(reader, radiometry, windows, survey.lattice_step, areas, values, reader.files)
+    step, files = survey.lattice_step, reader.files
+    return Scene(reader, radiometry, windows, step, areas, values, files, overview.reasons)
 
 
 def _survey(reader: Reader, overview: Overview, workers: Workers) -> Survey:
@@ -95,10 +101,10 @@ def _cleared(
     if imagery.kind in ("radar", "unlike"):
         return reader, overview
     if imagery.clouds and (clouds := workers.call(partial(cloud_map, reader, overview, feedback))):
-        reader = replace(reader, clouds=clouds)
-        reasons = np.where(overview.reasons > 0, overview.reasons, clouds.values)
-        overview = replace(overview, reasons=reasons)
+        reader, overview = replace(reader, clouds=clouds), overview.without(clouds.values)
     wanted = imagery.even_out and imagery.normalise and imagery.invariant is None
     if wanted and (evening := workers.call(partial(find_evening, overview, feedback))):
         reader = replace(reader, evening=evening)
+        on_a_seam = evening.scaled(1 / overview.factor).on_a_seam(Window(0, 0, *overview.shape))
+        overview = overview.without(on_a_seam * np.uint8(SEAM))
     return reader, overview

@@ -22,6 +22,7 @@ from ..write.parcel_map import ParcelMap
 from ..write.rasters import Painters, valid_area, with_areas, write_rasters
 from ..write.report.detection import Report, Settings
 from ..write.staged import staged
+from ..write.unusable import write_unusable
 
 _MOST_OF_THE_SCENE = 50  # percent
 
@@ -49,6 +50,7 @@ def run_detection(
             totals = found.write_layers(staging)
         with feedback.stage(0.96, 0.99, "rasters"):
             write_rasters(session, population, decision, found.painter, staging)
+            write_unusable(session, staging)
             tables = _write_tables(session, population, decision, found.painter, staging)
         area = valid_area(session, population)
         values = {
@@ -115,5 +117,5 @@ def _announce(values: Mapping[str, float], unit: str, feedback: Feedback) -> Non
     if percent > _MOST_OF_THE_SCENE:
         feedback.warn(
             f"Most of the scene ({percent:.0f}%) is flagged as change. Unless it really changed, "
-            "check the bands, clouds (MASK), alignment and the method's threshold or VARIANT."
+            "check the bands, clouds, alignment and the method's threshold or VARIANT."
         )

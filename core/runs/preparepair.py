@@ -16,6 +16,7 @@ from ..open.scene import Scene
 from ..open.session import open_session
 from ..result import Result
 from ..write.staged import staged
+from ..write.unusable import write_unusable
 
 _OUTPUTS = ("OUTPUT_BEFORE", "OUTPUT_AFTER")
 
@@ -43,6 +44,7 @@ def run_prepare(
                 valid += int(np.sum(~np.isnan(dates[0][0]))) if dates else 0
                 for write, date in zip(writers, dates):
                     write(window, date)
+            write_unusable(session, staging)
     values = {"VALID_PERCENT": 100 * valid / grid.window.pixels, **scene.values}
     return Result(staging.published(), values, feedback.warnings)
 

@@ -25,6 +25,7 @@ from ..open.session import Session, open_session
 from ..result import Result
 from ..write.regions import Regions, object_pieces
 from ..write.staged import staged
+from ..write.unusable import write_unusable
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,7 @@ def run_segment(
                     for level in range(len(job.method.levels))
                 ]
                 parents = _write_labels(session, tables, levels, staging)
+                write_unusable(session, staging)
             with feedback.stage(0.8, 1, "polygons"):
                 if "OUTPUT" in staging:
                     _write_polygons(session, levels[0], parents, staging)

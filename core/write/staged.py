@@ -7,7 +7,6 @@ from collections.abc import Iterable, Mapping
 from ..feedback import Feedback
 from ..io.destination import Destination
 from ..io.publish.staging import Staging
-from ..io.raster.source import RasterFile
 from ..io.raster.writer import check_raster_format
 from ..io.vector.formats import check_layer_format
 from ..open.imagery import Imagery
@@ -23,6 +22,7 @@ RASTERS = frozenset(
         "OUTPUT_BEFORE",
         "OUTPUT_AFTER",
         "OUTPUT_REFERENCE",
+        "OUTPUT_UNUSABLE",
     }
 )
 PAGES = frozenset({"OUTPUT_REPORT", "OUTPUT_PLOT"})
@@ -32,8 +32,7 @@ def staged(
     outputs: Mapping[str, str], imagery: Imagery | None, inputs: Iterable[str], feedback: Feedback
 ) -> Staging:
     """Outputs are vector layers, unless their name is among RASTERS or PAGES."""
-    files = [*imagery.before, *imagery.after, imagery.mask] if imagery else []
-    read = [file.path for file in files if isinstance(file, RasterFile)]
+    read = [file.path for file in imagery.files] if imagery else []
     staging = Staging(dict(outputs), [*read, *inputs], feedback)
     for name, text in outputs.items():
         if text and name in RASTERS:

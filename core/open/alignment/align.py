@@ -90,7 +90,8 @@ def _from_ties(
     if fit.beats_a_shift():
         displacement, misses = fit.displacement, fit.misses
     else:
-        displacement = Displacement.shift(*Shift(*fit.shift.nodes.ravel(), sound=True).correction)
+        rows, cols = fit.shift.nodes.ravel()
+        displacement = Displacement.shift(*Shift(rows, cols, sound=True).correction)
         misses = fit.ties.misses(displacement)
     return Alignment(displacement, _middle(displacement, whole), fit.ties, float(np.median(misses)))
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +25,7 @@ class Line(NamedTuple):
     def flipped(self) -> Line:
         return Line(-self.down, -self.right, -self.distance)
 
-    def scaled(self, factor: int) -> Line:
+    def scaled(self, factor: float) -> Line:
         return self._replace(distance=self.distance * factor)
 
 
@@ -55,7 +55,7 @@ class Seam:
 
 @dataclass(frozen=True, eq=False)
 class Haze:
-    """Its (m, n) `depths` over a grid of `shape` add (bands,) `offsets` and change the `contrast`."""
+    """(m, n) `depths` over a grid of `shape` add (bands,) `offsets` and change the `contrast`."""
 
     depths: np.ndarray
     shape: tuple[int, int]
@@ -81,6 +81,21 @@ class Evening:
         for seam in self.seams:
             after = seam.undone(after, window)
         return after if self.haze is None else self.haze.undone(after, window)
+
+    def scaled(self, factor: float) -> Evening:
+        """On a grid with `factor` times as many pixels a side."""
+        seams = tuple(
+            replace(
+                own, line=own.line.scaled(factor), sheet=tuple(s.scaled(factor) for s in own.sheet)
+            )
+            for own in self.seams
+        )
+        haze = self.haze
+        if haze is not None:
+            haze = replace(
+                haze, shape=(round(haze.shape[0] * factor), round(haze.shape[1] * factor))
+            )
+        return Evening(seams, haze, self.doubt * factor)
 
     def on_a_seam(self, window: Window) -> np.ndarray:
         near = np.zeros(window.shape, bool)

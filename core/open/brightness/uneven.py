@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from ...feedback import Feedback
 from ..overview import Overview
 from .anchors import Anchors
@@ -11,9 +9,11 @@ from .evening import Evening
 from .haze import find_haze
 from .seams import find_seams
 
+_DOUBT = 0.75  # pixels of the overview
+
 
 def find_evening(overview: Overview, feedback: Feedback) -> Evening | None:
-    (before, after), factor = overview.usable, overview.factor
+    before, after = overview.usable
     anchors = Anchors.of(before, after)
     if anchors is None:
         return None
@@ -27,10 +27,4 @@ def find_evening(overview: Overview, feedback: Feedback) -> Evening | None:
         f"The brightness varies over ground that kept its pattern, as with {' and '.join(found)}; "
         "this is evened out. If it is real change, switch off EVEN_OUT."
     )
-    seams = [
-        replace(own, line=own.line.scaled(factor), sheet=tuple(s.scaled(factor) for s in own.sheet))
-        for own in seams
-    ]
-    if haze is not None:
-        haze = replace(haze, shape=(haze.shape[0] * factor, haze.shape[1] * factor))
-    return Evening(tuple(seams), haze, 0.75 * factor)
+    return Evening(tuple(seams), haze, _DOUBT).scaled(overview.factor)

@@ -60,7 +60,7 @@ def _traced(source: Source, value: float, noise: float) -> Collar | None:
     whole = source.grid.window
     side = max(4, int(np.ceil((whole.pixels / _MOST_CELLS) ** 0.5)))
     cells = Window(0, 0, -(-whole.height // side), -(-whole.width // side))
-    # Sums in each cell: solid fill, all fill, noisy fill, and each ring's pixels and distance from the value.
+    # Sums by cell: solid, all and noisy fill; each ring's pixels and distance from the value.
     sums = np.zeros((3 + 2 * len(_RINGS), *cells.shape), np.float32)
     for part in cells.tiles(max(512 // side, 1)):
         checkpoint()

@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,7 @@ def _bits(**by_reason: int) -> Callable[[np.ndarray], dict[int, np.ndarray]]:
     return lambda codes: {_REASONS[key]: codes[0] & own > 0 for key, own in by_reason.items()}
 
 
-def _udm2(codes: np.ndarray) -> dict[int, np.ndarray]:
+def _udm2(codes: np.ndarray) -> dict[int, Any]:
     _clear, _snow, shadow, _light_haze, heavy_haze, cloud, _confidence, flags = codes
     return {NO_DATA: flags & 1 > 0, CLOUD: cloud + heavy_haze > 0, SHADOW: shadow > 0}
 

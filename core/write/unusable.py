@@ -1,0 +1,25 @@
+"""The raster that says why ground was left out."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..grid import Window
+from ..io.publish.staging import Staging
+from ..io.raster.writer import RasterLayout, raster_writer
+from ..open.session import Session
+from ..open.unusable.reasons import NAMES
+
+
+def write_unusable(session: Session, staging: Staging) -> None:
+    if "OUTPUT_UNUSABLE" not in staging:
+        return
+    reader, layout = session.scene.reader, RasterLayout(["reason"], "uint8", None, NAMES)
+
+    def reasons(window: Window) -> np.ndarray:
+        return reader.reasons(window, reader.dates(window))
+
+    windows = reader.grid.window.tiles(session.tile_side())
+    with raster_writer(staging["OUTPUT_UNUSABLE"].path, reader.grid, layout) as write:
+        for window, codes in zip(windows, session.workers.map(reasons, windows)):
+            write(window, codes)
