@@ -41,6 +41,14 @@ class Algorithm(Base):
         Number("SIZE", "Size (pixels)", "Width and height.", 512, False, 128, 4096, whole=True),
         Number("SEED", "Seed", "Another seed gives another town.", 0, False, whole=True),
         Flag("LOAD", "Add the two images to the project", "In the desktop only.", True, False),
+        *(
+            Flag(name, label, f"The later image {effect}.", False, optional=True)
+            for name, label, effect in (
+                ("CLOUDY", "With clouds", "gets clouds over a tenth of it, and their shadows"),
+                ("COLLARED", "With a collar", "gets a black collar that is not flagged as nodata"),
+                ("WARPED", "Out of place", "is shifted, turned and bent"),
+            )
+        ),
         FolderOutput(
             "OUTPUT", "Folder", "Files of the same names in it are replaced.", advanced=False
         ),
@@ -56,9 +64,11 @@ class Algorithm(Base):
 
     def execute(self, call: Call) -> Result:
         from ..core.runs.sampledata import run_sampledata
+        from ..core.town.flaws import Flaws
 
         paths = {name: str(Path(call["OUTPUT"], file)) for name, (file, _) in _FILES.items()}
-        result = run_sampledata(call["SIZE"], call["SEED"], paths, call.feedback)
+        flaws = Flaws(call["CLOUDY"], call["COLLARED"], call["WARPED"])
+        result = run_sampledata(call["SIZE"], call["SEED"], paths, call.feedback, flaws)
         project = call.context.project()
         for name in ("OUTPUT_BEFORE", "OUTPUT_AFTER") if call["LOAD"] and project else ():
             call.add_layer(

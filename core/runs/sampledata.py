@@ -18,6 +18,7 @@ from ..io.raster.writer import RasterLayout, raster_writer
 from ..io.vector.writer import write_features
 from ..objects.outline import points_at
 from ..result import Result
+from ..town.flaws import Flaws
 from ..town.town import CLASS_NAMES, MAX_SIZE, MIN_SIZE, PIXEL_SIZE, make_town
 from ..write.staged import staged
 
@@ -25,7 +26,9 @@ from ..write.staged import staged
 _CRS, _WEST, _NORTH = "EPSG:32626", 500_000.0, 5_000_000.0
 
 
-def run_sampledata(size: int, seed: int, outputs: Mapping[str, str], feedback: Feedback) -> Result:
+def run_sampledata(
+    size: int, seed: int, outputs: Mapping[str, str], feedback: Feedback, flaws: Flaws | None = None
+) -> Result:
     check_range("SIZE", size, MIN_SIZE, MAX_SIZE)
     grid = Grid(size, size, (_WEST, PIXEL_SIZE, 0.0, _NORTH, 0.0, -PIXEL_SIZE), earthly(_CRS))
     with (
@@ -33,12 +36,13 @@ def run_sampledata(size: int, seed: int, outputs: Mapping[str, str], feedback: F
         closing(Workers(Compute(), feedback)) as workers,
     ):
         town = workers.call(lambda: make_town(size, seed))
+        after = workers.call(lambda: (flaws or Flaws())(town.after, seed))
         image = RasterLayout(["blue", "green", "red", "NIR"], "uint16", None)
         names = [CLASS_NAMES.get(code, "") for code in range(max(CLASS_NAMES) + 1)]
         classes = RasterLayout(["class"], "uint8", 255, names)
         rasters = {
             "OUTPUT_BEFORE": (town.before, image),
-            "OUTPUT_AFTER": (town.after, image),
+            "OUTPUT_AFTER": (after, image),
             "OUTPUT_REFERENCE": (town.reference, RasterLayout(["changed"], "uint8", 255)),
             "OUTPUT_CLASSES_BEFORE": (town.classes_before, classes),
             "OUTPUT_CLASSES_AFTER": (town.classes_after, classes),
