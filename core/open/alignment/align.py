@@ -144,6 +144,6 @@ def report_alignment(alignment: Alignment, corrected: bool, feedback: Feedback) 
         feedback.warn(f"{measured}, and ALIGN is off: expect false change along edges.")
     if alignment.left > _STILL_OFF:
         feedback.warn(
-            f"The dates still differ in position by about {alignment.left:.1f} pixels, in no smooth "
-            "way: expect false change along edges. Orthorectify them, or use coarser pixels."
+            f"The dates still differ in position by about {alignment.left:.1f} pixels, in no "
+            "smooth way: expect false change along edges. Orthorectify them, or coarsen them."
         )

@@ -49,7 +49,7 @@ def measure_ties(greys: np.ndarray, places: np.ndarray, applied: Displacement) -
 def peaks(
     before: np.ndarray, after: np.ndarray, taper: bool = True
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`phase_correlation` for (n, rows, columns) at once, to a tenth of a pixel: (n, 2) and (n,)."""
+    """`phase_correlation` of (n, rows, columns), to a tenth of a pixel: (n, 2) and (n,)."""
     checkpoint()
     shape = before.shape[1:]
     window = np.outer(*map(np.hanning, shape)).astype(np.float32) if taper else np.float32(1)

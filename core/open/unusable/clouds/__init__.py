@@ -1,5 +1,1 @@
-"""Finds clouds and their shadows in a pair of images that has no quality layer."""
-
-from .finder import CLEAR, CLOUD, SHADOW, find_clouds
-
-__all__ = ["CLEAR", "CLOUD", "SHADOW", "find_clouds"]
+"""Finding clouds and their shadows in a pair that has no quality layer."""

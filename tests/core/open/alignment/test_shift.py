@@ -5,10 +5,10 @@ import pytest
 from helpers import smooth_ground
 from scipy import ndimage
 
+from objectchange.core.open.alignment.displacement import resampled
 from objectchange.core.open.alignment.shift import (
     agreed_shift,
     phase_correlation,
-    resampled,
     window_shift,
 )
 
