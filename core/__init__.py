@@ -28,6 +28,10 @@ def detect(
     tile_size: int | None = None,
     threads: int | None = None,
     scheduler: str = "",
+    quality_before: _Path = "",
+    quality_after: _Path = "",
+    clouds: bool = True,
+    output_unusable: _Path = "",
 ) -> Result:
     """Write polygons of what changed between two rasters to `output`.
 
@@ -42,13 +46,19 @@ def detect(
     from .compute.settings import Compute
     from .decide.methods.detect import Detect
     from .feedback import Feedback
+    from .io.raster.source import RasterFile
     from .measure.job import Job
     from .open.imagery import Imagery
     from .runs.detection import run_detection
     from .write.report.detection import Settings
 
     imagery = replace(
-        Imagery.of(before, after), bands_before=tuple(bands_before), bands_after=tuple(bands_after)
+        Imagery.of(before, after),
+        bands_before=tuple(bands_before),
+        bands_after=tuple(bands_after),
+        quality_before=RasterFile(os.fspath(quality_before)) if quality_before else None,
+        quality_after=RasterFile(os.fspath(quality_after)) if quality_after else None,
+        clouds=clouds,
     )
     compute = Compute(tile_size, threads, scheduler)
     job = Job(imagery, Detect(sensitivity), min_area=min_area, compute=compute)
@@ -57,5 +67,6 @@ def detect(
         "OUTPUT_MASK": os.fspath(output_mask),
         "OUTPUT_SCORE": os.fspath(output_score),
         "OUTPUT_REPORT": os.fspath(output_report),
+        "OUTPUT_UNUSABLE": os.fspath(output_unusable),
     }
     return run_detection(job, outputs, Feedback(), settings=Settings(settings))

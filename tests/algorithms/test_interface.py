@@ -57,7 +57,8 @@ def test_every_algorithm_is_pinned(processing):
 def test_the_python_interface_is_pinned():
     assert " ".join(inspect.signature(core.detect).parameters) == (
         "before after output sensitivity min_area bands_before bands_after output_mask "
-        "output_score output_report tile_size threads scheduler"
+        "output_score output_report tile_size threads scheduler quality_before quality_after "
+        "clouds output_unusable"
     )
     assert list(core.Result.__annotations__) == ["outputs", "values", "warnings"]
 
