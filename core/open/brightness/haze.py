@@ -11,44 +11,45 @@ from .anchors import PATCH, Anchors
 from .evening import Haze
 
 _SMOOTHNESS = 0.1  # of the scene's side
+_FEWEST_ANCHORS = 150
 _LEAST_DEPTH = 0.5  # standard deviations of the image
-_ABOVE_THE_REST = 6.0  # times the anchors' scatter about it
-_MOST_CONTRAST = 0.5
+_ABOVE_THE_REST = (5.0, 9.0)  # times the anchors' scatter about it: for a veil, and for light
+_VEILING, _MOST_CONTRAST = 0.1, 0.6  # log gain from the clearest ground to the haziest
 
 
 def find_haze(before: np.ndarray, after: np.ndarray, anchors: Anchors) -> Haze | None:
     """From two of (bands, rows, columns)."""
     excess, alike = block_means(anchors.excess(before, after), PATCH), anchors.alike
+    if alike.sum() < _FEWEST_ANCHORS:
+        return None
     grey = excess.mean(axis=0)
-    depths = _smooth_surface(grey, alike)
-    low, high = np.quantile(depths[~np.isnan(grey)], [0.03, 0.97])
-    misses = (grey - depths)[alike]
-    if high - low < max(_LEAST_DEPTH, _ABOVE_THE_REST * robust_deviation(misses)):
-        return None
+    depths, known = _smooth_surface(grey, alike), ~np.isnan(grey)
+    misses, swell = (grey - depths)[alike], np.ptp(np.quantile(depths[known], [0.03, 0.97]))
     # A burn or a drought has an edge, which no smooth surface follows.
-    if np.quantile(np.abs(misses), 0.9) > (high - low) / 4:
+    if swell < max(_LEAST_DEPTH, 2.5 * np.quantile(np.abs(misses), 0.9)):
         return None
-    depths = (depths - np.median(depths[alike])) / (high - low)
-    ends = [
-        own & ~np.isnan(grey)
-        for own in (
-            depths < np.quantile(depths[alike], 0.15),
-            depths > np.quantile(depths[alike], 0.85),
-        )
-    ]
-    kept = [alike[end].mean() for end in ends]
+    depths = (depths - np.median(depths[alike])) / swell
+    # Ground that became brighter gains contrast, where a veil takes it away.
+    contrast = max(_slope(depths[alike], anchors.log_gain[alike]), -_MOST_CONTRAST)
+    needed = _ABOVE_THE_REST[contrast > _VEILING] * robust_deviation(misses)
+    if swell < needed or contrast > _MOST_CONTRAST:
+        return None
+    clearest, haziest = np.quantile(depths[alike], [0.15, 0.85])
+    kept = [alike[end & known].mean() for end in (depths < clearest, depths > haziest)]
     slopes = np.array([_slope(depths[alike], band[alike]) for band in excess])
-    if min(kept) < max(kept) / 2 or slopes.min() < -0.1 * slopes.max():
+    if min(kept) < max(kept) / 3 or slopes.min() < _least_slope(len(slopes)) * slopes.max():
         return None
-    contrast = float(
-        np.clip(_slope(depths[alike], anchors.log_gain[alike]), -_MOST_CONTRAST, _MOST_CONTRAST)
-    )
     usual = np.median(block_means(after, PATCH)[:, alike], axis=1)
     height, width = depths.shape
     edges = np.pad(depths.clip(-1.2, 1.2), 1, "edge")
     corners = (edges[1:, 1:] + edges[:-1, 1:] + edges[1:, :-1] + edges[:-1, :-1]) / 4
     offsets = slopes * anchors.units - contrast * usual
     return Haze(corners, (height * PATCH, width * PATCH), offsets, contrast)
+
+
+def _least_slope(bands: int) -> float:
+    """As a share of the steepest band's. Short-wave infrared passes through a haze."""
+    return 0.2 if bands <= 3 else -0.1
 
 
 def _smooth_surface(values: np.ndarray, known: np.ndarray) -> np.ndarray:
