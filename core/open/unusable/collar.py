@@ -12,8 +12,9 @@ from ...grid import Window
 from ...io.raster.source import Source
 from .coarse import Coarse
 
-# By value: the least share of the image's edge that a collar takes.
-_LEAST_EDGE = {0: 0.02, 255: 0.08, 254: 0.08}
+# Black and white, as JPEG may round them: the least share of the edge that such a collar takes.
+_LEAST_EDGE = {(0, 1, 2): 0.02, (255, 254, 253): 0.08}
+_LEAST_SHARE, _THIN_FRAME = 0.01, 0.2  # of the image, unless it takes that much of the edge
 _NOISE = 0.12  # what lossy compression leaves in a collar, as a share of the step to the data
 _JPEG_REACH = 12  # pixels
 _RINGS = (1, 2, 5)  # pixels outside the collar
@@ -47,11 +48,16 @@ def widened(mask: np.ndarray, pixels: int) -> np.ndarray:
 def find_collar(source: Source, stripes: np.ndarray) -> Collar | None:
     """Reads the whole source, but only if its `stripes` show a collar's value along the edge."""
     edge = np.hstack([stripes[:, 0], stripes[:, -1], stripes[:, :, 0], stripes[:, :, -1]])
-    for value, least in _LEAST_EDGE.items():
-        if (edge == value).all(axis=0).mean() > least:
-            distance = _distance(stripes, value)
-            data = distance[distance > _NOISE * np.nanmean(distance)]
-            if len(data) and (found := _traced(source, value, _NOISE * float(np.median(data)))):
+    for values, least in _LEAST_EDGE.items():
+        shares = {own: (edge == own).all(axis=0).mean() for own in values}
+        value = max(shares, key=shares.__getitem__)
+        if shares[value] <= least:
+            continue
+        distance = _distance(stripes, value)
+        data = distance[distance > _NOISE * np.nanmean(distance)]
+        for noise in (0, _NOISE * float(np.median(data))) if len(data) else ():
+            found = _traced(source, value, noise)
+            if found and (found.share > _LEAST_SHARE or shares[value] > _THIN_FRAME):
                 return found
     return None
 
@@ -93,7 +99,7 @@ def _traced(source: Source, value: float, noise: float) -> Collar | None:
 def _layers(distance: np.ndarray, noise: float) -> np.ndarray:
     flat = distance <= noise / 8
     solid = ndimage.minimum_filter(flat | np.isnan(distance), 3) & flat
-    near = (distance <= noise) & widened(solid, _JPEG_REACH)
+    near = (distance <= noise) & widened(solid, _JPEG_REACH if noise else 1)
     fill = ndimage.minimum_filter(widened(near, 1), 3)  # with the odd pixel that rings louder
     layers = [solid, fill, near & (distance > 0)]
     steps = ndimage.distance_transform_cdt(~fill)

@@ -80,7 +80,7 @@ def with_fill(source: Source, feedback: Feedback) -> Source:
             say(f"the value {value:g}", found.mean())
     zero = (stripes == 0).all(axis=0)
     if _far_from_zero(stripes.max(axis=0)) and not (source.dtype.itemsize == 1 and _specks(zero)):
-        gaps = len(stripes) > 1 and (stripes == 0).any(axis=(1, 2)).all()
+        gaps = len(stripes) > 1 and bool((stripes == 0).any(axis=(1, 2)).all())
         fills.append(InAllBands(0, _RAGGED_PIXELS * gaps))
         if gaps:
             far = tuple(band for band, own in enumerate(stripes) if _far_from_zero(own))
@@ -91,7 +91,7 @@ def with_fill(source: Source, feedback: Feedback) -> Source:
     collar = find_collar(replace(source, fills=tuple(fills)), stripes)
     if collar is not None:
         fills.append(collar)
-        say(f"a {'white' if collar.value else 'black'} collar", collar.share)
+        say(f"a {'white' if collar.value > 127 else 'black'} collar", collar.share)
     return replace(source, fills=tuple(fills))
 
 

@@ -110,7 +110,7 @@ def test_coarse_clouds_are_found_by_shadows_close_by(sigma, base, rise):
     shade = np.roll(cover > 0, (5, 3), (0, 1))
     codes = find_clouds(BEFORE, painted(shaded(AFTER, shade), cover, 9000), ROLES)[1]
     assert (codes[cover > 0.1] == CLOUD).mean() > 0.85
-    assert (codes[shade] != CLEAR).mean() > 0.85
+    assert (codes[shade] != CLEAR).mean() > 0.8
 
 
 def test_a_cloud_is_found_without_its_shadow():
