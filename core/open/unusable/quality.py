@@ -152,8 +152,15 @@ def _recognised(source: Source, values: np.ndarray, is_mask: bool) -> str:
     relatives = {"qa_pixel": ["qa_pixel", "pixel_qa"], "fmask": ["fmask", "hls"]}
     guesses = [kind for own in named for kind in relatives.get(own, [own])]
     # An unnamed MASK with zeros works as a plain one, and keeps that meaning.
-    if not is_mask or np.mean(values == 0) < _RARE_ZEROS:
-        guesses += ["qa60", "qa_pixel"] + ["pixel_qa"] * (most > 64 and len(distinct) < 30)
-        guesses += ["fmask"] * (4 in distinct and not np.mean(values == 0) < _RARE_ZEROS)
-        guesses += ["scl"] * (most >= 4 or highest > 4) + ["probability"] * (len(distinct) > 12)
+    rare_zeros = not len(values) or np.mean(values == 0) < _RARE_ZEROS
+    if rare_zeros or not is_mask:
+        likely = {
+            "qa60": True,
+            "qa_pixel": True,
+            "pixel_qa": most > 64 and len(distinct) < 30,
+            "fmask": 4 in distinct and not rare_zeros,
+            "scl": most >= 4 or highest > 4,
+            "probability": len(distinct) > 12,
+        }
+        guesses += [kind for kind, holds in likely.items() if holds]
     return next((kind for kind in guesses if fits.get(kind)), "plain")
