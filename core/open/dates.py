@@ -31,7 +31,8 @@ def open_dates(imagery: Imagery, feedback: Feedback) -> list[Product]:
         if not pairs:
             return _as_grey(products, bands, feedback)
         bands = [tuple(pair[date] for pair in pairs) for date in (0, 1)]
-        if any(used != product.bands for used, product in zip(bands, products)):
+        fewer = any(len(pairs) < len(own.bands) and not own.title for own in products)
+        if fewer or any(first.number != second.number for first, second in pairs):
             numbered = ", ".join(f"{first.number} with {second.number}" for first, second in pairs)
             feedback.info(f"Bands of BEFORE paired with bands of AFTER: {numbered}.")
         _warn_of_unlike_bands(pairs, feedback)

@@ -135,7 +135,7 @@ def report_alignment(alignment: Alignment, corrected: bool, feedback: Feedback) 
             f" in the middle, up to {spread:.1f} pixels otherwise elsewhere, and turned by "
             f"{displacement.rotation:+.2f}°"
         )
-    measured += f" ({len(ties)} tie points in {ties.tried} windows)"
+    measured += f" (tie points: {len(ties)} of {ties.tried})"
     if not displacement.nodes.any():
         feedback.info(f"{measured}: too little, or too uncertain, to correct.")
     elif corrected:

@@ -137,6 +137,21 @@ def test_an_unreachable_scheduler(town, tmp_path, monkeypatch, address):
     assert not list(tmp_path.iterdir())
 
 
+def test_clouds_collars_and_warps_are_the_same_on_a_cluster(town, tmp_path, nodes):
+    from helpers import run, write_raster
+
+    from objectchange.core.town.flaws import Flaws
+
+    after = write_raster(tmp_path / "after.tif", Flaws(True, True, True)(town.arrays.after, 0))
+    nodes.workers(1)
+    local, remote = (
+        run(town.before, after, tmp_path, compute=Compute(128, scheduler=address)).mask
+        for address in ("", nodes.address)
+    )
+    assert (local == 255).mean() > 0.25
+    assert (remote == local).all()
+
+
 def test_relative_paths_reach_a_worker_in_another_folder(town, tmp_path, nodes, monkeypatch):
     from helpers import run, write_raster
 

@@ -1,0 +1,114 @@
+"""Whole runs on a town that is cloudy, collared, out of place or unevenly lit."""
+
+import numpy as np
+import pytest
+from helpers import BAND_NAMES, agreement, read_raster, run, write_raster
+from scipy import ndimage
+
+from objectchange.core.compute.settings import Compute
+from objectchange.core.town.flaws import Flaws
+from objectchange.core.town.weather import CLOUD, SHADOW, with_clouds
+
+ROWS, COLS = np.indices((256, 256))
+
+
+def run_on(town, folder, after, swapped=False, **settings):
+    dates = [town.before, write_raster(folder / "after.tif", after, names=BAND_NAMES)]
+    return run(*(dates[::-1] if swapped else dates), folder, **settings)
+
+
+def assert_as_good(result, town, least_kept=0.8):
+    kept = result.mask <= 1
+    assert kept.mean() > least_kept
+    clean = np.where(kept, town.clean.mask, 255)
+    assert agreement(result.mask, town.truth) > agreement(clean, town.truth) - 0.08
+
+
+def test_a_clean_pair_is_left_alone(town):
+    values = town.clean.values
+    assert (values["UNUSABLE_PERCENT"], values["ROTATION"], town.clean.warnings) == (0, 0, [])
+
+
+@pytest.mark.parametrize("swapped", [False, True])
+def test_clouds_are_left_out_with_a_warning(town, tmp_path, swapped):
+    cloudy, truth = with_clouds(town.arrays.after, np.random.default_rng(0))
+    result = run_on(town, tmp_path, cloudy, swapped, outputs={"OUTPUT_UNUSABLE": "why.tif"})
+    assert (result.mask[truth == CLOUD] == 255).mean() > 0.9
+    assert (result.mask[truth == SHADOW] == 1).mean() < 0.15
+    assert (result.mask[truth == 0] <= 1).mean() > 0.8
+    assert f"Clouds were found in {'BEFORE' if swapped else 'AFTER'}" in result.warnings[0]
+    reasons = read_raster(result.outputs["OUTPUT_UNUSABLE"])
+    np.testing.assert_array_equal(reasons > 0, result.mask == 255)
+    assert result.values["CLOUD_PERCENT"] == pytest.approx(100 * np.mean(reasons > 2), abs=0.5)
+
+
+def test_the_search_for_clouds_can_be_switched_off(town, tmp_path):
+    cloudy = Flaws(cloudy=True)(town.arrays.after, 0)
+    assert (run_on(town, tmp_path, cloudy, imagery={"clouds": False}).mask <= 1).all()
+
+
+def test_all_flaws_at_once_in_any_tiling(town, tmp_path):
+    after = Flaws(True, True, True)(town.arrays.after, 0)
+    whole = run_on(town, tmp_path, after)
+    assert (whole.mask <= 1).mean() > 0.6
+    assert agreement(whole.mask, town.truth) > 0.6
+    tiled = run_on(town, tmp_path, after, compute=Compute(tile_size=100))
+    np.testing.assert_array_equal(tiled.mask == 255, whole.mask == 255)
+    assert agreement(tiled.mask, whole.mask) > 0.9
+
+
+def moved(image, places):
+    return np.array([ndimage.map_coordinates(band, places, "f4", cval=np.nan) for band in image])
+
+
+def test_an_offset_of_a_quarter_of_the_scene(town, tmp_path):
+    result = run_on(town, tmp_path, moved(town.arrays.after, [ROWS + 20, COLS - 62]))
+    shift = [result.values[name] - town.clean.values[name] for name in ("SHIFT_X", "SHIFT_Y")]
+    assert shift == pytest.approx([62, -20], abs=0.3)
+    assert_as_good(result, town, 0.65)
+
+
+@pytest.mark.parametrize("degrees", [-1.5, 8])
+def test_a_rotation(town, tmp_path, degrees):
+    turned = ndimage.rotate(town.arrays.after, -degrees, (1, 2), False, "f4", cval=np.nan)
+    result = run_on(town, tmp_path, turned)
+    assert result.values["ROTATION"] == pytest.approx(degrees, abs=0.15)
+    assert_as_good(result, town)
+
+
+def test_a_smooth_warp(town, tmp_path):
+    after = moved(town.arrays.after, [ROWS + 3 * np.sin(COLS / 50), COLS + 3 * np.cos(ROWS / 60)])
+    result = run_on(town, tmp_path, after)
+    assert result.values["SHIFT_LEFT"] < 0.5
+    assert_as_good(result, town)
+    unaligned = run_on(town, tmp_path, after, imagery={"align": False})
+    assert "ALIGN is off" in unaligned.warnings[0]
+    assert agreement(unaligned.mask, town.truth) < agreement(result.mask, town.truth)
+
+
+def test_dates_that_do_not_line_up_are_warned_of(town, tmp_path):
+    result = run_on(town, tmp_path, town.arrays.after[:, ::-1])
+    assert any("line up" in own or "differ in position" in own for own in result.warnings)
+
+
+@pytest.mark.parametrize("sheet", [COLS > 140, ROWS + 0.5 * COLS < 150], ids=["upright", "slant"])
+def test_a_seam_is_no_change(town, tmp_path, sheet):
+    after = np.where(sheet, town.arrays.after * 1.25 + 300, town.arrays.after).astype("f4")
+    result = run_on(town, tmp_path, after)
+    assert "1 seam of a mosaic" in result.warnings[0]
+    assert_as_good(result, town, 0.97)
+    assert not run_on(town, tmp_path, after, imagery={"even_out": False}).values["UNUSABLE_PERCENT"]
+
+
+def test_a_haze_is_no_change(town, tmp_path):
+    veil = 0.35 * COLS / 256
+    result = run_on(town, tmp_path, (town.arrays.after * (1 - veil) + 5000 * veil).astype("f4"))
+    assert "a haze" in result.warnings[0]
+    assert_as_good(result, town, 0.99)
+
+
+def test_a_flood_with_a_straight_shore_is_change(town, tmp_path):
+    water = np.random.default_rng(0).normal([[[600]], [[500]], [[350]], [[150]]], 20, (4, 256, 256))
+    result = run_on(town, tmp_path, np.where(COLS > 170, water, town.arrays.after).astype("f4"))
+    assert not any("evened" in own for own in result.warnings)
+    assert (result.mask[:, 175:] == 1).mean() > 0.85
