@@ -1,0 +1,116 @@
+"""Areas and accuracies from a stratified random sample, with 95% intervals.
+
+Olofsson et al. (2014), Remote Sensing of Environment 148, equations 1 to 11. They are written as
+ratios of totals, which gives the same figures and also holds where strata are not map classes.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+Z = 1.96
+_RISK = 0.05
+_Terms = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+class Interval(NamedTuple):
+    """`error` is the standard error. `widened` says that it alone would claim too much."""
+
+    value: float
+    low: float
+    high: float
+    error: float
+    widened: bool = False
+
+    def times(self, factor: float) -> Interval:
+        value, low, high, error = (factor * own for own in self[:4])
+        return Interval(value, low, high, error, self.widened)
+
+
+UNDEFINED = Interval(math.nan, math.nan, math.nan, math.nan)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """`strata` has each point's index into `areas`, and every stratum has a point.
+
+    The methods take one boolean for each point: `true` is the label, `mapped` the map's verdict.
+    """
+
+    areas: np.ndarray
+    strata: np.ndarray
+
+    @property
+    def counts(self) -> np.ndarray:
+        return np.bincount(self.strata, minlength=len(self.areas))
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.strata, values, len(self.areas))
+
+    def means(self, values: np.ndarray) -> np.ndarray:
+        return self.sums(values) / self.counts
+
+    def share(self, true: np.ndarray) -> Interval:
+        return self._ratio(true, lambda own: (own, np.ones_like(own)))
+
+    def area(self, true: np.ndarray) -> Interval:
+        return self.share(true).times(float(self.areas.sum()))
+
+    def users_accuracy(self, mapped: np.ndarray, true: np.ndarray) -> Interval:
+        return self._ratio(true, lambda own: (own & mapped, mapped), mapped)
+
+    def producers_accuracy(self, mapped: np.ndarray, true: np.ndarray) -> Interval:
+        return self._ratio(true, lambda own: (own & mapped, own))
+
+    def _ratio(
+        self, true: np.ndarray, terms: _Terms, telling: np.ndarray | None = None
+    ) -> Interval:
+        """The total of one of `terms` over that of the other, which contains it.
+
+        Only the labels of the `telling` points bear on it.
+        """
+        top, bottom = terms(true)
+        parts = self.areas * np.array([self.means(top), self.means(bottom)])
+        above, below = parts.sum(axis=1)
+        if not below:
+            return UNDEFINED
+        value, counts = float(above / below), self.counts
+        residuals = top - value * bottom
+        spread = self.means((residuals - self.means(residuals)[self.strata]) ** 2)
+        error = float(np.sqrt(np.sum(self.areas**2 * spread / np.maximum(counts - 1, 1))) / below)
+        # A stratum whose labels all agree adds no variance, yet n points can miss this share of
+        # it. The interval must reach the figure that any one such stratum would then give.
+        telling = np.ones_like(true) if telling is None else telling
+        seen, found = (self.sums(own) for own in (telling, telling & true))
+        unseen = (1 - _RISK ** (1 / np.maximum(seen, 1))) * ((found == 0) | (found == seen))
+        moved = unseen * (self.areas * np.array([self.means(own) for own in terms(~true)]) - parts)
+        others = (above + moved[0]) / (below + moved[1])
+        low, high = max(value - Z * error, 0.0), min(value + Z * error, 1.0)
+        ends = min(low, float(others.min())), max(high, float(others.max()))
+        return Interval(value, *ends, error, ends != (low, high))
+
+
+def margin_of(areas: np.ndarray, shares: np.ndarray, counts: np.ndarray) -> float:
+    """Half the interval's width, as an area, where a class has these `shares` of the strata."""
+    return Z * float(np.sqrt(np.sum(areas**2 * shares * (1 - shares) / counts)))
+
+
+def allocated(count: int, weights: np.ndarray, least: int, most: np.ndarray) -> np.ndarray:
+    """Whole numbers in proportion to `weights`, within their bounds, that sum to `count`.
+
+    They sum to less if `most` does.
+    """
+    low, high = 0.0, count / weights.min()
+    for _ in range(200):
+        middle = (low + high) / 2
+        fits = np.clip(middle * weights, least, None).clip(None, most).sum() <= count
+        low, high = (middle, high) if fits else (low, middle)
+    exact = np.clip(low * weights, least, None).clip(None, most)
+    whole = exact.astype(np.int64)
+    whole[np.argsort(whole - exact, kind="stable")[: round(exact.sum()) - whole.sum()]] += 1
+    return whole
