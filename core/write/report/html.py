@@ -3,28 +3,55 @@
 from __future__ import annotations
 
 import base64
+import re
 from collections.abc import Iterable, Sequence
 from html import escape
+from typing import NamedTuple
 
 from ...fields import Features
+from ..units import figure as in_digits
 
 _STYLE = """
-body { font: 15px/1.45 sans-serif; color: #222; background: #fff; max-width: 1150px;
-       margin: 2em auto; padding: 0 1em }
-h2 { border-bottom: 1px solid #ccc; margin-top: 1.6em }
-table { border-collapse: collapse }
-th, td { text-align: left; vertical-align: top; padding: 3px 18px 3px 0 }
-td { overflow-wrap: anywhere }
-.number { white-space: nowrap }
+body { font: 15px/1.45 sans-serif; color: #222; background: #fff; max-width: 1000px;
+       margin: 2em auto; padding: 0 1em; overflow-wrap: break-word;
+       -webkit-print-color-adjust: exact; print-color-adjust: exact }
+h1 { font-size: 1.7em; margin-bottom: .4em }
+h2 { font-size: 1.25em; border-bottom: 1px solid #ccc; margin: 1.5em 0 .5em; break-after: avoid }
+table { border-collapse: collapse; margin-bottom: .6em }
+th, td { text-align: left; vertical-align: top; padding: 3px 20px 3px 0 }
+th { vertical-align: bottom; border-bottom: 1px solid #888 }
+td { border-bottom: 1px solid #e6e6e6 }
+.number { text-align: right }
+td.number { white-space: nowrap }
+small, figcaption, .note { color: #555; font-size: .87em }
+small { display: block }
 figure { margin: 0 }
-figcaption { color: #555; font-size: 13px }
-.grid { display: grid; grid-template-columns: repeat(auto-fit, minmax(320px, 1fr)); gap: 14px }
+figure, tr, li, pre, .whole { break-inside: avoid }
+.grid { font-size: 0; margin-right: -12px }
+.grid figure { display: inline-block; vertical-align: top; font-size: 15px;
+               width: calc(33.3% - 12px); margin: 0 12px 12px 0 }
 .pictures { display: flex; gap: 3px }
 .pictures img { flex: 1; min-width: 0; width: 100%; align-self: start }
-pre { background: #f4f4f4; padding: 10px; white-space: pre-wrap; overflow-wrap: anywhere }
+.legend span { display: inline-block; margin-right: 1.2em }
+.legend i { display: inline-block; width: .9em; height: .9em; margin-right: .35em;
+            border: 1px solid #666; vertical-align: -.1em }
+pre { background: #f4f4f4; padding: 10px; white-space: pre-wrap; font-size: .85em }
 svg { max-width: 100% }
+.headline { font-size: 1.2em }
 .warning { color: #a33c00 }
+@page { margin: 16mm }
+@media print { body { font-size: 9.5pt; margin: 0; padding: 0; max-width: none }
+               .grid { margin-right: 0 } .grid figure { font-size: 9pt } }
 """
+_LONG_WORD = 28
+_SHORT_SECTION = 14  # rows, which stay on one page with their heading
+
+
+class Figure(NamedTuple):
+    """A number that is already text, with a smaller line `below` it."""
+
+    text: str
+    below: str = ""
 
 
 def page(title: str, markup: Iterable[str]) -> str:
@@ -38,13 +65,31 @@ def page(title: str, markup: Iterable[str]) -> str:
 
 def section(heading: str, markup: str) -> str:
     """Nothing, if there is nothing to show."""
-    return f"<h2>{escape(heading)}</h2>\n{markup}" if markup else ""
+    short = len(re.findall("<(?:tr|li|img)", markup)) <= _SHORT_SECTION
+    opening = '<section class="whole">' if short else "<section>"
+    return f"{opening}<h2>{escape(heading)}</h2>\n{markup}</section>" if markup else ""
+
+
+def warnings(items: Iterable[str]) -> str:
+    return section("Warnings", bullets(items, "warning"))
+
+
+def paragraph(text: str, style: str = "") -> str:
+    return f'<p class="{escape(style)}">{escape(text)}</p>' if text else ""
 
 
 def table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> str:
-    lines = [_row("th", header)] if header else []
-    lines += [_row("td", row) for row in rows]
-    return f"<table>{''.join(lines)}</table>" if lines else ""
+    """Nothing without rows. A header repeats on each printed page."""
+    rows = list(rows)
+    if not rows:
+        return ""
+    titles = (
+        f"<th{_style(any(_is_number(row[col]) for row in rows))}>{escape(title)}</th>"
+        for col, title in enumerate(header)
+    )
+    head = f"<thead><tr>{''.join(titles)}</tr></thead>" if header else ""
+    body = "".join(f"<tr>{''.join(map(_cell, row))}</tr>\n" for row in rows)
+    return f"<table>{head}{body}</table>"
 
 
 def listing(layer: Features) -> str:
@@ -52,18 +97,35 @@ def listing(layer: Features) -> str:
     return section(layer.name, table(layer.rows, [f.alias or f.name for f in layer.fields]))
 
 
-def _row(tag: str, cells: Sequence[object]) -> str:
-    return f"<tr>{''.join(_cell(tag, cell) for cell in cells)}</tr>\n"
+def _is_number(value: object) -> bool:
+    return isinstance(value, (int, float, Figure))
 
 
-def _cell(tag: str, value: object) -> str:
-    style = ' class="number"' if isinstance(value, (int, float)) else ""
-    return f"<{tag}{style}>{escape(shown(value))}</{tag}>"
+def _style(number: bool) -> str:
+    return ' class="number"' if number else ""
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, Figure):
+        markup = escape(value.text) + f"<small>{escape(value.below)}</small>" * bool(value.below)
+    else:
+        markup = "".join(map(_breakable, re.split(r"(\s+)", shown(value))))
+    return f"<td{_style(_is_number(value))}>{markup}</td>"
+
+
+def _breakable(word: str) -> str:
+    """A path may break after its separators. Only a name too long for any column breaks within."""
+    if len(word) <= _LONG_WORD:
+        return escape(word)
+    parts = re.findall(rf"[^/\\_|,&]{{1,{2 * _LONG_WORD}}}[/\\_|,&]?|.", word)
+    return "<wbr>".join(map(escape, parts))
 
 
 def shown(value: object) -> str:
+    if isinstance(value, float) and abs(value) < 1000 and value == value:
+        return f"{value:.4g}"
     if isinstance(value, (int, float)):
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+        return in_digits(value)
     return "" if value is None else str(value)
 
 
@@ -76,10 +138,23 @@ def code(text: str) -> str:
     return f"<pre>{escape(text)}</pre>" if text else ""
 
 
+def picture_source(png: bytes) -> str:
+    return f"data:image/png;base64,{base64.b64encode(png).decode()}"
+
+
 def figure(pngs: Sequence[bytes], caption: str) -> str:
-    text, sources = escape(caption), (base64.b64encode(png).decode() for png in pngs)
-    images = "".join(f'<img alt="{text}" src="data:image/png;base64,{data}">' for data in sources)
+    text = escape(caption)
+    images = "".join(f'<img alt="{text}" src="{picture_source(png)}">' for png in pngs)
     return f'<figure><div class="pictures">{images}</div><figcaption>{text}</figcaption></figure>'
+
+
+def legend(entries: Iterable[tuple[str, Sequence[int]]]) -> str:
+    """Names, each with its red, green and blue."""
+    markup = "".join(
+        f'<span><i style="background:#{bytes(colour).hex()}"></i>{escape(name)}</span>'
+        for name, colour in entries
+    )
+    return f'<p class="legend">{markup}</p>' if markup else ""
 
 
 def grid(markup: Sequence[str]) -> str:
