@@ -28,7 +28,13 @@ POLYGON_ID = Field("poly_id", "Polygon", "integer")
 REVIEW = Field("review", "Review", "text")
 CHANGED = Field("changed", "Changed", "integer")
 STATUS = Field("status", "How it was measured", "text")
+#: A layer with this field is an accuracy sample.
+STRATUM = Field("stratum", "Stratum", "text")
+MAP_CLASS = Field("map_class", "Mapped class", "text")
+TRUE_CLASS = Field("true_class", "True class", "text")
 ACCEPTED, REJECTED = "accepted", "rejected"
+#: Classes of a map of change. ARROW joins the two classes of a pair.
+NO_CHANGE, OTHER_CHANGE, ARROW = "unchanged", "other change", " → "
 
 
 def in_unit(fields: Sequence[Field], unit: str) -> list[Field]:

@@ -12,7 +12,7 @@ import numpy as np
 from ..answers import UNKNOWN, as_text, changed_flags
 from ..errors import ObjectChangeError
 from ..feedback import Feedback
-from ..fields import AREA, CHANGED, REVIEW, SCORE, Features, Field
+from ..fields import AREA, CHANGED, REVIEW, SCORE, STRATUM, Features, Field
 from ..grid import Grid
 from ..io.vector.geometry import geometries_in
 from ..io.vector.reader import located
@@ -63,6 +63,12 @@ def _labelled(layer: Features, names: Sequence[str], grid: Grid, feedback: Feedb
         raise _Unlabelled(
             f"The field {origins[0]} of {layer.name} is empty throughout. Label some features, or "
             "choose another field."
+        )
+    if layer.find(STRATUM.name) is not None:
+        feedback.warn(
+            f"{layer.name} has a field {STRATUM.name}, so it looks like an accuracy sample. A map "
+            "that learns from these points seems better on them than it is, which biases the "
+            "estimate of area. Use other examples, or draw a new sample with another SEED."
         )
     moved = geometries_in(layer.subset(labelled), grid.crs)
     shapes = [shape and bytes(shape.ExportToWkb()) for shape, _ in moved]

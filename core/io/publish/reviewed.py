@@ -6,7 +6,7 @@ from pathlib import Path
 
 from osgeo import gdal, ogr
 
-from ...fields import AREA, CHANGED, POLYGON_ID, REVIEW, STATUS
+from ...fields import AREA, CHANGED, POLYGON_ID, REVIEW, STATUS, TRUE_CLASS
 from ..calls import given, quietly
 from ..destination import Destination
 
@@ -35,12 +35,12 @@ def _work(path: Path) -> set[object]:
 
 
 def _edits(layer: ogr.Layer) -> set[object]:
-    review, changed, number, status, area = (
-        layer.GetLayerDefn().GetFieldIndex(name)
-        for name in (REVIEW.name, CHANGED.name, POLYGON_ID.name, STATUS.name, AREA.name)
+    review, changed, number, status, area, true_class = (
+        layer.GetLayerDefn().GetFieldIndex(field.name)
+        for field in (REVIEW, CHANGED, POLYGON_ID, STATUS, AREA, TRUE_CLASS)
     )
     # Beside an area, `changed` is a method's verdict; on a suggested place, it is the user's.
-    marks = [field for field in (review, changed if area < 0 else -1) if field >= 0]
+    marks = [field for field in (review, changed if area < 0 else -1, true_class) if field >= 0]
     edits: set[object] = set()
     numbers = {0}
     for feature in layer if marks else ():
