@@ -24,7 +24,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor
 
-from ...core.fields import CHANGED, REJECTED
+from ...core.fields import ARROW, CHANGED, MAP_CLASS, OTHER_CHANGE, REJECTED, STRATUM, TRUE_CLASS
 from .compat import FILL_STYLE, STROKE_STYLE, is_null, tr
 
 _DIRECTIONS = {
@@ -97,6 +97,26 @@ def suggestions(layer: QgsVectorLayer) -> None:
     look = {"color": "0,0,0,0", "outline_color": "#ff00e1", "outline_width": "0.7", "size": "4.5"}
     layer.setRenderer(QgsSingleSymbolRenderer(QgsMarkerSymbol.createSimple(look)))
     offer(layer, CHANGED.name, {tr("Wanted change"): 1, tr("Not wanted"): 0})
+
+
+def sample(layer: QgsVectorLayer) -> None:
+    """All points alike, and the fields from `stratum` on hidden: they tell the map's verdict."""
+    look = {"color": "0,0,0,0", "outline_color": "#00e5ff", "outline_width": "0.5", "size": "3.5"}
+    layer.setRenderer(QgsSingleSymbolRenderer(QgsMarkerSymbol.createSimple(look)))
+    offer(layer, CHANGED.name, {tr("Changed"): 1, tr("Unchanged"): 0})
+    fields, table = layer.fields(), layer.attributeTableConfig()
+    names = {str(name) for name in layer.uniqueValues(fields.lookupField(MAP_CLASS.name))}
+    ends = {end for name in names if ARROW in name for end in name.split(ARROW)}
+    names |= {f"{a}{ARROW}{b}" for a in ends for b in ends if a != b}
+    offer(layer, TRUE_CLASS.name, {name: name for name in sorted({*names, OTHER_CHANGE})})
+    hidden = fields.names()[fields.lookupField(STRATUM.name) :]
+    for name in hidden:
+        layer.setEditorWidgetSetup(fields.lookupField(name), QgsEditorWidgetSetup("Hidden", {}))
+    table.update(fields)
+    for index, column in enumerate(table.columns()):
+        table.setColumnHidden(index, column.hidden or column.name in hidden)
+    layer.setAttributeTableConfig(table)
+    layer.setDisplayExpression("point_id")
 
 
 def mask(layer: QgsRasterLayer) -> None:
