@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +16,14 @@ from objectchange.core.decide.methods.detect import Detect
 from objectchange.core.feedback import Feedback
 from objectchange.core.fields import Features, Field
 from objectchange.core.io.crs import earthly
+from objectchange.core.io.destination import Destination
+from objectchange.core.io.raster.source import RasterFile
 from objectchange.core.io.vector.reader import read_features
+from objectchange.core.io.vector.writer import write_features
 from objectchange.core.measure.job import Job
 from objectchange.core.open.imagery import Imagery
 from objectchange.core.runs.detection import run_detection
+from objectchange.core.runs.drawsample import Draw, run_drawsample
 from objectchange.core.runs.sampledata import run_sampledata
 from objectchange.core.stats.accuracy import error_matrix, kappa
 from objectchange.core.town.town import make_town
@@ -48,6 +53,16 @@ class TownFiles:
             "example_fields": ("before", "after"),
         }
         self.clean = self.run(folder / "clean")
+
+    @cached_property
+    def labelled_sample(self):
+        """The file of an accuracy sample of the clean result."""
+        mask = self.clean.outputs["OUTPUT_MASK"]
+        drawn, path = (str(Path(mask).with_name(own)) for own in ("drawn.gpkg", "labelled.gpkg"))
+        run_drawsample(Draw(RasterFile(mask)), {"OUTPUT": drawn}, Feedback())
+        sample = labelled(read_features("SAMPLES", drawn), changed=self.truth == 1)
+        write_features(Destination.parse(path), sample, "point", Feedback())
+        return path
 
     def run(self, folder, method=None, **settings):
         return run(self.before, self.after, folder, method, **settings)
@@ -130,6 +145,22 @@ def layer_of(shapes, name="layer", crs=UTM, **columns):
     rows = [[own[index] for own in columns.values()] for index in range(len(shapes))]
     wkbs = [geometry and bytes(geometry.ExportToIsoWkb()) for geometry in geometries]
     return Features(name, fields, rows, wkbs, earthly(crs))
+
+
+def pixels_of(points, transform=TRANSFORM):
+    """The rows and columns under a layer's points."""
+    xs, ys = np.array([ogr.CreateGeometryFromWkb(wkb).GetPoint_2D() for wkb in points.geometries]).T
+    west, width, _, north, _, height = transform
+    return ((ys - north) // height).astype(int), ((xs - west) // width).astype(int)
+
+
+def labelled(points, **rasters):
+    """With each named field set from the array under its points."""
+    rows = [list(row) for row in points.rows]
+    for name, raster in rasters.items():
+        for row, value in zip(rows, raster[pixels_of(points)].tolist()):
+            row[points.find(name)] = int(value) if isinstance(value, bool) else value
+    return replace(points, rows=rows)
 
 
 def agreement(first, second):

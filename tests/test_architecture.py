@@ -69,4 +69,4 @@ provider.refreshAlgorithms()
 print(len(provider.algorithms()), flush=True)
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert done.stdout.strip() == "15", done.stderr
+    assert done.stdout.strip() == "17", done.stderr

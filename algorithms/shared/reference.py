@@ -1,9 +1,9 @@
-"""The parameters that give the truth to score against."""
+"""The parameters of scoring against the truth."""
 
 from __future__ import annotations
 
 from ..framework.layers import Layer
-from ..framework.parameters import FieldOf
+from ..framework.parameters import FieldOf, Number
 from ..host.compat import TABLE
 
 REFERENCE = (
@@ -22,4 +22,14 @@ REFERENCE = (
         "polygons are change and all else is not.",
         advanced=False,
     ),
+)
+PRECISION = Number(
+    "PRECISION",
+    "Wanted precision (± % of the area)",
+    "The log suggests the number of points that gives this margin.",
+    20.0,
+    advanced=False,
+    low=0.1,
+    high=100,
+    decimals=1,
 )

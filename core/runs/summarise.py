@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..answers import UNKNOWN, as_text, changed_flags
+from ..answers import UNKNOWN, as_text
 from ..compute.settings import Compute
 from ..compute.workers import Workers
 from ..errors import ObjectChangeError
@@ -21,6 +21,7 @@ from ..io.vector.overlap import Polygons
 from ..io.vector.writer import write_features
 from ..result import Result
 from ..write.staged import staged
+from .truth import flags_of
 
 _TOTAL_FIELDS = [
     Field("zone", "Zone", "text"),
@@ -80,7 +81,7 @@ def run_summarise(
 def _applied(review: Review, grid: Grid, feedback: Feedback) -> tuple[Features, list[int], str]:
     """Every polygon with its final mark and area, those that stay, and their geometry type."""
     layer = review.polygons
-    marks, proposed = _flags(layer, REVIEW, UNKNOWN), _flags(layer, CHANGED, 1) == 1
+    marks, proposed = flags_of(layer, REVIEW, UNKNOWN), flags_of(layer, CHANGED, 1) == 1
     shapes = Polygons(layer, grid)
     if (shapes.areas == 0).any():
         feedback.warn(f"{np.sum(shapes.areas == 0)} features of INPUT have no area; left out.")
@@ -109,13 +110,6 @@ def _applied(review: Review, grid: Grid, feedback: Feedback) -> tuple[Features, 
     return replace(layer, fields=fields, rows=rows, geometries=geometries), kept, kind
 
 
-def _flags(layer: Features, field: Field, default: int) -> np.ndarray:
-    if layer.find(field.name) is None:
-        return np.full(len(layer.rows), default, np.int8)
-    flags = changed_flags(layer.column(field.name), f"{layer.name} (field {field.name})")
-    return np.where(flags == UNKNOWN, default, flags)
-
-
 def _apply_rectangles(
     review: Review, grid: Grid, shapes: Polygons, marks: np.ndarray, proposed: np.ndarray
 ) -> list[bytes | None]:
@@ -125,7 +119,7 @@ def _apply_rectangles(
     mostly within it and have none; if there are no such, it is new change itself.
     """
     rectangles = review.rectangles or review.polygons
-    boxes, own_marks = Polygons(rectangles, grid), _flags(rectangles, REVIEW, UNKNOWN)
+    boxes, own_marks = Polygons(rectangles, grid), flags_of(rectangles, REVIEW, UNKNOWN)
     ids, box_ids = (
         [""] * len(layer.rows)
         if layer.find(POLYGON_ID.name) is None

@@ -11,7 +11,7 @@ from ..answers import MAX_CLASSES, UNKNOWN, as_text, changed_flags
 from ..compute.workers import Workers
 from ..errors import ObjectChangeError
 from ..feedback import Feedback
-from ..fields import CHANGED, Features
+from ..fields import ARROW, CHANGED, OTHER_CHANGE, Features, Field
 from ..grid import Grid, Window
 from ..io.raster.overlay import overlay
 from ..io.raster.source import RasterFile, category_names
@@ -38,13 +38,14 @@ class Maps:
     ) -> CodeMap:
         """0 unchanged and 1 changed. Ground outside a `complete` vector layer is unchanged."""
         if isinstance(layer, RasterFile):
-            return self._change_raster(name, overlay(name, layer, self.grid, self.like))
+            raster = overlay(name, layer, self.grid, self.like)
+            return self.change_raster(name, raster, self.values(name, raster))
         layer = located(layer)
         labelled = bool(field) or layer.find(CHANGED.name) is not None
         flags = np.ones(len(layer.rows), np.int8)
         if labelled:
             flags = changed_flags(layer.column(field or CHANGED.name), name)
-        shapes = self._shapes(layer, may_be_empty=complete)
+        shapes = self.shapes(layer, may_be_empty=complete)
         if not complete and (flags == UNKNOWN).all():
             raise ObjectChangeError(
                 f"The field {field or CHANGED.name} of {name} is empty throughout. Label some "
@@ -57,7 +58,7 @@ class Maps:
                     "REFERENCE_FIELD."
                 )
             self.feedback.info(f"{name} has no label field: all ground outside it is unchanged.")
-        return _burnt(shapes, flags, UNKNOWN if labelled and not complete else 0, complete)
+        return burnt(shapes, flags, UNKNOWN if labelled and not complete else 0, complete)
 
     def classes(
         self, name: str, layer: RasterFile | Features, field: str = ""
@@ -69,15 +70,14 @@ class Maps:
             names = sorted(set(texts) - {""})
             index = {text: position for position, text in enumerate(names)}
             codes = np.array([index.get(text, UNKNOWN) for text in texts], np.int32)
-            return names, _burnt(self._shapes(layer), codes, UNKNOWN)
+            return names, burnt(self.shapes(layer), codes, UNKNOWN)
         raster = overlay(name, layer, self.grid, self.like)
-        values = sorted(self._values(name, raster) - {0, 255})
+        values = sorted(self.values(name, raster) - {0, 255})
         known = category_names(raster.source)
         names = [known.get(int(value)) or as_text(value) for value in values]
-        return names, _looked_up(raster, dict(zip(values, range(len(values)))))
+        return names, looked_up(raster, dict(zip(values, range(len(values)))))
 
-    def _change_raster(self, name: str, raster: Placed) -> CodeMap:
-        values = self._values(name, raster)
+    def change_raster(self, name: str, raster: Placed, values: set[float]) -> CodeMap:
         if not values <= {0, 1, 255}:
             listed = ", ".join(f"{value:g}" for value in sorted(values)[:8])
             raise ObjectChangeError(
@@ -89,10 +89,10 @@ class Maps:
                 f"{name} holds only 0 and 255, so 255 is taken as changed. If it means unlabelled, "
                 "set it as the layer's nodata value."
             )
-            return _looked_up(raster, {0: 0, 255: 1})
-        return _looked_up(raster, {0: 0, 1: 1})
+            return looked_up(raster, {0: 0, 255: 1})
+        return looked_up(raster, {0: 0, 1: 1})
 
-    def _values(self, name: str, raster: Placed) -> set[float]:
+    def values(self, name: str, raster: Placed) -> set[float]:
         def distinct(window: Window) -> list[float]:
             values = raster.read(window)[0]
             return np.unique(values[~np.isnan(values)])[: MAX_CLASSES + 3].tolist()
@@ -105,7 +105,7 @@ class Maps:
             )
         return found
 
-    def _shapes(self, layer: Features, may_be_empty: bool = False) -> Shapes:
+    def shapes(self, layer: Features, may_be_empty: bool = False) -> Shapes:
         if not layer.rows and not may_be_empty:
             raise ObjectChangeError(f"{layer.name} has no features. Add or select some.")
         shapes = self.workers.call(lambda: Shapes.of(layer, self.grid))
@@ -119,7 +119,23 @@ class Maps:
         return shapes
 
 
-def _looked_up(raster: Placed, codes: dict[float, int]) -> CodeMap:
+def flags_of(layer: Features, field: Field, default: int) -> np.ndarray:
+    """1 or 0 for each feature, and `default` where the field is empty or missing."""
+    if layer.find(field.name) is None:
+        return np.full(len(layer.rows), default, np.int8)
+    flags = changed_flags(layer.column(field.name), f"{layer.name} (field {field.name})")
+    return np.where(flags == UNKNOWN, default, flags)
+
+
+def class_pairs(layer: Features) -> list[str] | None:
+    """Each polygon's classes at both dates, if the layer has those."""
+    if layer.find("from_class") is None or layer.find("to_class") is None:
+        return None
+    dates = (map(as_text, layer.column(name)) for name in ("from_class", "to_class"))
+    return [f"{a}{ARROW}{b}" if a and b and a != b else OTHER_CHANGE for a, b in zip(*dates)]
+
+
+def looked_up(raster: Placed, codes: dict[float, int]) -> CodeMap:
     def read(window: Window) -> np.ndarray:
         values = raster.read(window)[0]
         result = np.full(window.shape, UNKNOWN, np.int32)
@@ -130,7 +146,7 @@ def _looked_up(raster: Placed, codes: dict[float, int]) -> CodeMap:
     return read
 
 
-def _burnt(shapes: Shapes, codes: np.ndarray, outside: int, exact: bool = False) -> CodeMap:
+def burnt(shapes: Shapes, codes: np.ndarray, outside: int, exact: bool = False) -> CodeMap:
     """A polygon over no pixel centre stands for one pixel, unless the map is to be `exact`."""
     shapes = shapes.subset(np.argsort(codes[shapes.owners], kind="stable"))
 

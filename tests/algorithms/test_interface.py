@@ -31,6 +31,10 @@ def interface_of(name, processing, town):
         for side in ("CLASSES", "REFERENCE")
         for date in ("BEFORE", "AFTER")
     }
+    if name == "drawsample":
+        given["INPUT"] = town.classes_before
+    if name in ("estimatearea", "summarise"):
+        given["SAMPLES"] = town.labelled_sample
     given |= {own.name(): "TEMPORARY_OUTPUT" for own in algorithm.destinationParameterDefinitions()}
     results = processing.run(algorithm.id(), given)
     return {

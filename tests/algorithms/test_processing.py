@@ -67,7 +67,7 @@ def test_dialog_defaults_are_the_cores(name):
 
 def test_dialogs_are_short_and_explained():
     algorithms = QgsApplication.processingRegistry().providerById("objectchange").algorithms()
-    assert len(algorithms) == 15
+    assert len(algorithms) == 17
     for own in algorithms:
         inputs = [spec for spec in own.parameters if not spec.name.startswith("OUTPUT")]
         assert len([spec for spec in inputs if not spec.advanced]) <= 6, own.name()
@@ -199,7 +199,7 @@ def test_a_layer_goes_into_a_geopackage_beside_its_input(run, town, tmp_path):
 
 @pytest.mark.parametrize(
     "name",
-    [*METHODS.split(), "segment", "preparepair", "sweep", "accuracy", "summarise", "sampledata"],
+    f"{METHODS} segment preparepair sweep accuracy summarise drawsample sampledata".split(),
 )
 def test_every_algorithm_reports_progress_and_can_be_cancelled(run, town, tmp_path, name):
     feedback = QgsProcessingFeedback()

@@ -123,7 +123,7 @@ def test_from_the_zip_to_styled_polygons_in_a_fresh_desktop(town, tmp_path):
         "review": "ValueMap",
         "totals": [town.clean.values["CHANGED_AREA"], "EPSG:32626", "PROJCS"],
         "again": True,
-        "dialogs": [15, 15],
+        "dialogs": [17, 17],
         "batch": ["batch0.gpkg", "batch1.gpkg"],
         "model": True,
     }

@@ -1,0 +1,120 @@
+"""The Processing algorithm objectchange:drawsample."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from ..core.result import Result
+from .framework.base import Base
+from .framework.call import Call
+from .framework.destinations import LayerOutput
+from .framework.layers import Layer
+from .framework.parameters import Number, Numbers
+from .host import styles
+from .host.compat import POINTS, POLYGONS
+from .shared.analysed import HOW_READ, imagery_if_given, images
+from .shared.reference import PRECISION
+
+if TYPE_CHECKING:
+    from ..core.runs.drawsample import Draw
+
+
+class Algorithm(Base):
+    title = "Draw an accuracy sample"
+    group_id = icon_name = "evaluate"
+    keywords = "sample,stratified,random,points,area,accuracy,olofsson,validation"
+    about = (
+        "Draws stratified random points on a change map, for you to label.",
+        "Mapped change, the ground near it and the rest are sampled apart, since omissions hide "
+        "near what was found. Each class of a class map is a stratum.",
+        "Set each point's 'changed' from the images alone, without looking at the map. Then run "
+        "'Estimate area and accuracy'. Never use these points as examples to learn from.",
+    )
+    parameters = (
+        Layer(
+            "INPUT",
+            "Change mask, class raster or polygons",
+            "The final map. Polygons count as reviewed, and need their images.",
+            advanced=False,
+            optional=False,
+            kinds=(POLYGONS,),
+        ),
+        *images("With polygons: tells which ground was analysed."),
+        Number(
+            "COUNT",
+            "Number of points",
+            "Four times as many halve the interval.",
+            300,
+            advanced=False,
+            low=2,
+            high=100_000,
+            whole=True,
+        ),
+        PRECISION,
+        Number(
+            "SEED",
+            "Seed",
+            "The same seed draws the same points from the same map.",
+            0,
+            advanced=False,
+            high=2**31 - 1,
+            whole=True,
+        ),
+        Layer(
+            "SCORE",
+            "Change strength",
+            "The method's raster of scores. Ground just under the threshold then joins the "
+            "stratum near change, which narrows the interval a little.",
+        ),
+        Layer(
+            "CLASSES_AFTER",
+            "Class map, later date",
+            "INPUT is then the class map of the earlier date, and the classes are from-to pairs.",
+        ),
+        Numbers(
+            "UNCHANGED",
+            "Values that mean no change",
+            "In a raster of change classes, such as those of stable forest and stable non-forest. "
+            "Empty: 0.",
+        ),
+        *HOW_READ,
+        LayerOutput(
+            "OUTPUT",
+            "Accuracy sample",
+            "Points in random order, with an empty 'changed'.",
+            True,
+            advanced=False,
+            optional=False,
+            style=styles.sample,
+            kind=POINTS,
+        ),
+    )
+    numbers = {
+        "POINT_COUNT": "Points drawn",
+        "STRATUM_COUNT": "Number of strata",
+        "EXPECTED_PRECISION": "Expected margin (% of the changed area)",
+        "SUGGESTED_COUNT": "Points for the wanted precision",
+    }
+
+    def check(self, call: Call) -> None:
+        _task(call)
+
+    def execute(self, call: Call) -> Result:
+        from ..core.runs.drawsample import run_drawsample
+
+        return run_drawsample(_task(call), call.outputs, call.feedback, call.inputs)
+
+
+def _task(call: Call) -> Draw:
+    from ..core.runs.drawsample import Draw
+
+    return Draw(
+        call["INPUT"],
+        call["COUNT"],
+        call["SEED"],
+        call["PRECISION"],
+        imagery_if_given(call),
+        call["SCORE"],
+        call["CLASSES_AFTER"],
+        call["UNCHANGED"],
+    )

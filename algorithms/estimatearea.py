@@ -1,0 +1,69 @@
+"""The Processing algorithm objectchange:estimatearea."""
+
+from __future__ import annotations
+
+from ..core.result import Result
+from .framework.base import Base
+from .framework.call import Call
+from .framework.destinations import LayerOutput, PageOutput
+from .framework.layers import Vector
+from .framework.parameters import Text
+from .host.compat import TABLE
+from .shared.reference import PRECISION
+
+_UNIT = "(m², or pixels without a CRS)"
+_ACCURACIES = {"USERS": "User's", "PRODUCERS": "Producer's", "OVERALL": "Overall"}
+_ENDS = {"ACCURACY": "", "LOW": ", lower end", "HIGH": ", upper end"}
+
+
+class Algorithm(Base):
+    title = "Estimate area and accuracy"
+    group_id = icon_name = "evaluate"
+    keywords = "area,estimate,unbiased,confidence,interval,hectares,olofsson,stratified,accuracy"
+    about = (
+        "Gives the unbiased changed area with its 95% interval, from a labelled accuracy sample.",
+        "A map's own total is off by its false alarms and omissions. The stratified estimate of "
+        "Olofsson et al. (2014) corrects it, and gives user's, producer's and overall accuracy.",
+        "Where the points have a 'true_class', each class is estimated too.",
+    )
+    parameters = (
+        Vector(
+            "SAMPLES",
+            "Labelled accuracy sample",
+            "From 'Draw an accuracy sample', with 'changed' set to 1 or 0.",
+            advanced=False,
+            optional=False,
+        ),
+        Text(
+            "CLASS",
+            "Class to report",
+            "What the numeric outputs describe, such as 'forest -> soil'. Empty: all change.",
+            "",
+            advanced=False,
+        ),
+        PRECISION,
+        LayerOutput(
+            "OUTPUT", "Estimated areas", "One row for each class.", True, False, kind=TABLE
+        ),
+        PageOutput("OUTPUT_REPORT", "Report", "The estimates and the sample as HTML.", True, False),
+    )
+    numbers = {
+        "AREA_M2": f"Estimated area {_UNIT}",
+        "AREA_LOW": "Lower end of its 95% interval",
+        "AREA_HIGH": "Upper end of its 95% interval",
+        "AREA_SE": "Standard error of the area",
+        "MAPPED_AREA": f"Area on the map {_UNIT}",
+        **{
+            f"{name}_{end}": f"{label} accuracy{words}"
+            for name, label in _ACCURACIES.items()
+            for end, words in _ENDS.items()
+        },
+        "LABELLED_COUNT": "Labelled points",
+        "SUGGESTED_COUNT": "Points for the wanted precision",
+    }
+
+    def execute(self, call: Call) -> Result:
+        from ..core.runs.estimatearea import run_estimatearea
+
+        settings = call.inputs, call["CLASS"], call["PRECISION"]
+        return run_estimatearea(call["SAMPLES"], call.outputs, call.feedback, *settings)

@@ -1,0 +1,39 @@
+"""The images of a finished result, for the algorithms that need to know the ground analysed."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from ...core.errors import ObjectChangeError
+from ..framework.call import Call
+from ..framework.parameters import Choice, Flag, Parameter
+from .imagery import AFTER, BANDS, BEFORE, MASK, READING, imagery_of
+
+if TYPE_CHECKING:
+    from ...core.open.imagery import Imagery
+
+
+def images(purpose: str, advanced: bool = False) -> tuple[Parameter, ...]:
+    about = f"{purpose} Set the advanced options as they were in the detection."
+    return tuple(
+        replace(image, help=about, optional=True, advanced=advanced) for image in (BEFORE, AFTER)
+    )
+
+
+#: All optional, as in any algorithm that may do without images.
+HOW_READ = tuple(
+    replace(spec, optional=True) if isinstance(spec, (Flag, Choice)) else spec
+    for spec in (replace(MASK, advanced=True), *BANDS, *READING)
+)
+
+
+def imagery_if_given(call: Call) -> Imagery | None:
+    if call["BEFORE"] and call["AFTER"]:
+        return imagery_of(call)
+    for name in ("BEFORE", "AFTER", "MASK", "EXTENT", "QUALITY_BEFORE", "QUALITY_AFTER"):
+        if call[name]:
+            raise ObjectChangeError(
+                f"{name} is of use only with both images. Give BEFORE and AFTER, or leave it empty."
+            )
+    return None

@@ -1,0 +1,176 @@
+"""Drawing a stratified random sample of a map."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from ..answers import UNKNOWN
+from ..compute.settings import Compute
+from ..compute.workers import Workers
+from ..errors import ObjectChangeError, check_range
+from ..feedback import Feedback
+from ..fields import TRUE_CLASS, Features, in_unit
+from ..grid import Window
+from ..io.raster.overlay import overlay
+from ..io.raster.source import RasterFile, open_source
+from ..io.vector.writer import write_features
+from ..objects.outline import points_at
+from ..open.imagery import Imagery
+from ..open.reader import Reader
+from ..open.session import open_session
+from ..result import Result
+from ..write.staged import staged
+from ..write.units import AreaUnit
+from .sampling import class_map
+from .sampling.layer import DESIGN, LABELS, UNITS
+from .sampling.plan import count_for, expected_precision, point_counts
+from .sampling.strata import NEAR, Ground, Layer, Strata
+from .truth import Maps
+
+_POINTS_A_CLASS = 25
+
+
+@dataclass(frozen=True)
+class Draw:
+    """`imagery` tells which ground was analysed. With `classes_after`, `map` is the earlier date's.
+
+    `unchanged` are the values of a class raster that are no change. `precision` is in percent.
+    """
+
+    map: RasterFile | Features
+    count: int = 300
+    seed: int = 0
+    precision: float = 20.0
+    imagery: Imagery | None = None
+    score: RasterFile | None = None
+    classes_after: RasterFile | None = None
+    unchanged: Sequence[float] = ()
+
+    def __post_init__(self) -> None:
+        check_range("PRECISION", self.precision, 0.1, 100)
+        if isinstance(self.map, Features) and self.imagery is None:
+            raise ObjectChangeError(
+                "Polygons do not say which ground was found unchanged. Give their images as BEFORE "
+                "and AFTER, or give the change mask as INPUT."
+            )
+        if isinstance(self.map, Features) and (self.classes_after or self.unchanged):
+            raise ObjectChangeError(
+                "CLASSES_AFTER and UNCHANGED go with a class raster as INPUT. Leave them empty."
+            )
+        if self.classes_after and self.unchanged:
+            raise ObjectChangeError(
+                "With CLASSES_AFTER, ground that keeps its class is unchanged. Empty UNCHANGED."
+            )
+
+
+def run_drawsample(
+    task: Draw, outputs: Mapping[str, str], feedback: Feedback, inputs: Iterable[str] = ()
+) -> Result:
+    with (
+        staged(outputs, task.imagery, inputs, feedback) as staging,
+        stratified(task, feedback) as strata,
+    ):
+        counts = point_counts(strata, task.count)
+        with feedback.stage(0.8, 0.95):
+            (layer,) = sample_layers(strata, counts, [task.seed])
+        write_features(staging["OUTPUT"], layer, "point", feedback)
+        values = _announce(task, strata, counts, feedback)
+    return Result(staging.published(), values, feedback.warnings)
+
+
+@contextmanager
+def stratified(task: Draw, feedback: Feedback) -> Iterator[Strata]:
+    with _opened(task, feedback) as (maps, usable):
+        if isinstance(task.map, Features):
+            classes = class_map.from_polygons(maps, task.map)
+        elif task.classes_after:
+            classes = class_map.from_dates(maps, task.map, task.classes_after)
+        else:
+            classes = class_map.from_raster(maps, task.map, task.unchanged)
+        ground = Ground(maps, classes, usable)
+        if task.score:
+            score = overlay("SCORE", task.score, maps.grid, maps.like)
+            ground = replace(ground, score=lambda window: score.read(window)[0])
+        with feedback.stage(0.1, 0.8):
+            strata = Strata.of(ground, max(task.count // _POINTS_A_CLASS, 2))
+        yield strata
+
+
+@contextmanager
+def _opened(task: Draw, feedback: Feedback) -> Iterator[tuple[Maps, Layer | None]]:
+    """On the images' grid with their usable ground, or else on the raster's own."""
+    if task.imagery is not None:
+        with open_session(task.imagery, Compute(), feedback) as session:
+            reader = session.scene.reader
+            yield Maps(reader.grid, reader.grid, session.workers, feedback), _usable(reader)
+    elif isinstance(task.map, RasterFile):
+        with closing(Workers(Compute(), feedback)) as workers:
+            grid = open_source("INPUT", task.map, categorical=True).grid
+            yield Maps(grid, grid, workers, feedback), None
+
+
+def _usable(reader: Reader) -> Layer:
+    """Kept as bits, so that the images are read once for the three passes."""
+
+    @cache
+    def packed(window: Window) -> np.ndarray:
+        return np.packbits(reader.reasons(window, reader.dates(window)) == 0)
+
+    return lambda window: np.unpackbits(packed(window), count=window.pixels).reshape(window.shape)
+
+
+def sample_layers(strata: Strata, counts: np.ndarray, seeds: Sequence[int]) -> Iterator[Features]:
+    """One sample for each seed, found in one pass over the map."""
+    grid, classes, rule = strata.ground.maps.grid, strata.ground.classes, strata.rule
+    chosen, places = map(np.concatenate, zip(*(strata.drawn(counts, seed) for seed in seeds)))
+    points = np.vstack([chosen, strata.locate(chosen, places)])
+    labels = [field for field in LABELS if field != TRUE_CLASS or classes.has_classes]
+    fields, blank = in_unit([*labels, *DESIGN], grid.area_unit), [None] * (len(labels) - 1)
+    unit = next(word for word, shown in UNITS.items() if shown == grid.area_unit)
+    verdicts = [None if change == UNKNOWN else change for change in rule.changes.tolist()]
+    by_stratum = list(zip(rule.names, strata.areas.tolist(), counts.tolist(), verdicts))
+    by_class = list(zip(classes.names, strata.class_areas.tolist()))
+    total = float(strata.areas.sum())
+    for own, rows, cols, codes in np.split(points, len(seeds), axis=1):
+        table = [
+            [number, *blank, *by_stratum[stratum], *by_class[code], total, unit]
+            for number, (stratum, code) in enumerate(zip(own.tolist(), codes.tolist()), 1)
+        ]
+        yield Features("Sample", fields, table, points_at(rows, cols, grid), grid.crs)
+
+
+def _announce(
+    task: Draw, strata: Strata, counts: np.ndarray, feedback: Feedback
+) -> dict[str, float]:
+    rule, areas, count = strata.rule, strata.areas, int(counts.sum())
+    unit = AreaUnit.fitting(areas[areas > 0].min(), strata.ground.maps.grid.area_unit)
+    for name, area, points in zip(rule.names, areas.tolist(), counts.tolist()):
+        if points:
+            feedback.info(f"Stratum '{name}': {unit.text(area)}, {points:,} points.")
+    if counts[-1]:
+        scored = f", or with a score above {rule.score:.3g}" if math.isfinite(rule.score) else ""
+        feedback.info(f"'{NEAR}' is unchanged ground within {rule.reach} pixels of change{scored}.")
+    if count < task.count:
+        feedback.warn(f"INPUT has only {count:,} pixels with data, so each is a point.")
+    precision = expected_precision(strata, counts)
+    suggested = count_for(task.precision, count, precision)
+    if math.isnan(precision):
+        feedback.warn("INPUT maps no change, so the sample can tell only how much was missed.")
+    else:
+        subject = "smallest class" if (rule.changes == UNKNOWN).any() else "changed area"
+        feedback.info(
+            f"On a map of typical accuracy, {count:,} points give the {subject} within about "
+            f"±{precision:.0f}%. For ±{task.precision:g}%, draw about {suggested:,}."
+        )
+    return {
+        "POINT_COUNT": count,
+        "STRATUM_COUNT": int(np.count_nonzero(counts)),
+        "EXPECTED_PRECISION": precision,
+        "SUGGESTED_COUNT": suggested,
+    }

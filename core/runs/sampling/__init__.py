@@ -1,0 +1,1 @@
+"""An accuracy sample: its map, strata and fields, and what its labels say."""

@@ -1,0 +1,251 @@
+"""Reading a labelled sample, and checking that it still is the one that was drawn."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...answers import UNKNOWN, as_text
+from ...errors import ObjectChangeError
+from ...feedback import Feedback
+from ...fields import (
+    ARROW,
+    CHANGED,
+    MAP_CLASS,
+    NO_CHANGE,
+    OTHER_CHANGE,
+    STRATUM,
+    TRUE_CLASS,
+    Features,
+    Field,
+)
+from ...io.crs import earthly
+from ...stats.stratified import Sample
+from ..truth import flags_of
+from .layer import CLASS_AREA, MAPPED, STRATUM_AREA, STRATUM_POINTS, TOTAL_AREA, UNIT, UNITS
+
+NOT_GIVEN = "(class not given)"
+_ROUNDING = 1e-4  # of an area that went through a spreadsheet
+_FEW = 10
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Of the labelled points. `changed` and `mapped` are booleans, if known for all of them.
+
+    `true_classes` is empty unless some point has one. `drawn` counts each stratum's points.
+    """
+
+    sample: Sample
+    strata: list[str]
+    drawn: np.ndarray
+    unit: str
+    changed: np.ndarray | None
+    mapped: np.ndarray | None
+    map_classes: list[str]
+    true_classes: list[str]
+    class_areas: dict[str, float]
+
+
+def read_labels(layer: Features, feedback: Feedback) -> Labels:
+    if layer.find(STRATUM.name) is None or layer.find(STRATUM_AREA.name) is None:
+        raise ObjectChangeError(
+            f"{layer.name} lacks the fields {STRATUM.name} and {STRATUM_AREA.name}, so it is no "
+            "accuracy sample. Draw one with 'Draw an accuracy sample', and label that."
+        )
+    spelling: dict[str, str] = {}
+    strata = _names(layer, STRATUM, spelling)
+    map_classes = [a or b for a, b in zip(_names(layer, MAP_CLASS, spelling), strata)]
+    true_classes = _names(layer, TRUE_CLASS, spelling)
+    mapped, changed = flags_of(layer, MAPPED, UNKNOWN), flags_of(layer, CHANGED, UNKNOWN)
+    labelled = (changed != UNKNOWN) | np.array([bool(name) for name in true_classes], bool)
+    drawn = np.array([bool(name) for name in strata], bool)
+    if (labelled & ~drawn).any():
+        feedback.warn(
+            f"{np.sum(labelled & ~drawn)} points of {layer.name} have no stratum. They were not "
+            "drawn at random, and are left out."
+        )
+    if not (labelled & drawn).any():
+        raise ObjectChangeError(
+            f"No point of {layer.name} is labelled. Set the field {CHANGED.name} of each to 1 or 0."
+        )
+    names = sorted(set(strata) - {""}, key=class_order)
+    position = {name: index for index, name in enumerate(names)}
+    codes, used = np.array([position.get(name, UNKNOWN) for name in strata]), labelled & drawn
+    sample = Sample(_areas(layer, names, codes), codes[used])
+    counts = _counts(layer, names, codes, sample, feedback)
+    verdicts = {name: int(own) for name, own in zip(map_classes, mapped) if name}
+    changed, true_classes = _completed(layer, changed, true_classes, verdicts, used, feedback)
+    areas = zip(map_classes, _numbers(layer, CLASS_AREA).tolist())
+    return Labels(
+        sample,
+        names,
+        counts,
+        _unit(layer),
+        changed[used] == 1 if UNKNOWN not in changed[used] else None,
+        mapped[used] == 1 if UNKNOWN not in mapped[used] else None,
+        [name for name, own in zip(map_classes, used) if own],
+        [name for name, own in zip(true_classes, used) if own],
+        {name: area for name, area in areas if math.isfinite(area)},
+    )
+
+
+def class_key(value: Any) -> str:
+    """One spelling whatever the case and the arrow. A CSV file guards -1 with an apostrophe."""
+    return re.sub(r"\s*(?:->|→)\s*", ARROW, as_text(value).lstrip("'")).casefold()
+
+
+def class_order(name: str) -> tuple[float, str]:
+    return int(name) if name.isdecimal() else math.inf, name.casefold()
+
+
+def _names(layer: Features, field: Field, spelling: dict[str, str]) -> list[str]:
+    """Each as it was first spelled in any field; '' where it is empty or missing."""
+    if layer.find(field.name) is None:
+        return [""] * len(layer.rows)
+    texts = (re.sub(r"\s*(?:->|→)\s*", ARROW, as_text(own)) for own in layer.column(field.name))
+    return [spelling.setdefault(class_key(text), text) for text in texts]
+
+
+def _numbers(layer: Features, field: Field) -> np.ndarray:
+    """NaN where the field is empty or missing."""
+    numbers = np.full(len(layer.rows), np.nan)
+    for row, value in enumerate([] if layer.find(field.name) is None else layer.column(field.name)):
+        text = "" if value is None else str(value).strip()
+        # One comma is a decimal mark, unless it might be separating thousands.
+        plain = text if re.fullmatch(r"\d{1,3},\d{3}", text) else text.replace(",", ".")
+        try:
+            numbers[row] = float(plain or "nan")
+        except ValueError:
+            raise ObjectChangeError(
+                f"Feature {row + 1} of {layer.name} has {text!r} as {field.name}. Write a plain "
+                "number, without separators for thousands."
+            ) from None
+    return numbers
+
+
+def _areas(layer: Features, names: Sequence[str], codes: np.ndarray) -> np.ndarray:
+    given, totals = _numbers(layer, STRATUM_AREA), _numbers(layer, TOTAL_AREA)
+    for code, name in enumerate(names):
+        own = given[codes == code]
+        if not (np.isfinite(own).all() and 0 <= np.ptp(own) < _ROUNDING * own.min()):
+            raise ObjectChangeError(
+                f"The points of the stratum '{name}' in {layer.name} do not all have one positive "
+                f"{STRATUM_AREA.name}. Restore it, and do not mix samples of different maps."
+            )
+    areas = np.array([given[codes == code][0] for code in range(len(names))])
+    totals = totals[(codes != UNKNOWN) & np.isfinite(totals)]
+    if not np.allclose(totals, areas.sum(), rtol=_ROUNDING**1.5, atol=len(names)):
+        raise ObjectChangeError(
+            f"The strata of {layer.name} add up to {areas.sum():,.0f}, but its {TOTAL_AREA.name} "
+            f"is {totals.max():,.0f}. A stratum has lost all its points, or areas were edited. Use "
+            "the whole sample, without a selection or a filter."
+        )
+    return areas
+
+
+def _counts(
+    layer: Features, names: Sequence[str], codes: np.ndarray, sample: Sample, feedback: Feedback
+) -> np.ndarray:
+    """Of the points drawn in each stratum, after a look at how many of them are labelled."""
+    present, labelled = np.bincount(codes + 1)[1:], sample.counts
+    given = np.nan_to_num(_numbers(layer, STRATUM_POINTS))
+    drawn = np.array([int(given[codes == code].max()) or n for code, n in enumerate(present)])
+
+    def listed(chosen: np.ndarray) -> str:
+        rows = zip(names, labelled, drawn, chosen)
+        return ", ".join(f"'{name}' ({n} of {whole})" for name, n, whole, own in rows if own)
+
+    # A stratum of one pixel has one point, and needs no more.
+    lacking = labelled < np.where([given[codes == c].max() == 1 for c in range(len(names))], 1, 2)
+    if lacking.any():
+        raise ObjectChangeError(
+            f"Too few points are labelled in the strata {listed(lacking)} of {layer.name}, so "
+            "nothing is known of that ground. Label more: each stratum needs two at the very least."
+        )
+    if (labelled > drawn).any():
+        feedback.warn(
+            f"More points are labelled than were drawn in {listed(labelled > drawn)}. Samples with "
+            "different seeds may be merged, but copies of points make the interval too narrow."
+        )
+    if (labelled < drawn).any():
+        feedback.warn(
+            f"{np.maximum(drawn - labelled, 0).sum()} of the {drawn.sum()} points are unlabelled "
+            f"or missing. The estimate uses the others: {listed(labelled < drawn)}. That is sound "
+            "if you went in order, and biased if you skipped the hard ones."
+        )
+    few = (labelled < _FEW) & (sample.areas > sample.areas.sum() / 100)
+    if few.any():
+        feedback.warn(f"The interval is rough, with so few points in {listed(few)}. Label more.")
+    return np.maximum(drawn, present)
+
+
+def _completed(
+    layer: Features,
+    changed: np.ndarray,
+    classes: list[str],
+    verdicts: dict[str, int],
+    used: np.ndarray,
+    feedback: Feedback,
+) -> tuple[np.ndarray, list[str]]:
+    """Each of the two labels, filled in from the other where that settles it."""
+    typed = {name for name, own in zip(classes, used) if name and own}
+    if not typed:
+        return changed, []
+    pairs = any(ARROW in name for name in verdicts)
+    # Ground that keeps its class is one class of the map, however it was typed.
+    classes = [NO_CHANGE if pairs and _is_stable(name) else name for name in classes]
+    known = {NO_CHANGE: 0, OTHER_CHANGE: 1, **{name: 1 for name in typed if ARROW in name}}
+    known |= verdicts
+    if strange := sorted({name for name, own in zip(classes, used) if own} - {"", *known}):
+        feedback.warn(
+            f"These true classes are none of the map's: {', '.join(strange)}. Check their "
+            f"spelling against: {', '.join(sorted(verdicts))}."
+        )
+    implied = np.array([known.get(name, UNKNOWN) for name in classes])
+    for row in np.flatnonzero(used & (implied != UNKNOWN) & (changed == 1 - implied))[:1]:
+        raise ObjectChangeError(
+            f"Feature {row + 1} of {layer.name} has {changed[row]} as {CHANGED.name}, which its "
+            f"{TRUE_CLASS.name} '{classes[row]}' contradicts. Correct one, or empty it."
+        )
+    changed = np.where(changed == UNKNOWN, implied, changed)
+    if UNKNOWN in changed[used] and (changed[used] != UNKNOWN).any() and 1 in verdicts.values():
+        row = int(np.flatnonzero(used & (changed == UNKNOWN))[0])
+        raise ObjectChangeError(
+            f"Feature {row + 1} of {layer.name} has the {TRUE_CLASS.name} '{classes[row]}', and it "
+            f"is not known whether that is change. Set its {CHANGED.name}, or use one of: "
+            f"{', '.join(sorted(verdicts))}."
+        )
+    stable = [name for name, verdict in verdicts.items() if not verdict]
+    usual = {0: stable[0]} if len(stable) == 1 else {}
+    classes = [name or usual.get(flag, NOT_GIVEN) for name, flag in zip(classes, changed.tolist())]
+    if blank := sum(name == NOT_GIVEN for name, own in zip(classes, used) if own):
+        feedback.warn(
+            f"{blank} labelled points have no {TRUE_CLASS.name}, so the classes' areas and "
+            "accuracies are too low. Fill it in."
+        )
+    return changed, classes
+
+
+def _is_stable(name: str) -> bool:
+    before, arrow, after = name.casefold().partition(ARROW)
+    return before == (after if arrow else NO_CHANGE)
+
+
+def _unit(layer: Features) -> str:
+    """A table that does not say is in m², as its field's name is."""
+    words = set(map(class_key, _names(layer, UNIT, {}))) - {""}
+    if not words:
+        return "pixels" if any(layer.geometries) and not earthly(layer.crs) else "m²"
+    units = {UNITS.get(word, word) for word in words}
+    if len(units) > 1 or not units <= set(UNITS.values()):
+        raise ObjectChangeError(
+            f"The {UNIT.name} of {layer.name} is {', '.join(sorted(words))}. Give all areas in one "
+            f"of: {', '.join(UNITS)}."
+        )
+    return units.pop()

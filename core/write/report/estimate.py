@@ -1,0 +1,131 @@
+"""An estimate of area, and its part of a report."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ...stats.stratified import Interval
+from ..units import AreaUnit, percent
+from . import html
+from .html import Figure
+
+_METHOD = (
+    "The stratified estimate of Olofsson et al. (2014), which takes the labels as right. Intervals "
+    "are at 95%. Where all labels of a stratum agree, an interval also allows for the errors "
+    "that so many points can miss. User's accuracy is the share of a mapped class that is right; "
+    "producer's accuracy is the share of the true class that the map found."
+)
+
+
+class ClassEstimate(NamedTuple):
+    name: str
+    mapped: float
+    area: Interval
+    users: Interval
+    producers: Interval
+
+
+class StratumCount(NamedTuple):
+    """`found` points are labelled as the estimate's subject."""
+
+    name: str
+    area: float
+    drawn: int
+    labelled: int
+    found: int
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`change` is for changed and unchanged ground, and `classes` for the map's own classes.
+
+    Either may be empty. `subject` is the one of them that was asked for.
+    """
+
+    unit: str
+    subject: ClassEstimate
+    change: Sequence[ClassEstimate]
+    overall: Interval
+    classes: Sequence[ClassEstimate]
+    overall_by_class: Interval
+    strata: Sequence[StratumCount]
+
+    @property
+    def labelled(self) -> int:
+        return sum(own.labelled for own in self.strata)
+
+    @property
+    def total(self) -> float:
+        return sum(own.area for own in self.strata)
+
+    @property
+    def of_all_change(self) -> bool:
+        return bool(self.change) and self.subject is self.change[0]
+
+    def sentence(self) -> str:
+        area, unit = self.subject.area, self._unit()
+        subject = "changed area" if self.of_all_change else f"area of '{self.subject.name}'"
+        even = math.isclose(area.high - area.value, area.value - area.low, rel_tol=1e-6)
+        margin = f" ± {unit.number(area.high - area.value)}" if even else ""
+        return (
+            f"The estimated {subject} is {unit.number(area.value)}{margin} {unit.name} (95% "
+            f"interval: {unit.number(area.low)} to {unit.text(area.high)}, from {self.labelled:,} "
+            "labelled points)."
+        )
+
+    def sections(self) -> list[str]:
+        unit = self._unit()
+        rows = [
+            [
+                own.name,
+                Figure(unit.number(own.area)),
+                own.drawn,
+                own.labelled,
+                own.found,
+                Figure(unit.number(own.area * own.found / own.labelled)),
+            ]
+            for own in self.strata
+        ]
+        header = ["Stratum", f"Area ({unit.name})", "Points drawn", "Labelled"]
+        header += [f"Labelled '{self.subject.name}'", f"Share of the estimate ({unit.name})"]
+        return [
+            html.section("Estimated area and accuracy", self._table(self.change, self.overall)),
+            html.section("Estimates by class", self._table(self.classes, self.overall_by_class)),
+            html.section("The sample", html.table(rows, header) + html.paragraph(_METHOD, "note")),
+        ]
+
+    def _unit(self) -> AreaUnit:
+        return AreaUnit.fitting(self.subject.area.value or self.subject.area.high, self.unit)
+
+    def _table(self, classes: Sequence[ClassEstimate], overall: Interval) -> str:
+        if not classes:
+            return ""
+        unit = self._unit()
+        rows = [
+            [
+                own.name,
+                Figure(unit.number(own.mapped)),
+                Figure(
+                    unit.number(own.area.value),
+                    f"{unit.number(own.area.low)} to {unit.number(own.area.high)}",
+                ),
+                _accuracy(own.users),
+                _accuracy(own.producers),
+            ]
+            for own in classes
+        ]
+        header = ["Class", f"Mapped ({unit.name})", f"Estimated ({unit.name})"]
+        whole = _accuracy(overall)
+        return html.table(rows, [*header, "User's accuracy", "Producer's accuracy"]) + (
+            html.paragraph(
+                f"Overall accuracy is {whole.text} ({whole.below})." if whole.below else ""
+            )
+        )
+
+
+def _accuracy(own: Interval) -> Figure:
+    known = math.isfinite(own.value)
+    return Figure(percent(own.value), f"{percent(own.low)} to {percent(own.high)}" * known)
