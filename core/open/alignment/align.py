@@ -57,7 +57,15 @@ def measure_alignment(
     settled = shift.sound and len(ties) > ties.tried / 2 and np.quantile(misses, 0.8) < _UNIFORM
     if settled and plain.displacement.largest < _SAFE_SHIFT:
         return plain
-    return _from_ties(reader, overview, plain, workers) or plain
+    tied = _from_ties(reader, overview, plain, workers)
+    if tied is None:
+        return plain
+    if tied.displacement.largest >= _SAFE_SHIFT:
+        return tied
+    # The plain windows saw all that is this small, so only good tie points overrule them.
+    if tied.displacement.uniform:
+        return tied if len(tied.ties) > tied.ties.tried / 2 else plain
+    return tied if tied.left <= _STILL_OFF else replace(plain, left=max(plain.left, tied.left))
 
 
 def _as_measured(shift: Shift, ties: Ties) -> Alignment:
@@ -142,7 +150,7 @@ def report_alignment(alignment: Alignment, corrected: bool, feedback: Feedback) 
         feedback.info(f"{measured}; this is corrected, leaving {alignment.left:.1f} pixels.")
     else:
         feedback.warn(f"{measured}, and ALIGN is off: expect false change along edges.")
-    if alignment.left > _STILL_OFF:
+    if alignment.left > _STILL_OFF and len(ties) > 2:
         feedback.warn(
             f"The dates still differ in position by about {alignment.left:.1f} pixels, in no "
             "smooth way: expect false change along edges. Orthorectify them, or coarsen them."

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from ...grid import Window, interpolated
 
@@ -55,8 +56,11 @@ class Displacement:
 
     def at(self, places: np.ndarray) -> np.ndarray:
         """(n, 2) at (n, 2) rows and columns."""
-        windows = (Window(row, col, 1, 1) for row, col in places.astype(int).tolist())
-        return np.array([self.within(window).ravel() for window in windows]).reshape(-1, 2)
+        steps = np.array(self.nodes.shape[1:]) - 1
+        among = np.clip((places.astype(int) + 0.5) / self.shape, 0, 1) * steps
+        return np.column_stack(
+            [ndimage.map_coordinates(own, among.T, order=1, mode="nearest") for own in self.nodes]
+        )
 
     def read(self, read: Read, window: Window, nearest: bool = False) -> np.ndarray:
         """The (bands, rows, columns) that `read` gives, moved onto BEFORE's `window`."""
