@@ -10,7 +10,8 @@ from osgeo import gdal
 
 def main(folder: Path) -> None:
     sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
-    pictures, png = map(importlib.import_module, ("core.report.pictures", "core.io.png"))
+    modules = "core.write.report.pictures", "core.io.raster.png"
+    pictures, png = map(importlib.import_module, modules)
     gdal.UseExceptions()
     before, after, mask = (
         gdal.Open(str(folder / f"{name}.tif")).ReadAsArray() for name in ("before", "after", "mask")
