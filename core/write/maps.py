@@ -32,6 +32,7 @@ class Notable(NamedTuple):
     area: float
     direction: str
     bounds: list[int]
+    number: int
 
 
 @dataclass
@@ -41,7 +42,12 @@ class Totals:
     strongest: list[Notable] = field(default_factory=list)
 
     def add(
-        self, scores: Sequence[float], areas: np.ndarray, kinds: Sequence[str], bounds: np.ndarray
+        self,
+        scores: Sequence[float],
+        areas: np.ndarray,
+        kinds: Sequence[str],
+        bounds: np.ndarray,
+        numbers: np.ndarray,
     ) -> None:
         self.polygons += len(areas)
         self.area += float(areas.sum())
@@ -49,7 +55,8 @@ class Totals:
         weights = np.array(scores) * areas**0.25
         best = np.argsort(-weights, kind="stable")[:_STRONGEST].tolist()
         found = [
-            Notable(weights[i], scores[i], areas[i], kinds[i], bounds[i].tolist()) for i in best
+            Notable(weights[i], scores[i], areas[i], kinds[i], bounds[i].tolist(), int(numbers[i]))
+            for i in best
         ]
         self.strongest = heapq.nlargest(_STRONGEST, self.strongest + found)
 
@@ -93,7 +100,7 @@ class SegmentMap:
             }
             for batch in Regions(self._session, self._tiles, change_pieces).batches(self._fields):
                 scores, directions, *_ = batch.columns
-                totals.add(scores, batch.areas, directions, batch.bounds)
+                totals.add(scores, batch.areas, directions, batch.bounds, batch.numbers)
                 for name, writer in writers.items():
                     shapes = (
                         batch.geometries if name == "OUTPUT" else rectangles(batch.bounds, grid)

@@ -102,7 +102,7 @@ class ParcelMap:
                 write_features(staging[name], features, geometry, feedback)
         totals = Totals()
         scores, kinds = (changes.column(field.name) for field in self._fields[:2])
-        totals.add(scores, self._areas[chosen], kinds, bounds)
+        totals.add(scores, self._areas[chosen], kinds, bounds, np.array(chosen) + 1)
         return totals
 
     def _status(self) -> list[str]:

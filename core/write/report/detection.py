@@ -56,7 +56,7 @@ class Report:
         overview = [html.figure([png_bytes(rgb)], name) for name, rgb in pictures.items()]
         chips = [
             html.figure(self._chips(bounds), f"{kind}, {area:,.0f} {unit}, score {score:.3g}")
-            for _, score, area, kind, bounds in totals.strongest
+            for _, score, area, kind, bounds, _ in totals.strongest
         ]
         scores = self.population.on_lattice("score")
         spread = charts.histogram(scores, values.get("THRESHOLD_USED")) if len(scores) else ""
