@@ -297,3 +297,11 @@ def category_names(source: Source) -> dict[int, str]:
             if decoded(key).removeprefix(CLASS_KEY).isdecimal():
                 names[int(key.removeprefix(CLASS_KEY))] = name
     return {value: decoded(name) for value, name in sorted(names.items()) if name}
+
+
+def metadata_of(source: Source) -> dict[str, str]:
+    """The file's own items, and those that GDAL reads from a provider's files beside it."""
+    items: dict[str, str] = {}
+    with _opened(source.name, source.path, source.options) as dataset, quietly():
+        items = {**dataset.GetMetadata(), **dataset.GetMetadata("IMAGERY")}
+    return {decoded(key).upper(): decoded(value) for key, value in items.items()}
