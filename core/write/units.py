@@ -1,27 +1,33 @@
-"""Areas as people read them."""
+"""Areas and shares as people read them."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
 
-# Hectares reach far, since forest and land-cover reporting counts in them.
+# Name, size, and the area from which it serves. Hectares reach far, since forest and land-cover
+# reporting counts in them.
 _METRIC = (("km²", 1e6, 1e9), ("ha", 1e4, 1e4))
 
 
 @dataclass(frozen=True)
 class AreaUnit:
+    """One for a whole table, so that its columns line up."""
+
     name: str
-    size: float = 1.0
+    size: float
+    decimals: int
 
     @classmethod
-    def fitting(cls, area: float, unit: str) -> AreaUnit:
-        """m², ha or km² for an `area` in m². Any other `unit` stays."""
-        larger = (cls(name, size) for name, size, start in _METRIC if area >= start)
-        return next(larger, cls(unit)) if unit == "m²" else cls(unit)
+    def fitting(cls, area: float, unit: str, digits: int = 3) -> AreaUnit:
+        """m², ha or km² for an `area` in m², which gets `digits` at least. Other units stay."""
+        larger = (own[:2] for own in _METRIC if unit == "m²" and area >= own[2])
+        name, size = next(larger, (unit, 1.0))
+        whole_digits = math.floor(math.log10(area / size)) + 1 if area > 0 else digits
+        return cls(name, size, max((digits if size > 1 else 2) - whole_digits, 0) * (area > 0))
 
     def number(self, area: float) -> str:
-        return figure(area / self.size)
+        return rounded(area / self.size, self.decimals)
 
     def text(self, area: float) -> str:
         return f"{self.number(area)} {self.name}"
@@ -31,16 +37,14 @@ def area_text(area: float, unit: str) -> str:
     return AreaUnit.fitting(area, unit).text(area)
 
 
-def figure(value: float, digits: int = 3) -> str:
-    """At least `digits` significant ones, and never an exponent."""
+def rounded(value: float, decimals: int = 0) -> str:
+    """What is small is not shown as nothing."""
     if not math.isfinite(value):
         return "n/a"
-    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0) if value else 0
-    return f"{value:,.{0 if value == round(value) else min(decimals, 6)}f}"
+    least = 10.0**-decimals
+    return f"< {least:.{decimals}f}" if 0 < value < least / 2 else f"{value:,.{decimals}f}"
 
 
 def percent(share: float) -> str:
-    """Of a share from 0 to 1. One decimal, or two digits of a smaller one."""
-    if not math.isfinite(share):
-        return "n/a"
-    return f"{figure(100 * share, 2)}%" if share < 0.01 else f"{share:.1%}"
+    """Of a share from 0 to 1."""
+    return rounded(100 * share, 2 if 0 < share < 0.01 else 1) + "%" * math.isfinite(share)

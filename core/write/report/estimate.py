@@ -90,7 +90,7 @@ class Estimate:
             for own in self.strata
         ]
         header = ["Stratum", f"Area ({unit.name})", "Points drawn", "Labelled"]
-        header += [f"Labelled '{self.subject.name}'", f"Share of the estimate ({unit.name})"]
+        header += [f"Labelled '{self.subject.name}'", f"Part of the estimate ({unit.name})"]
         return [
             html.section("Estimated area and accuracy", self._table(self.change, self.overall)),
             html.section("Estimates by class", self._table(self.classes, self.overall_by_class)),

@@ -9,7 +9,7 @@ from html import escape
 from typing import NamedTuple
 
 from ...fields import Features
-from ..units import figure as in_digits
+from ..units import rounded
 
 _STYLE = """
 body { font: 15px/1.45 sans-serif; color: #222; background: #fff; max-width: 1000px;
@@ -30,18 +30,23 @@ figure, tr, li, pre, .whole { break-inside: avoid }
 .grid { font-size: 0; margin-right: -12px }
 .grid figure { display: inline-block; vertical-align: top; font-size: 15px;
                width: calc(33.3% - 12px); margin: 0 12px 12px 0 }
+.halves figure { width: calc(50% - 12px) }
+.map { display: block; width: 100%; max-height: 800px }
 .pictures { display: flex; gap: 3px }
 .pictures img { flex: 1; min-width: 0; width: 100%; align-self: start }
 .legend span { display: inline-block; margin-right: 1.2em }
 .legend i { display: inline-block; width: .9em; height: .9em; margin-right: .35em;
             border: 1px solid #666; vertical-align: -.1em }
-pre { background: #f4f4f4; padding: 10px; white-space: pre-wrap; font-size: .85em }
+/* Each word on its own line, yet one line when copied. Else lines would break after "--". */
+pre { background: #f4f4f4; padding: 10px; white-space: pre-wrap; word-spacing: 100vw;
+      font-size: .8em; line-height: 1.25; overflow: hidden }
 svg { max-width: 100% }
 .headline { font-size: 1.2em }
 .warning { color: #a33c00 }
 @page { margin: 16mm }
 @media print { body { font-size: 9.5pt; margin: 0; padding: 0; max-width: none }
-               .grid { margin-right: 0 } .grid figure { font-size: 9pt } }
+               .map { max-height: 140mm } .grid { margin-right: 0 }
+               .grid figure { font-size: 9pt } }
 """
 _LONG_WORD = 28
 _SHORT_SECTION = 14  # rows, which stay on one page with their heading
@@ -125,7 +130,7 @@ def shown(value: object) -> str:
     if isinstance(value, float) and abs(value) < 1000 and value == value:
         return f"{value:.4g}"
     if isinstance(value, (int, float)):
-        return in_digits(value)
+        return rounded(value)
     return "" if value is None else str(value)
 
 
@@ -157,5 +162,6 @@ def legend(entries: Iterable[tuple[str, Sequence[int]]]) -> str:
     return f'<p class="legend">{markup}</p>' if markup else ""
 
 
-def grid(markup: Sequence[str]) -> str:
-    return f'<div class="grid">{"".join(markup)}</div>' if markup else ""
+def grid(markup: Sequence[str], style: str = "") -> str:
+    """Three figures to a row, or two as `halves`."""
+    return f'<div class="grid {escape(style)}">{"".join(markup)}</div>' if markup else ""
