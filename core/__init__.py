@@ -50,7 +50,7 @@ def detect(
     from .measure.job import Job
     from .open.imagery import Imagery
     from .runs.detection import run_detection
-    from .write.report.detection import Settings
+    from .write.report.settings import Settings
 
     imagery = replace(
         Imagery.of(before, after),

@@ -1,7 +1,10 @@
 """Writing test data, running the core on it, and reading what it wrote."""
 
+import base64
+import html
 import json
 import os
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -209,6 +212,20 @@ def in_new_process(code, *arguments, **environment):
     return subprocess.run(
         command, capture_output=True, text=True, env={**os.environ, **environment}
     )
+
+
+def text_of(page):
+    """What a reader sees of a report, on one line."""
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", page.replace("<wbr>", ""))).split())
+
+
+def pictures_of(page):
+    pictures = []
+    for data in re.findall('base64,([^"]*)"', page):
+        gdal.FileFromMemBuffer("/vsimem/report.png", base64.b64decode(data))
+        pictures.append(read_raster("/vsimem/report.png"))
+        gdal.Unlink("/vsimem/report.png")
+    return pictures
 
 
 def snapshot(folder):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -13,36 +14,62 @@ from ..host.compat import is_null
 from .call import Call
 from .destinations import Output
 from .layers import Layer
-from .parameters import Choice, Parameter
+from .parameters import Choice, Flag, Parameter
 
 _SECRET = re.compile(r"(?<=://)[^/@\s]+@|\|credential:[^|]*| password=('(\\.|[^'])*'|\S*)")
+_TEMPORARY = "TEMPORARY_OUTPUT"
 
 
-def described(call: Call, specs: Sequence[Parameter]) -> tuple[dict[str, str], str]:
-    """Every parameter's value as text, and a command line that repeats the run."""
+def described(call: Call, specs: Sequence[Parameter]) -> tuple[dict[str, str], str, dict[str, str]]:
+    """The fields of a report's `Settings`.
+
+    The table leaves out temporary outputs, and advanced parameters at their defaults. The command
+    has everything.
+    """
     shown, words = {}, ["qgis_process", "run", call.algorithm.id()]
     for spec in specs:
         name, value = spec.name, call.raw(spec.name)
         if value is None and not isinstance(spec, Output):
             value = call.algorithm.parameterDefinition(name).defaultValue()
         items = [] if is_null(value) else value if isinstance(value, list) else [value]
-        texts = [_as_text(call, item, isinstance(spec, Layer)) for item in items]
-        words += [f"--{name}={text}" for text in texts]
-        if texts:
-            shown[name] = ", ".join(texts) + _remark(call, spec)
-    return shown, command_line(words)
+        texts = [_as_text(call, item, spec) for item in items]
+        words += [f"--{name}={word}" for word, _ in texts]
+        plain = ", ".join(text for _, text in texts if text)
+        if plain and (isinstance(spec, Output) or not spec.advanced or call[name] != spec.default):
+            shown[spec.label] = _worded(call, spec, plain)
+    labels = {own.name(): own.description() for own in call.algorithm.outputDefinitions()}
+    return shown, command_line(words), labels
 
 
-def _as_text(call: Call, value: Any, is_layer: bool) -> str:
-    if is_layer and isinstance(value, str):
+def _as_text(call: Call, value: Any, spec: Parameter) -> tuple[str, str]:
+    """For a command line, and for a reader."""
+    if isinstance(spec, Layer) and isinstance(value, str):
         value = QgsProcessingUtils.mapLayerFromString(value, call.context, False) or value
+    name = ""
     if isinstance(value, QgsMapLayer):
-        value = value.publicSource()
-    return str(value).lower() if isinstance(value, bool) else _SECRET.sub("", str(value))
+        name = value.name()
+        value = _TEMPORARY if value.providerType() == "memory" else value.publicSource()
+    text = str(value).lower() if isinstance(value, bool) else _SECRET.sub("", str(value))
+    if isinstance(spec, Output) and _is_temporary(text):
+        return _TEMPORARY, ""
+    if isinstance(spec, Layer) and _is_temporary(text):
+        return f"<{name or spec.label}>", f"{name} (temporary layer)".strip()
+    return text, text.replace("|layername=", ", layer ")
 
 
-def _remark(call: Call, spec: Parameter) -> str:
-    given = call.parameters.get(spec.name)
+def _is_temporary(source: str) -> bool:
+    folder = os.path.normpath(QgsProcessingUtils.tempFolder()) + os.sep
+    return source.startswith((_TEMPORARY, "memory:")) or os.path.normpath(source).startswith(folder)
+
+
+def _worded(call: Call, spec: Parameter, text: str) -> str:
+    value, given = call[spec.name], call.parameters.get(spec.name)
+    if isinstance(spec, Choice):
+        return ", ".join(
+            spec.options[own] for own in ([value] if isinstance(value, str) else value)
+        )
+    if isinstance(spec, Flag):
+        return "yes" if value else "no"
     if isinstance(given, QgsProcessingFeatureSourceDefinition) and given.selectedFeaturesOnly:
-        return " (selected features only)"
-    return f" ({call[spec.name]})" if isinstance(spec, Choice) else ""
+        return f"{text} (selected features only)"
+    return f"{value:.12g}" if isinstance(value, float) else text

@@ -145,7 +145,7 @@ class MethodAlgorithm(Base):
 
     def execute(self, call: Call) -> Result:
         from ...core.runs.detection import run_detection
-        from ...core.write.report.detection import Settings
+        from ...core.write.report.settings import Settings
 
         job, settings = job_of(call, type(self)), Settings(*described(call, self.parameters))
         return run_detection(job, call.outputs, call.feedback, call.inputs, settings)

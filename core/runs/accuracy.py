@@ -25,7 +25,8 @@ from ..objects.components import regions_of
 from ..objects.seams import CoreEdge, Seams
 from ..result import Result
 from ..stats.accuracy import change_measures, error_matrix, kappa
-from ..write.report import html
+from ..write.report.accuracy import accuracy_page
+from ..write.report.settings import Settings
 from ..write.staged import staged
 from .truth import TILE, CodeMap, Maps
 
@@ -65,7 +66,11 @@ class Assessment:
 
 
 def run_accuracy(
-    task: Assessment, outputs: Mapping[str, str], feedback: Feedback, inputs: Iterable[str] = ()
+    task: Assessment,
+    outputs: Mapping[str, str],
+    feedback: Feedback,
+    inputs: Iterable[str] = (),
+    settings: Settings | None = None,
 ) -> Result:
     with (
         staged(outputs, None, inputs, feedback) as staging,
@@ -100,8 +105,9 @@ def run_accuracy(
             if name in staging:
                 write_features(staging[name], table, "none", feedback)
         if "OUTPUT_REPORT" in staging:
-            sections = [html.listing(table) for table in tables.values()]
-            staging.write_text("OUTPUT_REPORT", html.page("Accuracy", sections))
+            shown = tables.get("OUTPUT_FROM_TO"), grid.area_unit, feedback.warnings
+            page = accuracy_page(matrix, values, *shown, settings or Settings())
+            staging.write_text("OUTPUT_REPORT", page)
         feedback.info(
             f"Kappa {values['KAPPA']:.3f}, F1 {values['F1']:.3f}, on {matrix.sum():,} pixels."
         )

@@ -20,7 +20,8 @@ from ..result import Result
 from ..write.maps import SegmentMap
 from ..write.parcel_map import ParcelMap
 from ..write.rasters import Painters, valid_area, with_areas, write_rasters
-from ..write.report.detection import Report, Settings
+from ..write.report.detection import Report
+from ..write.report.settings import Settings
 from ..write.staged import staged
 from ..write.unusable import write_unusable
 

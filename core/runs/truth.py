@@ -11,7 +11,7 @@ from ..answers import MAX_CLASSES, UNKNOWN, as_text, changed_flags
 from ..compute.workers import Workers
 from ..errors import ObjectChangeError
 from ..feedback import Feedback
-from ..fields import ARROW, CHANGED, OTHER_CHANGE, Features, Field
+from ..fields import ARROW, CHANGED, OTHER_CHANGE, STRATUM, Features, Field
 from ..grid import Grid, Window
 from ..io.raster.overlay import overlay
 from ..io.raster.source import RasterFile, category_names
@@ -41,6 +41,11 @@ class Maps:
             raster = overlay(name, layer, self.grid, self.like)
             return self.change_raster(name, raster, self.values(name, raster))
         layer = located(layer)
+        if not complete and layer.find(STRATUM.name) is not None:
+            self.feedback.warn(
+                f"{name} looks like a stratified sample, in which change is far commoner than on "
+                "the ground, so these measures are biased. Use 'Estimate area and accuracy'."
+            )
         labelled = bool(field) or layer.find(CHANGED.name) is not None
         flags = np.ones(len(layer.rows), np.int8)
         if labelled:

@@ -11,22 +11,22 @@ from ...fields import Features
 from ...grid import Window
 from ...io.raster.png import png_bytes
 from ...objects.population import Population
-from ...objects.table import Table
 from ...open.session import Session
-from ..maps import Totals
+from ...open.unusable.reasons import NAMES
+from ..maps import Notable, Totals
 from ..rasters import Painters
-from . import charts, html
-from .pictures import enlarged, stretched, with_change
+from ..units import area_text, percent
+from . import charts, html, left_out
+from .pictures import CHANGE, with_change
+from .settings import Settings
+from .views import View, date_captions
 
-_OVERVIEW, _CHIP = 800, 170
-
-
-@dataclass(frozen=True)
-class Settings:
-    """What repeats the run: the parameters by name, and a command line."""
-
-    parameters: Mapping[str, str]
-    command: str = ""
+_OVERVIEW = 800
+_SHOWN_ABOVE = ("POLYGON_COUNT", "CHANGED_AREA", "CHANGED_PERCENT", "VALID_AREA")
+_BIASED = (
+    "These are the map's own totals, with its false alarms and omissions. For an area with a "
+    "confidence interval, run 'Draw an accuracy sample' and 'Estimate area and accuracy'."
+)
 
 
 @dataclass(frozen=True)
@@ -44,69 +44,58 @@ class Report:
         settings: Settings,
     ) -> str:
         feedback, grid = self.session.feedback, self.session.scene.reader.grid
-        unit = grid.area_unit
-        summary = [
-            ("Change polygons", totals.polygons),
-            (f"Changed area ({unit})", totals.area),
-            (f"Valid area ({unit})", values["VALID_AREA"]),
-            ("Changed (%)", values["CHANGED_PERCENT"]),
-        ]
-        before, after, changed = self._view(grid.window, _OVERVIEW)
-        pictures = {"Before": before, "After": after, "Change": with_change(after, changed, 0.6)}
-        overview = [html.figure([png_bytes(rgb)], name) for name, rgb in pictures.items()]
-        chips = [
-            html.figure(self._chips(bounds), f"{kind}, {area:,.0f} {unit}, score {score:.3g}")
-            for _, score, area, kind, bounds, _ in totals.strongest
-        ]
+        unit, valid = grid.area_unit, values["VALID_AREA"]
+        headline = (
+            f"{totals.polygons:,} change polygons cover {area_text(totals.area, unit)}: "
+            f"{percent(totals.area / valid)} of the {area_text(valid, unit)} analysed."
+        )
+        reasons = np.bincount(self.session.scene.left_out.ravel(), minlength=len(NAMES))
+        by_reason = reasons * (valid / max(reasons[0], 1))
+        view = View(self.session, grid.window, _OVERVIEW)
+        before, after = view.dates()
+        pictures = before, after, with_change(after, self._changed(view), 0.6)
+        captions = [*date_captions(self.session), "Change"]
+        overview = html.grid([html.figure([png_bytes(a)], b) for a, b in zip(pictures, captions)])
+        legend = html.legend([("change", CHANGE), *left_out.legend_entries(by_reason)])
+        chips = [self._chip(own, unit) for own in totals.strongest]
         scores = self.population.on_lattice("score")
         spread = charts.histogram(scores, values.get("THRESHOLD_USED")) if len(scores) else ""
-        repeat = html.table(settings.parameters.items()) + html.code(settings.command)
+        measured = [
+            (settings.label(name, unit), value)
+            for name, value in values.items()
+            if name not in _SHOWN_ABOVE
+        ]
         return html.page(
             title,
             [
-                html.section("Warnings", html.bullets(feedback.warnings, "warning")),
-                html.section("Totals", html.table(summary)),
-                html.section("Overview", html.grid(overview)),
+                html.paragraph(headline, "headline"),
+                html.paragraph(_BIASED, "note"),
+                html.warnings(feedback.warnings),
+                html.section("Overview", overview + legend),
+                left_out.section(by_reason, unit),
                 html.section("Strongest changes, before and after", html.grid(chips)),
                 *map(html.listing, tables),
                 html.section("Scores", spread),
-                html.section("Measured and chosen", html.table(values.items())),
+                html.section("Measured and chosen", html.table(measured)),
                 html.section("Log", html.bullets(feedback.notes)),
-                html.section("Settings", repeat),
+                settings.section(),
             ],
         )
 
-    def _chips(self, bounds: Sequence[int]) -> list[bytes]:
-        top, left, bottom, right = bounds
-        side = max(int(1.4 * max(bottom - top, right - left)), 40)
-        whole = self.session.scene.reader.grid.window
-        row = max(min((top + bottom - side) // 2, whole.height - side), 0)
-        col = max(min((left + right - side) // 2, whole.width - side), 0)
-        before, after, changed = self._view(Window(row, col, side, side).clipped(whole), 2 * _CHIP)
-        return [png_bytes(before), png_bytes(with_change(after, changed, 0))]
+    def _chip(self, own: Notable, unit: str) -> str:
+        view = View.around(self.session, own.bounds)
+        before, after = view.dates()
+        return html.figure(
+            [png_bytes(before), png_bytes(with_change(after, self._changed(view), 0, width=2))],
+            f"Polygon {own.number}: {own.direction}, {area_text(own.area, unit)}, "
+            f"score {own.score:.3g}",
+        )
 
-    def _view(self, window: Window, side: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Both dates as pictures of about `side` pixels, and where they changed."""
-        scene, paint = self.session.scene, self.painters("changed")
-        step = -(-max(window.shape) // side)
-        shape = -(-window.height // step), -(-window.width // step)
-        # Layers: the two dates' red, green and blue, then valid and changed.
-        view = np.zeros((8, *shape), np.float32)
+    def _changed(self, view: View) -> np.ndarray:
+        paint = self.painters("changed")
+        tables = {table.core.clipped(view.window): table for table in self.population.tiles}
 
-        def draw(table: Table) -> None:
-            part = table.core.clipped(window)
-            tile = scene.tile(part)
-            if tile is not None:
-                visible, changed = scene.bands.visible, paint(table)[part.inside(table.core)] > 0
-                layers = [*tile.before[visible], *tile.after[visible], tile.valid, changed]
-                row, col = -((window.row - part.row) // step), -((window.col - part.col) // step)
-                first = window.row + row * step - part.row, window.col + col * step - part.col
-                thin = np.array([layer[first[0] :: step, first[1] :: step] for layer in layers])
-                view[:, row : row + thin.shape[1], col : col + thin.shape[2]] = thin
+        def read(part: Window) -> list[np.ndarray]:
+            return [paint(tables[part])[part.inside(tables[part].core)] > 0]
 
-        tables = [table for table in self.population.tiles if table.core.clipped(window).pixels]
-        for _ in self.session.workers.map(draw, tables):
-            continue
-        before, after, flags = np.split(enlarged(view, side), [3, 6])
-        valid, changed = flags > 0
-        return stretched(before, valid), stretched(after, valid), changed
+        return view.gathered(read, [part for part in tables if part.pixels], 1)[0] > 0

@@ -2,26 +2,42 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...filters import box_sum
 
-_CHANGE = np.array([255, 230, 0], np.uint8)[:, None]
-_NODATA = 235
+CHANGE = (255, 230, 0)
+BLANK = 235
 
 
 def stretched(rgb: np.ndarray, valid: np.ndarray) -> np.ndarray:
     """From tile values, with one stretch for both dates so that they can be compared."""
     level = np.clip((rgb + 1.8) / 5.3, 0, 1) ** 0.8
-    return np.where(valid, 255 * level, _NODATA).astype(np.uint8)
+    return np.where(valid, 255 * level, BLANK).astype(np.uint8)
 
 
-def with_change(picture: np.ndarray, changed: np.ndarray, tint: float = 0.25) -> np.ndarray:
-    """Changed ground tinted and outlined."""
+def tinted(
+    picture: np.ndarray, where: np.ndarray, colour: Sequence[int], tint: float
+) -> np.ndarray:
     marked = picture.copy()
-    marked[:, changed] = (1 - tint) * marked[:, changed] + tint * _CHANGE
-    marked[:, changed & (box_sum((~changed).astype(np.uint8)) > 0)] = _CHANGE
+    marked[:, where] = (1 - tint) * marked[:, where] + tint * np.array(colour)[:, None]
     return marked
+
+
+def with_change(
+    picture: np.ndarray,
+    changed: np.ndarray,
+    tint: float = 0.25,
+    colour: Sequence[int] = CHANGE,
+    width: int = 1,
+) -> np.ndarray:
+    """Changed ground tinted and outlined."""
+    near = ~changed
+    for _ in range(width):
+        near = box_sum(near.astype(np.uint8)) > 0
+    return tinted(tinted(picture, changed, colour, tint), changed & near, colour, 1)
 
 
 def enlarged(raster: np.ndarray, side: int) -> np.ndarray:

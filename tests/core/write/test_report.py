@@ -1,10 +1,15 @@
 """The report of a detection."""
 
 import re
+import shutil
 from html import escape
+
+import pytest
+from helpers import box, layer_of, pictures_of, run, text_of
 
 from objectchange.core.compute.settings import Compute
 from objectchange.core.write.report import html
+from objectchange.core.write.units import AreaUnit, area_text, percent
 
 
 def test_report_is_self_contained_and_the_same_from_tiles(town, tmp_path):
@@ -17,7 +22,47 @@ def test_report_is_self_contained_and_the_same_from_tiles(town, tmp_path):
     assert all(source.startswith("data:image/png") for source in sources[1])
     assert sources[0][:2] == sources[1][:2]
     assert f"threshold {result.values['THRESHOLD_USED']:.3g}" in pages[1]
-    assert f"{result.values['CHANGED_AREA']:,.0f}" in pages[1]
+    assert f"cover {result.values['CHANGED_AREA'] / 1e4:.2f} ha" in pages[1]
+    areas = {row["poly_id"]: row["area_m2"] for row in result.polygons}
+    chips = re.findall(r"<figcaption>Polygon (\d+): [a-z ]+, ([\d,]+) m²", pages[1])
+    assert chips and all(f"{areas[int(number)]:,.0f}" == area for number, area in chips)
+
+
+def test_ground_left_out_is_hatched_and_totalled_and_dates_are_shown(town, tmp_path):
+    before = shutil.copy(town.before, tmp_path / "town_2019-03-04.tif")
+    imagery = {"mask": layer_of([box(0, 0, 64, 256)])}
+    run(before, town.after, tmp_path, imagery=imagery, outputs={"OUTPUT_REPORT": "r.html"})
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "masked by you 6.55 25.0%" in text_of(page) and "left out: masked by you" in page
+    assert "Before, 2019-03-04 After Change" in text_of(page)
+    colour = list(bytes.fromhex(re.search(r'#(\w+)"></i>left out', page)[1]))
+    hatched = (pictures_of(page)[0].transpose(1, 2, 0) == colour).all(axis=2)
+    assert hatched[:192].mean() > 0.25 and not hatched[192:].any()
+
+
+@pytest.mark.parametrize(
+    ("area", "unit", "text"),
+    [
+        (0, "m²", "0 m²"),
+        (0.25, "m²", "0.25 m²"),
+        (9_999, "m²", "9,999 m²"),
+        (12_340, "m²", "1.23 ha"),
+        (211_580_000, "m²", "21,158 ha"),
+        (9e9, "m²", "9,000 km²"),
+        (2e6, "pixels", "2,000,000 pixels"),
+    ],
+)
+def test_areas_come_in_a_fitting_unit(area, unit, text):
+    assert area_text(area, unit) == text
+
+
+def test_what_is_small_is_not_shown_as_nothing():
+    assert AreaUnit.fitting(5e6, "m²").number(40) == "< 1" and percent(1e-6) == "< 0.01%"
+
+
+def test_a_path_breaks_only_after_its_separators():
+    assert "/some<" not in (cell := html.table([["/somewhere/far_away/on/the/disk/a.tif"]]))
+    assert "somewhere/<wbr>far_<wbr>away/" in cell
 
 
 def test_class_names_stay_text_in_the_report(town, tmp_path):

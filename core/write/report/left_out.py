@@ -1,0 +1,48 @@
+"""The ground that was left out, as a report shows it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...open.unusable import reasons
+from ..units import AreaUnit, percent
+from . import html
+from .html import Figure
+from .pictures import tinted
+
+# Muted, and hatched, so that none is taken for a kind of change.
+_LOOKS = {
+    reasons.NO_DATA: ("no data or fill", (150, 150, 150)),
+    reasons.MASKED: ("masked by you", (190, 140, 90)),
+    reasons.CLOUD: ("cloud", (225, 160, 185)),
+    reasons.SHADOW: ("cloud shadow", (110, 80, 170)),
+    reasons.SEAM: ("on a mosaic's seam", (70, 170, 160)),
+}
+
+
+def with_left_out(picture: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    rows, cols = np.indices(codes.shape)
+    hatch = (rows + cols) % 10 < 3
+    for code, (_, colour) in _LOOKS.items():
+        own = codes == code
+        picture = tinted(tinted(picture, own, colour, 0.35), own & hatch, colour, 1)
+    return picture
+
+
+def legend_entries(areas: np.ndarray) -> list[tuple[str, tuple[int, ...]]]:
+    """`areas` go by reason, as in `section`."""
+    return [(f"left out: {name}", own) for code, (name, own) in _LOOKS.items() if areas[code]]
+
+
+def section(areas: np.ndarray, unit_name: str) -> str:
+    whole, lost = float(areas.sum()), float(areas[1:].sum())
+    if not lost:
+        return html.section("Left out", html.paragraph("Nothing: all of the overlap was analysed."))
+    unit = AreaUnit.fitting(lost, unit_name)
+    parts = [(name, areas[code]) for code, (name, _) in _LOOKS.items() if areas[code]]
+    rows = [
+        [name, Figure(unit.number(area)), Figure(percent(area / whole))]
+        for name, area in [*parts, *[("all", lost)] * (len(parts) > 1)]
+    ]
+    table = html.table(rows, ["Reason", f"Area ({unit.name})", "Share of the overlap"])
+    return html.section("Left out", table + html.paragraph("Change there is not known.", "note"))

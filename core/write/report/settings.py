@@ -1,0 +1,26 @@
+"""What a run was told, in the words of its dialog."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from . import html
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Values by label, a command line that repeats the run, and the numeric outputs' labels."""
+
+    parameters: Mapping[str, str] = field(default_factory=dict)
+    command: str = ""
+    labels: Mapping[str, str] = field(default_factory=dict)
+
+    def label(self, name: str, unit: str = "m²") -> str:
+        """A run from Python has no dialog, so its names are merely made plain."""
+        plain = name.replace("_", " ").capitalize() if name.isupper() else name
+        return self.labels.get(name, plain).replace("m², or pixels without a CRS", unit)
+
+    def section(self) -> str:
+        rows = [(self.label(name), text) for name, text in self.parameters.items()]
+        return html.section("Settings", html.table(rows) + html.code(self.command))

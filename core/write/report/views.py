@@ -1,0 +1,80 @@
+"""A window of the scene at the size of a picture."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...grid import Window
+from ...open.products.day import day_of
+from ...open.session import Session
+from .left_out import with_left_out
+from .pictures import enlarged, stretched
+
+CHIP, CHIPS = 340, 12
+
+
+@dataclass(frozen=True)
+class View:
+    """Every `step`th pixel of a window, enlarged to about `side` if those are few."""
+
+    session: Session
+    window: Window
+    side: int
+
+    @classmethod
+    def around(cls, session: Session, bounds: Sequence[int]) -> View:
+        """A square chip for a top, left, bottom and right."""
+        top, left, bottom, right = bounds
+        side = max(int(1.4 * max(bottom - top, right - left)), 40)
+        whole = session.scene.reader.grid.window
+        row = max(min((top + bottom - side) // 2, whole.height - side), 0)
+        col = max(min((left + right - side) // 2, whole.width - side), 0)
+        return cls(session, Window(row, col, side, side).clipped(whole), CHIP)
+
+    @property
+    def step(self) -> int:
+        return -(-max(self.window.shape) // self.side)
+
+    def gathered(
+        self, read: Callable[[Window], Sequence[np.ndarray]], parts: Sequence[Window], layers: int
+    ) -> np.ndarray:
+        """(layers, rows, columns) from what `read` gives for these parts of the window."""
+        window, step = self.window, self.step
+        view = np.zeros((layers, -(-window.height // step), -(-window.width // step)), np.float32)
+
+        def draw(part: Window) -> None:
+            row, col = -((window.row - part.row) // step), -((window.col - part.col) // step)
+            top, left = window.row + row * step - part.row, window.col + col * step - part.col
+            thin = np.array([layer[top::step, left::step] for layer in read(part)])
+            view[:, row : row + thin.shape[1], col : col + thin.shape[2]] = thin
+
+        for _ in self.session.workers.map(draw, parts):
+            continue
+        return enlarged(view, self.side)
+
+    def dates(self) -> list[np.ndarray]:
+        """Both pictures. Clouds stay in sight, under the hatching of what is left out."""
+        scene = self.session.scene
+        reader, visible = scene.reader, scene.bands.visible
+
+        def read(part: Window) -> list[np.ndarray]:
+            dates = reader.dates(part)
+            codes = reader.reasons(part, dates)
+            if reader.evening is not None:
+                dates[1] = reader.evening(dates[1], part)
+            present = [~np.isnan(date[0]) for date in dates]
+            tile = scene.radiometry.tile(np.nan_to_num(np.concatenate(dates)), part, part)
+            return [*tile.before[visible], present[0], *tile.after[visible], present[1], codes]
+
+        view = self.gathered(read, self.window.tiles(self.session.tile_side()), 9)
+        return [
+            with_left_out(stretched(own[:3], own[3] > 0), view[8]) for own in (view[:4], view[4:8])
+        ]
+
+
+def date_captions(session: Session) -> list[str]:
+    days = (day_of(part.source for part in image.parts) for image in session.scene.reader.images)
+    return [f"{word}, {day}" if day else word for word, day in zip(("Before", "After"), days)]
