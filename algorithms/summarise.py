@@ -5,23 +5,27 @@ from __future__ import annotations
 from ..core.result import Result
 from .framework.base import Base
 from .framework.call import Call
-from .framework.destinations import LayerOutput
+from .framework.described import described
+from .framework.destinations import LayerOutput, PageOutput
 from .framework.layers import Vector
-from .framework.parameters import FieldOf, Flag
+from .framework.parameters import FieldOf, Flag, Number, Text
 from .host import styles
 from .host.compat import POLYGONS, TABLE
+from .shared.analysed import HOW_READ, imagery_if_given, images
 
 
 class Algorithm(Base):
     title = "Apply a review and total it"
     group_id = icon_name = "evaluate"
-    keywords = "summarise,summarize,review,totals,zones,area"
+    keywords = "summarise,summarize,review,totals,zones,area,report,hectares"
     about = (
         "Applies your accept and reject marks and your rectangles, then totals area and count.",
         "Set a polygon's 'review' field to reject it. Or work on the rectangles: deleting one "
         "rejects its polygon, and drawing one adds change that was missed.",
         "Totals are overall and, with a zone layer, for each zone. Areas are measured afresh, so "
         "polygons that you reshaped or drew count rightly.",
+        "The report is the page to hand in. Give the images for its pictures and the changed "
+        "share, and a labelled accuracy sample for the area with its confidence interval.",
     )
     parameters = (
         Vector(
@@ -32,12 +36,12 @@ class Algorithm(Base):
             optional=False,
             kinds=(POLYGONS,),
         ),
+        *images("For the changed share, the ground left out, and the report's pictures."),
         Vector(
-            "RECTANGLES",
-            "Edited rectangles",
-            "The method's rectangles, after you deleted or drew some.",
+            "SAMPLES",
+            "Labelled accuracy sample",
+            "From 'Draw an accuracy sample'. The report then has the estimated area.",
             advanced=False,
-            kinds=(POLYGONS,),
         ),
         Vector(
             "ZONES", "Zones", "Districts or parcels, in any CRS.", advanced=False, kinds=(POLYGONS,)
@@ -54,14 +58,36 @@ class Algorithm(Base):
             "Keep polygons that are not reviewed",
             "Off: only accepted polygons count.",
             True,
-            advanced=False,
         ),
+        Vector(
+            "RECTANGLES",
+            "Edited rectangles",
+            "The method's rectangles, after you deleted or drew some.",
+            kinds=(POLYGONS,),
+        ),
+        Number(
+            "STUDY_AREA",
+            "Area analysed (m²)",
+            "For the changed share without images: the method's VALID_AREA. Empty: from the images "
+            "or the sample.",
+            decimals=1,
+        ),
+        Text("TITLE", "Title of the report", "Empty: 'Change report'.", ""),
+        *HOW_READ,
         LayerOutput(
             "OUTPUT", "Final changes", "The polygons that count.", True, False, style=styles.changes
         ),
         LayerOutput(
             "OUTPUT_TABLE", "Totals", "The overall row, then the zones.", True, False, kind=TABLE
         ),
+        PageOutput(
+            "OUTPUT_REPORT",
+            "Report",
+            "The map, totals, estimate and chips on one HTML page, which prints to PDF.",
+            True,
+            False,
+        ),
+        LayerOutput("OUTPUT_KINDS", "Totals by kind", "Overall, then in each zone.", kind=TABLE),
         LayerOutput(
             "OUTPUT_REVIEWED",
             "Reviewed polygons",
@@ -72,14 +98,21 @@ class Algorithm(Base):
     numbers = {
         "POLYGON_COUNT": "Number of change polygons",
         "CHANGED_AREA": "Changed area (m², or pixels without a CRS)",
+        "CHANGED_PERCENT": "Changed share of the ground analysed (%)",
         "ACCEPTED_COUNT": "Accepted polygons",
         "REJECTED_COUNT": "Rejected polygons",
         "ADDED_COUNT": "Polygons added by drawn rectangles",
     }
 
+    def check(self, call: Call) -> None:
+        imagery_if_given(call)
+
     def execute(self, call: Call) -> Result:
-        from ..core.runs.summarise import Review, run_summarise
+        from ..core.runs.summarise import Background, Review, run_summarise
+        from ..core.write.report.settings import Settings
 
         names = "INPUT", "RECTANGLES", "ZONES", "ZONE_FIELD", "KEEP_UNREVIEWED"
         review = Review(*(call[name] for name in names))
-        return run_summarise(review, call.outputs, call.feedback, call.inputs)
+        given = imagery_if_given(call), call["SAMPLES"], call["STUDY_AREA"], call["TITLE"]
+        background = Background(*given, Settings(*described(call, self.parameters)))
+        return run_summarise(review, call.outputs, call.feedback, call.inputs, background)

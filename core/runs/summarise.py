@@ -1,171 +1,202 @@
-"""Applying an analyst's review, and totalling what is left (Zhu et al., step 5)."""
+"""Applying a review, then totalling and reporting what is left."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from contextlib import closing
-from dataclasses import dataclass, replace
-from typing import Any
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..answers import UNKNOWN, as_text
+from ..answers import as_text
 from ..compute.settings import Compute
 from ..compute.workers import Workers
 from ..errors import ObjectChangeError
 from ..feedback import Feedback
-from ..fields import ACCEPTED, AREA, CHANGED, POLYGON_ID, REJECTED, REVIEW, Features, Field, in_unit
+from ..fields import ACCEPTED, AREA, POLYGON_ID, REJECTED, REVIEW, Features, in_unit
 from ..grid import Grid
-from ..io.vector.geometry import grid_over, polygon_layer
-from ..io.vector.overlap import Polygons
+from ..io.vector.geometry import grid_over
 from ..io.vector.writer import write_features
+from ..open.imagery import Imagery
+from ..open.session import Session, open_session
 from ..result import Result
+from ..write.report.estimate import Estimate
+from ..write.report.final import FinalReport, Total
+from ..write.report.reviewed_map import ReviewedMap
+from ..write.report.settings import Settings
 from ..write.staged import staged
-from .truth import flags_of
+from ..write.units import area_text, percent
+from .review import Review, applied
+from .sampling.estimate import estimate_of
+from .totals import (
+    Analysed,
+    analysed_ground,
+    kinds_of,
+    pixel_size,
+    total_tables,
+    totals_of,
+    zone_names,
+)
 
-_TOTAL_FIELDS = [
-    Field("zone", "Zone", "text"),
-    Field("polygons", "Change polygons", "integer"),
-    replace(AREA, alias="Changed area (m²)"),
-    Field("zone_m2", "Area of the zone (m²)"),
-    Field("percent", "Changed (%)"),
-]
+__all__ = ["Background", "Review", "run_summarise"]
+
+_ALIKE = 0.01
 
 
 @dataclass(frozen=True)
-class Review:
-    polygons: Features
-    rectangles: Features | None = None
-    zones: Features | None = None
-    zone_field: str = ""
-    keep_unreviewed: bool = True
+class Background:
+    """What the polygons do not tell: their images, a labelled accuracy sample, the area studied."""
+
+    imagery: Imagery | None = None
+    samples: Features | None = None
+    study_area: float | None = None
+    title: str = ""
+    settings: Settings = field(default_factory=Settings)
 
 
 def run_summarise(
-    review: Review, outputs: Mapping[str, str], feedback: Feedback, inputs: Iterable[str] = ()
+    review: Review,
+    outputs: Mapping[str, str],
+    feedback: Feedback,
+    inputs: Iterable[str] = (),
+    background: Background | None = None,
 ) -> Result:
-    with (
-        staged(outputs, None, inputs, feedback) as staging,
-        closing(Workers(Compute(), feedback)) as workers,
-    ):
+    given = background or Background()
+    with ExitStack() as stack:
+        staging = stack.enter_context(staged(outputs, given.imagery, inputs, feedback))
+        workers = stack.enter_context(closing(Workers(Compute(), feedback)))
+        estimate = estimate_of(given.samples, feedback) if given.samples else None
         layers = [layer for layer in (review.polygons, review.rectangles, review.zones) if layer]
         grid = workers.call(lambda: grid_over(layers, 1024))
-        feedback.advance(0.2)
-        reviewed, kept, kind = workers.call(lambda: _applied(review, grid, feedback))
-        feedback.advance(0.5)
-        final = reviewed.subset(kept)
-        totals = workers.call(lambda: _totals(final, review, grid, feedback))
+        feedback.advance(0.1)
+        reviewed, kept, kind = workers.call(lambda: applied(review, grid, feedback))
+        final, session, ground = reviewed.subset(kept), None, None
+        with feedback.stage(0.2, 0.6):
+            if given.imagery:
+                session = stack.enter_context(open_session(given.imagery, Compute(), feedback))
+                staging.protect(session.scene.files)
+                _check_crs(grid, session.scene.reader.grid)
+                ground = analysed_ground(session, final, review.zones)
+        names, unit = zone_names(review.zones, review.zone_field), _unit(grid, session)
+        totals = workers.call(lambda: totals_of(final, review.zones, names, grid, ground, feedback))
+        totals[0] = overall = _with_whole(totals[0], given, ground, estimate, unit, feedback)
         feedback.advance(0.8)
-        written = {
-            "OUTPUT": (final, kind),
-            "OUTPUT_REVIEWED": (reviewed, kind),
-            "OUTPUT_TABLE": (Features("totals", _TOTAL_FIELDS, totals), "none"),
-        }
-        unit = "m²" if grid.crs else "pixels or square map units"
+        written = {"OUTPUT": (final, kind), "OUTPUT_REVIEWED": (reviewed, kind)}
+        written |= {name: (table, "none") for name, table in total_tables(totals).items()}
         for name, (layer, geometry) in written.items():
             if name in staging:
                 layer = replace(layer, fields=in_unit(layer.fields, unit))
                 write_features(staging[name], layer, geometry, feedback)
-        marks, (_, count, area, *_) = reviewed.column(REVIEW.name), totals[0]
+        marks, added = reviewed.column(REVIEW.name), len(reviewed.rows) - len(review.polygons.rows)
         values = {
-            "POLYGON_COUNT": count,
-            "CHANGED_AREA": area,
+            "POLYGON_COUNT": overall.polygons,
+            "CHANGED_AREA": overall.area,
+            "CHANGED_PERCENT": 100 * overall.area / overall.whole if overall.whole else math.nan,
             "ACCEPTED_COUNT": marks.count(ACCEPTED),
             "REJECTED_COUNT": marks.count(REJECTED),
-            "ADDED_COUNT": len(reviewed.rows) - len(review.polygons.rows),
+            "ADDED_COUNT": added,
         }
-        feedback.info(f"{count:,} polygons remain, covering {area:,.0f} {unit}.")
+        if "OUTPUT_REPORT" in staging:
+            counts = {
+                "Accepted": marks.count(ACCEPTED) - added,
+                "Added by a drawn rectangle": added,
+                "Kept without a review": final.column(REVIEW.name).count(None),
+                "Rejected": marks.count(REJECTED),
+            }
+            drawn = _map(final, review, names, unit, session)
+            by_reason = ground.by_reason if ground else None
+            report = FinalReport(drawn, totals, unit, counts, by_reason, estimate)
+            page = report.page(given.title or "Change report", feedback.warnings, given.settings)
+            staging.write_text("OUTPUT_REPORT", page)
     return Result(staging.published(), values, feedback.warnings)
 
 
-def _applied(review: Review, grid: Grid, feedback: Feedback) -> tuple[Features, list[int], str]:
-    """Every polygon with its final mark and area, those that stay, and their geometry type."""
-    layer = review.polygons
-    marks, proposed = flags_of(layer, REVIEW, UNKNOWN), flags_of(layer, CHANGED, 1) == 1
-    shapes = Polygons(layer, grid)
-    if (shapes.areas == 0).any():
-        feedback.warn(f"{np.sum(shapes.areas == 0)} features of INPUT have no area; left out.")
-    drawn: list[bytes | None] = []
-    if review.rectangles is not None:
-        drawn = _apply_rectangles(review, grid, shapes, marks, proposed)
-    stays = (marks == 1) | ((marks == UNKNOWN) & proposed & review.keep_unreviewed)
-    kept = np.flatnonzero(np.append(stays & (shapes.areas > 0), [True] * len(drawn))).tolist()
-    geometries, kind = polygon_layer([*layer.geometries, *drawn])
-    areas = [*shapes.areas, *Polygons(replace(layer, geometries=drawn), grid).areas]
-    words = {1: ACCEPTED, 0: REJECTED, UNKNOWN: None}
-    updates: dict[Field, list[Any]] = {
-        AREA: list(map(float, areas)),
-        REVIEW: [words[mark] for mark in marks.tolist()] + [ACCEPTED] * len(drawn),
-    }
-    if layer.find(CHANGED.name) is not None:
-        updates[CHANGED] = stays.astype(int).tolist() + [1] * len(drawn)
-    fields = list(layer.fields)
-    rows = [list(row) for row in layer.rows] + [[None] * len(fields) for _ in drawn]
-    for field, values in updates.items():
-        position = layer.find(field.name)
-        place = slice(len(fields), None) if position is None else slice(position, position + 1)
-        fields[place] = [field]
-        for row, value in zip(rows, values):
-            row[place] = [value]
-    return replace(layer, fields=fields, rows=rows, geometries=geometries), kept, kind
+def _check_crs(polygons: Grid, images: Grid) -> None:
+    if bool(polygons.crs) != bool(images.crs):
+        has, lacks = ("INPUT", "BEFORE") if polygons.crs else ("BEFORE", "INPUT")
+        raise ObjectChangeError(
+            f"{has} has a CRS and {lacks} has none, so their areas cannot be compared. Give both "
+            "the same CRS, or both none."
+        )
 
 
-def _apply_rectangles(
-    review: Review, grid: Grid, shapes: Polygons, marks: np.ndarray, proposed: np.ndarray
-) -> list[bytes | None]:
-    """Fill in the `marks` that the rectangles imply, and give the polygons that they add.
-
-    A polygon whose rectangle is gone is rejected. A drawn rectangle accepts the polygons that lie
-    mostly within it and have none; if there are no such, it is new change itself.
-    """
-    rectangles = review.rectangles or review.polygons
-    boxes, own_marks = Polygons(rectangles, grid), flags_of(rectangles, REVIEW, UNKNOWN)
-    ids, box_ids = (
-        [""] * len(layer.rows)
-        if layer.find(POLYGON_ID.name) is None
-        else [as_text(value) for value in layer.column(POLYGON_ID.name)]
-        for layer in (review.polygons, rectangles)
-    )
-    framed, unmarked, loose = np.zeros(len(marks), bool), marks == UNKNOWN, []
-    for box, box_id in enumerate(box_ids):
-        overlaps = dict(boxes.shares(box, shapes))
-        owners = [index for index in overlaps if box_id and ids[index] == box_id]
-        framed[owners] = True
-        marks[[index for index in owners if unmarked[index]]] = own_marks[box]
-        if not owners and own_marks[box] != 0 and boxes.areas[box]:
-            loose.append((box, overlaps))
-    marks[unmarked & proposed & ~framed] = 0
-    added = []
-    for box, overlaps in loose:
-        inside = [i for i, area in overlaps.items() if area > shapes.areas[i] / 2 and not framed[i]]
-        inside = [index for index in inside if unmarked[index] or marks[index] == 1]
-        marks[inside] = 1
-        if not inside:
-            staying = [
-                i for i in overlaps if marks[i] == 1 or (marks[i] == UNKNOWN and proposed[i])
-            ]
-            added.append(boxes.without(box, shapes, staying))
-    return [wkb for wkb in added if wkb]
+def _unit(grid: Grid, session: Session | None) -> str:
+    if grid.crs:
+        return "m²"
+    if session is None:
+        return "pixels or square map units"
+    return "pixels" if pixel_size(session.scene.reader.grid) == 1 else "square map units"
 
 
-def _totals(final: Features, review: Review, grid: Grid, feedback: Feedback) -> list[list[Any]]:
-    """The overall row, then one for each zone name. A polygon counts in each zone it enters."""
-    shapes = Polygons(final, grid)
-    rows: list[list[Any]] = [["(all)", len(final.rows), float(shapes.areas.sum()), None, None]]
-    if review.zones is None:
-        return rows
-    zones = Polygons(review.zones, grid)
-    if not zones.areas.any():
-        raise ObjectChangeError("ZONES has no polygons. Choose a polygon layer, or leave it empty.")
-    numbers = range(1, len(zones.areas) + 1)
-    names = review.zones.column(review.zone_field) if review.zone_field else numbers
-    by_name: dict[str, list[int]] = {}
-    for zone, name in enumerate(names):
-        by_name.setdefault("" if name is None else str(name), []).append(zone)
-    for name, members in by_name.items():
-        shares = [share for zone in members for share in zones.shares(zone, shapes)]
-        area, whole = sum((area for _, area in shares), 0.0), float(zones.areas[members].sum())
-        rows.append([name, len(dict(shares)), area, whole, 100 * area / whole if whole else None])
-    if final.rows and not any(count for _, count, *_ in rows[1:]):
-        feedback.warn("No change polygon lies in any zone. Check the CRS of ZONES.")
-    return rows
+def _with_whole(
+    overall: Total,
+    given: Background,
+    ground: Analysed | None,
+    estimate: Estimate | None,
+    unit: str,
+    feedback: Feedback,
+) -> Total:
+    """With the area that its share is of, after a check that all inputs are of one map."""
+    area, analysed = overall.area, float(ground.by_reason[0]) if ground else None
+    if ground and area and not ground.changed:
+        raise ObjectChangeError(
+            "No polygon of INPUT lies on usable ground of BEFORE and AFTER. Give the images that "
+            "they were found in, and check the CRS."
+        )
+    # Polygons that do not follow the pixels' edges cover a little more or less than those.
+    if ground and ground.changed < (1 - 5 * _ALIKE) * area:
+        feedback.warn(
+            f"{1 - ground.changed / area:.0%} of the changed area lies off the images, on ground "
+            "that is left out, or under other polygons, so the share is too high. Read the images "
+            "as the detection did, and look for polygons that overlap."
+        )
+    whole = given.study_area or analysed
+    if estimate and unit.startswith(estimate.unit):
+        _compare(estimate, area, whole, unit, feedback)
+        whole = whole or estimate.total
+    elif estimate and "m²" in (unit, estimate.unit):
+        raise ObjectChangeError(
+            f"SAMPLES has its areas in {estimate.unit} and INPUT in {unit}. Give the sample that "
+            "was drawn from this map."
+        )
+    if whole and area > (1 + _ALIKE) * whole:
+        raise ObjectChangeError(
+            f"The changed area ({area:,.0f} {unit}) exceeds the area studied ({whole:,.0f}). Give "
+            f"STUDY_AREA in {unit}, and the images and sample of this map."
+        )
+    share = f", {percent(area / whole)} of the ground analysed" if whole else ""
+    feedback.info(f"{overall.polygons:,} polygons remain, covering {area:,.0f} {unit}{share}.")
+    if not whole:
+        feedback.info("For the changed share, give BEFORE and AFTER, or STUDY_AREA.")
+    return overall._replace(whole=whole, analysed=analysed)
+
+
+def _compare(
+    estimate: Estimate, area: float, whole: float | None, unit: str, feedback: Feedback
+) -> None:
+    if whole and abs(estimate.total - whole) > _ALIKE * whole:
+        feedback.warn(
+            f"The sample covers {area_text(estimate.total, unit)}, and its estimate is for that "
+            f"ground, not the {area_text(whole, unit)} analysed here. Is it of another map?"
+        )
+    mapped = estimate.change[0].mapped if estimate.change else math.nan
+    if abs(mapped - area) > _ALIKE * area:
+        feedback.warn(
+            f"The sample was drawn from a map with {area_text(mapped, unit)} of change, where this "
+            f"one has {area_text(area, unit)}. The estimated area holds for the ground sampled, "
+            "but the accuracies are those of the other map."
+        )
+
+
+def _map(
+    final: Features, review: Review, names: Sequence[str], unit: str, session: Session | None
+) -> ReviewedMap:
+    kinds, areas = kinds_of(final), final.column(AREA.name)
+    numbered = final.find(POLYGON_ID.name) is not None
+    ids = list(map(as_text, final.column(POLYGON_ID.name))) if numbered else [""] * len(areas)
+    captions = [
+        f"Polygon {number or 'without an id'}: {kind}, {area_text(area, unit)}"
+        for number, kind, area in zip(ids, kinds, areas)
+    ]
+    return ReviewedMap(final, kinds, np.array(areas), ids, captions, review.zones, names, session)

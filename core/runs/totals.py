@@ -1,0 +1,142 @@
+"""Totals of the final polygons by kind of change and by zone, and the ground that was analysed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..answers import as_text
+from ..errors import ObjectChangeError
+from ..feedback import Feedback
+from ..fields import AREA, Features, Field
+from ..grid import Grid, Window
+from ..io.vector.overlap import Polygons
+from ..io.vector.shapes import Shapes
+from ..open.session import Session
+from ..open.unusable.reasons import NAMES
+from ..write.report.final import Total
+from .truth import class_pairs
+
+_ALL, _NO_KIND = "(all)", "kind not given"
+_ZONE, _COUNT = Field("zone", "Zone", "text"), Field("polygons", "Change polygons", "integer")
+_CHANGED_AREA = replace(AREA, alias="Changed area (m²)")
+_TOTAL_FIELDS = [
+    _ZONE,
+    _COUNT,
+    _CHANGED_AREA,
+    Field("zone_m2", "Area of the zone (m²)"),
+    Field("percent", "Changed (%)"),
+    Field("valid_m2", "Area analysed (m²)"),
+]
+_KIND_FIELDS = [_ZONE, Field("kind", "Kind of change", "text"), _COUNT, _CHANGED_AREA]
+
+
+@dataclass(frozen=True)
+class Analysed:
+    """The images' area by `unusable.reasons`; and the usable area under change, and by zone."""
+
+    by_reason: np.ndarray
+    changed: float
+    by_zone: np.ndarray
+
+
+def kinds_of(layer: Features) -> list[str]:
+    if layer.find("direction") is None:
+        return class_pairs(layer) or [_NO_KIND] * len(layer.rows)
+    return class_pairs(layer) or [as_text(own) or _NO_KIND for own in layer.column("direction")]
+
+
+def zone_names(zones: Features | None, field: str) -> list[str]:
+    if zones is None:
+        return []
+    names = zones.column(field) if field else range(1, len(zones.rows) + 1)
+    return ["" if name is None else str(name) for name in names]
+
+
+def totals_of(
+    final: Features,
+    zones: Features | None,
+    names: Sequence[str],
+    grid: Grid,
+    ground: Analysed | None,
+    feedback: Feedback,
+) -> list[Total]:
+    """The overall one, then one for each zone name. A polygon counts in each zone it enters."""
+    shapes, kinds = Polygons(final, grid), kinds_of(final)
+    totals = [_total(_ALL, enumerate(shapes.areas.tolist()), kinds)]
+    if zones is None:
+        return totals
+    outlines = Polygons(zones, grid)
+    if not outlines.areas.any():
+        raise ObjectChangeError("ZONES has no polygons. Choose a polygon layer, or leave it empty.")
+    by_name: dict[str, list[int]] = {}
+    for zone, name in enumerate(names):
+        by_name.setdefault(name, []).append(zone)
+    for name, members in by_name.items():
+        shares = (share for zone in members for share in outlines.shares(zone, shapes))
+        areas = outlines.areas[members]
+        analysed = float(np.minimum(ground.by_zone[members], areas).sum()) if ground else None
+        totals.append(
+            _total(name, shares, kinds)._replace(whole=float(areas.sum()), analysed=analysed)
+        )
+    if final.rows and not any(own.polygons for own in totals[1:]):
+        feedback.warn("No change polygon lies in any zone. Check the CRS of ZONES.")
+    return totals
+
+
+def _total(name: str, shares: Iterable[tuple[int, float]], kinds: Sequence[str]) -> Total:
+    """From polygons' positions, each with an area. The largest kind comes first."""
+    parts: dict[str, list[tuple[int, float]]] = {}
+    for share in shares:
+        parts.setdefault(kinds[share[0]], []).append(share)
+    sums = {kind: (len(dict(own)), sum(area for _, area in own)) for kind, own in parts.items()}
+    sums = dict(sorted(sums.items(), key=lambda item: -item[1][1]))
+    counts, areas = zip((0, 0.0), *sums.values())
+    return Total(name, sum(counts), sum(areas), sums)
+
+
+def total_tables(totals: Sequence[Total]) -> dict[str, Features]:
+    """By output name."""
+    rows = [
+        [*own[:3], own.whole, 100 * own.area / own.whole if own.whole else None, own.analysed]
+        for own in totals
+    ]
+    kinds = [[own.name, kind, *sums] for own in totals for kind, sums in own.kinds.items()]
+    return {
+        "OUTPUT_TABLE": Features("totals", _TOTAL_FIELDS, rows),
+        "OUTPUT_KINDS": Features("kinds", _KIND_FIELDS, kinds),
+    }
+
+
+def analysed_ground(session: Session, final: Features, zones: Features | None) -> Analysed:
+    """In the polygons' unit of area, which without a CRS is the map's own."""
+    reader, workers = session.scene.reader, session.workers
+    grid, count = reader.grid, len(zones.rows) if zones else 0
+    changes = workers.call(lambda: Shapes.of(final, grid))
+    outlines = workers.call(lambda: Shapes.of(zones or final.subset([]), grid))
+
+    def tally(window: Window) -> np.ndarray:
+        codes, areas = (
+            reader.reasons(window, reader.dates(window)),
+            session.scene.areas.within(window),
+        )
+        usable, near, by_zone = areas * (codes == 0), outlines.within(window), np.zeros(count)
+        for index, owner in enumerate(near.owners):  # one by one, since zones may overlap
+            zone = near.subset(np.array([index]))
+            part = zone.window().clipped(window)
+            if part.pixels:
+                by_zone[owner] = usable[part.inside(window)].sum(where=zone.burn(part) > 0)
+        by_reason = np.bincount(codes.ravel(), areas.ravel(), len(NAMES))
+        return np.hstack([by_reason, usable.sum(where=changes.burn(window) > 0), by_zone])
+
+    sums = sum(workers.tracked(tally, grid.window.tiles(session.tile_side())), np.zeros(1))
+    sums *= 1 if grid.crs else pixel_size(grid)
+    return Analysed(sums[: len(NAMES)], float(sums[len(NAMES)]), sums[len(NAMES) + 1 :])
+
+
+def pixel_size(grid: Grid) -> float:
+    """In square map units."""
+    _, x_col, x_row, _, y_col, y_row = grid.transform
+    return abs(x_col * y_row - x_row * y_col)

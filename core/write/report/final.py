@@ -1,0 +1,125 @@
+"""The report that is handed in: the reviewed map, its totals and the estimate of area."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..units import AreaUnit, area_text, percent
+from . import html, left_out
+from .estimate import Estimate
+from .html import Figure
+from .reviewed_map import ReviewedMap
+from .settings import Settings
+from .views import date_captions
+
+_MOST_ZONES, _MOST_KIND_COLUMNS = 200, 5
+_BIASED = (
+    "This is the map's own total, with its false alarms and omissions. A labelled accuracy sample "
+    "would give the area with a confidence interval."
+)
+
+
+class Total(NamedTuple):
+    """Of a zone, or of everything. `kinds` has each kind's polygons and area.
+
+    `whole` is the zone's own area, and `analysed` the part of it that the images show.
+    """
+
+    name: str
+    polygons: int
+    area: float
+    kinds: Mapping[str, tuple[int, float]]
+    whole: float | None = None
+    analysed: float | None = None
+
+
+@dataclass(frozen=True)
+class FinalReport:
+    """`totals` begin with the overall one. `by_reason` is the area by `unusable.reasons`."""
+
+    map: ReviewedMap
+    totals: Sequence[Total]
+    unit: str
+    review: Mapping[str, int]
+    by_reason: np.ndarray | None
+    estimate: Estimate | None
+
+    def page(self, title: str, warnings: Sequence[str], settings: Settings) -> str:
+        overall, estimate, known = self.totals[0], self.estimate, self.by_reason
+        mapped = f"The reviewed map has {area_text(overall.area, self.unit)} of change in "
+        mapped += f"{overall.polygons:,} polygon{'s' * (overall.polygons != 1)}"
+        if overall.whole:
+            mapped += f": {percent(overall.area / overall.whole)} of the "
+            mapped += f"{area_text(overall.whole, self.unit)} analysed"
+        captions = date_captions(self.map.session) if self.map.session else []
+        unknown = html.paragraph("Not known, since the images were not given.")
+        return html.page(
+            title,
+            [
+                html.paragraph(
+                    ". ".join(captions) + "." if "," in "".join(captions) else "", "note"
+                ),
+                html.paragraph(estimate.sentence() if estimate else "", "headline"),
+                html.paragraph(f"{mapped}.", "" if estimate else "headline"),
+                html.paragraph("" if estimate else _BIASED, "note"),
+                html.warnings(warnings),
+                self.map.whole([] if known is None else left_out.legend_entries(known)),
+                html.section("Mapped change by kind", self._by_kind()),
+                html.section("Mapped change by zone", self._by_zone()),
+                *(estimate.sections() if estimate else ()),
+                html.section("Left out", unknown)
+                if known is None
+                else left_out.section(known, self.unit),
+                html.section("The review", html.table(self.review.items(), ["Polygons", "Number"])),
+                self.map.chips(),
+                settings.section(),
+            ],
+        )
+
+    def _by_kind(self) -> str:
+        overall = self.totals[0]
+        unit = AreaUnit.fitting(overall.area, self.unit, 4)
+        kinds = [*overall.kinds.items(), ("all", (overall.polygons, overall.area))]
+        rows = [
+            [kind, count, Figure(unit.number(area)), Figure(percent(area / overall.area))]
+            + ([Figure(percent(area / overall.whole))] if overall.whole else [])
+            for kind, (count, area) in (kinds if overall.area else ())
+        ]
+        header = ["Kind", "Polygons", f"Area ({unit.name})", "Of the change"]
+        return html.table(rows, header + ["Of the ground analysed"] * bool(overall.whole))
+
+    def _by_zone(self) -> str:
+        overall, *zones = self.totals
+        unit, note = AreaUnit.fitting(overall.area, self.unit, 4), ""
+        if len(zones) > _MOST_ZONES:
+            note = f"Of {len(zones):,} zones, these {_MOST_ZONES} have the most change. "
+            zones = sorted(zones, key=lambda own: -own.area)[:_MOST_ZONES]
+        size = AreaUnit.fitting(max((own.whole or 0 for own in zones), default=0), self.unit)
+        seen = self.by_reason is not None
+        rows = [
+            [own.name or "(no name)", Figure(size.number(own.whole or 0))]
+            + [_share(own.analysed or 0, own.whole)] * seen
+            + [own.polygons, Figure(unit.number(own.area)), _share(own.area, own.whole)]
+            for own in zones
+        ]
+        header = ["Zone", f"Area ({size.name})", *["Analysed"] * seen, "Polygons"]
+        markup = html.table(rows, [*header, f"Changed ({unit.name})", "Of the zone"])
+        if 1 < len(overall.kinds) <= _MOST_KIND_COLUMNS:
+            by_kind = [
+                [own.name or "(no name)"]
+                + [Figure(unit.number(own.kinds.get(kind, (0, 0))[1])) for kind in overall.kinds]
+                for own in zones
+            ]
+            markup += html.table(
+                by_kind, ["Zone", *(f"{own} ({unit.name})" for own in overall.kinds)]
+            )
+        note += "A polygon counts in each zone that it enters, with the area that it has there."
+        return markup and markup + html.paragraph(note, "note")
+
+
+def _share(part: float, whole: float | None) -> Figure:
+    return Figure(percent(part / whole) if whole else "n/a")

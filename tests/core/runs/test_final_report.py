@@ -1,0 +1,121 @@
+"""What summarise makes of the images and the accuracy sample."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import box, layer_of, pictures_of, read_rows, text_of, write_pair
+
+from objectchange.core.errors import ObjectChangeError
+from objectchange.core.feedback import Feedback
+from objectchange.core.io.vector.reader import read_features
+from objectchange.core.open.imagery import Imagery
+from objectchange.core.runs.estimatearea import run_estimatearea
+from objectchange.core.runs.summarise import Background, Review, run_summarise
+
+SHAPES = [box(100, 0, 110, 10), box(100, 120, 120, 140), box(200, 0, 250, 50)]
+CHANGES = layer_of(
+    SHAPES, poly_id=[7, 8, 9], direction=["darker", "<b>x", "darker"], review=["yes", "", "no"]
+)
+
+
+def summarised(folder, review, **background):
+    files = {"OUTPUT_TABLE": "t.gpkg", "OUTPUT_KINDS": "k.gpkg", "OUTPUT_REPORT": "r.html"}
+    outputs = {name: str(folder / file) for name, file in files.items()}
+    result = run_summarise(review, outputs, Feedback(), background=Background(**background))
+    return result, (folder / "r.html").read_text(encoding="utf-8")
+
+
+def masked(town):
+    return replace(Imagery.of(town.before, town.after), mask=layer_of([box(0, 0, 64, 256)]))
+
+
+def test_totals_by_kind_and_zone_are_of_the_ground_analysed(town, tmp_path):
+    halves = [box(0, 0, 256, 125), box(128, 125, 300, 256), box(0, 0, 256, 256)]
+    zones = layer_of(halves, crs="EPSG:4326", zone=["<i>west", "south-east", "town"])
+    review = Review(CHANGES, zones=zones, zone_field="zone")
+    result, page = summarised(tmp_path, review, imagery=masked(town), title="<u>Town")
+    assert not result.warnings and not re.search("<[biu]>[a-zA-Z]", page)
+    table = read_rows(tmp_path / "t.gpkg")
+    usable = [192 * 256, 192 * 125, 128 * 131, 192 * 256]
+    assert [row["valid_m2"] / 4 for row in table] == pytest.approx(usable)
+    assert (
+        table[0]["percent"]
+        == result.values["CHANGED_PERCENT"]
+        == pytest.approx(100 * 500 / usable[0])
+    )
+    kinds = {
+        (row["zone"], row["kind"]): round(row["area_m2"]) for row in read_rows(tmp_path / "k.gpkg")
+    }
+    assert (kinds["(all)", "<b>x"], kinds["<i>west", "<b>x"], kinds["<i>west", "darker"]) == (
+        1600,
+        400,
+        400,
+    )
+    for words in (
+        "2,000 m² of change in 2 polygons: 1.0% of the 19.7 ha analysed",
+        "masked by you 6.55 25.0%",
+        "Polygon 8: <b>x, 1,600 m² Polygon 7: darker, 400 m² ",
+        "Accepted 1 Added by a drawn rectangle 0 Kept without a review 1 Rejected 1",
+    ):
+        assert words in text_of(page) + " "
+
+
+def test_the_map_shows_what_was_kept_where_it_is_and_to_scale(town, tmp_path):
+    _, page = summarised(tmp_path, Review(CHANGES), imagery=masked(town))
+    picture = pictures_of(page)[0].astype(int)
+    rows, cols = np.nonzero((picture[2] - picture[0] > 120)[::4, ::4])
+    assert (rows.min(), rows.max(), cols.min(), cols.max()) == (100, 109, 0, 9)
+    assert '<rect x="23" y="1001" width="200.0"' in page and ">100 m<" in page
+
+
+def test_the_estimate_leads_the_report_and_gives_the_share(town, tmp_path):
+    sample = read_features("SAMPLES", town.labelled_sample)
+    polygons = read_features("INPUT", town.clean.outputs["OUTPUT"])
+    result, page = summarised(tmp_path, Review(polygons), samples=sample)
+    area = run_estimatearea(sample, {}, Feedback()).values["AREA_M2"]
+    assert f"Change report The estimated changed area is {area / 1e4:.2f}" in text_of(page)
+    assert result.values["CHANGED_PERCENT"] == pytest.approx(town.clean.values["CHANGED_PERCENT"])
+    assert not result.warnings
+    other, _ = summarised(tmp_path, Review(CHANGES), samples=sample, imagery=masked(town))
+    assert "another map" in other.warnings[0] and "the other map" in other.warnings[1]
+
+
+def test_a_share_is_never_guessed(tmp_path):
+    result, page = summarised(tmp_path, Review(CHANGES))
+    assert np.isnan(result.values["CHANGED_PERCENT"]) and "analysed" not in page
+    assert summarised(tmp_path, Review(CHANGES), study_area=8000)[0].values["CHANGED_PERCENT"] == 25
+
+
+def test_without_a_crs_the_images_are_measured_in_map_units_too(town, tmp_path):
+    files = write_pair(tmp_path, town.arrays.before, town.arrays.after, crs="")
+    result, page = summarised(
+        tmp_path, Review(replace(CHANGES, crs="")), imagery=Imagery.of(*files)
+    )
+    assert result.values["CHANGED_PERCENT"] == pytest.approx(100 * 500 / 256**2)
+    assert "2,000 square map units" in page
+
+
+@pytest.mark.parametrize("images", [False, True])
+def test_no_change_is_reported_too(town, tmp_path, images):
+    _, page = summarised(tmp_path, Review(layer_of([])), imagery=masked(town) if images else None)
+    assert "of change in 0 polygons" in page
+
+
+def test_change_on_ground_that_is_left_out_is_warned_of(town, tmp_path):
+    review = Review(layer_of([box(54, 0, 74, 10)]))
+    assert "50% of the changed" in summarised(tmp_path, review, imagery=masked(town))[0].warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("polygons", "area", "message"),
+    [
+        (layer_of([box(900, 0, 910, 10)]), None, "No polygon of INPUT lies on usable ground"),
+        (replace(CHANGES, crs=""), None, "BEFORE has a CRS and INPUT has none"),
+        (CHANGES, 19.7, "exceeds the area studied"),
+    ],
+)
+def test_inputs_of_different_maps_are_refused(town, tmp_path, polygons, area, message):
+    with pytest.raises(ObjectChangeError, match=message):
+        summarised(tmp_path, Review(polygons), imagery=masked(town), study_area=area)
