@@ -169,7 +169,7 @@ def _with_whole(
     feedback.info(f"{overall.polygons:,} polygons remain, covering {area:,.0f} {unit}{share}.")
     if not whole:
         feedback.info("For the changed share, give BEFORE and AFTER, or STUDY_AREA.")
-    return overall._replace(whole=whole, analysed=analysed)
+    return overall._replace(whole=whole)
 
 
 def _compare(

@@ -28,7 +28,6 @@ _TOTAL_FIELDS = [
     _CHANGED_AREA,
     Field("zone_m2", "Area of the zone (m²)"),
     Field("percent", "Changed (%)"),
-    Field("valid_m2", "Area analysed (m²)"),
 ]
 _KIND_FIELDS = [_ZONE, Field("kind", "Kind of change", "text"), _COUNT, _CHANGED_AREA]
 
@@ -100,8 +99,7 @@ def _total(name: str, shares: Iterable[tuple[int, float]], kinds: Sequence[str])
 def total_tables(totals: Sequence[Total]) -> dict[str, Features]:
     """By output name."""
     rows = [
-        [*own[:3], own.whole, 100 * own.area / own.whole if own.whole else None, own.analysed]
-        for own in totals
+        [*own[:3], own.whole, 100 * own.area / own.whole if own.whole else None] for own in totals
     ]
     kinds = [[own.name, kind, *sums] for own in totals for kind, sums in own.kinds.items()]
     return {

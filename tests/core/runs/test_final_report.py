@@ -38,12 +38,11 @@ def test_totals_by_kind_and_zone_are_of_the_ground_analysed(town, tmp_path):
     result, page = summarised(tmp_path, review, imagery=masked(town), title="<u>Town")
     assert not result.warnings and not re.search("<[biu]>[a-zA-Z]", page)
     table = read_rows(tmp_path / "t.gpkg")
-    usable = [192 * 256, 192 * 125, 128 * 131, 192 * 256]
-    assert [row["valid_m2"] / 4 for row in table] == pytest.approx(usable)
+    assert table[0]["zone_m2"] == 4 * 192 * 256
     assert (
         table[0]["percent"]
         == result.values["CHANGED_PERCENT"]
-        == pytest.approx(100 * 500 / usable[0])
+        == pytest.approx(100 * 500 / 192 / 256)
     )
     kinds = {
         (row["zone"], row["kind"]): round(row["area_m2"]) for row in read_rows(tmp_path / "k.gpkg")
@@ -55,6 +54,7 @@ def test_totals_by_kind_and_zone_are_of_the_ground_analysed(town, tmp_path):
     )
     for words in (
         "2,000 m² of change in 2 polygons: 1.0% of the 19.7 ha analysed",
+        "<i>west 12.8 75.0% 2 800 0.63% south-east 9.0 74.4% 0 0 0.0% town 26.2 75.0%",
         "masked by you 6.55 25.0%",
         "Polygon 8: <b>x, 1,600 m² Polygon 7: darker, 400 m² ",
         "Accepted 1 Added by a drawn rectangle 0 Kept without a review 1 Rejected 1",
