@@ -216,7 +216,11 @@ def in_new_process(code, *arguments, **environment):
 
 def text_of(page):
     """What a reader sees of a report, on one line."""
-    return " ".join(html.unescape(re.sub("<[^>]*>", " ", page.replace("<wbr>", ""))).split())
+    return " ".join(
+        html.unescape(
+            re.sub("<[^>]*>", " ", page.partition("<body>")[2].replace("<wbr>", ""))
+        ).split()
+    )
 
 
 def pictures_of(page):

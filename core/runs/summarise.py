@@ -14,7 +14,7 @@ from ..compute.settings import Compute
 from ..compute.workers import Workers
 from ..errors import ObjectChangeError
 from ..feedback import Feedback
-from ..fields import ACCEPTED, AREA, POLYGON_ID, REJECTED, REVIEW, Features, in_unit
+from ..fields import ACCEPTED, AREA, POLYGON_ID, REJECTED, REVIEW, STRATUM, Features, in_unit
 from ..grid import Grid
 from ..io.vector.geometry import grid_over
 from ..io.vector.writer import write_features
@@ -66,7 +66,7 @@ def run_summarise(
     with ExitStack() as stack:
         staging = stack.enter_context(staged(outputs, given.imagery, inputs, feedback))
         workers = stack.enter_context(closing(Workers(Compute(), feedback)))
-        estimate = estimate_of(given.samples, feedback) if given.samples else None
+        estimate = _estimate(given.samples, feedback)
         layers = [layer for layer in (review.polygons, review.rectangles, review.zones) if layer]
         grid = workers.call(lambda: grid_over(layers, 1024))
         feedback.advance(0.1)
@@ -110,6 +110,17 @@ def run_summarise(
             page = report.page(given.title or "Change report", feedback.warnings, given.settings)
             staging.write_text("OUTPUT_REPORT", page)
     return Result(staging.published(), values, feedback.warnings)
+
+
+def _estimate(samples: Features | None, feedback: Feedback) -> Estimate | None:
+    if samples and samples.find(STRATUM.name) is None:
+        # Not refused: scripts that gave every step the same SAMPLES ran before it had a use here.
+        feedback.warn(
+            f"SAMPLES has no field {STRATUM.name}, so it is no accuracy sample, and no area is "
+            "estimated. Draw one with 'Draw an accuracy sample', and label that."
+        )
+        return None
+    return estimate_of(samples, feedback) if samples else None
 
 
 def _check_crs(polygons: Grid, images: Grid) -> None:

@@ -54,7 +54,8 @@ def test_totals_by_kind_and_zone_are_of_the_ground_analysed(town, tmp_path):
     )
     for words in (
         "2,000 m² of change in 2 polygons: 1.0% of the 19.7 ha analysed",
-        "<i>west 12.8 75.0% 2 800 0.63% south-east 9.0 74.4% 0 0 0.0% town 26.2 75.0%",
+        "<i>west 12.8 75.0% 2 800",
+        "south-east 9.0 74.4% 0 0 0.0% town 26.2 75.0% 2 2,000 0.76%",
         "masked by you 6.55 25.0%",
         "Polygon 8: <b>x, 1,600 m² Polygon 7: darker, 400 m² ",
         "Accepted 1 Added by a drawn rectangle 0 Kept without a review 1 Rejected 1",
@@ -80,6 +81,11 @@ def test_the_estimate_leads_the_report_and_gives_the_share(town, tmp_path):
     assert not result.warnings
     other, _ = summarised(tmp_path, Review(CHANGES), samples=sample, imagery=masked(town))
     assert "another map" in other.warnings[0] and "the other map" in other.warnings[1]
+
+
+def test_examples_are_no_accuracy_sample(town, tmp_path):
+    result, page = summarised(tmp_path, Review(CHANGES), samples=town.examples)
+    assert "no accuracy sample" in result.warnings[0] and "estimated changed" not in page
 
 
 def test_a_share_is_never_guessed(tmp_path):
