@@ -26,7 +26,7 @@ from ..open.reader import Reader
 from ..open.session import open_session
 from ..result import Result
 from ..write.staged import staged
-from ..write.units import AreaUnit
+from ..write.units import area_text
 from .sampling import class_map
 from .sampling.layer import DESIGN, LABELS, UNITS
 from .sampling.plan import count_for, expected_precision, point_counts
@@ -149,10 +149,10 @@ def _announce(
     task: Draw, strata: Strata, counts: np.ndarray, feedback: Feedback
 ) -> dict[str, float]:
     rule, areas, count = strata.rule, strata.areas, int(counts.sum())
-    unit = AreaUnit.fitting(areas[areas > 0].min(), strata.ground.maps.grid.area_unit)
+    unit = strata.ground.maps.grid.area_unit
     for name, area, points in zip(rule.names, areas.tolist(), counts.tolist()):
         if points:
-            feedback.info(f"Stratum '{name}': {unit.text(area)}, {points:,} points.")
+            feedback.info(f"Stratum '{name}': {area_text(area, unit)}, {points:,} points.")
     if counts[-1]:
         scored = f", or with a score above {rule.score:.3g}" if math.isfinite(rule.score) else ""
         feedback.info(f"'{NEAR}' is unchanged ground within {rule.reach} pixels of change{scored}.")

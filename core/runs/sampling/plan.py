@@ -8,6 +8,7 @@ import numpy as np
 
 from ...errors import ObjectChangeError
 from ...stats.stratified import allocated, margin_of
+from .layer import FEW_POINTS
 from .strata import Strata
 
 # Typical of real scenes: this share of the mapped change is right, and the near stratum and the
@@ -30,7 +31,9 @@ def point_counts(strata: Strata, count: int) -> np.ndarray:
         )
     neyman = areas * np.sqrt(shares * (1 - shares))
     weights = (1 - _BY_AREA) * neyman / neyman.sum() + _BY_AREA * areas / areas.sum()
-    least = max(count // (2 * number if strata.ground.classes.has_classes else 10), _FEWEST)
+    least = max(count // (2 * number), _FEWEST)
+    if not strata.ground.classes.has_classes:
+        least = min(least, max(count // 10, FEW_POINTS))
     counts = np.zeros(len(areas), np.int64)
     counts[present] = allocated(count, weights[present], least, strata.pixels[present])
     return counts
