@@ -48,7 +48,8 @@ def run_estimatearea(
         estimate = estimate_of(samples, feedback, wanted)
         feedback.advance(0.5)
         values = _values(estimate, precision)
-        feedback.info(estimate.sentence())
+        notes = [*feedback.notes]
+        feedback.info(f"{estimate.sentence()} {estimate.caution}".strip())
         if values["SUGGESTED_COUNT"] > values["LABELLED_COUNT"]:
             feedback.info(
                 f"For ±{precision:g}%, a sample needs about {values['SUGGESTED_COUNT']:,} points."
@@ -59,10 +60,10 @@ def run_estimatearea(
             write_features(staging["OUTPUT"], Features("areas", fields, rows), "none", feedback)
         if "OUTPUT_REPORT" in staging:
             sections = [
-                html.paragraph(estimate.sentence(), "headline"),
+                estimate.headline(),
                 html.warnings(feedback.warnings),
                 *estimate.sections(),
-                html.section("Notes", html.bullets(feedback.notes)),
+                html.section("Notes", html.bullets(notes)),
             ]
             staging.write_text("OUTPUT_REPORT", html.page("Estimate of area", sections))
     return Result(staging.published(), values, feedback.warnings)

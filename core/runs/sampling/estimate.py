@@ -7,7 +7,7 @@ import numpy as np
 from ...errors import ObjectChangeError
 from ...feedback import Feedback
 from ...fields import CHANGED, NO_CHANGE, TRUE_CLASS, Features
-from ...stats.stratified import UNDEFINED, Sample
+from ...stats.stratified import UNDEFINED, Interval, Sample
 from ...write.report.estimate import ClassEstimate, Estimate, StratumCount
 from .labels import Labels, class_key, class_order, read_labels
 
@@ -38,7 +38,7 @@ def estimate_of(layer: Features, feedback: Feedback, wanted: str = "") -> Estima
     strata = zip(
         labels.strata, *(own.tolist() for own in (sample.areas, labels.drawn, sample.counts, finds))
     )
-    estimate = Estimate(
+    return Estimate(
         labels.unit,
         subject,
         change,
@@ -46,9 +46,8 @@ def estimate_of(layer: Features, feedback: Feedback, wanted: str = "") -> Estima
         classes,
         sample.share(right) if classes else UNDEFINED,
         [StratumCount(*row) for row in strata],
+        _caution(subject.area, sample, labels.strata, finds),
     )
-    _caution(estimate, sample, finds, feedback)
-    return estimate
 
 
 def _of_class(
@@ -110,20 +109,20 @@ def _subject(
     return first
 
 
-def _caution(estimate: Estimate, sample: Sample, finds: np.ndarray, feedback: Feedback) -> None:
-    counts, names = sample.counts, [own.name for own in estimate.strata]
-    if estimate.subject.area.widened:
-        alike = np.isin(finds / counts, (0, 1))
-        widest = int(np.argmax(alike * sample.areas / counts))
-        feedback.info(
+def _caution(area: Interval, sample: Sample, names: list[str], finds: np.ndarray) -> str:
+    """What the reader should know of this interval, if anything."""
+    counts = sample.counts
+    if area.widened:
+        widest = int(np.argmax(np.isin(finds / counts, (0, 1)) * sample.areas / counts))
+        return (
             f"All {counts[widest]} labels of the stratum '{names[widest]}' agree. The interval is "
             "widened for what so many points can still miss."
         )
-        return
     variances = sample.areas**2 * finds * (counts - finds) / counts**3
     largest = int(variances.argmax())
-    if finds[largest] <= _FEW_FINDS and 2 * variances[largest] > variances.sum():
-        feedback.info(
-            f"The interval hangs on {finds[largest]} of the {counts[largest]} points in "
-            f"'{names[largest]}', so its upper end is the less sure. More points would settle it."
-        )
+    if finds[largest] > _FEW_FINDS or 2 * variances[largest] <= variances.sum():
+        return ""
+    return (
+        f"The interval hangs on {finds[largest]} of the {counts[largest]} points in "
+        f"'{names[largest]}', so its upper end is the less sure. More points would settle it."
+    )

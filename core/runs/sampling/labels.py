@@ -27,11 +27,19 @@ from ...fields import (
 from ...io.crs import earthly
 from ...stats.stratified import Sample
 from ..truth import flags_of
-from .layer import CLASS_AREA, MAPPED, STRATUM_AREA, STRATUM_POINTS, TOTAL_AREA, UNIT, UNITS
+from .layer import (
+    CLASS_AREA,
+    FEW_POINTS,
+    MAPPED,
+    STRATUM_AREA,
+    STRATUM_POINTS,
+    TOTAL_AREA,
+    UNIT,
+    UNITS,
+)
 
 NOT_GIVEN = "(class not given)"
 _ROUNDING = 1e-4  # of an area that went through a spreadsheet
-_FEW = 10
 
 
 @dataclass(frozen=True)
@@ -97,7 +105,7 @@ def read_labels(layer: Features, feedback: Feedback) -> Labels:
 
 def class_key(value: Any) -> str:
     """One spelling whatever the case and the arrow. A CSV file guards -1 with an apostrophe."""
-    return re.sub(r"\s*(?:->|→)\s*", ARROW, as_text(value).lstrip("'")).casefold()
+    return _tidy(value).lstrip("'").casefold()
 
 
 def class_order(name: str) -> tuple[float, str]:
@@ -108,8 +116,11 @@ def _names(layer: Features, field: Field, spelling: dict[str, str]) -> list[str]
     """Each as it was first spelled in any field; '' where it is empty or missing."""
     if layer.find(field.name) is None:
         return [""] * len(layer.rows)
-    texts = (re.sub(r"\s*(?:->|→)\s*", ARROW, as_text(own)) for own in layer.column(field.name))
-    return [spelling.setdefault(class_key(text), text) for text in texts]
+    return [spelling.setdefault(class_key(own), _tidy(own)) for own in layer.column(field.name)]
+
+
+def _tidy(value: Any) -> str:
+    return re.sub(r"\s*(?:->|→)\s*", ARROW, " ".join(as_text(value).split()))
 
 
 def _numbers(layer: Features, field: Field) -> np.ndarray:
@@ -179,7 +190,7 @@ def _counts(
             f"or missing. The estimate uses the others: {listed(labelled < drawn)}. That is sound "
             "if you went in order, and biased if you skipped the hard ones."
         )
-    few = (labelled < _FEW) & (sample.areas > sample.areas.sum() / 100)
+    few = (labelled < FEW_POINTS) & (sample.areas > sample.areas.sum() / 100)
     if few.any():
         feedback.warn(f"The interval is rough, with so few points in {listed(few)}. Label more.")
     return np.maximum(drawn, present)
@@ -202,7 +213,10 @@ def _completed(
     classes = [NO_CHANGE if pairs and _is_stable(name) else name for name in classes]
     known = {NO_CHANGE: 0, OTHER_CHANGE: 1, **{name: 1 for name in typed if ARROW in name}}
     known |= verdicts
-    if strange := sorted({name for name, own in zip(classes, used) if own} - {"", *known}):
+    ends = {
+        end for name in (NO_CHANGE, OTHER_CHANGE, *verdicts) for end in name.casefold().split(ARROW)
+    }
+    if strange := sorted(name for name in typed if not set(name.casefold().split(ARROW)) <= ends):
         feedback.warn(
             f"These true classes are none of the map's: {', '.join(strange)}. Check their "
             f"spelling against: {', '.join(sorted(verdicts))}."

@@ -52,6 +52,7 @@ class Estimate:
     classes: Sequence[ClassEstimate]
     overall_by_class: Interval
     strata: Sequence[StratumCount]
+    caution: str
 
     @property
     def labelled(self) -> int:
@@ -76,6 +77,9 @@ class Estimate:
             "labelled points)."
         )
 
+    def headline(self) -> str:
+        return html.paragraph(self.sentence(), "headline") + html.paragraph(self.caution, "note")
+
     def sections(self) -> list[str]:
         unit = self._unit()
         rows = [
@@ -89,12 +93,14 @@ class Estimate:
             ]
             for own in self.strata
         ]
-        header = ["Stratum", f"Area ({unit.name})", "Points drawn", "Labelled"]
-        header += [f"Labelled '{self.subject.name}'", f"Part of the estimate ({unit.name})"]
+        header = ["Stratum", f"Area ({unit.name})", "Drawn", "Labelled"]
+        header += [f"As '{self.subject.name}'", f"Estimated ({unit.name})"]
         return [
             html.section("Estimated area and accuracy", self._table(self.change, self.overall)),
             html.section("Estimates by class", self._table(self.classes, self.overall_by_class)),
-            html.section("The sample", html.table(rows, header) + html.paragraph(_METHOD, "note")),
+            html.section(
+                "The sample's points", html.table(rows, header) + html.paragraph(_METHOD, "note")
+            ),
         ]
 
     def _unit(self) -> AreaUnit:

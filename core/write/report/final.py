@@ -63,7 +63,7 @@ class FinalReport:
                 html.paragraph(
                     ". ".join(captions) + "." if "," in "".join(captions) else "", "note"
                 ),
-                html.paragraph(estimate.sentence() if estimate else "", "headline"),
+                estimate.headline() if estimate else "",
                 html.paragraph(f"{mapped}.", "" if estimate else "headline"),
                 html.paragraph("" if estimate else _BIASED, "note"),
                 html.warnings(warnings),

@@ -121,6 +121,14 @@ def test_refusals(layer, message):
         estimated(layer)
 
 
+def test_a_misspelt_pair_is_warned_of_and_a_new_one_is_not():
+    rows = [["a → b", 10, 1, "A->B"]] * 9 + [["unchanged", 90, 0, "b -> b"]] * 10
+    for typed, warnings in (("b->a", 0), ("a->d", 1)):
+        layer = table("stratum stratum_m2 mapped true_class", [*rows, ["a → b", 10, 1, typed]])
+        result = estimated(layer, wanted="a -> b")
+        assert len(result.warnings) == warnings and result.values["AREA_M2"] == pytest.approx(9)
+
+
 def test_an_unknown_class_is_refused():
     with pytest.raises(ObjectChangeError, match="choose among: Deforestation, Forest gain"):
         estimated(paper(), wanted="Fire")
