@@ -63,8 +63,9 @@ class Labels:
 def read_labels(layer: Features, feedback: Feedback) -> Labels:
     if layer.find(STRATUM.name) is None or layer.find(STRATUM_AREA.name) is None:
         raise ObjectChangeError(
-            f"{layer.name} lacks the fields {STRATUM.name} and {STRATUM_AREA.name}, so it is no "
-            "accuracy sample. Draw one with 'Draw an accuracy sample', and label that."
+            f"{layer.name} is no accuracy sample: it needs the fields {STRATUM.name} and "
+            f"{STRATUM_AREA.name}, and has {', '.join(own.name for own in layer.fields)}. Draw one "
+            "with 'Draw an accuracy sample'. In a CSV file, put the header on the first line."
         )
     spelling: dict[str, str] = {}
     strata = _names(layer, STRATUM, spelling)
@@ -152,10 +153,14 @@ def _areas(layer: Features, names: Sequence[str], codes: np.ndarray) -> np.ndarr
     areas = np.array([given[codes == code][0] for code in range(len(names))])
     totals = totals[(codes != UNKNOWN) & np.isfinite(totals)]
     if not np.allclose(totals, areas.sum(), rtol=_ROUNDING**1.5, atol=len(names)):
+        cause = (
+            "A stratum has lost all its points. Use the whole sample, with no selection or filter."
+            if areas.sum() < totals.min()
+            else "A stratum's name or area was edited, or samples were mixed. Undo that."
+        )
         raise ObjectChangeError(
-            f"The strata of {layer.name} add up to {areas.sum():,.0f}, but its {TOTAL_AREA.name} "
-            f"is {totals.max():,.0f}. A stratum has lost all its points, or areas were edited. Use "
-            "the whole sample, without a selection or a filter."
+            f"The strata of {layer.name} ({', '.join(map(repr, names))}) add up to "
+            f"{areas.sum():,.0f}, but its {TOTAL_AREA.name} is {totals.max():,.0f}. {cause}"
         )
     return areas
 

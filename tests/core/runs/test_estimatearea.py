@@ -108,6 +108,7 @@ def test_an_incomplete_sample_is_used_with_a_warning(layer, area, warning):
         (binary(unchanged=[None] * 40), r"Too few .* 'unchanged' \(0 of 40\)"),
         (binary(unchanged=[0]), r"Too few .* 'unchanged' \(1 of 40\)"),
         (binary(unchanged=[]), "A stratum has lost all its points"),
+        (edited(binary(), 3, stratum="chagned"), "'chagned'.* name or area was edited"),
         (edited(binary(), 3, stratum_m2=150), "do not mix samples"),
         (edited(binary(), 3, stratum_m2=None), "one positive stratum_m2"),
         (edited(binary(), 3, stratum_m2="1,000"), "Feature 4 .* plain number"),
