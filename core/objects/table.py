@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import MutableMapping
 
 import numpy as np
+from scipy import sparse
 
 from ..grid import Window
 from .adjacency import HIGH, LENGTH, LOW, join_duplicates
@@ -61,8 +62,9 @@ class Table:
             return values
         parent, size = self.parent(level), self["size"]
         share = size / np.bincount(parent, size)[parent]
-        columns = [np.bincount(parent, share * column) for column in np.atleast_2d(values.T)]
-        return np.stack(columns, axis=1).astype(np.float32).reshape(-1, *values.shape[1:])
+        shape = int(parent.max(initial=-1)) + 1, len(parent)
+        pool = sparse.csc_matrix((share, parent, np.arange(len(parent) + 1)), shape=shape)
+        return (pool @ values).astype(np.float32)
 
     def edges(self, level: int = 0) -> np.ndarray:
         edges = self["edges"]
