@@ -52,6 +52,18 @@ def box_mean(values: np.ndarray, valid: np.ndarray, radius: int = 1) -> np.ndarr
     return box_sum(values * weight, radius) / np.maximum(box_sum(weight, radius), 1)
 
 
+def binomial_mean(values: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    """The mean of the valid pixels in 3 × 3, weighted 1, 2, 1 each way."""
+
+    def total(layer: np.ndarray) -> np.ndarray:
+        padded = np.pad(layer, 1)
+        rows = padded[:-2] + 2 * padded[1:-1] + padded[2:]
+        return rows[:, :-2] + 2 * rows[:, 1:-1] + rows[:, 2:]
+
+    weight = valid.astype(np.float32)
+    return total(values * weight) / np.maximum(total(weight), 1)
+
+
 def forward_steps(values: np.ndarray, valid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Differences to the pixel below and to the one on the right; 0 where either is missing."""
     down, right = np.zeros_like(values), np.zeros_like(values)

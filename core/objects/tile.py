@@ -16,7 +16,8 @@ class Bands:
 
     `numbers` are BEFORE's band numbers, `black` is the tile value of no light at all, and `roles`
     gives the position of blue, green, red and nir where they are known. `only_noise` says that
-    on most ground the dates differ by noise alone, and not by season or light.
+    on most ground the dates differ by noise alone, and not by season or light. `kind` is
+    optical, radar or unlike; with the last, a position holds unrelated bands at the two dates.
     """
 
     numbers: tuple[int, ...]
@@ -25,6 +26,7 @@ class Bands:
     black: np.ndarray
     roles: Mapping[str, int]
     only_noise: bool = False
+    kind: str = "optical"
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -38,7 +40,7 @@ class Bands:
 
     @property
     def sees_vegetation(self) -> bool:
-        return {"red", "nir"} <= set(self.roles)
+        return self.kind == "optical" and {"red", "nir"} <= set(self.roles)
 
     def ndvi(self, values: np.ndarray) -> np.ndarray:
         """Of tile values with the bands first, measured from black so that offsets cancel."""

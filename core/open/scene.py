@@ -15,11 +15,12 @@ from ..objects.tile import Bands, Tile
 from .alignment.align import measure_alignment, report_alignment
 from .brightness.radiometry import Radiometry, correlation, fit_radiometry, with_noise_judged
 from .brightness.uneven import find_evening
-from .imagery import Imagery
+from .imagery import KINDS, Imagery
 from .left_out import cloud_map, nothing_left_error, report_left_out
 from .loading import load
 from .overview import Overview
 from .reader import Reader
+from .speckle import image_kind
 from .survey import Survey
 from .unusable.reasons import SEAM
 
@@ -58,9 +59,12 @@ def open_scene(imagery: Imagery, workers: Workers, feedback: Feedback) -> Scene:
         overview = Overview.of(reader, workers)
         survey = _survey(reader, overview, workers)
     with feedback.stage(0.5, 1, "fit"):
+        imagery = replace(imagery, kind=image_kind(imagery, reader, survey, feedback))
         values, surveyed = {}, reader
         if len(reader.images) == 2:
             alignment = measure_alignment(reader, survey, overview, workers)
+            if imagery.kind == "unlike":
+                alignment = alignment.between_unlike_sensors()
             report_alignment(alignment, imagery.align, feedback)
             values = alignment.values
             if imagery.align and alignment.displacement.nodes.any():
@@ -81,7 +85,8 @@ def open_scene(imagery: Imagery, workers: Workers, feedback: Feedback) -> Scene:
         if len(reader.images) == 2:
             radiometry = with_noise_judged(radiometry, windows)
             windows = [replace(tile, bands=radiometry.bands) for tile in windows]
-            values["CORRELATION"] = correlation(pixels, feedback)
+            values["CORRELATION"] = correlation(pixels, windows, feedback)
+            values["IMAGE_KIND_USED"] = KINDS.index(imagery.kind)
     areas = PixelAreas.of(reader.grid)
     step, files = survey.lattice_step, reader.files
     return Scene(reader, radiometry, windows, step, areas, values, files, overview.reasons)

@@ -22,6 +22,7 @@ _SHIFT_WINDOWS, _WINDOW = 24, 128
 _SAFE_SHIFT = 24  # pixels; a larger one may have wrapped around a window
 _UNIFORM = 0.6  # pixels
 _STILL_OFF = 1.5  # pixels
+_LAYOVER = 8  # pixels
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,12 @@ class Alignment:
             "ROTATION": round(self.displacement.rotation, 2),
             "SHIFT_LEFT": round(self.left, 2),
         }
+
+    def between_unlike_sensors(self) -> Alignment:
+        """Radar shows a wall some pixels from where a camera does, so few ties prove no offset."""
+        if len(self.ties) > self.ties.tried / 2 or self.displacement.largest >= _LAYOVER:
+            return self
+        return replace(self, displacement=Displacement.shift(0, 0))
 
 
 def measure_alignment(

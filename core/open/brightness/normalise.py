@@ -27,7 +27,7 @@ def invariant_pixels(stacks: Sequence[np.ndarray], pixels: np.ndarray) -> np.nda
     """
     centre, spread = centre_and_spread(pixels)
     spread = np.where(spread > 0, spread, 1)
-    patches = thinned(np.concatenate([_patches(stack) for stack in stacks]), _MOST_PATCHES)
+    patches = thinned(np.concatenate([whole_patches(stack) for stack in stacks]), _MOST_PATCHES)
     gain = np.ones(len(spread) // 2)
     if len(patches) >= 16:
         before, after = np.split(
@@ -50,7 +50,7 @@ def invariant_pixels(stacks: Sequence[np.ndarray], pixels: np.ndarray) -> np.nda
     return pixels[chi_square <= np.median(chi_square)]
 
 
-def _patches(stack: np.ndarray, side: int = _PATCH) -> np.ndarray:
+def whole_patches(stack: np.ndarray, side: int = _PATCH) -> np.ndarray:
     """The whole patches of a window, as (patch, pixel, band)."""
     bands, down, across = len(stack), stack.shape[1] // side, stack.shape[2] // side
     blocks = stack[:, : down * side, : across * side].reshape(bands, down, side, across, side)
@@ -87,7 +87,7 @@ def differ_by_noise(differences: Sequence[np.ndarray]) -> bool:
 
     Takes windows of AFTER less BEFORE, in band spreads and with NaN for nodata.
     """
-    patches = np.concatenate([thinned(_patches(own, 2 * _PATCH), 16) for own in differences])
+    patches = np.concatenate([thinned(whole_patches(own, 2 * _PATCH), 16) for own in differences])
     if not len(patches):
         return False
     patches = patches - np.median(patches.mean(axis=1), axis=0)

@@ -19,6 +19,7 @@ from ...stats.robust import thinned
 from ..bands import band_roles
 from ..imagery import Imagery
 from ..reader import Reader
+from ..speckle import Despeckler
 from ..survey import Survey
 from .normalise import (
     centre_and_spread,
@@ -39,10 +40,11 @@ class Radiometry:
     gain: np.ndarray
     offset: np.ndarray
     bands: Bands
+    despeckler: Despeckler
 
     def tile(self, stack: np.ndarray, window: Window, core: Window) -> Tile:
         """From what `Reader.read` gave."""
-        dates = np.split(stack, len(stack) // len(self.gain))
+        dates = np.split(self.despeckler(stack), len(stack) // len(self.gain))
         values = np.empty((len(dates), len(self.kept), *window.shape), np.float32)
         for date, source in enumerate(dates):
             for band, position in enumerate(self.kept):
@@ -66,6 +68,10 @@ def fit_radiometry(
 ) -> Radiometry:
     dates, own = len(reader.images), reader.images[0].bands
     count = len(own)
+    despeckler = Despeckler.fit(imagery.kind, reader, survey, feedback)
+    if despeckler.floors:
+        survey = replace(survey, stacks=list(map(despeckler, survey.stacks)))
+        pixels = survey.pixels(len(pixels))
     kept = informative_bands(pixels, dates)
     numbers = [band.number for band in own] if len(imagery.before) == 1 else range(1, count + 1)
     if len(kept) < count:
@@ -73,12 +79,17 @@ def fit_radiometry(
         feedback.info(f"Bands left out as constant or duplicated: {dropped}.")
     layers = [date * count + band for date in range(dates) for band in kept]
     gain, offset = np.ones(count), np.zeros(count)
-    if dates == 2 and imagery.normalise:
+    if dates == 2 and imagery.kind == "unlike":
+        # No line leads from one date to the other, so they only get the same centre and spread.
+        centres, spreads = (own.reshape(2, -1) for own in centre_and_spread(pixels))
+        gain = np.where(spreads.all(axis=0), spreads[0] / np.maximum(spreads[1], 1e-30), 1)
+        offset = centres[0] - gain * centres[1]
+    elif dates == 2 and imagery.normalise:
         if imagery.invariant is None:
             stacks = [stack[layers] for stack in survey.stacks]
             invariant = workers.call(lambda: invariant_pixels(stacks, pixels[:, layers]))
         else:
-            invariant = _pixels_under(imagery.invariant, reader, workers)[:, layers]
+            invariant = _pixels_under(imagery.invariant, reader, despeckler, workers)[:, layers]
         gain[kept], offset[kept] = regression(invariant)
         lines = ", ".join(f"{gain[band]:.4g} × AFTER {offset[band]:+.4g}" for band in kept)
         feedback.info(f"Normalised on {len(invariant)} invariant pixels: {lines}.")
@@ -91,7 +102,8 @@ def fit_radiometry(
     roles = _roles(imagery, reader, numbers)
     roles = {role: kept.index(band) for role, band in roles.items() if band in kept}
     used = tuple(numbers[band] for band in kept)
-    return Radiometry(kept, gain, offset, Bands(used, centre, spread, black.astype("f4"), roles))
+    bands = Bands(used, centre, spread, black.astype("f4"), roles, kind=imagery.kind)
+    return Radiometry(kept, gain, offset, bands, despeckler)
 
 
 def with_noise_judged(radiometry: Radiometry, windows: Sequence[Tile]) -> Radiometry:
@@ -111,7 +123,9 @@ def _roles(imagery: Imagery, reader: Reader, numbers: Sequence[int]) -> dict[str
     return roles
 
 
-def _pixels_under(features: Features, reader: Reader, workers: Workers) -> np.ndarray:
+def _pixels_under(
+    features: Features, reader: Reader, despeckler: Despeckler, workers: Workers
+) -> np.ndarray:
     shapes = workers.call(lambda: Shapes.of(located(features), reader.grid))
 
     def read(window: Window) -> np.ndarray | None:
@@ -119,7 +133,7 @@ def _pixels_under(features: Features, reader: Reader, workers: Workers) -> np.nd
         stack = reader.read(window) if len(positions) else None
         if stack is None:
             return None
-        values = stack.reshape(len(stack), -1)[:, thinned(positions, 10_000)].T
+        values = despeckler(stack).reshape(len(stack), -1)[:, thinned(positions, 10_000)].T
         return values[~np.isnan(values[:, 0])]
 
     parts = [rows for rows in workers.map(read, reader.grid.window.tiles(512)) if rows is not None]
@@ -132,17 +146,21 @@ def _pixels_under(features: Features, reader: Reader, workers: Workers) -> np.nd
     return np.concatenate(parts)
 
 
-def correlation(pixels: np.ndarray, feedback: Feedback) -> float:
+def correlation(pixels: np.ndarray, windows: Sequence[Tile], feedback: Feedback) -> float:
     """That of the band in which the dates agree best; of ranks, where that of values is weak."""
+    kind = windows[0].bands.kind
+    if kind == "radar":  # with less speckle, which never correlates
+        pixels = thinned(np.concatenate([tile.pixels() for tile in windows]), len(pixels))
     best = _best_correlation(pixels)
-    if best is not None and best < _WEAK_CORRELATION:
+    if kind != "unlike" and best is not None and best < _WEAK_CORRELATION:
         # A few bright clouds outweigh all the ground in values, but not in ranks.
         ranks = np.stack([np.searchsorted(np.sort(band), band) for band in pixels.T], axis=1)
         best = max(best, _best_correlation(ranks) or 0.0)
         if best < _WEAK_CORRELATION:
             feedback.warn(
                 f"The dates barely correlate (r = {best:.2f} at best). Check that they show the "
-                "same place, line up and have matching bands; otherwise the map means little."
+                "same place, line up and have matching bands; otherwise the map means little. "
+                "For sensors that measure different things, set IMAGE_KIND to unlike sensors."
             )
     return best or 0.0
 

@@ -1,0 +1,170 @@
+"""Recognising radar by its speckle, and turning that multiplicative noise into a weak, even one."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..feedback import Feedback
+from ..filters import binomial_mean
+from ..stats.robust import thinned
+from .brightness.normalise import informative_bands, whole_patches
+from .imagery import DATES, Imagery
+from .reader import Reader
+from .survey import Survey
+
+_POLARISATION = re.compile(r"(?<![a-z])(vv|vh|hh|hv)(?![a-z])", re.IGNORECASE)
+_MOST_POLARISATIONS = 2
+_SIDE, _FEWEST_PATCHES, _MOST_PATCHES = 16, 16, 1000
+_PIXELS = 20_000
+_SHARED_DETAIL = 0.4  # the correlation of the dates' finest detail, which speckle stays below
+_NOISE_FLOOR = 0.1  # of the typical value: below it, ratios tell only of the receiver's noise
+
+
+@dataclass(frozen=True)
+class Grain:
+    """The finest detail of one band, patch by patch: (patches, steps), its size and the mean."""
+
+    steps: np.ndarray
+    size: np.ndarray
+    mean: np.ndarray
+
+    @classmethod
+    def of(cls, patches: np.ndarray) -> Grain:
+        """From (patches, side, side). Steps span two pixels, since radar is often oversampled."""
+        down = patches[:, 2:, 1:-1] - patches[:, :-2, 1:-1]
+        right = patches[:, 1:-1, 2:] - patches[:, 1:-1, :-2]
+        steps = (down + 1j * right).reshape(len(patches), -1)
+        size, mean = np.sqrt(np.mean(np.abs(steps) ** 2, axis=1)) / 2, patches.mean(axis=(1, 2))
+        return cls(steps, size, mean)
+
+    @property
+    def in_decibels(self) -> bool:
+        return bool(np.quantile(self.mean, 0.1) < 0)
+
+    @property
+    def relative(self) -> np.ndarray:
+        """The size as a share of the brightness, for the patches that vary. 4.34 dB is a neper."""
+        varied = self.size > 0
+        return self.size[varied] / (4.34 if self.in_decibels else np.abs(self.mean[varied]) + 1e-20)
+
+    @property
+    def evenness(self) -> float:
+        """Near 1 if no patch is smooth. Optical scenes have fields, roofs or water that are."""
+        return float(np.quantile(self.relative, 0.15) / np.median(self.relative))
+
+    @property
+    def is_speckle(self) -> bool:
+        """Grain that lies everywhere and has no direction, unlike edges and furrows."""
+        directed = np.abs((self.steps**2).mean(axis=1)) / (4 * self.size**2 + 1e-30)
+        strong = np.median(self.relative) > 0.04
+        return bool(strong and self.evenness > 0.77 and np.median(directed) < 0.26)
+
+    @property
+    def is_multiplicative(self) -> bool:
+        """Strong grain in step with the brightness, which even a speckle filter leaves."""
+        used = (self.size > 0) & (self.mean > 0)
+        if self.in_decibels or np.median(self.relative) < 0.2 or used.sum() < _FEWEST_PATCHES:
+            return False
+        size, mean = (np.log(own[used]) for own in (self.size, self.mean))
+        return bool(
+            np.mean((size - size.mean()) * (mean - mean.mean())) > 0.8 * size.std() * mean.std()
+        )
+
+    def shared_with(self, other: Grain) -> float:
+        product = np.abs((self.steps * other.steps.conj()).real.mean(axis=1))
+        return float(np.median(product / (4 * self.size * other.size + 1e-30)))
+
+
+def _grains(survey: Survey) -> list[Grain | None]:
+    """Of each date's first band; None where there is too little of it, or it is in colour."""
+    count = len(survey.stacks[0]) // 2
+    firsts = np.concatenate([whole_patches(stack[::count], _SIDE) for stack in survey.stacks])
+    firsts = thinned(firsts, _MOST_PATCHES).reshape(-1, _SIDE, _SIDE, 2).astype(np.float64)
+    grains: list[Grain | None] = []
+    for date, pixels in enumerate(np.hsplit(survey.pixels(_PIXELS), 2)):
+        patches = firsts[..., date]
+        varied = np.count_nonzero(np.ptp(patches[:, 1:-1, 1:-1], axis=(1, 2)))
+        possible = len(informative_bands(pixels, 1)) <= _MOST_POLARISATIONS
+        grains.append(Grain.of(patches) if possible and varied >= _FEWEST_PATCHES else None)
+    return grains
+
+
+def _named_as_radar(reader: Reader) -> list[bool]:
+    return [
+        any(_POLARISATION.search(band.description) for band in image.bands)
+        for image in reader.images
+    ]
+
+
+def _both_speckled(survey: Survey) -> bool:
+    first, second = _grains(survey)
+    if first is None or second is None or first.shared_with(second) > _SHARED_DETAIL:
+        return False
+    if first.is_multiplicative and second.is_multiplicative:
+        return True
+    # One date may be a composite or filtered, and so have little speckle left.
+    return (first.is_speckle or second.is_speckle) and min(first.evenness, second.evenness) > 0.6
+
+
+def image_kind(imagery: Imagery, reader: Reader, survey: Survey, feedback: Feedback) -> str:
+    """What `automatic` stands for. Never unlike sensors, which would hide a mix-up of bands."""
+    if imagery.kind != "automatic":
+        return imagery.kind
+    named = _named_as_radar(reader)
+    if len(named) == 2 and (all(named) or _both_speckled(survey)):
+        reason = "the bands' names" if all(named) else "the speckle"
+        feedback.info(f"IMAGE_KIND was chosen from {reason}: radar.")
+        return "radar"
+    feedback.info("IMAGE_KIND was chosen from the data: optical.")
+    if any(named):
+        feedback.warn(
+            "The bands of only one date are named as radar. If the other is not radar, set "
+            "IMAGE_KIND to unlike sensors."
+        )
+    return "optical"
+
+
+@dataclass(frozen=True)
+class Despeckler:
+    """`floors` go by position in a stack: what is added before the logarithm; 0 for decibels."""
+
+    floors: dict[int, float]
+
+    @classmethod
+    def fit(cls, kind: str, reader: Reader, survey: Survey, feedback: Feedback) -> Despeckler:
+        floors: dict[int, float] = {}
+        if kind not in ("radar", "unlike") or len(reader.images) != 2:
+            return cls(floors)
+        dates, named = np.hsplit(survey.pixels(_PIXELS), 2), _named_as_radar(reader)
+        for date, (pixels, grain) in enumerate(zip(dates, _grains(survey))):
+            seen = grain is not None and (grain.is_speckle or grain.is_multiplicative)
+            if kind == "radar" or named[date] or seen:
+                own = list(map(_floor, pixels.T))
+                floors.update(enumerate(own, date * len(own)))
+                scale = "by ratio" if own[0] else "as decibels"
+                feedback.info(f"{DATES[date]} is radar: it is smoothed, and compared {scale}.")
+        return cls(floors)
+
+    def __call__(self, stack: np.ndarray) -> np.ndarray:
+        """What `Reader.read` gave, with the radar layers smoothed and in decibels."""
+        if not self.floors:
+            return stack
+        result, valid = stack.copy(), ~np.isnan(stack[0])
+        for layer, floor in self.floors.items():
+            values = binomial_mean(np.where(valid, stack[layer], np.float32(0)), valid)
+            if floor:
+                values = 10 * np.log10(np.maximum(values, 0) + np.float32(floor))
+            result[layer][valid] = values[valid]
+        return result
+
+
+def _floor(values: np.ndarray) -> float:
+    """Amplitude and power need not be told apart: in logarithms they differ by a gain."""
+    low, high = np.quantile(values, [0.1, 0.98])
+    # Noise removal leaves small negative powers over calm water; decibels reach far below zero.
+    if low < -0.2 * abs(high):
+        return 0.0
+    return _NOISE_FLOOR * float(np.sqrt(np.clip(values, 0, abs(high))).mean()) ** 2 + 1e-20
