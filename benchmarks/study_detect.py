@@ -4,7 +4,7 @@ import numpy as np
 from checkout import print_row
 from scenes import Scenes
 
-from objectchange.core.decide.evidence.fusion import Tuning
+from objectchange.core.decide.evidence.tuning import Tuning
 from objectchange.core.decide.methods.detect import Detect
 
 ABLATIONS = {

@@ -26,6 +26,13 @@ def thinned(rows: np.ndarray, most: int) -> np.ndarray:
     return rows[((np.arange(most) + jitter) * (len(rows) / most)).astype(np.intp)]
 
 
+def drawn(weights: np.ndarray, count: int) -> np.ndarray:
+    """`count` positions in rising order, each about as often as its share of the weights."""
+    total = np.cumsum(weights, dtype=np.float64)
+    marks = (np.arange(count) + np.random.default_rng(0).random(count)) / count
+    return np.searchsorted(total, marks * total[-1])
+
+
 @dataclass(frozen=True)
 class Ellipsoid:
     """A robust Mahalanobis distance, as a root mean square over the dimensions."""

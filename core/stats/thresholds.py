@@ -59,15 +59,14 @@ def noise_ceiling(values: np.ndarray) -> float:
     return float(median + 9 * (median - quartile))
 
 
-def beyond_unchanged(values: np.ndarray, start: np.ndarray, reach: float) -> float:
+def beyond_unchanged(values: np.ndarray, reach: float) -> float:
     """Where the heap of unchanged ground ends, for positive scores.
 
     The heap is about log-normal, and its lower side holds no change. So it ends `reach` times as
-    far above its median as its tenth percentile is below. That is measured on the values marked
-    in `start`, and then again on those within the end.
+    far above its median as its tenth percentile is below. That is measured on all values, and
+    then again on those within the end.
     """
-    logs = np.log(np.sort(values))
-    heap = np.log(np.sort(values[start]))
+    heap = logs = np.log(np.sort(values))
     for _ in range(3):
         low, middle = heap[len(heap) // 10], heap[len(heap) // 2]
         end = middle + reach * (middle - low)

@@ -7,19 +7,19 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ...fields import Field
 from ...filters import central_steps
 from ...method import Columns
-from ...objects.adjacency import HIGH, LOW
 from ...objects.objects import Objects
 from ...objects.population import Population
 from ...objects.table import Table
 from ...objects.tile import Tile
-from ...stats.robust import Ellipsoid, thinned
+from ...stats.robust import drawn, thinned
 from ..shared.direction import difference
-from .surprise import NOISE, Surprise
+from .sharing import Sharing, border_steps_on_lattice
+from .surprise import Mismatch, Surprise
+from .tuning import Tuning
 
 EVIDENCE_FIELDS = (
     Field("colour", "Unexpected change of colour"),
@@ -28,25 +28,15 @@ EVIDENCE_FIELDS = (
 # Columns of `pattern`: means over an object's pixels of the grey gradients g₁ and g₂.
 # |g₁|, |g₂|, |g₁|² + |g₂|², |g₁ · g₂| and |g₁| |g₂|.
 BUSY, _ENERGY, _PARALLEL, _PRODUCT = slice(0, 2), 2, 3, 4
-_FIT_OBJECTS, _FEWEST = 8000, 24
+_FIT_OBJECTS, _FEWEST = 4000, 24
 _MOST_BANDS = 13
-_FAINTEST_SCORE = 0.05
-_VAST = 0.18  # share of the scene
-_ALIKE = 3  # times the typical squared step across a border
-
-
-@dataclass(frozen=True)
-class Tuning:
-    """The constants of the fusion. The benchmarks vary them; users do not."""
-
-    levels: tuple[float, ...] = (1.0, 2.3, 5.0, 11.0)
-    kinds: int = 32
-    texture: float = 1.0
-    structure: float = 1.2
-    smoothing: int = 4
-    gross: float = 4.0
-    reach: float = 2.9
-    otsu: bool = True
+_FAINTEST_SCORE = 0.02
+# In band spreads: a change of colour that always counts as visible, and one that never does.
+_VISIBLE, _INVISIBLE = 0.4, 0.05
+# From dates that correlate like the second, down to the first, the majority ceases to be the norm.
+_UPHEAVAL = (0.3, 0.7)
+# The typical disagreement of edges: up to the first in clean imagery, from the second in sharp.
+_ROUGH = (0.4, 0.7)
 
 
 class Level(NamedTuple):
@@ -110,26 +100,34 @@ class Appearance:
 
 @dataclass(frozen=True)
 class Evidence:
-    """Fitted on the scene. The typical values are medians by area."""
+    """Fitted on the scene. The typical values are medians by area.
+
+    `surprises` has a model for each level in use. `norm` are the lattice pixels that they were
+    fitted on, and `correlation` is that of the dates' colours, object by object.
+    """
 
     tuning: Tuning
+    kind: str
     appearance: Appearance
-    surprises: list[tuple[Surprise, float]]
+    surprises: list[Surprise | Mismatch]
     typical_disagreement: float
     typical_border: float
-    typical_step: float
-    ordinary: np.ndarray
+    visible: float
+    correlation: float
+    norm: np.ndarray
 
     @classmethod
-    def fit(cls, population: Population, tuning: Tuning) -> Evidence:
-        borders = population.on_lattice(_mean_border_steps)
+    def fit(cls, population: Population, tuning: Tuning, kind: str) -> Evidence:
+        """Leaves the pooled columns in the tables, for `__call__`."""
+        population.assign(_pooled)
+        borders = population.from_lattice(border_steps_on_lattice)
         means, patterns = (
-            population.from_lattice(partial(_by_level, column)) for column in ("means", "pattern")
+            population.from_lattice(partial(_by_level, column)) for column in Level._fields
         )
         levels = list(map(Level, means.swapaxes(0, 1), patterns.swapaxes(0, 1)))
-        chosen, finest = thinned(np.arange(len(borders)), _FIT_OBJECTS), levels[0]
+        finest = levels[0]
         appearance = Appearance(
-            _basis(np.vstack(np.hsplit(finest.means[chosen], 2))),
+            _basis(np.vstack(np.hsplit(thinned(finest.means, _FIT_OBJECTS), 2))),
             0.7 * float(np.median(finest.pattern[:, BUSY].mean(axis=1))) + 0.01,
             0.6 * float(np.median(finest.pattern[:, _ENERGY])) + 1e-3,
             tuning.texture,
@@ -139,76 +137,87 @@ class Evidence:
         disagreement = np.mean(
             [appearance.disagreement(own) for _, own in levels[1:] or levels], axis=0
         )
-        before, after = appearance.by_date(*levels[len(levels) // 2])
-        ordinary = _ordinary(after - before, disagreement, chosen, tuning.gross)
-        chosen = chosen[ordinary[chosen]]
+        correlation = _correlation(levels[len(levels) // 2].means)
+        anchoring = np.interp(correlation, _UPHEAVAL, (tuning.anchoring, 0))
+        norm = _norm(disagreement, float(anchoring) if kind == "optical" else 0)
 
-        def fitted(level: Level) -> tuple[Surprise, float]:
-            before, after = appearance.by_date(level.means[chosen], level.pattern[chosen])
-            surprise = Surprise.fit(before, after, tuning.kinds)
-            return surprise, max(float(np.median(surprise(before, after))), 0.3)
+        def fitted(level: Level) -> Surprise | Mismatch:
+            dates = _compared(appearance, kind, Level(level.means[norm], level.pattern[norm]))
+            if kind == "unlike":
+                return Mismatch.fit(*dates, tuning.kinds)
+            return Surprise.fit(*dates, 1 if kind == "radar" else tuning.kinds)
 
+        typical_step = np.median(_colour_step(finest.means[norm]))
         return cls(
             tuning,
+            kind,
             appearance,
             list(population.run(fitted, levels)),
-            float(np.median(disagreement[chosen])),
-            float(np.median(borders[chosen])) + 1e-6,
-            float(np.median(_colour_step(finest.means[chosen]))),
-            ordinary,
+            float(np.median(disagreement)),
+            float(np.median(borders)) + 1e-6,
+            float(np.clip(6 * typical_step, _INVISIBLE, _VISIBLE)),
+            correlation,
+            norm,
         )
 
+    @property
+    def roughness(self) -> float:
+        """0 to 1: how far shadows, leaning walls and trees make even unchanged edges disagree."""
+        return float(np.interp(self.typical_disagreement, _ROUGH, (0, 1)))
+
     def __call__(self, table: Table) -> Columns:
-        """`evidence` is about 1 on unchanged ground; `step` is the plain change of colour."""
-        means, pattern = table["means"], table["pattern"]
+        """`score` is `evidence` shared further among neighbours. Neither is scaled yet."""
         surprise, disagreement, steps = [], [], []
-        for level, (model, typical) in enumerate(self.surprises):
-            parent = table.parent(level)
-            own_means, own_pattern = table.pooled(level, means), table.pooled(level, pattern)
-            surprise.append(
-                (model(*self.appearance.by_date(own_means, own_pattern)) / typical)[parent]
-            )
-            disagreement.append(self.appearance.disagreement(own_pattern)[parent])
-            steps.append(_colour_step(own_means)[parent])
+        for level, model in enumerate(self.surprises):
+            own, parent = _level(table, level), table.parent(level)
+            surprise.append(model(*_compared(self.appearance, self.kind, own))[parent])
+            disagreement.append(self.appearance.disagreement(own.pattern)[parent])
+            steps.append(_colour_step(own.means)[parent])
         # The finest objects have too few pixels for their edges to say much.
         structure = np.mean(disagreement[1:] or disagreement, axis=0)
         colour = np.mean(surprise, axis=0)
-        support = (structure + 0.1) / (self.typical_disagreement + 0.1)
-        fused = colour * support**self.tuning.structure + _FAINTEST_SCORE
-        return {
-            "evidence": fused if table.of_parcels else self._smoothed(table, fused),
-            "colour": colour,
-            "structure": structure,
-            "step": np.max(steps[:3], axis=0),
-        }
+        power = 0 if self.kind == "radar" else self.tuning.structure  # speckle's edges never agree
+        fused = colour * (structure + 0.1) ** power
+        if self.kind != "unlike":
+            # Surprise is relative to the scene, so between near-identical images it would blow up
+            # what no eye could see.
+            fused *= np.minimum(np.max(steps[:3], axis=0) / np.float32(self.visible), 1) ** 2
+        evidence = score = fused + _FAINTEST_SCORE
+        if not table.of_parcels:
+            share = Sharing.of(table, self.typical_border)
+            further = self.tuning.rough_smoothing * self.roughness * (self.kind == "optical")
+            evidence = share(evidence, self.tuning.smoothing)
+            score = share(evidence, round(further))
+        return {"evidence": evidence, "score": score, "colour": colour, "structure": structure}
 
-    def _smoothed(self, table: Table, values: np.ndarray) -> np.ndarray:
-        """Shared with neighbours alike at both dates, so that a thin road keeps its own."""
-        low, high, length = table.edges().T
-        alike = np.exp(np.maximum(_border_steps(table) / (-_ALIKE * self.typical_border), -30))
-        weights = (length * alike).astype(np.float32)
-        links = sparse.coo_matrix((weights, (low, high)), shape=(len(table), len(table)))
-        own = 0.1 * np.maximum(
-            np.bincount(low, length, len(table)) + np.bincount(high, length, len(table)), 1
-        )
-        total = own + np.bincount(low, weights, len(table)) + np.bincount(high, weights, len(table))
-        root = np.cbrt(values)  # or one extreme object would colour all around it
-        for _ in range(self.tuning.smoothing):
-            root = (root + (links @ root + links.T @ root + own * root) / total) / 2
-        return (root**3).astype(np.float32)
+
+def _compared(appearance: Appearance, kind: str, level: Level) -> tuple[np.ndarray, np.ndarray]:
+    """Both dates' appearances. Radar's texture is mostly speckle, and is left out."""
+    before, after = appearance.by_date(*level)
+    return (before[:, :-1], after[:, :-1]) if kind == "radar" else (before, after)
+
+
+def _pooled(table: Table) -> Columns:
+    return {
+        f"{column}_{level}": table.pooled(level, table[column])
+        for column in Level._fields
+        for level in range(1, table.levels)
+    }
+
+
+def _level(table: Table, level: int) -> Level:
+    return Level(*(_column(table, column, level) for column in Level._fields))
+
+
+def _column(table: Table, column: str, level: int) -> np.ndarray:
+    return table[f"{column}_{level}" if level else column]
 
 
 def _by_level(column: str, table: Table) -> np.ndarray:
     """(lattice pixels, levels, values): the column, pooled at each level."""
-    rows, values = table["lattice_objects"], table[column]
-    levels = [table.pooled(n, values)[table.parent(n)[rows]] for n in range(table.levels)]
-    return np.stack(levels, axis=1)
-
-
-def _mean_border_steps(table: Table) -> np.ndarray:
-    low = table.edges()[:, LOW]
-    count = np.maximum(np.bincount(low, minlength=len(table)), 1)
-    return (np.bincount(low, _border_steps(table), len(table)) / count).astype(np.float32)
+    rows = table["lattice_objects"]
+    at_levels = [rows, *table["parents"][:, rows]]
+    return np.stack([_column(table, column, n)[own] for n, own in enumerate(at_levels)], axis=1)
 
 
 def _basis(colours: np.ndarray) -> np.ndarray:
@@ -221,23 +230,19 @@ def _basis(colours: np.ndarray) -> np.ndarray:
     return (axes * (_MOST_BANDS / bands) ** 0.5).astype(np.float32)
 
 
-def _ordinary(
-    change: np.ndarray, disagreement: np.ndarray, chosen: np.ndarray, gross: float
-) -> np.ndarray:
-    """The first round: which objects to fit on. A vast flood must not pass for the norm."""
-    anchors = chosen[disagreement[chosen] <= np.median(disagreement[chosen])]
-    distance = Ellipsoid.fit(change[anchors], NOISE, share=0.55)(change)
-    ordinary = distance <= gross * max(np.quantile(distance, 0.3), 0.3)
-    # The second round is robust to less than that, and does better for seeing all the ground.
-    return ordinary | (ordinary.mean() > 1 - _VAST)
+def _correlation(means: np.ndarray) -> float:
+    """Over all bands at once. Values are clipped, so that a few clouds or glints do not decide."""
+    clipped = np.clip(means, -4, 4)
+    before, after = np.hsplit(clipped - clipped.mean(axis=0, dtype=np.float64), 2)
+    power = np.sqrt(np.sum(before**2) * np.sum(after**2))
+    return float(np.sum(before * after) / power) if power > 1e-9 else 1.0
 
 
-def _border_steps(table: Table) -> np.ndarray:
-    """The mean squared difference across each edge, over both dates' bands."""
-    means, edges = table["means"], table.edges()
-    step = means.take(edges[:, LOW], axis=0) - means.take(edges[:, HIGH], axis=0)
-    return np.einsum("ij,ij->i", step, step) / step.shape[1]
+def _norm(disagreement: np.ndarray, anchoring: float) -> np.ndarray:
+    """Lattice pixels to fit on; the higher `anchoring`, the more of those whose pattern stayed."""
+    worse = np.searchsorted(np.sort(-disagreement), -disagreement, "right") / len(disagreement)
+    return drawn(worse**anchoring, _FIT_OBJECTS)
 
 
 def _colour_step(means: np.ndarray) -> np.ndarray:
-    return np.abs(difference(means)).max(axis=1)
+    return np.maximum.reduce(list(np.abs(difference(means)).T))

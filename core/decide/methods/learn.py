@@ -14,13 +14,16 @@ from ...method import Columns, Decision, Method, Places
 from ...objects.objects import Objects
 from ...objects.population import Population
 from ...objects.table import Table
+from ...objects.tidy import tidied
 from ...objects.tile import Bands, Tile
 from ...stats.accuracy import change_measures, error_matrix
 from ...stats.ridge import LINEAR, NONLINEAR, KernelRidge
 from ...stats.robust import thinned
 from ...stats.thresholds import best_expected_kappa
 from ..evidence.features import Projection, context, features
-from ..evidence.fusion import EVIDENCE_FIELDS, Evidence, Tuning, measure_evidence
+from ..evidence.fusion import EVIDENCE_FIELDS, measure_evidence
+from ..evidence.scoring import assign_scores
+from ..evidence.tuning import Tuning
 from ..shared.direction import DIRECTION, kind_of_change
 from ..shared.examples import Examples, example_flags, examples_of
 
@@ -44,6 +47,7 @@ class Learn(Method):
 
     tuning: Tuning = field(default_factory=Tuning)
     flags: np.ndarray | None = None
+    tidy: bool = True
 
     @property
     def levels(self) -> tuple[float, ...]:
@@ -65,8 +69,7 @@ class Learn(Method):
     def decide(self, population: Population, bands: Bands, feedback: Feedback) -> Decision:
         if self.flags is None:
             raise ObjectChangeError("Learning needs SAMPLES. Mark wanted and unwanted places.")
-        evidence = Evidence.fit(population, self.tuning)
-        population.assign(evidence)
+        evidence = assign_scores(population, bands, self.tuning, feedback).evidence
         population.assign(lambda table: context(table, evidence))
         chosen = thinned(np.arange(len(population.lattice_pixels())), _SCENE_ROWS)
         scene = population.from_lattice(lambda t: features(t, t["lattice_objects"]))[chosen]
@@ -79,8 +82,9 @@ class Learn(Method):
 
         def judge(table: Table) -> Columns:
             score = model(projection(features(table)))
+            changed = tidied(table, _strength(score, threshold)) if self.tidy else score > threshold
             kind = kind_of_change(table["means"], bands)
-            return {"score": score, "changed": score > threshold, "direction": kind}
+            return {"score": score, "changed": changed, "direction": kind}
 
         population.assign(judge)
         values = _cross_validation(known, left_out, threshold, feedback)
@@ -94,6 +98,11 @@ class Learn(Method):
             {"THRESHOLD_USED": threshold, **values},
             places={"OUTPUT_SUGGESTIONS": places},
         )
+
+
+def _strength(score: np.ndarray, threshold: float) -> np.ndarray:
+    """For tidying. The score hardly passes 1, so a sure change needs the power to be strong."""
+    return (np.maximum(score, 0) / threshold) ** 3
 
 
 def _thinned_examples(known: Examples) -> Examples:

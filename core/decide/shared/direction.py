@@ -28,6 +28,8 @@ def brighter_or_darker(means: np.ndarray) -> np.ndarray:
 
 def kind_of_change(means: np.ndarray, bands: Bands) -> np.ndarray:
     """Vegetation where the bands show it; structure where the colour hardly moved."""
+    if bands.kind == "unlike":  # brighter and darker mean nothing between unlike sensors
+        return np.full(len(means), STRUCTURE, np.uint8)
     kind = brighter_or_darker(means)
     kind[np.abs(difference(means)).max(axis=1, initial=0) < _FAINT] = STRUCTURE
     if bands.sees_vegetation:

@@ -2,7 +2,16 @@
 
 import numpy as np
 import pytest
-from helpers import BAND_NAMES, SIZE, agreement, read_raster, read_rows, run, write_pair
+from helpers import (
+    BAND_NAMES,
+    SIZE,
+    agreement,
+    read_raster,
+    read_rows,
+    run,
+    smooth_ground,
+    write_pair,
+)
 
 from objectchange import core
 from objectchange.core.decide.methods.detect import Detect
@@ -54,6 +63,38 @@ def test_a_third_of_the_scene_may_change(town, tmp_path, season, event):
     assert mask[REST][town.truth[REST] == 0].mean() < 0.07
 
 
+def test_swapping_the_dates_gives_nearly_the_same_map(town, tmp_path):
+    assert agreement(run(town.after, town.before, tmp_path).mask, town.clean.mask) > 0.9
+
+
+@pytest.mark.parametrize("swapped", [False, True])
+def test_where_most_was_rebuilt_the_rest_is_the_norm(town, tmp_path, swapped):
+    before, cut = town.arrays.before * 1.0, 2 * SIZE // 5
+    after = before.copy()
+    ground = np.array([smooth_ground(seed, (SIZE, SIZE - cut)) for seed in range(4)])
+    after[:, :, cut:] = 2500 + 1000 * ground
+    dates = [noisy(before, 0.1), noisy(after, 0.1, 1)][:: -1 if swapped else 1]
+    mask = run(*write_pair(tmp_path, *dates), tmp_path).mask
+    assert mask[:, cut:].mean() > 0.9 and mask[:, :cut].mean() < 0.05
+
+
+def test_tidying_leaves_fewer_polygons_that_still_are_the_mask(town, tmp_path):
+    raw, tidy = (town.run(tmp_path, Detect(90, tidy=own)) for own in (False, True))
+    specks = [sum(row["geometry"].GetArea() <= 40 for row in own.polygons) for own in (raw, tidy)]
+    assert specks[1] < specks[0] / 3 and specks[1] <= len(tidy.polygons) / 10
+    assert agreement(raw.mask, tidy.mask) > 0.9
+    tidy.check_polygons()
+
+
+def test_simplified_outlines_stay_near_the_exact_ones(town, tmp_path):
+    result = town.run(tmp_path, simplify=1.5)
+    np.testing.assert_array_equal(result.mask, town.clean.mask)
+    shapes = [[row["geometry"] for row in own.polygons] for own in (town.clean, result)]
+    assert sum(own.WkbSize() for own in shapes[1]) < sum(own.WkbSize() for own in shapes[0]) / 2
+    for exact, simple in zip(*shapes):
+        assert simple.IsValid() and simple.Boundary().Buffer(3.1).Contains(exact.Boundary())
+
+
 def test_a_road_one_pixel_wide_is_kept(town, tmp_path):
     after = town.arrays.after.copy()
     after[:, 200, 10:240] = 3500
@@ -83,8 +124,8 @@ def test_polygons_tell_their_kind(tmp_path):
     assert kinds == ["brighter", "darker", "vegetation gained", "vegetation lost"]
 
 
-def test_score_raster_and_threshold_give_the_mask(town, tmp_path):
-    result = town.run(tmp_path, outputs={"OUTPUT_SCORE": "score.tif"})
+def test_untidied_the_score_raster_and_threshold_give_the_mask(town, tmp_path):
+    result = town.run(tmp_path, Detect(tidy=False), outputs={"OUTPUT_SCORE": "score.tif"})
     score = read_raster(result.outputs["OUTPUT_SCORE"])
     np.testing.assert_array_equal(score > result.values["THRESHOLD_USED"], result.mask)
 

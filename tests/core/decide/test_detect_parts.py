@@ -8,21 +8,18 @@ from helpers import run, write_pair
 from scipy import ndimage
 from tiny_scene import AS_GIVEN, TinyScene, farmland
 
-from objectchange.core.decide.evidence.fusion import (
-    Appearance,
-    Evidence,
-    Tuning,
-    _ordinary,
-    measure_evidence,
-)
-from objectchange.core.decide.evidence.surprise import Surprise
+from objectchange.core.decide.evidence.fusion import Appearance, Evidence, _norm, measure_evidence
+from objectchange.core.decide.evidence.scoring import optical_threshold, radar_threshold, upheaval
+from objectchange.core.decide.evidence.sharing import Sharing
+from objectchange.core.decide.evidence.surprise import Mismatch, Surprise
+from objectchange.core.decide.evidence.tuning import Tuning
 from objectchange.core.decide.methods.detect import Detect
 from objectchange.core.objects.objects import Objects
 from objectchange.core.objects.table import Table
 from objectchange.core.stats.thresholds import otsu
 
 VIEW = Appearance(np.eye(1), busy_floor=0.01, energy_floor=0.001, texture=1)
-EVIDENCE = Evidence(Tuning(), VIEW, [], 0.05, 0.01, 0.1, np.ones(2000, bool))
+EVIDENCE = Evidence(Tuning(), "optical", VIEW, [], 0.05, 0.01, 0.4, 0.9, np.arange(2000))
 
 
 @pytest.fixture(scope="module")
@@ -86,20 +83,39 @@ def test_a_whole_kind_that_moves_too_far_is_no_season():
     assert surprise[850:].min() > surprise[:850].max()
 
 
-@pytest.mark.parametrize(("flooded", "left_out"), [(50, 0), (350, 350)])
-def test_only_a_vast_change_is_kept_out_of_the_fit(flooded, left_out):
-    rng, dry = np.random.default_rng(0), np.arange(1000) >= flooded
-    change = rng.normal(0, 0.1, (1000, 3)) + 3 * ~dry[:, None]
-    ordinary = _ordinary(change, rng.random(1000) + ~dry, np.arange(1000), Tuning().gross)
-    assert np.sum(~ordinary[~dry]) == left_out and ordinary[dry].mean() > 0.95
+@pytest.mark.parametrize("model", [Surprise, Mismatch])
+def test_surprise_is_the_same_with_the_dates_swapped(model):
+    before, after = two_kinds(0.3)
+    forth, back = (model.fit(*own, 8)(*own) for own in ((before, after), (after, before)))
+    np.testing.assert_allclose(forth, back, rtol=1e-3)
+    assert np.median(forth) == pytest.approx(1, abs=0.05) or model is Mismatch
+
+
+def test_unlike_sensors_need_only_agree_on_what_is_alike():
+    """Three kinds of ground, in another order of brightness at the later date."""
+    rng, kind = np.random.default_rng(0), np.arange(900) % 3
+    before, after = (
+        (np.array(own)[kind, None] + rng.normal(0, 0.1, (900, 1))).astype(np.float32)
+        for own in ([0, 2, 4], [2, 4, 0])
+    )
+    after[:30:3] = 0  # still as bright as before, but now like the third kind
+    mismatch = Mismatch.fit(before, after, 8)(before, after)
+    assert mismatch[:30:3].min() > 3 * mismatch[30:].max()
+
+
+@pytest.mark.parametrize(("anchoring", "share"), [(0, 0.3), (4, 1 - 0.7**5)])
+def test_anchoring_makes_the_ground_whose_pattern_stayed_the_norm(anchoring, share):
+    disagreement = np.random.default_rng(0).permutation(1000) / 1000
+    norm = disagreement[_norm(disagreement, anchoring)]
+    assert np.mean(norm < 0.3) == pytest.approx(share, abs=0.01)
 
 
 def test_evidence_is_shared_with_alike_neighbours_only(tile):
     means = np.array([[0, 0], [0, 0], [0, 2]], np.float32)  # the last differs at the later date
     arrays = {"means": means, "size": np.full(3, 9), "edges": np.array([[0, 1, 3], [1, 2, 3]])}
     table = Table(arrays, tile.window, tile.window)
-    alike, strong, unlike = EVIDENCE._smoothed(table, np.array([1.0, 8, 1]))
-    assert 1.5 < alike <= strong < 7 and unlike == pytest.approx(1, abs=0.01)
+    alike, strong, unlike = Sharing.of(table, 0.01)(np.array([1.0, 8, 1]), 4)
+    assert 2 < alike < 5 and 2 < strong < 5 and unlike == pytest.approx(1, abs=0.01)
 
 
 def noisy_pair(folder, before, after, noise):
@@ -132,7 +148,7 @@ def test_sharing_makes_the_score_less_speckled(tmp_path):
     scene = noisy_pair(tmp_path, ground(0, 64), ground(0, 64), 0.7)
     alone, shared = (
         np.abs(np.diff(scene.run(method).fields["score"])).mean()
-        for method in (Detect(tuning=Tuning(smoothing=0)), Detect())
+        for method in (Detect(tuning=Tuning(smoothing=0, rough_smoothing=0)), Detect())
     )
     assert shared < 0.9 * alone
 
@@ -145,8 +161,7 @@ def test_what_no_eye_could_see_is_no_change(tmp_path):
     after[:, 40:56, 40:56] += 100
     result = noisy_pair(tmp_path, before, after, 0).run(Detect(tuning=Tuning(smoothing=0)))
     assert result.mask[40:56, 40:56].all() and not result.mask[:16, :16].any()
-    colour, score = (np.median(result.fields[name][:16, :16]) for name in ("colour", "score"))
-    assert score < 1 < colour
+    assert np.median(result.fields["colour"][:16, :16]) > 1
 
 
 def scores(spread, changed):
@@ -156,27 +171,42 @@ def scores(spread, changed):
     return heap
 
 
-def test_the_threshold_lies_where_the_unchanged_heap_ends(tile):
-    values = scores(0.2, 12)
-    threshold = Detect()._threshold(values, EVIDENCE, tile.bands)
-    assert np.quantile(values[100:], 0.99) < threshold < 0.6 * otsu(values)
+def test_the_threshold_lies_where_the_unchanged_heap_ends():
+    values = scores(0.2, 5)
+    threshold = optical_threshold(values, EVIDENCE)
+    assert np.quantile(values[100:], 0.99) < threshold < 0.7 * otsu(values)
 
 
-def test_the_threshold_falls_to_otsus_where_the_edges_agree_poorly(tile):
+def test_the_threshold_falls_to_otsus_where_change_has_merged_into_the_heap():
     values = scores(0.5, 2)
-    sure, doubtful = (
-        Detect()._threshold(values, replace(EVIDENCE, typical_disagreement=own), tile.bands)
-        for own in (0, 1)
-    )
-    assert sure > 2 * doubtful and doubtful == pytest.approx(otsu(values), rel=0.05)
+    assert optical_threshold(values, EVIDENCE) == pytest.approx(otsu(values), rel=0.05)
 
 
-def test_the_threshold_rises_over_pure_noise_and_beside_far_stronger_change(tile):
-    usual, beside = (Detect()._threshold(scores(0.2, s), EVIDENCE, tile.bands) for s in (12, 150))
-    over_noise = Detect()._threshold(
-        scores(0.2, 12), EVIDENCE, replace(tile.bands, only_noise=True)
-    )
-    assert min(beside, over_noise) > 1.5 * usual
+def test_the_threshold_rises_beside_far_stronger_change():
+    usual, beside = (optical_threshold(scores(0.2, own), EVIDENCE) for own in (5, 50))
+    assert beside > 4 * usual
+
+
+@pytest.mark.parametrize(("disagreement", "floor"), [(0.2, 1), (0.8, 2.1)])
+def test_a_heap_without_change_is_not_split(disagreement, floor):
+    evidence = replace(EVIDENCE, typical_disagreement=disagreement)
+    assert optical_threshold(0.4 * scores(0.2, 1), evidence) == pytest.approx(floor)
+
+
+@pytest.mark.parametrize(
+    ("correlation", "disagreement", "expected"), [(0.1, 0.9, 1), (0.1, 0.3, 0), (0.7, 0.9, 0)]
+)
+def test_most_has_changed_only_if_colours_and_edges_both_say_so(
+    correlation, disagreement, expected
+):
+    evidence = replace(EVIDENCE, correlation=correlation, typical_disagreement=disagreement)
+    assert upheaval(evidence) == expected
+
+
+def test_radar_is_cut_by_otsu_unless_it_is_all_speckle():
+    speckle, flooded = scores(0.3, 1), scores(0.3, 10)
+    assert radar_threshold(speckle) > speckle.max()
+    assert flooded[100:].max() < radar_threshold(flooded) < otsu(flooded)
 
 
 def test_25_points_of_sensitivity_halve_the_threshold(tmp_path):

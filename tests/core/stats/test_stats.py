@@ -180,7 +180,7 @@ def test_noise_stays_under_its_ceiling(bands):
 def test_the_unchanged_heap_ignores_a_changed_tail():
     heap = np.random.default_rng(0).lognormal(0, 0.3, 20_000)
     values = np.concatenate([heap, np.full(4000, 50.0)])
-    end = thresholds.beyond_unchanged(values, np.ones(len(values), bool), 2.9)
+    end = thresholds.beyond_unchanged(values, 2.9)
     assert np.log(end) == pytest.approx(2.9 * 0.3 * stats.norm.ppf(0.9), rel=0.05)
 
 

@@ -1,0 +1,62 @@
+"""Sharing evidence among neighbours that look alike at both dates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ...objects.adjacency import HIGH, LOW
+from ...objects.table import Table
+
+_ALIKE = 3  # times the typical squared step across a border
+_OWN = 0.1  # of an object's whole border: its own weight, so that a thin road keeps its evidence
+_PACE = 0.8  # below 1, or two objects that have only each other would swap values
+
+
+@dataclass(frozen=True)
+class Sharing:
+    """`links` has each pair once. A round gives `taken` × the neighbours' sum + `kept` × own."""
+
+    links: sparse.coo_matrix
+    taken: np.ndarray
+    kept: np.ndarray
+
+    @classmethod
+    def of(cls, table: Table, typical_border: float) -> Sharing:
+        edges, count = table.edges(), len(table)
+        low, high, length = np.ascontiguousarray(edges.T)
+        steps = _border_steps(table["means"], edges) / np.float32(-_ALIKE * typical_border)
+        weights = length.astype(np.float32) * np.exp(np.maximum(steps, -30))
+        links = sparse.coo_matrix((weights, (low, high)), shape=(count, count))
+        border, linked = (
+            np.bincount(low, own, count) + np.bincount(high, own, count)
+            for own in (length, weights)
+        )
+        taken = _PACE / (linked + _OWN * np.maximum(border, 1))
+        return cls(links, taken.astype(np.float32), (1 - taken * linked).astype(np.float32))
+
+    def __call__(self, values: np.ndarray, rounds: int) -> np.ndarray:
+        """Of positive (objects,) values."""
+        root = np.cbrt(values, dtype=np.float32)  # or one extreme object would colour all around it
+        forth, back = self.links, self.links.T
+        for _ in range(rounds):
+            root = self.kept * root + self.taken * (forth @ root + back @ root)
+        return root * root * root
+
+
+def border_steps_on_lattice(table: Table) -> np.ndarray:
+    """For each lattice pixel, the mean squared step from its object to later neighbours."""
+    rows, edges = table["lattice_objects"], table.edges()
+    wanted = np.zeros(len(table), bool)
+    wanted[rows] = True
+    edges = edges[wanted[edges[:, LOW]]]
+    total = np.bincount(edges[:, LOW], _border_steps(table["means"], edges), len(table))
+    return total[rows] / np.maximum(np.bincount(edges[:, LOW], minlength=len(table))[rows], 1)
+
+
+def _border_steps(means: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """The mean squared difference across each edge, over both dates' bands."""
+    step = means.take(edges[:, LOW], axis=0) - means.take(edges[:, HIGH], axis=0)
+    return np.einsum("ij,ij->i", step, step) / step.shape[1]

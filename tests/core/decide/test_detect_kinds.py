@@ -1,0 +1,118 @@
+"""`detect` on radar and on unlike sensors, and how it tells radar."""
+
+import numpy as np
+import pytest
+from helpers import SIZE, agreement, run, write_pair, write_raster
+
+from objectchange.core.compute.settings import Compute
+from objectchange.core.errors import ObjectChangeError
+
+AUTOMATIC, UNLIKE = {"kind": "automatic"}, {"kind": "unlike"}
+SCALES = {"power": lambda v: v, "amplitude": np.sqrt, "decibels": lambda v: 10 * np.log10(v)}
+FLOOD = np.zeros((SIZE, SIZE), np.uint8)
+FLOOD[40:100, 60:160] = 1
+
+
+def backscatter():
+    """Fields from -18 to -3 dB."""
+    fields = np.random.default_rng(0).uniform(-18, -3, (7, 7))
+    return 10 ** (np.kron(fields, np.ones((40, 40)))[:SIZE, :SIZE] / 10)
+
+
+def speckled(power, seed, looks=4):
+    noise = np.random.default_rng(seed).gamma(looks, 1 / looks, power.shape)
+    return (power * noise).astype(np.float32)
+
+
+def radar_pair(looks=4):
+    flooded = backscatter() * np.where(FLOOD, 0.15, 1)
+    return speckled(backscatter(), 1, looks), speckled(flooded, 2, looks)
+
+
+@pytest.mark.parametrize("looks", [1, 4])
+@pytest.mark.parametrize("scale", SCALES)
+def test_radar_is_recognised_and_compared_by_ratio(tmp_path, scale, looks):
+    files = write_pair(tmp_path, *map(SCALES[scale], radar_pair(looks)))
+    result = run(*files, tmp_path, imagery=AUTOMATIC)
+    assert result.values["IMAGE_KIND_USED"] == 2 and "speckle: radar" in result.log
+    assert agreement(result.mask, FLOOD) > 0.85
+    assert not any("correlate" in warning for warning in result.warnings)
+
+
+def test_the_dates_may_be_on_different_scales(tmp_path):
+    before, after = radar_pair()
+    files = write_pair(tmp_path, np.sqrt(before) * 500, SCALES["decibels"](after))
+    assert agreement(run(*files, tmp_path, imagery=AUTOMATIC).mask, FLOOD) > 0.85
+
+
+@pytest.mark.parametrize("looks", [1, 4, 16])
+@pytest.mark.parametrize("scale", SCALES)
+def test_speckle_is_no_change(tmp_path, scale, looks):
+    dates = [SCALES[scale](speckled(backscatter(), seed, looks)) for seed in (1, 2)]
+    result = run(*write_pair(tmp_path, *dates), tmp_path, imagery=AUTOMATIC)
+    assert result.values["CHANGED_PERCENT"] < 0.5
+
+
+def test_radar_keeps_its_nodata_out_and_ignores_the_tiling(tmp_path):
+    before, after = radar_pair()
+    after[150:170] = np.nan
+    files = write_pair(tmp_path, before, after)
+    whole, tiled = (
+        run(*files, tmp_path, imagery=AUTOMATIC, compute=Compute(side)) for side in (512, 96)
+    )
+    assert (whole.mask[150:170] == 255).all() and not whole.mask[170:].any()
+    assert agreement(whole.mask, tiled.mask) > 0.98
+    tiled.check_polygons()
+
+
+@pytest.mark.parametrize("bands", [slice(None), slice(0, 1), slice(3, 4)])
+def test_optical_images_are_not_taken_for_radar(town, tmp_path, bands):
+    files = write_pair(tmp_path, town.arrays.before[bands], town.arrays.after[bands])
+    result = run(*files, tmp_path, imagery=AUTOMATIC)
+    assert result.values["IMAGE_KIND_USED"] == 1 and "data: optical" in result.log
+
+
+def test_polarisations_in_the_band_names_mean_radar(town, tmp_path):
+    dates = town.arrays.before[:2], town.arrays.after[:2]
+    files = write_pair(tmp_path, *dates, names=("Sigma0_VV", "Sigma0_VH"))
+    assert run(*files, tmp_path, imagery=AUTOMATIC).values["IMAGE_KIND_USED"] == 2
+
+
+def index_against_colour(town, folder, after):
+    red, nir = town.arrays.before[2:].astype(np.float32)
+    index = write_raster(folder / "index.tif", (nir - red) / (nir + red))
+    return index, write_raster(folder / "colour.tif", after[:3])
+
+
+def test_an_index_against_colour(town, tmp_path):
+    result = run(*index_against_colour(town, tmp_path, town.arrays.after), tmp_path, imagery=UNLIKE)
+    assert agreement(result.mask, town.truth) > 0.5
+    assert result.values["IMAGE_KIND_USED"] == 3 and not result.warnings
+    assert {row["direction"] for row in result.polygons} == {"structure"}
+
+
+def test_unlike_sensors_find_little_where_nothing_changed(town, tmp_path):
+    """Except the river, which the index cannot tell from roofs and roads."""
+    files = index_against_colour(town, tmp_path, town.arrays.before)
+    assert run(*files, tmp_path, imagery=UNLIKE).mask[town.arrays.classes_before != 1].mean() < 0.02
+
+
+def test_radar_against_optical(tmp_path):
+    rng, before = np.random.default_rng(3), backscatter()
+    level = np.log10(before * np.where(FLOOD, 0.15, 1))
+    after = np.array([-level, level**2, np.sin(level)]) + rng.normal(0, 0.03, (3, SIZE, SIZE))
+    files = [
+        write_raster(tmp_path / f"{n}.tif", v) for n, v in enumerate((speckled(before, 1), after))
+    ]
+    result = run(*files, tmp_path, imagery=UNLIKE)
+    assert "BEFORE is radar" in result.log and "AFTER is radar" not in result.log
+    assert agreement(result.mask, FLOOD) > 0.7
+
+
+def test_automatic_names_unlike_sensors_as_a_remedy_and_never_chooses_it(town, tmp_path):
+    with pytest.raises(ObjectChangeError, match="unlike sensors"):
+        run(*index_against_colour(town, tmp_path, town.arrays.after), tmp_path, imagery=AUTOMATIC)
+    band = town.arrays.before[0].astype(np.float32)
+    result = run(*write_pair(tmp_path, band, 9000 - band), tmp_path, imagery=AUTOMATIC)
+    assert result.values["IMAGE_KIND_USED"] == 1
+    assert any("unlike sensors" in warning for warning in result.warnings)
