@@ -14,7 +14,10 @@ from ..segment.segmenter import Segmenter
 
 @dataclass(frozen=True)
 class Job:
-    """`example_fields` name the fields of `examples` that the method reads."""
+    """`example_fields` name the fields of `examples` that the method reads.
+
+    `simplify` is how many pixels the outlines of OUTPUT may stray from the mask.
+    """
 
     imagery: Imagery
     method: Method
@@ -25,6 +28,7 @@ class Job:
     parcels: Features | None = None
     compute: Compute = field(default_factory=Compute)
     more_examples: tuple[Features, ...] = ()
+    simplify: float = 0.0
 
     @property
     def example_layers(self) -> list[Features]:
@@ -32,5 +36,6 @@ class Job:
 
     def __post_init__(self) -> None:
         check_range("MIN_AREA", self.min_area, 0)
+        check_range("SIMPLIFY", self.simplify, 0)
         if self.parcels is not None and not self.parcels.rows:
             raise ObjectChangeError("OBJECTS has no features. Select some, or leave it empty.")

@@ -79,7 +79,7 @@ def change_map(
     session: Session, job: Job, measurement: Measurement, decision: Decision
 ) -> SegmentMap | ParcelMap:
     if job.parcels is None:
-        return SegmentMap(session, measurement.population, decision, job.min_area)
+        return SegmentMap(session, measurement.population, decision, job.min_area, job.simplify)
     return ParcelMap(session, measurement, decision, job.parcels, job.min_area)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..fields import AREA, CHANGED, POLYGON_ID, REVIEW, SCORE, Field, in_unit
 from ..io.publish.staging import Staging
+from ..io.vector.geometry import simplified
 from ..io.vector.writer import LayerWriter, layer_writer
 from ..method import Decision
 from ..objects.objects import paint
@@ -65,9 +66,15 @@ class SegmentMap:
     """Change on the objects of a segmentation. The first field of a decision is `direction`."""
 
     def __init__(
-        self, session: Session, population: Population, decision: Decision, min_area: float
+        self,
+        session: Session,
+        population: Population,
+        decision: Decision,
+        min_area: float,
+        simplify: float = 0.0,
     ) -> None:
         self._session, self._tiles = session, population.tiles
+        self._simplify = simplify
         self._fields = [SCORE, *decision.fields]
         if min_area > 0:
             Regions(session, self._tiles, change_pieces).drop_smaller_than(min_area)
@@ -103,7 +110,9 @@ class SegmentMap:
                 totals.add(scores, batch.areas, directions, batch.bounds, batch.numbers)
                 for name, writer in writers.items():
                     shapes = (
-                        batch.geometries if name == "OUTPUT" else rectangles(batch.bounds, grid)
+                        simplified(batch.geometries, self._simplify, grid)
+                        if name == "OUTPUT"
+                        else rectangles(batch.bounds, grid)
                     )
                     writer.add(
                         shapes, zip(batch.numbers.tolist(), batch.areas.tolist(), *batch.columns)

@@ -97,6 +97,21 @@ def polygon_layer(geometries: Sequence[bytes | None]) -> tuple[list[bytes | None
     return results, ("polygon" if single else "multipolygon") + (" z" if heights else "")
 
 
+def simplified(polygons: list[bytes], pixels: float, grid: Grid) -> list[bytes]:
+    """With fewer corners, and within `pixels` of the outline. One that would break is kept."""
+    if not pixels:
+        return polygons
+    _, x_col, x_row, _, y_col, y_row = grid.transform
+    tolerance = pixels * float(min(np.hypot(x_col, y_col), np.hypot(x_row, y_row)))
+    results = list(polygons)
+    for index, wkb in enumerate(polygons):
+        with quietly():
+            shape = given(ogr.CreateGeometryFromWkb(wkb).SimplifyPreserveTopology(tolerance))
+            if shape.GetGeometryType() == ogr.wkbPolygon and shape.IsValid():
+                results[index] = bytes(shape.ExportToWkb(ogr.wkbNDR))
+    return results
+
+
 class AreaMeter:
     """True areas of geometries in a grid's CRS, consistent with `PixelAreas`."""
 
