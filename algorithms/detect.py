@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from .framework.parameters import Number
+from .shared.evidence import EVIDENCE_PARAMETERS, KIND_USED
 from .shared.imagery import ROLES
 from .shared.method import (
     METHOD_NUMBERS,
@@ -41,10 +42,11 @@ class Algorithm(MethodAlgorithm):
             high=100,
             decimals=0,
         ),
+        *EVIDENCE_PARAMETERS,
         *segmentation(),
         *ROLES,
     )
-    numbers = {**METHOD_NUMBERS, **THRESHOLD_USED}
+    numbers = {**METHOD_NUMBERS, **THRESHOLD_USED, **KIND_USED}
 
     @staticmethod
     def method_class() -> type[Method]:

@@ -9,6 +9,7 @@ from .framework.destinations import LayerOutput
 from .framework.layers import Vector
 from .host import styles
 from .host.compat import POINTS
+from .shared.evidence import EVIDENCE_PARAMETERS, KIND_USED
 from .shared.imagery import ROLES
 from .shared.method import (
     METHOD_NUMBERS,
@@ -47,6 +48,7 @@ class Algorithm(MethodAlgorithm):
         ),
         replace(SAMPLES_FIELD, advanced=False),
         replace(MORE_SAMPLES, advanced=False),
+        *EVIDENCE_PARAMETERS,
         *segmentation(),
         *ROLES,
         outputs=[
@@ -64,6 +66,7 @@ class Algorithm(MethodAlgorithm):
     numbers = {
         **METHOD_NUMBERS,
         **THRESHOLD_USED,
+        **KIND_USED,
         "CV_ACCURACY": "Share of examples predicted rightly when left out",
         "CV_KAPPA": "Kappa of examples when left out",
     }

@@ -21,6 +21,7 @@ from .framework.call import Call
 from .framework.destinations import LayerOutput, PageOutput
 from .framework.parameters import Choice, FieldOf, Numbers
 from .host.compat import TABLE
+from .shared.evidence import IMAGE_KIND
 from .shared.imagery import (
     AFTER,
     BANDS,
@@ -46,6 +47,7 @@ _METHODS: dict[str, type[MethodAlgorithm]] = {
     "cva": cva.Algorithm,
     "irmad": irmad.Algorithm,
 }
+_ONE_KIND = "It holds for all methods; with any but detect and learn, automatic means optical."
 
 
 class Algorithm(Base):
@@ -101,6 +103,7 @@ class Algorithm(Base):
             )
             for date, word in (("before", "earlier"), ("after", "later"))
         ),
+        replace(IMAGE_KIND, help=f"{IMAGE_KIND.help} {_ONE_KIND}"),
         *segmentation()[1:],
         *BANDS,
         *READING,
@@ -121,5 +124,8 @@ class Algorithm(Base):
         from ..core.runs.sweep import Sweep, run_sweep
 
         jobs = {name: job_of(call, _METHODS[name]) for name in call["METHODS"]}
+        if call["IMAGE_KIND"] == "automatic" and set(jobs) - {"detect", "learn"}:
+            for name, job in jobs.items():
+                jobs[name] = replace(job, imagery=replace(job.imagery, kind="optical"))
         grid = call["REFERENCE"], call["REFERENCE_FIELD"], call["SCALES"], call["ALPHAS"]
         return run_sweep(Sweep(jobs, *grid), call.outputs, call.feedback, call.inputs)

@@ -169,4 +169,5 @@ def job_of(call: Call, algorithm: type[MethodAlgorithm]) -> Job:
         own.get("OBJECTS"),
         compute_of(call),
         own.get("MORE_SAMPLES", ()),
+        own.get("SIMPLIFY") or 0.0,
     )

@@ -1,0 +1,40 @@
+"""The parameters that `detect` and `learn` share."""
+
+from __future__ import annotations
+
+from ..framework.parameters import Choice, Flag, Number
+
+IMAGE_KIND = Choice(
+    "IMAGE_KIND",
+    "Kind of images",
+    "Automatic tells radar from optical by its speckle. Choose unlike sensors where the dates "
+    "measure different things, such as radar against optical or an index against colour.",
+    "automatic",
+    options={
+        "automatic": "Automatic",
+        "optical": "Optical",
+        "radar": "Radar",
+        "unlike": "Unlike sensors",
+    },
+    optional=True,
+)
+EVIDENCE_PARAMETERS = (
+    IMAGE_KIND,
+    Flag(
+        "TIDY",
+        "Tidy the polygons",
+        "Removes specks, pinholes and whiskers, from the mask too. Strong changes stay, however "
+        "small or thin.",
+        True,
+        optional=True,
+    ),
+    Number(
+        "SIMPLIFY",
+        "Simplify outlines (pixels)",
+        "For maps: how far the outlines of the change polygons may stray from the mask; 1 takes "
+        "out the pixels' steps. Empty: they follow the pixels exactly.",
+        high=100,
+        decimals=1,
+    ),
+)
+KIND_USED = {"IMAGE_KIND_USED": "Kind of images used (1 optical, 2 radar, 3 unlike sensors)"}
