@@ -3,13 +3,14 @@
 import tempfile
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 from checkout import print_header, print_row
 from osgeo import gdal
+from scipy import ndimage
 
 from objectchange.core.compute.settings import Compute
 from objectchange.core.feedback import Feedback
@@ -22,6 +23,7 @@ from objectchange.core.runs.detection import run_detection
 from objectchange.core.stats.accuracy import change_measures, error_matrix
 
 gdal.UseExceptions()
+SPECK = 10  # pixels
 
 
 class Silent(Feedback):
@@ -48,10 +50,28 @@ class Scene:
     def score(self, mask: Path) -> dict[str, float]:
         """Over all labelled pixels: where the result has no data, it has found no change."""
         flagged = gdal.Open(str(mask)).ReadAsArray() == 1
-        return change_measures(error_matrix(self.reference, flagged.astype(np.int8)))
+        measures = change_measures(error_matrix(self.reference, flagged.astype(np.int8)))
+        return {**measures, **self._by_polygon(flagged)}
+
+    def _by_polygon(self, flagged: np.ndarray) -> dict[str, float]:
+        """A polygon is right if half of its labelled pixels changed. A patch of the reference,
+        unless a speck, is found if half of it is flagged.
+        """
+        changed = self.reference == 1
+        sizes, labelled, hits = _patch_sums(flagged, flagged, self.reference >= 0, changed)
+        real, found = _patch_sums(changed, changed, flagged)
+        right, found = (2 * hits >= labelled)[labelled > 0], (2 * found >= real)[real > SPECK]
+        return {
+            "POLYGONS": len(sizes),
+            "SPECKS": np.sum(sizes <= SPECK) / max(len(sizes), 1),
+            "POLYGON_PRECISION": right.sum() / max(len(right), 1),
+            "POLYGON_RECALL": found.sum() / max(len(found), 1),
+        }
 
     def run(self, method: Method, more: dict[str, str] | None = None, **job: object) -> dict:
         imagery = Imagery.of(self.folder / "before.tif", self.folder / "after.tif")
+        if hasattr(method, "tidy"):  # the other methods have no IMAGE_KIND
+            imagery = replace(imagery, kind="unlike" if self.family == "unlike" else "automatic")
         with tempfile.TemporaryDirectory() as scratch:
             mask = Path(scratch, "mask.tif")
             outputs = {"OUTPUT_MASK": str(mask), **(more or {})}
@@ -59,6 +79,11 @@ class Scene:
                 Job(imagery, method, compute=Compute(threads=1), **job), outputs, Silent()
             )
             return self.score(mask)
+
+
+def _patch_sums(mask: np.ndarray, *layers: np.ndarray) -> list[np.ndarray]:
+    patches, count = ndimage.label(mask)
+    return [np.bincount(patches[layer], minlength=count + 1)[1:] for layer in layers]
 
 
 class Scenes:
