@@ -79,7 +79,8 @@ def test_where_most_was_rebuilt_the_rest_is_the_norm(town, tmp_path, swapped):
 
 
 def test_tidying_leaves_fewer_polygons_that_still_are_the_mask(town, tmp_path):
-    raw, tidy = (town.run(tmp_path, Detect(90, tidy=own)) for own in (False, True))
+    files = write_pair(tmp_path, noisy(town.arrays.before, 0.3), noisy(town.arrays.after, 0.3, 1))
+    raw, tidy = (run(*files, tmp_path, Detect(85, tidy=own)) for own in (False, True))
     specks = [sum(row["geometry"].GetArea() <= 40 for row in own.polygons) for own in (raw, tidy)]
     assert specks[1] < specks[0] / 3 and specks[1] <= len(tidy.polygons) / 10
     assert agreement(raw.mask, tidy.mask) > 0.9

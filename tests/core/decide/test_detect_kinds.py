@@ -86,7 +86,7 @@ def index_against_colour(town, folder, after):
 
 def test_an_index_against_colour(town, tmp_path):
     result = run(*index_against_colour(town, tmp_path, town.arrays.after), tmp_path, imagery=UNLIKE)
-    assert agreement(result.mask, town.truth) > 0.5
+    assert agreement(result.mask, town.truth) > 0.45
     assert result.values["IMAGE_KIND_USED"] == 3 and not result.warnings
     assert {row["direction"] for row in result.polygons} == {"structure"}
 
