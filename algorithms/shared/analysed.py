@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from ...core.errors import ObjectChangeError
 from ..framework.call import Call
 from ..framework.parameters import Choice, Flag, Parameter
+from .evidence import IMAGE_KIND
 from .imagery import AFTER, BANDS, BEFORE, MASK, READING, imagery_of
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ def images(purpose: str, advanced: bool = False) -> tuple[Parameter, ...]:
 #: All optional, as in any algorithm that may do without images.
 HOW_READ = tuple(
     replace(spec, optional=True) if isinstance(spec, (Flag, Choice)) else spec
-    for spec in (replace(MASK, advanced=True), *BANDS, *READING)
+    for spec in (replace(MASK, advanced=True), IMAGE_KIND, *BANDS, *READING)
 )
 
 
