@@ -15,8 +15,9 @@ from .tuning import Tuning
 
 # In units of the ordinary ground's score.
 _LOWEST_OVER_NOISE = 5.0
-# The rest are unscaled scores. This cut suits most radar and unlike pairs, within a factor of 3.
+# The rest are unscaled scores. This cut suits most pairs, within a factor of 3.
 _USUAL_CUT, _PULL = 3.0, 0.25
+_OBVIOUS = 10.0  # change at any rate, however much stronger a cloud or a flood beside it is
 # Otsu's split of pure speckle stays below the first of these, and one that found change is beyond
 # the second. The lowest threshold falls accordingly.
 _RADAR_SPLITS, _RADAR_FLOORS = (1.7, 2.3), (4.0, 2.3)
@@ -45,7 +46,7 @@ def assign_scores(
     if bands.kind == "radar":
         return Scoring(radar_threshold(scores) / ordinary, evidence)
     if bands.kind == "unlike":
-        return Scoring(_tempered(_split(scores)) / ordinary, evidence)
+        return Scoring(min(_tempered(_split(scores)), _OBVIOUS) / ordinary, evidence)
     threshold = optical_threshold(scores, evidence)
     if bands.only_noise:
         threshold = max(threshold, _LOWEST_OVER_NOISE * ordinary)
@@ -69,7 +70,8 @@ def optical_threshold(scores: np.ndarray, evidence: Evidence) -> float:
     tuning = evidence.tuning
     end = min(beyond_unchanged(scores, tuning.reach), _split(scores) if tuning.otsu else np.inf)
     floor = np.interp(evidence.roughness, (0, 1), tuning.floors)
-    return float(max(end, tuning.far_weaker * _split(scores, 0.98), floor))
+    beside = min(tuning.far_weaker * _split(scores, 0.98), _USUAL_CUT)
+    return float(np.clip(max(end, beside), floor, _OBVIOUS))
 
 
 def upheaval(evidence: Evidence) -> float:
@@ -80,7 +82,9 @@ def upheaval(evidence: Evidence) -> float:
 
 def radar_threshold(scores: np.ndarray) -> float:
     split = _split(scores)
-    return max(_tempered(split), float(np.interp(split, _RADAR_SPLITS, _RADAR_FLOORS)))
+    return float(
+        np.clip(_tempered(split), np.interp(split, _RADAR_SPLITS, _RADAR_FLOORS), _OBVIOUS)
+    )
 
 
 def _tempered(split: float) -> float:

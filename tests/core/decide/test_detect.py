@@ -63,6 +63,14 @@ def test_a_third_of_the_scene_may_change(town, tmp_path, season, event):
     assert mask[REST][town.truth[REST] == 0].mean() < 0.07
 
 
+def test_an_overwhelming_change_hides_no_other(town, tmp_path):
+    after = town.arrays.after.copy()
+    after[:, 200:, :100] = 9000
+    files = write_pair(tmp_path, town.arrays.before, after)
+    mask = run(*files, tmp_path, imagery={"clouds": False}).mask
+    assert mask[200:, :100].all() and mask[town.truth == 1].mean() > 0.95
+
+
 def test_swapping_the_dates_gives_nearly_the_same_map(town, tmp_path):
     assert agreement(run(town.after, town.before, tmp_path).mask, town.clean.mask) > 0.9
 
@@ -80,7 +88,7 @@ def test_where_most_was_rebuilt_the_rest_is_the_norm(town, tmp_path, swapped):
 
 def test_tidying_leaves_fewer_polygons_that_still_are_the_mask(town, tmp_path):
     files = write_pair(tmp_path, noisy(town.arrays.before, 0.3), noisy(town.arrays.after, 0.3, 1))
-    raw, tidy = (run(*files, tmp_path, Detect(85, tidy=own)) for own in (False, True))
+    raw, tidy = (run(*files, tmp_path, Detect(100, tidy=own)) for own in (False, True))
     specks = [sum(row["geometry"].GetArea() <= 40 for row in own.polygons) for own in (raw, tidy)]
     assert specks[1] < specks[0] / 3 and specks[1] <= len(tidy.polygons) / 10
     assert agreement(raw.mask, tidy.mask) > 0.9

@@ -182,9 +182,9 @@ def test_the_threshold_falls_to_otsus_where_change_has_merged_into_the_heap():
     assert optical_threshold(values, EVIDENCE) == pytest.approx(otsu(values), rel=0.05)
 
 
-def test_the_threshold_rises_beside_far_stronger_change():
-    usual, beside = (optical_threshold(scores(0.2, own), EVIDENCE) for own in (5, 50))
-    assert beside > 4 * usual
+def test_the_threshold_rises_beside_far_stronger_change_but_only_so_far():
+    usual, beside, vast = (optical_threshold(scores(0.2, own), EVIDENCE) for own in (5, 50, 5000))
+    assert 1.5 * usual < beside == vast
 
 
 @pytest.mark.parametrize(("disagreement", "floor"), [(0.2, 1), (0.8, 2.1)])
