@@ -4,13 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import read_rows
+from helpers import labelled, read_rows, write_raster
+from scipy import ndimage
 
 from objectchange.core.errors import ObjectChangeError
 from objectchange.core.feedback import Feedback
 from objectchange.core.fields import Features, Field
-from objectchange.core.io.vector.reader import read_features
+from objectchange.core.io.raster.source import RasterFile
+from objectchange.core.runs.drawsample import Draw, sample_layers, stratified
 from objectchange.core.runs.estimatearea import run_estimatearea
+from objectchange.core.runs.sampling.plan import point_counts
 
 CLASSES = ("Deforestation", "Forest gain", "Stable forest", "Stable non-forest")
 PIXELS = (200_000, 150_000, 3_200_000, 6_450_000)
@@ -69,10 +72,17 @@ def test_change_and_its_accuracies_by_hand():
     assert not result.warnings
 
 
-def test_the_town_is_within_its_interval(town):
-    values = estimated(read_features("SAMPLES", town.labelled_sample)).values
-    assert values["AREA_LOW"] < 4 * np.sum(town.truth == 1) < values["AREA_HIGH"]
-    assert values["MAPPED_AREA"] == pytest.approx(town.clean.values["CHANGED_AREA"])
+def test_a_biased_map_of_the_town_is_corrected(town, tmp_path):
+    real = town.truth == 1
+    mask = ndimage.binary_dilation(np.roll(real, 5, axis=1), iterations=3)
+    task = Draw(RasterFile(write_raster(tmp_path / "mask.tif", mask.astype("u1"))))
+    with stratified(task, Feedback()) as strata:
+        samples = list(sample_layers(strata, point_counts(strata, 300), range(200)))
+    found = [estimated(labelled(own, changed=real)).values for own in samples]
+    true = 4 * real.sum()
+    assert found[0]["MAPPED_AREA"] == 4 * mask.sum() > 1.3 * true
+    assert np.mean([own["AREA_M2"] for own in found]) == pytest.approx(true, rel=0.03)
+    assert np.mean([own["AREA_LOW"] < true < own["AREA_HIGH"] for own in found]) > 0.9
 
 
 @pytest.mark.parametrize("labels", [(1, 0), (0, 0), (1, 1)])
