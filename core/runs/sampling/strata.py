@@ -115,10 +115,10 @@ class Strata:
 
         So a pixel's chance follows its area, and pixels of equal area are never drawn twice.
         """
-        random, strata = np.random.default_rng(seed), np.repeat(np.arange(len(counts)), counts)
-        slots = [random.choice(max(size, 1), n, False) for size, n in zip(self.pixels, counts)]
-        shares = (np.concatenate(slots) + random.random(len(strata))) / self.pixels[strata]
-        order = random.permutation(len(strata))
+        rng, strata = np.random.default_rng(seed), np.repeat(np.arange(len(counts)), counts)
+        slots = [rng.choice(max(size, 1), n, False) for size, n in zip(self.pixels, counts)]
+        shares = (np.concatenate(slots) + rng.random(len(strata))) / self.pixels[strata]
+        order = rng.permutation(len(strata))
         return strata[order], (shares * self.areas[strata])[order]
 
     def locate(self, strata: np.ndarray, places: np.ndarray) -> np.ndarray:
