@@ -20,6 +20,15 @@ def otsu(values: np.ndarray) -> float:
     return float(ordered[cut : cut + 2].mean())
 
 
+def separation(values: np.ndarray, cut: float) -> float:
+    """The share of the variance that lies between the cut's sides: 2/π for a Gaussian's halves."""
+    upper = values > cut
+    if upper.all() or not upper.any():
+        return 0.0
+    gap = values[upper].mean(dtype=np.float64) - values[~upper].mean(dtype=np.float64)
+    return float(upper.mean() * (1 - upper.mean()) * gap**2 / values.var(dtype=np.float64))
+
+
 def expectation_maximisation(values: np.ndarray, iterations: int = 200) -> float:
     """Where the upper of two fitted Gaussians takes over (Bruzzone and Prieto 2000)."""
     start = otsu(values)

@@ -97,6 +97,11 @@ class Appearance:
         unmatched = np.maximum(energy - 2 * parallel, 0) / (energy + self.energy_floor)
         return turned / (1 - 2 / np.pi) / 2 + unmatched
 
+    def agreement(self, pattern: np.ndarray) -> np.ndarray:
+        """High where edges stayed; about 0 where they are unrelated, and where there are none."""
+        beyond_chance = pattern[:, _PARALLEL] - 2 / np.pi * pattern[:, _PRODUCT]
+        return beyond_chance / (pattern[:, _ENERGY] + 2 * self.energy_floor)
+
 
 @dataclass(frozen=True)
 class Evidence:
@@ -139,7 +144,12 @@ class Evidence:
         )
         correlation = _correlation(levels[len(levels) // 2].means)
         anchoring = np.interp(correlation, _UPHEAVAL, (tuning.anchoring, 0))
-        norm = _norm(disagreement, float(anchoring) if kind == "optical" else 0)
+        # Calm water does not disagree, but neither does it show that anything stayed.
+        agreement = np.mean([appearance.agreement(own) for _, own in levels[1:] or levels], axis=0)
+        norm = _norm(
+            disagreement - tuning.agreement * agreement,
+            float(anchoring) if kind == "optical" else 0,
+        )
 
         def fitted(level: Level) -> Surprise | Mismatch:
             dates = _compared(appearance, kind, Level(level.means[norm], level.pattern[norm]))

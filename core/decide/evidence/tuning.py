@@ -20,11 +20,17 @@ class Tuning:
     rough_smoothing: int = 14
     #: How strongly ground whose pattern stayed is preferred as the norm, where much changed.
     anchoring: float = 4.0
+    #: In that choice, the weight of edges that agree against that of edges that disagree.
+    agreement: float = 12.0
     #: The unchanged heap's upper side, over its lower side.
     reach: float = 2.2
     #: Whether Otsu's split may lower the threshold, and the share of it that the threshold keeps.
     otsu: bool = True
     far_weaker: float = 0.42
+    #: The share of the scores' variance between Otsu's two sides from which they are two heaps.
+    two_heaps: float = 0.75
+    #: For radar and unlike sensors: how far Otsu's split is drawn towards the usual cut.
+    pull: float = 0.25
     #: The lowest threshold on the unscaled score, in clean imagery and in the roughest.
     floors: tuple[float, float] = (1.0, 2.1)
     #: The correlation below which most of a scene may have changed.

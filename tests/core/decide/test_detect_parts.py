@@ -54,6 +54,13 @@ def test_edges_disagree_only_if_they_moved_or_went(tile, after, low, high):
     assert low <= VIEW.disagreement(pattern).item() <= high
 
 
+def test_edges_agree_only_where_there_are_some(tile):
+    dates = [(ground(0), ground(0)), (ground(0), ground(1)), (0 * ground(0), 0 * ground(0))]
+    kept, unrelated, calm = (VIEW.agreement(as_one_object(tile, *own)[1]).item() for own in dates)
+    assert kept == pytest.approx((1 - 2 / np.pi) / 2, abs=0.01)
+    assert abs(unrelated) < 0.02 and calm == 0
+
+
 def test_roughness_is_part_of_an_objects_appearance(tile):
     flat = ground(0) - ground(0).mean()
     before, after = VIEW.by_date(*as_one_object(tile, flat, 3 * flat))
@@ -171,10 +178,20 @@ def scores(spread, changed):
     return heap
 
 
+def tail(strongest):
+    """Changes of every strength, most of them weak."""
+    return 1.5 + strongest * np.linspace(0, 1, 100) ** 4
+
+
 def test_the_threshold_lies_where_the_unchanged_heap_ends():
-    values = scores(0.2, 5)
+    values = scores(0.2, tail(12))
     threshold = optical_threshold(values, EVIDENCE)
-    assert np.quantile(values[100:], 0.99) < threshold < 0.7 * otsu(values)
+    assert np.quantile(values[100:], 0.99) < threshold < 0.6 * otsu(values)
+
+
+def test_between_two_heaps_the_threshold_lies_in_the_valley():
+    values = scores(0.15, 6)
+    assert otsu(values) < optical_threshold(values, EVIDENCE) < 1.2 * otsu(values)
 
 
 def test_the_threshold_falls_to_otsus_where_change_has_merged_into_the_heap():
@@ -183,7 +200,8 @@ def test_the_threshold_falls_to_otsus_where_change_has_merged_into_the_heap():
 
 
 def test_the_threshold_rises_beside_far_stronger_change_but_only_so_far():
-    usual, beside, vast = (optical_threshold(scores(0.2, own), EVIDENCE) for own in (5, 50, 5000))
+    changes = (tail(own) for own in (12, 5000, 50_000))
+    usual, beside, vast = (optical_threshold(scores(0.2, own), EVIDENCE) for own in changes)
     assert 1.5 * usual < beside == vast
 
 
@@ -205,8 +223,8 @@ def test_most_has_changed_only_if_colours_and_edges_both_say_so(
 
 def test_radar_is_cut_by_otsu_unless_it_is_all_speckle():
     speckle, flooded = scores(0.3, 1), scores(0.3, 10)
-    assert radar_threshold(speckle) > speckle.max()
-    assert flooded[100:].max() < radar_threshold(flooded) < otsu(flooded)
+    assert radar_threshold(speckle, Tuning()) > speckle.max()
+    assert flooded[100:].max() < radar_threshold(flooded, Tuning()) < otsu(flooded)
 
 
 def test_25_points_of_sensitivity_halve_the_threshold(tmp_path):
