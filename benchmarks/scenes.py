@@ -13,6 +13,8 @@ from osgeo import gdal
 from scipy import ndimage
 
 from objectchange.core.compute.settings import Compute
+from objectchange.core.decide.methods.detect import Detect
+from objectchange.core.decide.methods.learn import Learn
 from objectchange.core.feedback import Feedback
 from objectchange.core.fields import Features
 from objectchange.core.io.vector.reader import read_features
@@ -68,10 +70,14 @@ class Scene:
             "POLYGON_RECALL": found.sum() / max(len(found), 1),
         }
 
-    def run(self, method: Method, more: dict[str, str] | None = None, **job: object) -> dict:
+    def imagery(self, method: Method) -> Imagery:
         imagery = Imagery.of(self.folder / "before.tif", self.folder / "after.tif")
-        if hasattr(method, "tidy"):  # the other methods have no IMAGE_KIND
-            imagery = replace(imagery, kind="unlike" if self.family == "unlike" else "automatic")
+        if not isinstance(method, (Detect, Learn)):  # the others have no IMAGE_KIND
+            return imagery
+        return replace(imagery, kind="unlike" if self.family == "unlike" else "automatic")
+
+    def run(self, method: Method, more: dict[str, str] | None = None, **job: object) -> dict:
+        imagery = self.imagery(method)
         with tempfile.TemporaryDirectory() as scratch:
             mask = Path(scratch, "mask.tif")
             outputs = {"OUTPUT_MASK": str(mask), **(more or {})}
@@ -87,11 +93,14 @@ def _patch_sums(mask: np.ndarray, *layers: np.ndarray) -> list[np.ndarray]:
 
 
 class Scenes:
-    def __init__(self, folder: Path) -> None:
-        self.all = [Scene(path.parent) for path in sorted(folder.glob("*/*/reference.tif"))]
-        if not self.all:
-            raise SystemExit(f"{folder} has no FAMILY/SCENE/reference.tif")
-        self.families = sorted({scene.family for scene in self.all})
+    def __init__(self, *folders: Path) -> None:
+        self.all = []
+        for folder in folders:
+            found = sorted(folder.glob("*/*/reference.tif"))
+            if not found:
+                raise SystemExit(f"{folder} has no FAMILY/SCENE/reference.tif")
+            self.all += [Scene(path.parent) for path in found]
+        self.families = list(dict.fromkeys(scene.family for scene in self.all))
 
     def each(self, function: Callable[[Scene], object]) -> list:
         with ThreadPoolExecutor(2) as pool:

@@ -63,6 +63,8 @@ def qgis(scenes: Scenes, names: list[str]) -> None:
 
     def run(scene: Scene, name: str) -> float:
         files = {"BEFORE": scene.folder / "before.tif", "AFTER": scene.folder / "after.tif"}
+        if scene.imagery(DEFAULTS[name]).kind == "unlike":
+            files["IMAGE_KIND"] = 3
         if name in WITH_EXAMPLES:
             files["SAMPLES"] = scene.folder / "samples.gpkg"
         with tempfile.TemporaryDirectory() as scratch:
