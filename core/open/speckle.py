@@ -85,10 +85,9 @@ def _grains(survey: Survey) -> list[Grain | None]:
     firsts = thinned(firsts, _MOST_PATCHES).reshape(-1, _SIDE, _SIDE, 2).astype(np.float64)
     grains: list[Grain | None] = []
     for date, pixels in enumerate(np.hsplit(survey.pixels(_PIXELS), 2)):
-        patches = firsts[..., date]
-        varied = np.count_nonzero(np.ptp(patches[:, 1:-1, 1:-1], axis=(1, 2)))
-        possible = len(informative_bands(pixels, 1)) <= _MOST_POLARISATIONS
-        grains.append(Grain.of(patches) if possible and varied >= _FEWEST_PATCHES else None)
+        possible = len(firsts) and len(informative_bands(pixels, 1)) <= _MOST_POLARISATIONS
+        grain = Grain.of(firsts[..., date]) if possible else None
+        grains.append(grain if grain and np.count_nonzero(grain.size) >= _FEWEST_PATCHES else None)
     return grains
 
 
