@@ -1,11 +1,16 @@
 """`detect` on radar and on unlike sensors, and how it tells radar."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from helpers import SIZE, agreement, run, write_pair, write_raster
+from helpers import SIZE, agreement, box, layer_of, run, write_pair, write_raster
 
 from objectchange.core.compute.settings import Compute
 from objectchange.core.errors import ObjectChangeError
+from objectchange.core.open.alignment.align import Alignment
+from objectchange.core.open.alignment.displacement import Displacement
+from objectchange.core.open.alignment.ties import Ties
 
 AUTOMATIC, UNLIKE = {"kind": "automatic"}, {"kind": "unlike"}
 SCALES = {"power": lambda v: v, "amplitude": np.sqrt, "decibels": lambda v: 10 * np.log10(v)}
@@ -116,3 +121,40 @@ def test_automatic_names_unlike_sensors_as_a_remedy_and_never_chooses_it(town, t
     result = run(*write_pair(tmp_path, band, 9000 - band), tmp_path, imagery=AUTOMATIC)
     assert result.values["IMAGE_KIND_USED"] == 1
     assert any("unlike sensors" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("kind", ["automatic", "radar", "unlike"])
+@pytest.mark.parametrize(
+    "image",
+    [
+        np.full((80, 80), 7.0),
+        np.indices((80, 80)).sum(axis=0) % 2 + 1.0,
+        np.arange(1.0, 26).reshape(5, 5),
+    ],
+    ids=["constant", "chequered", "tiny"],
+)
+def test_images_without_grain_are_no_trouble(tmp_path, kind, image):
+    result = run(
+        *write_pair(tmp_path, image, image), tmp_path, imagery={"kind": kind, "even_out": False}
+    )
+    assert not result.mask.any()
+
+
+def test_two_polarisations_and_the_users_parcels(tmp_path):
+    first, second = radar_pair(), radar_pair(looks=5)
+    files = write_pair(tmp_path, *(np.array([a, b / 5]) for a, b in zip(first, second)))
+    parcels = layer_of([box(50, 70, 90, 150), box(150, 70, 190, 150)], name_=["wet", "dry"])
+    result = run(*files, tmp_path, imagery=AUTOMATIC, parcels=parcels)
+    assert result.values["IMAGE_KIND_USED"] == 2
+    assert [row["name_"] for row in result.polygons] == ["wet"]
+
+
+def test_a_small_offset_between_unlike_sensors_needs_most_tie_points():
+    ties = Ties(np.zeros((3, 2)), np.zeros((3, 2)), 16)
+    near, far = (Alignment(Displacement.shift(own, 0), (own, 0), ties, 0) for own in (4, 20))
+    sure = replace(near, ties=replace(ties, tried=4))
+    assert [own.between_unlike_sensors().displacement.largest for own in (near, far, sure)] == [
+        0,
+        20,
+        4,
+    ]

@@ -202,7 +202,7 @@ def test_the_threshold_falls_to_otsus_where_change_has_merged_into_the_heap():
 def test_the_threshold_rises_beside_far_stronger_change_but_only_so_far():
     changes = (tail(own) for own in (12, 5000, 50_000))
     usual, beside, vast = (optical_threshold(scores(0.2, own), EVIDENCE) for own in changes)
-    assert 1.5 * usual < beside == vast
+    assert 1.5 * usual < beside <= vast <= 5
 
 
 @pytest.mark.parametrize(("disagreement", "floor"), [(0.2, 1), (0.8, 2.1)])
