@@ -59,6 +59,16 @@ class Feedback:
             self.show_progress(position)
 
     @contextmanager
+    def again(self) -> Iterator[None]:
+        """A further run with a progress bar of its own, whose messages are forgotten after it."""
+        earlier = self.notes, self.warnings
+        self.notes, self.warnings, self._reached = list(self.notes), list(self.warnings), 0.0
+        try:
+            yield
+        finally:
+            self.notes, self.warnings = earlier
+
+    @contextmanager
     def stage(self, start: float, end: float, name: str = "") -> Iterator[None]:
         """Give the block the share start..end of the enclosing stage, and time it if named."""
         outer = low, high = self._span

@@ -12,10 +12,11 @@ from ..open.session import Session
 _SHARE_OF_A_PASS = 0.25
 
 
-def decide(session: Session, method: Method, population: Population) -> Decision:
+def paced(session: Session, population: Population) -> Population:
+    """The same tables, with passes over them that move the progress bar."""
     left = 1.0
 
-    def paced(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+    def run(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
         """The number of passes is the method's affair, so each takes a share of what is left."""
         nonlocal left
         step = _SHARE_OF_A_PASS * left / max(len(items), len(population.tiles))
@@ -24,7 +25,11 @@ def decide(session: Session, method: Method, population: Population) -> Decision
             session.feedback.advance(1 - left)
             yield result
 
-    watched = Population(population.tiles, population.parcels, paced)
+    return Population(population.tiles, population.parcels, run)
+
+
+def decide(session: Session, method: Method, population: Population) -> Decision:
+    watched = paced(session, population)
     decision = method.decide(watched, session.scene.bands, session.feedback)
     painted = [column for raster in decision.rasters.values() for column in raster.columns]
     counted = [table.column for table in decision.area_tables.values()]

@@ -66,7 +66,7 @@ class Measurer:
             "lattice_cells": cells[under > 0],
             "lattice_objects": under[under > 0] - 1,
             "lattice_pixels": np.column_stack([rows, cols])[under > 0],
-            **_under_examples(task.examples, labels, core),
+            **under_examples(task.examples, labels, core),
         }
 
 
@@ -79,7 +79,7 @@ class TileTask:
     objects: Objects | None = None
 
 
-def _under_examples(examples: Shapes | None, labels: np.ndarray, core: Window) -> Columns:
+def under_examples(examples: Shapes | None, labels: np.ndarray, core: Window) -> Columns:
     """One entry for each example and object that share pixels of the core."""
     owners, positions = examples.pixels(core) if examples else np.empty((2, 0), np.int64)
     under = labels.ravel()[positions]

@@ -41,8 +41,8 @@ class Population:
 
     def on_lattice(self, get: Getter | str) -> np.ndarray:
         """The row of the object under each pixel of the lattice, so objects weigh by area."""
-        getter = _getter(get)
-        return self.from_lattice(lambda table: getter(table)[table["lattice_objects"]])
+        column = getter(get)
+        return self.from_lattice(lambda table: column(table)[table["lattice_objects"]])
 
     def from_lattice(self, get: Getter) -> np.ndarray:
         """`on_lattice`, for a function that itself picks a table's `lattice_objects`."""
@@ -59,9 +59,13 @@ class Population:
         return np.argsort(np.concatenate([table["lattice_cells"] for table in self.tiles]))
 
     def marked(self, get: Getter | str) -> Marked:
-        getter = _getter(get)
+        column = getter(get)
+        return self.from_examples(lambda table, rows: column(table)[rows])
+
+    def from_examples(self, get: Callable[[Table, np.ndarray], np.ndarray]) -> Marked:
+        """`marked`, for a function that gives the values of some of a table's objects."""
         tables = [table for table in self.tiles if len(table["example_objects"])] or self.tiles[:1]
-        values = np.concatenate(list(self.run(lambda t: getter(t)[t["example_objects"]], tables)))
+        values = np.concatenate(list(self.run(lambda t: get(t, t["example_objects"]), tables)))
         example = np.concatenate([table["example_numbers"] for table in tables])
         pixels = np.concatenate([table["example_pixels"] for table in tables])
         order = np.argsort(example, kind="stable")
@@ -95,6 +99,13 @@ class Population:
                 values = np.concatenate(self._on_seams(column))[leaders]
                 self._replace_on_seams(column, self._seams.by_tile(values))
 
+    def seam_leaders(self) -> list[np.ndarray]:
+        """By tile, (3, objects): the row of each on a seam, and the tile and row that it follows."""
+        seams = self._seams
+        leaders, rows = seams.leaders(self._on_seams("size")), np.concatenate(seams.rows)
+        entries = np.column_stack([rows, seams.tile[leaders], rows[leaders]])
+        return [own.T for own in seams.by_tile(entries)]
+
     def _on_seams(self, column: str) -> list[np.ndarray]:
         return [table[column][rows] for table, rows in zip(self.tiles, self._seams.rows)]
 
@@ -108,5 +119,5 @@ class Population:
             continue
 
 
-def _getter(get: Getter | str) -> Getter:
+def getter(get: Getter | str) -> Getter:
     return (lambda table: table[get]) if isinstance(get, str) else get

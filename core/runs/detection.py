@@ -43,36 +43,47 @@ def run_detection(
         staging.protect(session.scene.files)
         with feedback.stage(0.05, 0.75):
             measurement = measure(session, job)
-        population = measurement.population
-        with feedback.stage(0.75, 0.87, "decide"):
-            decision = decide(session, measurement.method, population)
-            found = change_map(session, job, measurement, decision)
-        with feedback.stage(0.87, 0.96, "polygons"):
-            totals = found.write_layers(staging)
-        with feedback.stage(0.96, 0.99, "rasters"):
-            write_rasters(session, population, decision, found.painter, staging)
-            write_unusable(session, staging)
-            tables = _write_tables(session, population, decision, found.painter, staging)
-        area = valid_area(session, population)
-        values = {
-            "POLYGON_COUNT": totals.polygons,
-            "CHANGED_AREA": totals.area,
-            "CHANGED_PERCENT": 100 * totals.area / area,
-            "VALID_AREA": area,
-            "SCALE_USED": measurement.measurer.segmenter.scale or 0.0,
-            **session.scene.values,
-            **decision.values,
-        }
-        _announce(values, session.scene.reader.grid.area_unit, feedback)
-        if "OUTPUT_REPORT" in staging:
-            with feedback.stage(0.99, 1, "report"):
-                report = Report(session, population, found.painter)
-                page = report.page(
-                    job.method.title, totals, values, tables, settings or Settings({})
-                )
-                staging.write_text("OUTPUT_REPORT", page)
-        feedback.advance(1)
+        with feedback.stage(0.75, 1):
+            values = conclude(session, job, measurement, staging, settings)
     return Result(staging.published(), values, feedback.warnings)
+
+
+def conclude(
+    session: Session,
+    job: Job,
+    measurement: Measurement,
+    staging: Staging,
+    settings: Settings | None,
+) -> dict[str, float]:
+    """Decides and writes. Gives the numeric outputs."""
+    feedback = session.feedback
+    population = measurement.population
+    with feedback.stage(0, 0.48, "decide"):
+        decision = decide(session, measurement.method, population)
+        found = change_map(session, job, measurement, decision)
+    with feedback.stage(0.48, 0.84, "polygons"):
+        totals = found.write_layers(staging)
+    with feedback.stage(0.84, 0.96, "rasters"):
+        write_rasters(session, population, decision, found.painter, staging)
+        write_unusable(session, staging)
+        tables = _write_tables(session, population, decision, found.painter, staging)
+    area = valid_area(session, population)
+    values = {
+        "POLYGON_COUNT": totals.polygons,
+        "CHANGED_AREA": totals.area,
+        "CHANGED_PERCENT": 100 * totals.area / area,
+        "VALID_AREA": area,
+        "SCALE_USED": measurement.measurer.segmenter.scale or 0.0,
+        **session.scene.values,
+        **decision.values,
+    }
+    _announce(values, session.scene.reader.grid.area_unit, feedback)
+    if "OUTPUT_REPORT" in staging:
+        with feedback.stage(0.96, 1, "report"):
+            report = Report(session, population, found.painter)
+            page = report.page(job.method.title, totals, values, tables, settings or Settings({}))
+            staging.write_text("OUTPUT_REPORT", page)
+    return values
 
 
 def change_map(
