@@ -6,12 +6,17 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from ...method import Columns
 from ...objects.adjacency import border_matrix
+from ...objects.objects import Objects
 from ...objects.table import Table
+from ...objects.tile import Tile
 from .fusion import BUSY, Evidence
+
+#: The level whose objects are described. It has a fifth as many as the finest.
+LEVEL = 1
+_COARSEST = -1
 
 
 class Context(NamedTuple):
@@ -22,72 +27,99 @@ class Context(NamedTuple):
     evidence: float
     colour_before: float
     colour_after: float
-    texture: float
-    squareness: float
+    colour_step: float
+    texture: float = 0
+    squareness: float = 0
 
 
-_COARSEST = -1
-_CONTEXTS = {
-    "own": Context(1, 0, evidence=0, colour_before=0.4, colour_after=1, texture=0, squareness=0),
-    "near": Context(1, 3, evidence=1, colour_before=0.5, colour_after=1.2, texture=1, squareness=0),
-    "far": Context(
-        _COARSEST, 3, evidence=1, colour_before=0.7, colour_after=1.5, texture=1, squareness=0.7
-    ),
-}
-_FINEST_EVIDENCE_WEIGHT = 1.5
+_CONTEXTS = (
+    Context(LEVEL, 0, 1.5, 0.4, 1.0, 0.3),
+    Context(LEVEL, 3, 1.0, 0.5, 1.2, 0.5, texture=1.0),
+    Context(_COARSEST, 3, 1.0, 0.7, 1.5, 0.0, texture=1.0, squareness=0.7),
+)
 
 
-def context(table: Table, evidence: Evidence) -> Columns:
-    """For each context, (objects of its level, features) in the order of its weights."""
-    columns = {}
-    for name, own in _CONTEXTS.items():
+def measure_shapes(
+    tile: Tile, objects: Objects, gradients: list[tuple[np.ndarray, ...]]
+) -> Columns:
+    """Each object's `centre` as scene row and column, and the `order` of its edges."""
+    # Gradients at four times their angle add up along straight, square edges, as roofs have.
+    order = []
+    for down, right, length in gradients:
+        cosine, sine = down * down - right * right, 2 * down * right
+        cube = length * length * length + 1e-9
+        order += [(cosine * cosine - sine * sine) / cube, 2 * cosine * sine / cube]
+    window = tile.window
+    places = np.mgrid[window.row : window.bottom, window.col : window.right]
+    return {"order": objects.mean(np.array(order)), "centre": objects.mean(places)}
+
+
+def described_level(table: Table) -> int:
+    return LEVEL % table.levels
+
+
+def features(table: Table, evidence: Evidence) -> np.ndarray:
+    """(objects of LEVEL, features): each context's evidence, colours, texture and squareness."""
+    described, strength = table.parent(described_level(table)), np.log(table["evidence"])
+    child = np.zeros(described.max(initial=-1) + 1, np.intp)
+    child[described] = np.arange(len(table))
+    pooled, parts = {}, []
+    for own in _CONTEXTS:
         level = own.level % table.levels
-        means, pattern = (table.pooled(level, table[column]) for column in ("means", "pattern"))
-        (colour_before, busy_before), (colour_after, busy_after) = (
-            np.hsplit(date, [evidence.appearance.bands])
-            for date in evidence.appearance.by_date(means, pattern)
-        )
-        strength = table.pooled(level, np.log(table["evidence"]))
-        order = table.pooled(level, table["order"]).reshape(-1, 2, 2)
-        square = np.linalg.norm(order, axis=2) / (pattern[:, BUSY] + 0.02)
-        values = np.column_stack([strength, colour_before, colour_after, busy_before, busy_after])
-        if own.rounds:
-            borders = border_matrix(table.edges(level), len(values))
-            length = borders @ np.ones((len(values), 1), np.float32)
-            for _ in range(own.rounds):
-                values = values + 0.7 * (borders @ values - length * values) / np.maximum(length, 1)
-        columns[name] = np.column_stack([values, square]).astype(np.float32)
-    return columns
+        if level not in pooled:
+            pooled[level] = _appearance(table, level, evidence, strength)
+        values, square = pooled[level]
+        values = _with_neighbours(table, level, values, own.rounds)
+        parts.append(np.column_stack([values, square])[table.parent(level)[child]])
+    return np.hstack(parts).astype(np.float32)
 
 
-def features(table: Table, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
-    """(rows, features): the evidence of these finest objects, and each of their contexts."""
-    parts = [
-        table[name][table.parent(own.level % table.levels)[rows]] for name, own in _CONTEXTS.items()
-    ]
-    return np.column_stack([np.log(table["evidence"][rows]), *parts])
+def _appearance(
+    table: Table, level: int, evidence: Evidence, strength: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    means, pattern = (table.pooled(level, table[column]) for column in ("means", "pattern"))
+    (colour_before, busy_before), (colour_after, busy_after) = (
+        np.hsplit(date, [-1]) for date in evidence.appearance.by_date(means, pattern)
+    )
+    order = table.pooled(level, table["order"]).reshape(-1, 2, 2)
+    values = table.pooled(level, strength), colour_before, colour_after, busy_before, busy_after
+    return np.column_stack(values), np.linalg.norm(order, axis=2) / (pattern[:, BUSY] + 0.02)
+
+
+def _with_neighbours(table: Table, level: int, values: np.ndarray, rounds: int) -> np.ndarray:
+    if rounds:
+        borders = border_matrix(table.edges(level), len(values))
+        length = borders @ np.ones((len(values), 1), np.float32)
+        for _ in range(rounds):
+            values = values + 0.7 * (borders @ values - length * values) / np.maximum(length, 1)
+    return values
 
 
 @dataclass(frozen=True)
 class Projection:
-    """Whitens each group of features and weights it. The LINEAR column is the evidence alone."""
+    """Whitens each group of features and weights it, so that their variances add up to 1."""
 
     centre: np.ndarray
     matrix: np.ndarray
 
     @classmethod
-    def fit(cls, scene: np.ndarray, bands: int) -> Projection:
+    def fit(cls, scene: np.ndarray) -> Projection:
         """From the `features` of objects all over the scene."""
-        sized = [(1, _FINEST_EVIDENCE_WEIGHT)]
-        for own in _CONTEXTS.values():
-            sized += [(1, own.evidence), (bands, own.colour_before), (bands, own.colour_after)]
-            sized += [(2, own.texture), (2, own.squareness)]
-        widths, weights = map(np.array, zip(*sized))
-        groups = np.split(scene, np.cumsum(widths)[:-1], axis=1)
-        shares = np.sqrt(weights / weights.sum())
-        matrix = linalg.block_diag(*(_whitener(own) * share for own, share in zip(groups, shares)))
-        matrix = np.column_stack([matrix[:, 0] / shares[0], matrix[:, matrix.any(axis=0)]])
-        return cls(scene.mean(axis=0), matrix.astype(np.float32))
+        bands = (scene.shape[1] // len(_CONTEXTS) - 5) // 2
+        groups = []
+        for own, columns in zip(_CONTEXTS, np.hsplit(np.eye(scene.shape[1]), len(_CONTEXTS))):
+            evidence, before, after, busy, square = np.hsplit(
+                columns, np.cumsum([1, bands, bands, 2])
+            )
+            groups += zip((evidence, before, after, after - before, busy, square), own[2:])
+        total = sum(weight for _, weight in groups)
+        matrix = np.hstack(
+            [pick @ _whitener(scene @ pick) * (weight / total) ** 0.5 for pick, weight in groups]
+        )
+        # The same distances in fewer columns.
+        axes, lengths, _ = np.linalg.svd(matrix, full_matrices=False)
+        kept = lengths > 1e-9 * lengths[0]
+        return cls(scene.mean(axis=0), (axes * lengths)[:, kept].astype(np.float32))
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         return (rows - self.centre) @ self.matrix

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,8 @@ from ...answers import UNKNOWN, changed_flags
 from ...errors import ObjectChangeError
 from ...feedback import Feedback
 from ...fields import Features
-from ...objects.population import Getter, Population
+from ...objects.population import Getter, Population, getter
+from ...objects.table import Table
 
 
 @dataclass(frozen=True)
@@ -21,28 +23,43 @@ class Examples:
     changed: np.ndarray
     weights: np.ndarray
     example: np.ndarray
+    #: Examples on nodata, off the images or under other examples.
+    lost: int = 0
 
 
-def example_flags(examples: Features | None) -> np.ndarray | None:
-    """1, 0 or UNKNOWN for each example, once it is sure that both kinds are there."""
+def example_flags(examples: Features | None, both: bool = True) -> np.ndarray | None:
+    """1, 0 or UNKNOWN for each example, once it is sure that `both` kinds are there."""
     if examples is None:
         return None
     field = examples.fields[0].name
     flags = changed_flags(examples.column(field), f"{examples.name} (field {field})")
-    _require_both(flags, "on the images")
+    if both:
+        _require_both(flags, "on the images")
     return flags
 
 
 def examples_of(
     population: Population, flags: np.ndarray, get: Getter | str, feedback: Feedback
 ) -> Examples:
-    values, example, weights = population.marked(get)
-    found = np.unique(example)
-    _require_both(flags[found], "on valid, unmasked ground")
-    lost = np.count_nonzero(flags != UNKNOWN) - len(found)
-    if lost:
+    """With examples of both kinds."""
+    column = getter(get)
+    known = examples_under(population, flags, lambda table, rows: column(table)[rows], feedback)
+    _require_both(flags[np.unique(known.example)], "on valid, unmasked ground")
+    return known
+
+
+def examples_under(
+    population: Population,
+    flags: np.ndarray,
+    get: Callable[[Table, np.ndarray], np.ndarray],
+    feedback: Feedback | None = None,
+) -> Examples:
+    """`get` gives the values of these objects of a table."""
+    values, example, weights = population.from_examples(get)
+    lost = np.count_nonzero(flags != UNKNOWN) - len(np.unique(example))
+    if lost and feedback:
         feedback.warn(f"{lost} of the examples lie on nodata or under other examples; left out.")
-    return Examples(values, flags[example] == 1, weights, example)
+    return Examples(values, flags[example] == 1, weights, example, lost)
 
 
 def _require_both(flags: np.ndarray, where: str) -> None:

@@ -7,26 +7,37 @@ import pytest
 from helpers import layer_of, point, run, write_pair
 from tiny_scene import AS_GIVEN, SIDE, TinyScene, farmland
 
+from objectchange.core.decide.evidence.correction import Manner, fit_correction
 from objectchange.core.decide.evidence.features import _whitener
-from objectchange.core.decide.methods.learn import (
-    Learn,
-    _thinned_examples,
-    _threshold,
-    _train,
-    _worth_labelling,
-)
+from objectchange.core.decide.evidence.lesson import Ground, Lesson, _thinned_examples
+from objectchange.core.decide.methods.learn import Learn
 from objectchange.core.decide.shared.examples import Examples
 from objectchange.core.objects.objects import Objects
 
+FAR = 10_000  # pixels
 
-def points(rows, changed):
-    """Examples of one object each. The first feature of a row is its evidence of change."""
+
+def rows(*described):
+    """From (lead, look), each far from all others; or from (lead, look, column)."""
+    return np.array(
+        [(lead, 0, *(col or [FAR * n]), look) for n, (lead, look, *col) in enumerate(described)],
+        "f4",
+    )
+
+
+def points(values, changed):
+    """Examples of one object each."""
     count = len(changed)
-    return Examples(np.array(rows, "f4"), np.array(changed, bool), np.ones(count), np.arange(count))
+    return Examples(values, np.array(changed, bool), np.ones(count), np.arange(count))
 
 
-def trained(known, scene):
-    return _train(known.values, known, np.array(scene, np.float32))
+QUIET = rows(*[(-0.9, 9, -FAR)] * 50)
+
+
+def verdicts(known, *described, scene=QUIET):
+    asked = rows(*described)
+    asked[:, 1] = [0 if len(own) > 2 else FAR for own in described]
+    return fit_correction(known, scene, Manner())[0].of_rows(asked)
 
 
 def test_square_edges_differ_from_round_ones_at_any_angle(tmp_path):
@@ -79,57 +90,60 @@ def test_very_many_examples_are_thinned_sparing_the_rarer_kind():
 
 
 def test_the_objects_of_a_polygon_weigh_together_what_a_point_does():
-    rows, scene = [[1, 0]] * 11, [[-1, 5], [-1, -5], [3, 0]]
     example = np.repeat([0, 1], [10, 1])  # a wanted polygon and an unwanted point, all alike
-    known = Examples(np.array(rows, "f4"), example == 0, 1 / np.bincount(example)[example], example)
-    model, _ = trained(known, scene)
-    assert model(known.values[:1]).item() == pytest.approx(0.5, abs=0.05)
+    weights = 1 / np.bincount(example)[example]
+    polygon = Examples(rows(*[(0, 0, 0)] * 11), example == 0, weights, example)
+    single = points(rows((0, 0, 0), (0, 0, 0)), [1, 0])
+    assert verdicts(polygon, (0, 0, 0)) == pytest.approx(verdicts(single, (0, 0, 0)), abs=1e-3)
 
 
-def test_quiet_ground_counts_as_unwanted_though_nobody_marked_it():
-    known = points([[2, 0], [2, 0.1], [2, 4], [2, 4.1]] * 5, [1, 1, 0, 0] * 5)
-    quiet = np.array([[1, -1]] * 100, np.float32)  # and looks most like the wanted examples
-    model, _ = trained(known, quiet)
-    assert model(quiet).max() < 0.15
+def test_an_example_carries_to_its_like_and_further_nearby():
+    known = points(rows((-0.5, 0, 0)), [1])
+    itself, nearby, alike, unlike = verdicts(
+        known, (-0.5, 0, 0), (-0.5, 0, 20), (-0.5, 0), (-0.5, 6)
+    )
+    assert itself > 0.5 and itself > nearby > alike > unlike + 0.2
+    assert unlike == pytest.approx(-0.5, abs=0.15)
 
 
-def test_the_fewer_the_examples_the_more_the_plain_evidence_counts():
+def test_quiet_ground_stays_unwanted_though_nobody_marked_it():
+    known = points(rows(*[(0.5, 0), (0.5, 4)] * 5), [1, 0] * 5)
+    quiet = rows(*[(-0.9, -0.3, -FAR)] * 50)  # and looks most like the wanted examples
+    assert verdicts(known, (-0.9, -0.3), scene=quiet) < -0.3 < verdicts(known, (-0.9, -0.3))
+
+
+def test_the_fewer_the_examples_the_more_the_lead_counts():
     def gain(copies):
-        known = points([[1, 0], [0, 1]] * copies, [1, 0] * copies)
-        model, _ = trained(known, [[9, 9], [0, 1]])
-        weak, strong = model(np.array([[0, 0.5], [1, 0.5]], np.float32))
-        return strong - weak
+        known = points(rows(*[(0.5, 0), (0.5, 2)] * copies), [1, 0] * copies)
+        return np.diff(verdicts(known, (-0.5, 20), (0.5, 20))).item()
 
-    assert gain(1) > 0.5 > gain(30) > 0
+    assert 1 > gain(1) > gain(30) > 0
+
+
+def test_random_examples_overstate_rare_change_and_corrections_do_not():
+    rare, common = (rows(*[(-0.5, 1, -FAR)] * n, *[(0.9, 0, -FAR)] * (100 - n)) for n in (99, 60))
+
+    def difference(unwanted_lead):
+        known = points(rows(*[(0.9, 0), (unwanted_lead, 1)] * 20), [1, 0] * 20)
+        return (
+            verdicts(known, (0, 0.5), scene=common) - verdicts(known, (0, 0.5), scene=rare)
+        ).item()
+
+    assert difference(-0.8) > 0.2
+    assert difference(0.5) == pytest.approx(0, abs=0.01)
 
 
 def test_a_wrong_label_is_exposed_by_leaving_it_out():
-    rows = [[1, place] for place in (*np.linspace(0, 1, 10), *np.linspace(5, 6, 10), -2)]
-    known = points(rows, [1] * 10 + [0] * 11)
-    model, left_out = trained(known, [[-1, 9], [5, 9]])
-    assert model(known.values)[-1] < 0.2 and left_out[-1] > 0.4
+    looks = (*np.linspace(0, 1, 10), *np.linspace(5, 6, 10), 0.5)
+    known = points(rows(*((0.5, look) for look in looks)), [1] * 10 + [0] * 11)
+    model, left_out = fit_correction(known, QUIET, Manner())
+    assert model.of_rows(known.values)[-1] < 0 < left_out[-1]
 
 
-def threshold(changed_share, unwanted_score):
-    rng = np.random.default_rng(0)
-    scene = rng.normal(0, 0.2, 5000) + 0.8 * (rng.random(5000) < changed_share)
-    known = points(np.zeros((60, 2)), np.arange(60) < 20)
-    return _threshold(scene, known, np.where(known.changed, 0.8, unwanted_score))
-
-
-def test_the_rarer_change_is_in_the_scene_the_higher_the_threshold():
-    assert threshold(0.01, 0) > threshold(0.4, 0) + 0.1
-
-
-def test_hard_unwanted_examples_draw_the_boundary_themselves():
-    assert threshold(0.01, 0.4) == pytest.approx(0.5, abs=0.05)
-
-
-def test_suggestions_are_doubtful_and_unlike_the_examples_and_one_another():
-    known = points([[1, 0], [1, 0.1]], [1, 0])
-    places = np.repeat([0, 10, 20, 30], 50) + np.random.default_rng(0).normal(0, 0.01, 200)
-    scene = np.column_stack([np.full(200, 2), places]).astype(np.float32)
-    model, _ = trained(known, scene)
-    predicted = np.repeat([0.5, 0.5, 0.5, 0], 50)  # of the last kind of place the model is sure
-    picked = _worth_labelling(scene, predicted, 0.5, model, len(known.values))
-    assert sorted(places[picked[:2]].round()) == [10, 20]
+def test_suggestions_are_doubtful_and_unlike_one_another():
+    # Of the last kind of place the lead is sure.
+    scene = rows(*[(lead, look) for lead, look in ((0, 0), (0, 10), (-1, 20)) for _ in range(50)])
+    lesson = Lesson(Ground(Manner(), 1, scene, np.zeros((150, 2))))
+    first, second = lesson.worth_labelling(1, 2)
+    assert sorted(scene[[first, second], 3]) == [0, 10]
+    assert lesson.worth_labelling(1, 1, [first]) == [second]

@@ -212,8 +212,8 @@ def test_k_means_finds_plain_clusters():
 def test_left_out_predictions_are_those_of_refitting():
     rng = np.random.default_rng(0)
     rows, targets, groups = rng.normal(size=(12, 4)), rng.random(12), np.arange(12) // 3
-    model = KernelRidge.fit(rows, targets, np.full(12, 0.1), 0.02)
-    gram = model.kernel(rows, rows)
+    gram = np.exp(-np.linalg.norm(rows[:, None] - rows, axis=2))
+    model = KernelRidge.fit(gram, targets, np.full(12, 0.1))
     for group in range(4):
         rest = groups != group
         weights = np.linalg.solve(gram[np.ix_(rest, rest)] + 0.1 * np.eye(9), targets[rest])

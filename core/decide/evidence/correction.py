@@ -1,0 +1,165 @@
+"""What examples add to `detect`'s verdict: kernel ridge regression on its errors.
+
+A verdict runs from -1 for surely unwanted to 1 for surely wanted. `detect`'s own is the lead.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...stats.clusters import squared_distances
+from ...stats.ridge import KernelRidge
+from ..shared.examples import Examples
+
+#: A row is an object's lead, and the `looks` of its parent, which begin with its place in pixels.
+LEAD, LOOKS = 0, slice(1, None)
+_PLACE, _FEATURES = slice(0, 2), slice(2, None)
+_CELLS_AT_ONCE = 2**17
+_QUIET_ROWS = 10
+_OUT_OF_REACH = 10  # times `reach`
+_MOST_SHIFT = 0.6
+
+
+@dataclass(frozen=True)
+class Manner:
+    """How far an example carries. The benchmarks vary these; users do not.
+
+    An example speaks for objects of like looks anywhere, more so the more examples there are of
+    both kinds; and by `near` for those of like looks within about `reach` pixels.
+    """
+
+    softness: float = 1.2  # the log of score over threshold at which the lead is 0.76
+    length: float = 2.0
+    constant: float = 0.02
+    boldness: float = 0.3  # how much more readily strong evidence is corrected than weak
+    near: float = 0.2
+    near_length: float = 1.0
+    reach: float = 30.0
+    ridge: float = 0.03
+    quiet_ridge: float = 0.3
+    wanted: float = 1.0
+    unwanted: float = 1.0
+    first_weight: float = 0.5
+    half_trust: float = 3.0  # examples of the rarer kind
+    fading: float = 0.6
+    caution: float = 0.15
+    random_fading: float = 0.9
+    random_shift: float = 0.15
+
+    def lead(self, strength: np.ndarray) -> np.ndarray:
+        """From `detect`'s score over its threshold."""
+        return np.tanh(np.log(np.maximum(strength, np.float32(1e-6))) / np.float32(self.softness))
+
+    def strength(self, verdict: np.ndarray) -> np.ndarray:
+        return np.exp(np.arctanh(verdict.clip(-0.999, 0.999)) * np.float32(self.softness))
+
+
+@dataclass(frozen=True)
+class Correction:
+    """The verdict is `trust` × lead + `offset`, and what the examples' `looks` add to that.
+
+    `far` and `near` are their coefficients in the two terms of the kernel.
+    """
+
+    manner: Manner
+    looks: np.ndarray
+    far: np.ndarray
+    near: np.ndarray
+    trust: float
+    offset: float
+
+    def __call__(self, lead: np.ndarray, looks: np.ndarray, parents: np.ndarray) -> np.ndarray:
+        """The verdict on objects with this `lead`, whose `parents` have these `looks`."""
+        far, near = np.empty((2, len(looks)), np.float32)
+        step = max(_CELLS_AT_ONCE // len(self.looks), 1)
+        close = np.flatnonzero(self._within_reach(looks[:, _PLACE]) & (self.near != 0))
+        for start in range(0, len(looks), step):
+            part = slice(start, start + step)
+            alike, nearby = _kernels(self.manner, self.looks, looks[part], close)
+            far[part], near[part] = self.far @ alike, self.near[close] @ nearby
+        added = _readiness(self.manner, lead) * far[parents] + near[parents]
+        return np.float32(self.trust) * lead + np.float32(self.offset) + added
+
+    def of_rows(self, rows: np.ndarray) -> np.ndarray:
+        return self(rows[:, LEAD], rows[:, LOOKS], np.arange(len(rows)))
+
+    def _within_reach(self, places: np.ndarray) -> np.ndarray:
+        own, far = self.looks[:, _PLACE], _OUT_OF_REACH * self.manner.reach
+        low, high = places.min(axis=0, initial=np.inf), places.max(axis=0, initial=-np.inf)
+        return np.all((own > low - far) & (own < high + far), axis=1)
+
+
+def fit_correction(
+    known: Examples, scene: np.ndarray, manner: Manner
+) -> tuple[Correction, np.ndarray]:
+    """From rows under the examples and all over the scene; and each one's verdict without it."""
+    wanted, unwanted = (float(known.weights[own].sum()) for own in (known.changed, ~known.changed))
+    fewest, lead = min(wanted, unwanted), known.values[:, LEAD]
+    # Corrections lie where the lead is wrong, and say little against it. Random examples lie on
+    # quiet ground too, and say what it is worth.
+    easy = ~known.changed & (lead < np.median(scene[:, LEAD]))
+    random = min(2 * float(known.weights[easy].sum()) / (unwanted + 4), 1)
+    taught = fewest / (fewest + manner.half_trust)
+    trust = (1 - manner.fading * taught) * (1 - manner.random_fading * random)
+    offset = -manner.caution * taught
+    weight = (fewest + manner.first_weight) / (fewest + manner.first_weight + manner.half_trust)
+
+    # Plainly unchanged ground joins with its own lead, since a review marks only candidates.
+    quiet = _quiet(scene)
+    rows = np.vstack([known.values, quiet])
+    own = np.arange(len(rows)) < len(lead)
+    answers = np.append(np.where(known.changed, manner.wanted, -manner.unwanted), quiet[:, LEAD])
+    ridges = np.append(manner.ridge / known.weights, np.full(len(quiet), manner.quiet_ridge))
+    alike, nearby = _kernels(manner, rows[:, LOOKS], rows[:, LOOKS], np.arange(len(rows)))
+    far, near = weight**0.5 * _readiness(manner, rows[:, LEAD]), manner.near**0.5 * own
+    prior = trust * rows[:, LEAD] + offset
+    gram = alike * np.outer(far, far) + nearby * np.outer(near, near)
+    fit = KernelRidge.fit(gram, answers - prior, ridges)
+    terms = (fit.coefficients * np.array([weight**0.5 * far, near**2])).astype(np.float32)
+    model = Correction(manner, rows[:, LOOKS], terms[0], terms[1], trust, offset)
+
+    shift = 0.0
+    if random and fewest:
+        shift = _shift(model.of_rows(scene), wanted / unwanted, random * manner.random_shift)
+    groups = np.append(known.example, np.full(len(quiet), -1))
+    left_out = fit.left_out(answers - prior, groups) + prior - shift
+    return replace(model, offset=offset - shift), left_out[own]
+
+
+def unlikeness(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """(rows, others): the distance between their features."""
+    first, second = (own[:, LOOKS][:, _FEATURES] for own in (rows, others))
+    return np.sqrt(squared_distances(first, second))
+
+
+def _kernels(
+    manner: Manner, known: np.ndarray, looks: np.ndarray, close: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """(known, looks) for likeness, and (close, looks) for likeness nearby."""
+    unlike = np.sqrt(squared_distances(known[:, _FEATURES], looks[:, _FEATURES]))
+    down, across = (known[close, axis, None] - looks[:, axis] for axis in (0, 1))
+    apart = np.sqrt(down * down + across * across) * np.float32(-1 / manner.reach)
+    apart -= unlike[close] * np.float32(1 / manner.near_length)
+    alike = np.exp(unlike * np.float32(-1 / manner.length)) + np.float32(manner.constant)
+    return alike, np.exp(np.maximum(apart, -30))
+
+
+def _readiness(manner: Manner, lead: np.ndarray) -> np.ndarray:
+    return 1 + np.float32(manner.boldness) * lead
+
+
+def _quiet(scene: np.ndarray) -> np.ndarray:
+    unchanged = scene[scene[:, LEAD] < 0]
+    ranks = np.linspace(0.02, 0.6, min(_QUIET_ROWS, len(unchanged))) * len(unchanged)
+    return unchanged[np.argsort(unchanged[:, LEAD], kind="stable")[ranks.astype(int)]]
+
+
+def _shift(verdicts: np.ndarray, odds: float, rate: float) -> float:
+    """By how much examples at these `odds` overstate change, which is rarer in the scene."""
+    shift = 0.0
+    for _ in range(3):
+        share = np.clip(np.mean(verdicts > shift), 0.01, 0.99)
+        shift = float(np.clip(rate * np.log(odds * (1 - share) / share), -_MOST_SHIFT, _MOST_SHIFT))
+    return shift
