@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import os
-from typing import Union
+from typing import TYPE_CHECKING, Any, Union
 
 from .errors import ObjectChangeError
 from .result import Result
 
-__all__ = ["ObjectChangeError", "Result", "detect"]
+if TYPE_CHECKING:
+    from .learner import Learner
+
+__all__ = ["Learner", "ObjectChangeError", "Result", "detect"]
 
 _Path = Union[str, "os.PathLike[str]"]
 
@@ -32,41 +35,33 @@ def detect(
     quality_after: _Path = "",
     clouds: bool = True,
     output_unusable: _Path = "",
+    image_kind: str = "automatic",
+    tidy: bool = True,
 ) -> Result:
     """Write polygons of what changed between two rasters to `output`.
 
     The arguments are the Processing algorithm's parameters of the same names. `output` ends in
-    .gpkg, .shp, .geojson, .fgb or .csv. Messages go to the logger "objectchange". Unusable input
-    raises ObjectChangeError, and then no output is written or replaced.
+    .gpkg, .shp, .geojson, .fgb or .csv, and `image_kind` is automatic, optical, radar or unlike.
+    Messages go to the logger "objectchange". Unusable input raises ObjectChangeError, and then no
+    output is written or replaced.
     """
-    settings = {name.upper(): str(value) for name, value in locals().items() if value}
+    given = dict(locals())
     # Imported here so that loading the plugin does not load scipy and GDAL's bindings.
-    from dataclasses import replace
-
-    from .compute.settings import Compute
     from .decide.methods.detect import Detect
     from .feedback import Feedback
-    from .io.raster.source import RasterFile
-    from .measure.job import Job
-    from .open.imagery import Imagery
+    from .options import job_of
     from .runs.detection import run_detection
-    from .write.report.settings import Settings
+    from .write.report.detection import Settings
 
-    imagery = replace(
-        Imagery.of(before, after),
-        bands_before=tuple(bands_before),
-        bands_after=tuple(bands_after),
-        quality_before=RasterFile(os.fspath(quality_before)) if quality_before else None,
-        quality_after=RasterFile(os.fspath(quality_after)) if quality_after else None,
-        clouds=clouds,
-    )
-    compute = Compute(tile_size, threads, scheduler)
-    job = Job(imagery, Detect(sensitivity), min_area=min_area, compute=compute)
-    outputs = {
-        "OUTPUT": os.fspath(output),
-        "OUTPUT_MASK": os.fspath(output_mask),
-        "OUTPUT_SCORE": os.fspath(output_score),
-        "OUTPUT_REPORT": os.fspath(output_report),
-        "OUTPUT_UNUSABLE": os.fspath(output_unusable),
-    }
-    return run_detection(job, outputs, Feedback(), settings=Settings(settings))
+    settings = Settings({name.upper(): str(value) for name, value in given.items() if value})
+    names = [name for name in given if name.startswith("output")]
+    outputs = {name.upper(): os.fspath(given.pop(name)) for name in names}
+    return run_detection(job_of(Detect, **given), outputs, Feedback(), settings=settings)
+
+
+def __getattr__(name: str) -> Any:
+    if name != "Learner":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from .learner import Learner
+
+    return Learner

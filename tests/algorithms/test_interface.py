@@ -62,8 +62,11 @@ def test_the_python_interface_is_pinned():
     assert " ".join(inspect.signature(core.detect).parameters) == (
         "before after output sensitivity min_area bands_before bands_after output_mask "
         "output_score output_report tile_size threads scheduler quality_before quality_after "
-        "clouds output_unusable"
+        "clouds output_unusable image_kind tidy"
     )
+    assert core.__all__ == ["Learner", "ObjectChangeError", "Result", "detect"]
+    public = {name for name in vars(core.Learner) if not name.startswith("_")}
+    assert public == {"add", "undo", "mask", "save", "close", "sensitivity"}
     assert list(core.Result.__annotations__) == ["outputs", "values", "warnings"]
 
 

@@ -1,0 +1,47 @@
+"""The options of the Python functions, as a job."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Union
+
+from .compute.settings import Compute
+from .io.raster.source import RasterFile
+from .measure.job import Job
+from .method import Method
+from .open.imagery import Imagery
+
+_Path = Union[str, "os.PathLike[str]"]
+
+
+def job_of(
+    method: Callable[..., Method],
+    before: _Path,
+    after: _Path,
+    *,
+    sensitivity: float = 50.0,
+    min_area: float = 0.0,
+    bands_before: Sequence[int] = (),
+    bands_after: Sequence[int] = (),
+    tile_size: int | None = None,
+    threads: int | None = None,
+    scheduler: str = "",
+    quality_before: _Path = "",
+    quality_after: _Path = "",
+    clouds: bool = True,
+    image_kind: str = "automatic",
+    tidy: bool = True,
+) -> Job:
+    imagery = replace(
+        Imagery.of(before, after),
+        bands_before=tuple(bands_before),
+        bands_after=tuple(bands_after),
+        quality_before=RasterFile(os.fspath(quality_before)) if quality_before else None,
+        quality_after=RasterFile(os.fspath(quality_after)) if quality_after else None,
+        clouds=clouds,
+        kind=image_kind,
+    )
+    compute = Compute(tile_size, threads, scheduler)
+    return Job(imagery, method(sensitivity, tidy=tidy), min_area=min_area, compute=compute)

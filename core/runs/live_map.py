@@ -1,0 +1,110 @@
+"""A taught map, worked out only where it is looked at."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..decide.evidence.lesson import Lesson, rows_of
+from ..decide.methods.learn import Learn
+from ..grid import Window
+from ..objects.objects import paint
+from ..objects.population import Population
+from ..objects.table import Table
+from ..write.rasters import NODATA
+
+_EXACT_PIXELS = 3000**2
+_SKETCH_PIXELS = 600**2
+_KEPT_TILES = 100
+
+
+class LiveMap:
+    """Masks are as OUTPUT_MASK: 0 unchanged, 1 changed, 255 nodata."""
+
+    def __init__(self, population: Population, whole: Window) -> None:
+        self._population, self._whole = population, whole
+        self._leaders = population.seam_leaders()
+        self._sketch = _Sketch(population, whole) if whole.pixels > _EXACT_PIXELS else None
+        self._lesson: Lesson | None = None
+        self._verdicts: dict[int, np.ndarray] = {}
+
+    def mask(self, method: Learn, lesson: Lesson, window: Window) -> np.ndarray:
+        tiles, run = self._population.tiles, self._population.run
+        shown = [index for index, own in enumerate(tiles) if own.core.clipped(window).pixels]
+        changed = self._changed(method, lesson, shown)
+        mask = np.full(window.shape, NODATA, np.uint8)
+
+        def draw(index: int) -> None:
+            table, part = tiles[index], tiles[index].core.clipped(window)
+            own = changed[index].astype(np.uint8)
+            rows, leader_tiles, leader_rows = self._leaders[index]
+            for leader in np.unique(leader_tiles).tolist():
+                led = leader_tiles == leader
+                own[rows[led]] = changed[leader][leader_rows[led]]
+            labels = table["labels"][part.inside(table.window)]
+            mask[part.inside(window)] = paint(labels, own, NODATA)
+
+        for _ in run(draw, shown):
+            continue
+        return mask
+
+    def view(self, method: Learn, lesson: Lesson, window: Window) -> tuple[np.ndarray, Window, int]:
+        """A mask, the window that it begins at, and the step between its pixels.
+
+        A window too large to work out at once is sketched from every so many pixels, untidied.
+        """
+        window = window.clipped(self._whole)
+        if self._sketch is None or window.pixels <= _EXACT_PIXELS:
+            return self.mask(method, lesson, window), window, 1
+        return self._sketch.mask(lesson, lesson.cut(method.factor)), self._whole, self._sketch.step
+
+    def _changed(
+        self, method: Learn, lesson: Lesson, shown: Iterable[int]
+    ) -> dict[int, np.ndarray]:
+        """Of these tiles, and of those whose objects they follow."""
+        tiles = self._population.tiles
+        needed = sorted({own for i in shown for own in (i, *self._leaders[i][1].tolist())})
+        earlier = self._verdicts if lesson is self._lesson else {}
+        kept: dict[int, np.ndarray] = {}
+
+        def judged(index: int) -> np.ndarray:
+            verdicts = earlier[index] if index in earlier else lesson.verdicts(tiles[index])
+            if len(needed) <= _KEPT_TILES:  # so that a new sensitivity or a pan is quick
+                kept[index] = verdicts
+            return method.changed(lesson, tiles[index], verdicts)
+
+        changed = dict(zip(needed, self._population.run(judged, needed)))
+        self._lesson, self._verdicts = lesson, kept
+        return changed
+
+
+class _Sketch:
+    """The rows of the objects under the middle of each square of `step` pixels."""
+
+    def __init__(self, population: Population, whole: Window) -> None:
+        self.step = step = int(np.ceil((whole.pixels / _SKETCH_PIXELS) ** 0.5))
+        self._shape, self._run = (-(-whole.height // step), -(-whole.width // step)), population.run
+
+        def sampled(table: Table) -> tuple[np.ndarray, np.ndarray]:
+            core = table.core
+            rows, cols = (
+                np.arange(start + (step // 2 - start) % step, stop, step)
+                for start, stop in ((core.row, core.bottom), (core.col, core.right))
+            )
+            labels = table.raster("labels")[np.ix_(rows - core.row, cols - core.col)]
+            cells = rows[:, None] // step * self._shape[1] + cols // step
+            return cells[labels > 0], rows_of(table, labels[labels > 0] - 1)
+
+        cells, rows = map(np.concatenate, zip(*population.each(sampled)))
+        self._cells, self._rows = cells, np.array_split(rows, 32)
+        self._lesson: Lesson | None = None
+        self._verdicts = np.empty(0)
+
+    def mask(self, lesson: Lesson, cut: float) -> np.ndarray:
+        if lesson is not self._lesson:
+            verdicts = np.concatenate(list(self._run(lesson.verdicts_of_rows, self._rows)))
+            self._lesson, self._verdicts = lesson, verdicts
+        mask = np.full(self._shape, NODATA, np.uint8)
+        mask.ravel()[self._cells] = self._verdicts > cut
+        return mask

@@ -1,0 +1,130 @@
+"""Teaching by clicks: it starts as `detect`, obeys each click, and is one model with `learn`."""
+
+import threading
+
+import numpy as np
+import pytest
+from helpers import NORTH, WEST, agreement, layer_of, point, read_raster, write_raster
+from scipy import ndimage
+
+from objectchange.core import Learner, ObjectChangeError
+from objectchange.core.compute import store
+from objectchange.core.compute.settings import Compute
+from objectchange.core.decide.methods.detect import Detect
+from objectchange.core.decide.methods.learn import Learn
+from objectchange.core.grid import Window
+from objectchange.core.runs import live_map
+
+TILE = 100
+
+
+@pytest.fixture
+def learner(town):
+    with Learner(town.before, town.after, tile_size=TILE) as own:
+        yield own
+
+
+def add(learner, row, col, wanted):
+    learner.add(WEST + 2 * col + 1, NORTH - 2 * row - 1, wanted)
+
+
+def deepest(mask):
+    depth = ndimage.distance_transform_edt(np.pad(mask, 1))[1:-1, 1:-1]
+    return np.unravel_index(depth.argmax(), depth.shape), depth.max()
+
+
+def correct(learner, truth, clicks):
+    made = []
+    for _ in range(clicks):
+        found = learner.mask() == 1
+        errors = [
+            (*deepest(own), wanted) for own, wanted in ((truth & ~found, 1), (found & ~truth, 0))
+        ]
+        place, _, wanted = max(errors, key=lambda own: own[1])
+        add(learner, *place, wanted)
+        made.append((place, wanted))
+    return made
+
+
+@pytest.mark.parametrize("sensitivity", [50, 80])
+def test_without_examples_it_is_detect(town, learner, tmp_path, sensitivity):
+    learner.sensitivity = sensitivity
+    detected = town.run(tmp_path, Detect(sensitivity), compute=Compute(TILE))
+    np.testing.assert_array_equal(learner.mask(), detected.mask)
+
+
+@pytest.mark.parametrize("wanted", [False, True])
+def test_a_first_click_of_either_kind_is_obeyed_and_undone(learner, wanted):
+    start = learner.mask()
+    place, _ = deepest(start != wanted)
+    add(learner, *place, wanted)
+    assert learner.mask()[place] == wanted
+    assert np.mean(learner.mask() != start) < 0.05
+    learner.undo()
+    learner.undo()
+    np.testing.assert_array_equal(learner.mask(), start)
+
+
+def test_clicks_teach_a_kind_of_change(town, learner):
+    """Only what became built-up is wanted."""
+    built = np.bincount(town.arrays.classes_after[town.truth == 1]).argmax()
+    truth = (town.truth == 1) & (town.arrays.classes_after == built)
+    start = agreement(learner.mask(), truth)
+    correct(learner, truth, 15)
+    assert agreement(learner.mask(), truth) > max(start + 0.1, 0.8)
+
+
+def test_the_same_examples_give_learns_map_in_any_order(town, learner, tmp_path):
+    made = correct(learner, town.truth == 1, 8)[::-1]
+    learner.sensitivity = 60
+    examples = layer_of([point(*place) for place, _ in made], changed=[own for _, own in made])
+    learned = town.run(tmp_path, Learn(60), examples=examples, compute=Compute(TILE))
+    np.testing.assert_array_equal(learner.mask(), learned.mask)
+    saved = learner.save(tmp_path / "saved.gpkg", output_mask=tmp_path / "saved.tif")
+    np.testing.assert_array_equal(read_raster(tmp_path / "saved.tif"), learned.mask)
+    assert saved.values == pytest.approx(learned.values, rel=1e-4)
+
+
+def test_a_window_is_a_part_of_the_whole(town, learner):
+    correct(learner, town.truth == 1, 4)
+    whole = np.pad(learner.mask(), 20, constant_values=255)
+    for row, col, height, width in ((0, 0, 100, 100), (90, 95, 20, 130), (-20, 200, 50, 76)):
+        expected = whole[row + 20 :, col + 20 :][:height, :width]
+        np.testing.assert_array_equal(learner.mask((row, col, height, width)), expected)
+
+
+def test_saving_with_a_smallest_area_leaves_the_lesson_whole(town, tmp_path):
+    with Learner(town.before, town.after, min_area=1500, tile_size=TILE) as learner:
+        start = learner.mask()
+        first, second = (learner.save(tmp_path / "a.gpkg").values for _ in range(2))
+        assert first == second and first["CHANGED_AREA"] < 4 * start.sum()
+        np.testing.assert_array_equal(learner.mask(), start)
+
+
+def test_clicks_off_the_images_or_on_nodata_are_refused(town, tmp_path):
+    after = town.arrays.after.copy()
+    after[:, :30] = 0
+    with Learner(town.before, write_raster(tmp_path / "after.tif", after, nodata=0)) as learner:
+        start = learner.mask()
+        for row, reason in ((-5, "off the images"), (np.nan, "off the images"), (5, "nodata")):
+            with pytest.raises(ObjectChangeError, match=reason):
+                add(learner, row, 50, True)
+        np.testing.assert_array_equal(learner.mask(), start)
+
+
+def test_a_large_scene_is_sketched_and_its_files_are_freed(town, tmp_path, monkeypatch):
+    monkeypatch.setattr(live_map, "_EXACT_PIXELS", 100**2)
+    monkeypatch.setattr(live_map, "_SKETCH_PIXELS", 90**2)
+    monkeypatch.setattr(store, "MEMORY_BUDGET", 0)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    earlier = set(threading.enumerate())
+    with Learner(town.before, town.after, tidy=False) as learner:
+        correct(learner, town.truth == 1, 3)
+        sketch, _, step = learner._open.view(Window(0, 0, 256, 256))
+        assert step == 3 and list(tmp_path.iterdir())
+        np.testing.assert_array_equal(sketch[:85, :85], learner.mask()[1::3, 1::3])
+    for thread in set(threading.enumerate()) - earlier:
+        thread.join(5)
+    assert not list(tmp_path.iterdir()) and set(threading.enumerate()) <= earlier
+    with pytest.raises(ObjectChangeError, match="closed"):
+        learner.mask()
