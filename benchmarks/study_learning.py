@@ -6,13 +6,17 @@ from pathlib import Path
 import numpy as np
 from osgeo import ogr
 from scenes import Scene, Scenes
+from scipy import ndimage
 
+from objectchange.core import Learner
 from objectchange.core.decide.methods.learn import Learn
 from objectchange.core.fields import CHANGED, Features
 from objectchange.core.io.raster.source import RasterFile, open_source
 from objectchange.core.io.vector.reader import read_features
 from objectchange.core.objects.outline import points_at
+from objectchange.core.stats.accuracy import error_matrix, kappa
 
+CLICKS, _FRAME = 40, ((0, 0), (1, 1), (1, 1))
 MIXES = [(3, 7), (7, 13), (20, 40), (67, 133), (3, 57), (55, 5)]
 
 
@@ -37,11 +41,11 @@ class Labeller:
         samples = Features("SAMPLES", [CHANGED], self.truth[places, None].tolist(), points)
         with tempfile.TemporaryDirectory() as scratch:
             file = str(Path(scratch, "next.gpkg"))
-            kappa = self.scene.run(Learn(), {"OUTPUT_SUGGESTIONS": file}, examples=samples)["KAPPA"]
+            score = self.scene.run(Learn(), {"OUTPUT_SUGGESTIONS": file}, examples=samples)["KAPPA"]
             suggested = read_features("suggestions", file).geometries
         xs, ys = np.array([ogr.CreateGeometryFromWkb(wkb).GetPoint_2D() for wkb in suggested]).T
         cols, rows = self.grid.to_pixels(xs, ys)
-        return kappa, rows.astype(int) * self.grid.width + cols.astype(int)
+        return score, rows.astype(int) * self.grid.width + cols.astype(int)
 
 
 def _grown(scene: Scene) -> list[float]:
@@ -67,3 +71,31 @@ def learning(scenes: Scenes, _: list[str]) -> None:
     suggested, random = zip(*scenes.each(_grown))
     scenes.row("20, then 40 suggested places", suggested)
     scenes.row("20, then 40 random places", random)
+
+
+def _corrected(scene: Scene) -> list[float]:
+    """Kappa at the start and after each click on the point deepest inside an error."""
+    truth, kappas = scene.reference, []
+    files = scene.folder / "before.tif", scene.folder / "after.tif"
+    grid = open_source("BEFORE", RasterFile(str(files[0]))).grid
+    with Learner(*files, threads=1) as learner:
+        for _ in range(CLICKS + 1):
+            mask = learner.mask()
+            kappas.append(kappa(error_matrix(truth, (mask == 1).astype(np.int8))))
+            errors = np.pad([(truth == kind) & (mask == 1 - kind) for kind in (0, 1)], _FRAME)
+            depths = np.array([ndimage.distance_transform_edt(own) for own in errors])
+            wanted, row, col = np.unravel_index(depths.argmax(), depths.shape)
+            if depths.any():
+                learner.add(*grid.to_map(col - 0.5, row - 0.5), wanted)
+    return kappas
+
+
+def clicks(scenes: Scenes, _: list[str]) -> None:
+    curves = np.transpose(scenes.each(_corrected))
+    scenes.header("Corrective clicks: kappa")
+    for count in (0, 1, 2, 5, 10, 20, CLICKS):
+        scenes.row(str(count), curves[count])
+    means = [np.mean(scenes.by_family(own)) for own in curves]
+    print(
+        f"\nThe lowest mean after a click is {min(means[1:]):.3f}, after {np.argmin(means[1:]) + 1}."
+    )
