@@ -18,6 +18,7 @@ _DATES = {"BEFORE": "earlier", "AFTER": "later"}
 class Algorithm(Base):
     title = "Assess accuracy"
     group_id = icon_name = "evaluate"
+    page = "evaluating"
     keywords = "accuracy,kappa,f1,error matrix,confusion,validation"
     about = (
         "Scores a change map against a reference, leaving out unlabelled ground.",

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 class Algorithm(MethodAlgorithm):
     title = "Change vector analysis (baseline)"
+    page = "methods/baselines"
     keywords = "cva,vector,baseline,difference"
     about = (
         "Flags the objects or pixels whose colour moved furthest.",

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 class Algorithm(Base):
     title = "Draw an accuracy sample"
     group_id = icon_name = "evaluate"
+    page = "area"
     keywords = "sample,stratified,random,points,area,accuracy,olofsson,validation"
     about = (
         "Draws stratified random points on a change map, for you to label.",

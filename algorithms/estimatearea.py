@@ -19,6 +19,7 @@ _ENDS = {"ACCURACY": "", "LOW": ", lower end", "HIGH": ", upper end"}
 class Algorithm(Base):
     title = "Estimate area and accuracy"
     group_id = icon_name = "evaluate"
+    page = "area"
     keywords = "area,estimate,unbiased,confidence,interval,hectares,olofsson,stratified,accuracy"
     about = (
         "Gives the unbiased changed area with its 95% interval, from a labelled accuracy sample.",

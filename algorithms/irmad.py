@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 class Algorithm(MethodAlgorithm):
     title = "IR-MAD (baseline)"
+    page = "methods/baselines"
     keywords = "mad,irmad,multivariate,alteration,baseline"
     about = (
         "Iteratively reweighted multivariate alteration detection.",

@@ -28,6 +28,7 @@ from .shared.imagery import (
 class Algorithm(Base):
     title = "Prepare an image pair"
     group_id = icon_name = "prepare"
+    page = "delivered"
     keywords = "align,coregister,normalise,stack,bands"
     about = (
         "Puts two dates on one grid, aligned, matched in brightness and with the same nodata.",

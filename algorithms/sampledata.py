@@ -30,6 +30,7 @@ _FILES = {
 class Algorithm(Base):
     title = "Create sample data"
     group_id, icon_name = "prepare", "sample"
+    page = "tutorial"
     keywords = "sample,demo,example,tutorial"
     about = (
         "Writes a generated town at two dates, to try the plugin on.",

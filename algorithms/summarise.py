@@ -17,6 +17,7 @@ from .shared.analysed import HOW_READ, imagery_if_given, images
 class Algorithm(Base):
     title = "Apply a review and total it"
     group_id = icon_name = "evaluate"
+    page = "review"
     keywords = "summarise,summarize,review,totals,zones,area,report,hectares"
     about = (
         "Applies your accept and reject marks and your rectangles, then totals area and count.",

@@ -53,6 +53,7 @@ _ONE_KIND = "It holds for all methods; with any but detect and learn, automatic 
 class Algorithm(Base):
     title = "Compare settings or methods"
     group_id = icon_name = "evaluate"
+    page = "evaluating"
     keywords = "sweep,grid,scale,significance,compare"
     about = (
         "Runs a grid of scales and significance levels, or several methods, against a reference.",

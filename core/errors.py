@@ -37,3 +37,7 @@ def require(module: str, purpose: str, package: str, debian: str, instead: str) 
             f"({error}). Install it ('sudo apt install {debian}' on Debian or Ubuntu; elsewhere "
             f"see docs/install.md), or {instead}."
         ) from error
+
+
+def require_scipy() -> None:
+    require("scipy", "This plugin", "scipy", "python3-scipy", "reinstall QGIS with it")

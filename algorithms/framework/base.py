@@ -14,15 +14,19 @@ from qgis.core import (
     QgsProcessingException,
     QgsProcessingFeedback,
     QgsProcessingOutputNumber,
+    QgsVectorLayer,
 )
 from qgis.PyQt.QtGui import QIcon
 
 from ...core import jit
-from ...core.errors import Cancelled, ObjectChangeError, require
+from ...core.errors import Cancelled, ObjectChangeError, require_scipy
 from ...core.result import Result
 from ..host.compat import tr
-from ..host.project import keep_temporary_crs, open_without_placeholder, reload_layers
+from ..host.manual import page_url
+from ..host.project import dress, keep_temporary_crs, open_without_placeholder, reload_layers
 from ..host.settings import numba_allowed
+from ..host.stored_styles import store_style
+from ..host.words import wording
 from .call import Call
 from .destinations import LayerOutput, Output
 from .parameters import Parameter
@@ -42,17 +46,21 @@ def icon_path(name: str) -> str:
 class Base(QgsProcessingAlgorithm):
     """A subclass declares what it takes and gives, and hands the work to the core in `execute`.
 
-    `about` is the help, in paragraphs. `numbers` are the numeric outputs with their labels.
+    `about` is the help, in paragraphs, and `page` that of the manual if it is not a method's own.
+    `numbers` are the numeric outputs with their labels.
     """
 
     title: ClassVar[str]
     group_id: ClassVar[str]
     icon_name: ClassVar[str]
     keywords: ClassVar[str] = ""
+    page: ClassVar[str] = ""
     about: ClassVar[Sequence[str]]
     parameters: ClassVar[Sequence[Parameter]]
     numbers: ClassVar[Mapping[str, str]] = {}
     _written: Sequence[str] = ()
+    _aliases: Mapping[str, str] = {}
+    _styled: Sequence[tuple[str, Any]] = ()
 
     def check(self, call: Call) -> None:
         """Raise ObjectChangeError for what can be known to be wrong without reading pixels."""
@@ -87,6 +95,9 @@ class Base(QgsProcessingAlgorithm):
     def shortHelpString(self) -> str:
         return "\n".join(map(tr, self.about))
 
+    def helpUrl(self) -> str:
+        return page_url(self.page or f"methods/{self.name()}")
+
     def createInstance(self) -> Base:
         return type(self)()
 
@@ -105,7 +116,7 @@ class Base(QgsProcessingAlgorithm):
                 self.check(call)
                 return super().checkParameterValues(call.parameters, context)
         except ObjectChangeError as error:
-            return False, str(error)
+            return False, wording(self)(str(error))
 
     def processAlgorithm(
         self,
@@ -124,7 +135,7 @@ class Base(QgsProcessingAlgorithm):
         except Cancelled:
             raise QgsProcessingException(tr("Cancelled. Nothing was written.")) from None
         except ObjectChangeError as error:
-            raise QgsProcessingException(str(error)) from None
+            raise QgsProcessingException(wording(self)(str(error))) from None
         if seconds := call.feedback.seconds:
             stages = ", ".join(f"{stage} {taken:.2f}" for stage, taken in seconds.items())
             call.feedback.info(f"Seconds by stage: {stages}.")
@@ -132,12 +143,17 @@ class Base(QgsProcessingAlgorithm):
             name: _plain(result.values[name]) for name in self.numbers if name in result.values
         }
         self._written = tuple(outputs.values())
+        self._aliases, self._styled = call.feedback.aliases, self._styles_to_store(outputs)
         return {**outputs, **numbers}
 
     def postProcessAlgorithm(
         self, context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> dict[str, Any]:
         """An empty answer leaves the results as they are."""
+        for source, style in self._styled:
+            layer = QgsVectorLayer(source, "result", "ogr")
+            dress(layer, style, self._aliases)
+            store_style(layer)
         if context.project():
             reload_layers(context.project(), self._written)
         keep_temporary_crs(context, self._written)
@@ -161,8 +177,13 @@ class Base(QgsProcessingAlgorithm):
             for name, path in reversed(list(written.items()))
         }
 
+    def _styles_to_store(self, outputs: Mapping[str, str]) -> list[tuple[str, Any]]:
+        layers = [spec for spec in self.parameters if isinstance(spec, LayerOutput) and spec.style]
+        found = [(outputs.get(spec.name, ""), spec.style) for spec in layers]
+        return [own for own in found if own[0].partition("|")[0].lower().endswith(".gpkg")]
+
     def _read_all(self, call: Call) -> None:
-        require("scipy", "This plugin", "scipy", "python3-scipy", "reinstall QGIS with it")
+        require_scipy()
         for parameter in self.parameters:
             call[parameter.name]
         from ...core.write.staged import staged

@@ -23,22 +23,25 @@ from ...core.feedback import Feedback
 from ..host.compat import is_null
 from ..host.open_files import OpenFiles, file_of
 from ..host.project import Styler
+from ..host.words import wording
 
 
 class ProcessingFeedback(Feedback):
-    def __init__(self, target: QgsProcessingFeedback, open_files: OpenFiles) -> None:
+    def __init__(
+        self, target: QgsProcessingFeedback, open_files: OpenFiles, worded: Callable[[str], str]
+    ) -> None:
         super().__init__()
-        self._target, self._open_files = target, open_files
+        self._target, self._open_files, self._worded = target, open_files, worded
 
     def check(self) -> None:
         super().check()
         self._open_files.check()
 
     def show_info(self, message: str) -> None:
-        self._target.pushInfo(message)
+        self._target.pushInfo(self._worded(message))
 
     def show_warning(self, message: str) -> None:
-        self._target.pushWarning(message)
+        self._target.pushWarning(self._worded(message))
 
     def show_progress(self, fraction: float) -> None:
         self._target.setProgress(100 * fraction)
@@ -63,7 +66,8 @@ class Call:
         self.parameters = dict(parameters)
         self.open_files = OpenFiles(context, parameters.values())
         self.checking = feedback is None
-        self.feedback = ProcessingFeedback(feedback or QgsProcessingFeedback(), self.open_files)
+        target = feedback or QgsProcessingFeedback()
+        self.feedback = ProcessingFeedback(target, self.open_files, wording(algorithm))
         self.inputs: list[str] = []
         #: The path that the core writes each output to, or ''.
         self.outputs: dict[str, str] = {}
@@ -121,7 +125,9 @@ class Call:
     def style_when_loaded(self, identifier: str, style: Callable[[Any], None] | None) -> None:
         if self.context.willLoadLayerOnCompletion(identifier):
             details = self.context.layerToLoadOnCompletionDetails(identifier)
-            details.setPostProcessor(Styler(style, self.feedback.aliases))
+            output = self.algorithm.parameterDefinition(details.outputName)
+            names = output.description() if output else "", self.algorithm.name()
+            details.setPostProcessor(Styler(style, self.feedback.aliases, *names))
             # Later QGIS versions sort the new layers by this; vectors belong on top.
             details.layerSortKey = (
                 0 if identifier.lower().endswith((".tif", ".tiff", ".img")) else 1

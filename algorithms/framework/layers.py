@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -32,6 +31,7 @@ from ...core.fields import Features, Field
 from ..host.compat import RASTER, SKIP_VALIDITY, TABLE, field_kind, is_null
 from ..host.crs import crs_text
 from ..host.open_files import file_of
+from ..host.rasters import raster_file
 from .call import Call
 from .parameters import Parameter
 
@@ -114,7 +114,7 @@ class Layer(Parameter):
         call.note_input(layer)
         if isinstance(layer, QgsVectorLayer):
             return _features(call, name, layer, layer.getFeatures())
-        return _raster_file(name, layer)
+        return raster_file(name, layer)
 
     def _unreadable(self, path: str) -> ObjectChangeError:
         from ...core.io.raster.source import RasterFile, open_source
@@ -196,36 +196,6 @@ class Area(Parameter):
             raise self._refusal(call.raw(self.name), "xmin,xmax,ymin,ymax [EPSG:code], or a layer")
         crs = crs_text(self.name, call.algorithm.parameterAsExtentCrs(*arguments))
         return Extent(box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum(), crs)
-
-
-def _raster_file(name: str, layer: QgsMapLayer) -> RasterFile:
-    from ...core.io.raster.refusals import web_layer_error
-    from ...core.io.raster.source import RasterFile
-
-    if not isinstance(layer, QgsRasterLayer) or layer.providerType() != "gdal":
-        raise web_layer_error(name)
-    provider, bands = layer.dataProvider(), range(1, layer.bandCount() + 1)
-    nodata = {
-        band: [
-            (_bound(own.min(), -math.inf), _bound(own.max(), math.inf))
-            for own in provider.userNoDataValues(band)
-        ]
-        for band in bands
-    }
-    unflagged = tuple(
-        band
-        for band in bands
-        if provider.sourceHasNoDataValue(band) and not provider.useSourceNoDataValue(band)
-    )
-    assigned = crs_text(name, layer.crs()) if layer.crs() != provider.crs() else ""
-    # True puts in the login of an authcfg. QGIS has handed any |credential: to GDAL already.
-    path, *extras = re.split(r"\|(?=option:|credential:)", provider.dataSourceUri(True))
-    options = tuple(own.removeprefix("option:") for own in extras if own.startswith("option:"))
-    return RasterFile(path, assigned, nodata, unflagged, options)
-
-
-def _bound(value: float, unbounded: float) -> float:
-    return unbounded if math.isnan(value) else value
 
 
 def _whole_file(layer: Any) -> str:

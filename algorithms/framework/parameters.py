@@ -76,15 +76,16 @@ class Text(Parameter):
 
 @dataclass(frozen=True)
 class Number(Parameter):
-    """Optional where it has no default."""
+    """Optional where it has no default, or where it says so, as one that is new must."""
 
     low: float = 0
     high: float | None = None
     whole: bool = False
     decimals: int = 3
+    optional: bool = False
 
     def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
-        kind, optional = INTEGER if self.whole else DOUBLE, self.default is None
+        kind, optional = INTEGER if self.whole else DOUBLE, self.optional or self.default is None
         definition = QgsProcessingParameterNumber(
             name, label, kind, self.default, optional, self.low
         )

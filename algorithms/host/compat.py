@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import sys
 from typing import Any
 
 from qgis.core import (
     Qgis,
     QgsCoordinateReferenceSystem,
+    QgsEditFormConfig,
+    QgsMapLayerProxyModel,
     QgsProcessing,
     QgsProcessingFeatureSource,
     QgsProcessingParameterDefinition,
@@ -20,10 +23,9 @@ if Qgis.QGIS_VERSION_INT >= 33600:
     INTEGER = Qgis.ProcessingNumberParameterType.Integer
     DOUBLE = Qgis.ProcessingNumberParameterType.Double
     SKIP_VALIDITY = Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks
-    FILL_STYLE, STROKE_STYLE = (
-        QgsSymbolLayer.Property.FillStyle,
-        QgsSymbolLayer.Property.StrokeStyle,
-    )
+    RASTER_LAYERS, VECTOR_LAYERS = Qgis.LayerFilter.RasterLayer, Qgis.LayerFilter.VectorLayer
+    DESIGNED_FORM = Qgis.AttributeFormLayout.DragAndDrop
+    _SYMBOL_PREFIX = ""
     WKT2 = Qgis.CrsWktVariant.Preferred
     _SOURCES, _PREFIX = Qgis.ProcessingSourceType, ""
 else:
@@ -31,11 +33,17 @@ else:
     INTEGER = QgsProcessingParameterNumber.Type.Integer
     DOUBLE = QgsProcessingParameterNumber.Type.Double
     SKIP_VALIDITY = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
-    FILL_STYLE = QgsSymbolLayer.Property.PropertyFillStyle
-    STROKE_STYLE = QgsSymbolLayer.Property.PropertyStrokeStyle
+    RASTER_LAYERS = QgsMapLayerProxyModel.Filter.RasterLayer
+    VECTOR_LAYERS = QgsMapLayerProxyModel.Filter.VectorLayer
+    DESIGNED_FORM = QgsEditFormConfig.EditorLayout.TabLayout
+    _SYMBOL_PREFIX = "Property"
     WKT2 = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED
     _SOURCES, _PREFIX = QgsProcessing.SourceType, "Type"
 
+FILL_STYLE, STROKE_STYLE, STROKE_COLOUR, STROKE_WIDTH = (
+    getattr(QgsSymbolLayer.Property, _SYMBOL_PREFIX + name)
+    for name in ("FillStyle", "StrokeStyle", "StrokeColor", "StrokeWidth")
+)
 RASTER, POLYGONS, POINTS, TABLE = (
     getattr(_SOURCES, _PREFIX + name)
     for name in ("Raster", "VectorPolygon", "VectorPoint", "Vector")
@@ -60,6 +68,10 @@ def field_kind(field: Any) -> str:
 
 def _number(member: Any) -> int:
     return int(getattr(member, "value", member))
+
+
+def in_desktop() -> bool:
+    return getattr(sys.modules.get("qgis.utils"), "iface", None) is not None
 
 
 def tr(text: str) -> str:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
+from itertools import count
 from pathlib import Path
 from typing import Any, ClassVar
 
 from qgis.core import (
+    QgsAttributeEditorField,
     QgsLayerTreeLayer,
     QgsMapLayer,
     QgsProcessingContext,
@@ -18,10 +20,13 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QCoreApplication, QThread
 
 from ...core.fields import ACCEPTED, REJECTED, REVIEW
-from .compat import tr
+from .compat import DESIGNED_FORM, tr
 from .crs import keep_crs, real_crs
 from .open_files import file_of
+from .stored_styles import has_users_style
 from .styles import offer
+
+Style = Callable[[Any], None]
 
 
 def reload_layers(project: QgsProject, written: Iterable[str]) -> None:
@@ -55,27 +60,69 @@ def _file(source: str) -> str:
     return os.path.normcase(os.path.realpath(source.partition("|")[0]))
 
 
+def unused_name(project: QgsProject, name: str) -> str:
+    names = (f"{name} {number}" if number > 1 else name for number in count(1))
+    return next(own for own in names if not project.mapLayersByName(own))
+
+
+def dress(layer: QgsVectorLayer, style: Style | None, aliases: Mapping[str, str]) -> None:
+    """Give a result its looks and its form, unless the user has stored a style with it."""
+    keep_crs(layer)
+    if has_users_style(layer):
+        return
+    for index, field in enumerate(layer.fields()):
+        layer.setFieldAlias(index, tr(aliases.get(field.name(), "")))
+    if layer.fields().lookupField(REVIEW.name) >= 0:
+        offer(layer, REVIEW.name, {tr("Accept"): ACCEPTED, tr("Reject"): REJECTED})
+        _review_first(layer, aliases)
+    if style:
+        style(layer)
+
+
+def _review_first(layer: QgsVectorLayer, ours: Container[str]) -> None:
+    """In the form and the table. Our other fields are read-only there; the user's are not."""
+    form, table, fields = layer.editFormConfig(), layer.attributeTableConfig(), layer.fields()
+    form.setLayout(DESIGNED_FORM)
+    form.clearTabs()
+    for name in sorted(fields.names(), key=lambda name: name != REVIEW.name):
+        index = fields.lookupField(name)
+        form.setReadOnly(index, name != REVIEW.name and name in ours)
+        if index not in layer.primaryKeyAttributes():
+            form.addTab(QgsAttributeEditorField(name, index, form.invisibleRootContainer()))
+    layer.setEditFormConfig(form)
+    table.update(fields)
+    table.setColumns(sorted(table.columns(), key=lambda column: column.name != REVIEW.name))
+    layer.setAttributeTableConfig(table)
+
+
 class Styler(QgsProcessingLayerPostProcessorInterface):
-    """Runs on the main thread once Processing has loaded the layer."""
+    """Runs on the main thread once Processing has loaded the layer.
+
+    A layer that has only its output's `label` for a name gets the algorithm's `title` too.
+    """
 
     # QGIS keeps only the C++ half alive.
     _pending: ClassVar[list[Styler]] = []
 
-    def __init__(self, style: Callable[[Any], None] | None, aliases: Mapping[str, str]) -> None:
+    def __init__(
+        self, style: Style | None, aliases: Mapping[str, str], label: str, title: str
+    ) -> None:
         super().__init__()
-        self._style, self._aliases = style, aliases
+        self._style, self._aliases, self._label, self._title = style, aliases, label, title
         self._pending.append(self)
 
     def postProcessLayer(self, layer: QgsMapLayer, context: Any, feedback: Any) -> None:
+        if project := context.project():
+            name = layer.name() + f" ({self._title})" * (layer.name() == self._label)
+            layer.setName("")
+            layer.setName(unused_name(project, name))
         if isinstance(layer, QgsVectorLayer):
-            keep_crs(layer)
-            for index, field in enumerate(layer.fields()):
-                layer.setFieldAlias(index, tr(self._aliases.get(field.name(), "")))
-            offer(layer, REVIEW.name, {tr("Accept"): ACCEPTED, tr("Reject"): REJECTED})
-        elif context.project():
-            _lower(context.project().layerTreeRoot().findLayer(layer.id()))
-        if self._style:
-            self._style(layer)
+            dress(layer, self._style, self._aliases)
+        else:
+            if project:
+                _lower(project.layerTreeRoot().findLayer(layer.id()))
+            if self._style:
+                self._style(layer)
         layer.triggerRepaint()
 
 

@@ -24,8 +24,17 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor
 
-from ...core.fields import ARROW, CHANGED, MAP_CLASS, OTHER_CHANGE, REJECTED, STRATUM, TRUE_CLASS
-from .compat import FILL_STYLE, STROKE_STYLE, is_null, tr
+from ...core.fields import (
+    ACCEPTED,
+    ARROW,
+    CHANGED,
+    MAP_CLASS,
+    OTHER_CHANGE,
+    REJECTED,
+    STRATUM,
+    TRUE_CLASS,
+)
+from .compat import FILL_STYLE, STROKE_COLOUR, STROKE_STYLE, STROKE_WIDTH, is_null, tr
 
 _DIRECTIONS = {
     "brighter": "#ffd400",
@@ -34,6 +43,7 @@ _DIRECTIONS = {
     "vegetation gained": "#3dff6e",
     "structure": "#e85dff",
 }
+_WANTED, _UNWANTED = "#00e676", "#ff1744"
 _SCORE_RAMP = ("#000004", "#57106e", "#bc3754", "#f98e09", "#fcffa4")
 _UNUSABLE = ("#00000000", "#c0505050", "#c0e85dff", "#c000d5ff", "#c02b3cff", "#c0ffd400")
 _NULL_CHOICE = "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"  # QGIS's stand-in for NULL in a value map
@@ -60,7 +70,7 @@ def _distinct(index: int) -> QColor:
 
 
 def changes(layer: QgsVectorLayer) -> None:
-    """By direction, or by pair of classes. A rejected polygon is dotted and hollow."""
+    """By direction or pair of classes; dotted and hollow if rejected, edged green if accepted."""
     if layer.fields().lookupField("from_class") >= 0:
         attribute = """"from_class" || ' → ' || "to_class\""""
         pairs = {(own["from_class"], own["to_class"]) for own in layer.getFeatures()}
@@ -74,8 +84,13 @@ def changes(layer: QgsVectorLayer) -> None:
     categories = []
     for name, colour in {**colours, "": "#ffffff"}.items():
         symbol = _see_through(colour)
-        for key, rejected in ((FILL_STYLE, "no"), (STROKE_STYLE, "dot")):
-            rule = QgsProperty.fromExpression(f"if(review = '{REJECTED}', '{rejected}', 'solid')")
+        for key, mark, look, otherwise in (
+            (FILL_STYLE, REJECTED, "'no'", "'solid'"),
+            (STROKE_STYLE, REJECTED, "'dot'", "'solid'"),
+            (STROKE_COLOUR, ACCEPTED, f"'{_WANTED}'", f"'{colour}'"),
+            (STROKE_WIDTH, ACCEPTED, 1.1, 0.4),
+        ):
+            rule = QgsProperty.fromExpression(f"if(review = '{mark}', {look}, {otherwise})")
             symbol.symbolLayer(0).setDataDefinedProperty(key, rule)
         categories.append(QgsRendererCategory(name, symbol, tr(name or "drawn by you")))
     layer.setRenderer(QgsCategorizedSymbolRenderer(attribute, categories))
@@ -97,6 +112,17 @@ def suggestions(layer: QgsVectorLayer) -> None:
     look = {"color": "0,0,0,0", "outline_color": "#ff00e1", "outline_width": "0.7", "size": "4.5"}
     layer.setRenderer(QgsSingleSymbolRenderer(QgsMarkerSymbol.createSimple(look)))
     offer(layer, CHANGED.name, {tr("Wanted change"): 1, tr("Not wanted"): 0})
+
+
+def examples(layer: QgsVectorLayer) -> None:
+    answers, categories = {tr("Wanted change"): 1, tr("Not wanted"): 0}, []
+    for (label, value), colour, shape in zip(
+        answers.items(), (_WANTED, _UNWANTED), ("circle", "square")
+    ):
+        look = {"name": shape, "color": colour, "outline_color": "white", "size": "2.6"}
+        categories.append(QgsRendererCategory(value, QgsMarkerSymbol.createSimple(look), label))
+    layer.setRenderer(QgsCategorizedSymbolRenderer(CHANGED.name, categories))
+    offer(layer, CHANGED.name, answers)
 
 
 def sample(layer: QgsVectorLayer) -> None:

@@ -44,8 +44,9 @@ BANDS = (
     Bands("BANDS_BEFORE", "Bands of the earlier image", _BANDS_HELP, of="BEFORE"),
     Bands("BANDS_AFTER", "Bands of the later image", _BANDS_HELP, of="AFTER"),
 )
+EXTENT = Area("EXTENT", "Only this area", "Work on this part of the overlap only.")
 READING = (
-    Area("EXTENT", "Extent", "Work on this part of the overlap only."),
+    EXTENT,
     Number(
         "NODATA",
         "Extra nodata value",

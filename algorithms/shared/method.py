@@ -20,6 +20,7 @@ from .imagery import (
     BANDS,
     BEFORE,
     COMPUTE,
+    EXTENT,
     MASK,
     READING,
     SCENE_NUMBERS,
@@ -120,9 +121,10 @@ def method_parameters(*own: Parameter, outputs: Sequence[Output] = ()) -> tuple[
     hidden = [parameter for parameter in own if parameter.advanced]
     extras = [
         replace(parameter, advanced=len(visible) + position >= 4)
-        for position, parameter in enumerate((_MIN_AREA, MASK))
+        for position, parameter in enumerate((EXTENT, _MIN_AREA, MASK))
     ]
-    inputs = (BEFORE, AFTER, *visible, *extras, *hidden, _OBJECTS, *BANDS, *READING, *COMPUTE)
+    reading = [parameter for parameter in READING if parameter is not EXTENT]
+    inputs = (BEFORE, AFTER, *visible, *extras, *hidden, _OBJECTS, *BANDS, *reading, *COMPUTE)
     return (*inputs, _OUTPUT, _REPORT, *outputs, *_MORE_OUTPUTS)
 
 

@@ -1,30 +1,12 @@
-"""Runs inside the QGIS desktop: a new user's way from the ZIP to styled polygons.
+"""Runs inside the QGIS desktop: a new user's way from the ZIP to styled polygons."""
 
-Reads its task from $DESKTOP_TASK, and writes found.json and screenshots to the task's folder.
-"""
-
-import json
-import os
-import traceback
 from pathlib import Path
 
 import processing
-import pyplugin_installer
-from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProject
-from qgis.PyQt.QtCore import QEventLoop, QThreadPool, QTimer
+from desktop_side import FOLDER, TASK, run, screenshot, wait
+from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingModelAlgorithm, QgsProject
+from qgis.PyQt.QtCore import QThreadPool, QUrl
 from qgis.utils import iface
-
-TASK = json.loads(os.environ["DESKTOP_TASK"])
-FOLDER = Path(TASK["folder"])
-
-
-def wait(until, tenths=1200):
-    for _ in range(tenths):
-        loop = QEventLoop()
-        QTimer.singleShot(100, loop.quit)
-        loop.exec()
-        if until():
-            return
 
 
 def layers_after(press, name):
@@ -33,12 +15,11 @@ def layers_after(press, name):
     press()
     wait(lambda: set(project.mapLayers()) - earlier)
     wait(lambda: False, 10)
-    iface.mainWindow().grab().save(str(FOLDER / f"{name}.png"))
+    screenshot(name)
     return [layer for key, layer in project.mapLayers().items() if key not in earlier]
 
 
 def walk():
-    pyplugin_installer.instance().installFromZipFile(TASK["zip"])
     before, after = (iface.addRasterLayer(TASK[date], date) for date in ("before", "after"))
     opened = dialogs()  # with only rasters to choose from, and again below with polygons
     dialog = processing.createAlgorithmDialog(
@@ -53,7 +34,13 @@ def walk():
         "on_top": QgsProject.instance().layerTreeRoot().layerOrder()[0] == polygons,
         "review": polygons.editorWidgetSetup(polygons.fields().lookupField("review")).type(),
     }
+    (second,) = layers_after(dialog.runButton().click, "second")
+    found["names"] = [polygons.name(), second.name()]
     dialog.close()
+    algorithm = QgsApplication.processingRegistry().algorithmById("objectchange:detect")
+    found["refusal"] = algorithm.checkParameterValues({"BEFORE": before}, QgsProcessingContext())[1]
+    page = Path(QUrl(algorithm.helpUrl()).toLocalFile()).read_text(encoding="utf-8")
+    found["help"] = 'href="../parameters.html#detect"' in page
     found["totals"] = totals_later(polygons)
     found["again"] = twice(before, after)
     return {**found, "dialogs": [opened, dialogs()], "batch": batch(), "model": model()}
@@ -135,13 +122,4 @@ def model():
     return loaded.validate()[0]
 
 
-def main():
-    try:
-        found = walk()
-    except Exception:
-        found = {"error": traceback.format_exc()}
-    (FOLDER / "found.json").write_text(json.dumps(found))
-    os._exit(0)
-
-
-QTimer.singleShot(0, main)
+run(walk)

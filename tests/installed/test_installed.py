@@ -1,7 +1,6 @@
 """The product as users get it: qgis_process, the ZIP in the desktop, pip, and the demo."""
 
 import html
-import json
 import os
 import re
 import shlex
@@ -11,6 +10,7 @@ import sys
 
 import numpy as np
 import pytest
+from desktop import in_desktop
 from helpers import ROOT, agreement, qgis_process, read_raster, read_rows, results_of
 
 MODEL = ROOT / "models" / "changes-by-zone.model3"
@@ -80,49 +80,18 @@ def test_the_demo(tmp_path):
 
 
 def test_from_the_zip_to_styled_polygons_in_a_fresh_desktop(town, tmp_path):
-    archive = succeeding(sys.executable, ROOT / "scripts" / "package", tmp_path).strip()
-    task = {
-        "folder": tmp_path,
-        "zip": archive,
-        "before": town.before,
-        "after": town.after,
-        "model": MODEL,
-    }
-    environment = {
-        **os.environ,
-        "DESKTOP_TASK": json.dumps(task, default=str),
-        "QT_QPA_PLATFORM": "xcb",
-    }
-    environment |= {"HOME": str(tmp_path), "PATH": "/usr/bin:/bin"}
-    settings = tmp_path / "offline.ini"
-    settings.write_text(
-        "[core]\nNewsFeed\\httpsfeedqgisorg\\disabled=true\n[qgis]\ncheckVersion=false\n"
-    )
-    screen = "xvfb-run", "--auto-servernum", "--server-args=-screen 0 1400x900x24"
-    options = (
-        "--nologo",
-        "--noversioncheck",
-        "--profiles-path",
-        tmp_path,
-        "--globalsettingsfile",
-        settings,
-    )
-    succeeding(
-        *screen,
-        "qgis",
-        *options,
-        "--code",
-        ROOT / "tests" / "installed" / "desktop_script.py",
-        env=environment,
-    )
-    assert json.loads((tmp_path / "found.json").read_text()) == {
-        "name": "Change polygons",
+    script = ROOT / "tests" / "installed" / "desktop_script.py"
+    assert in_desktop(script, tmp_path, before=town.before, after=town.after, model=MODEL) == {
+        "name": "Change polygons (detect)",
         "count": len(town.clean.polygons),
         "styled_by": "direction",
         "on_top": True,
         "review": "ValueMap",
         "totals": [town.clean.values["CHANGED_AREA"], "EPSG:32626", "PROJCS"],
         "again": True,
+        "names": ["Change polygons (detect)", "Change polygons (detect) 2"],
+        "refusal": "‘Later image’ is empty. Choose a layer for 'Later image'.",
+        "help": True,
         "dialogs": [17, 17],
         "batch": ["batch0.gpkg", "batch1.gpkg"],
         "model": True,
