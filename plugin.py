@@ -1,15 +1,25 @@
-"""The object that QGIS loads. All it does is register the Processing provider."""
+"""The object that QGIS loads: the Processing provider, and in the desktop the panel's button."""
 
 from __future__ import annotations
 
-from qgis.core import QgsApplication
+from typing import Any
 
+from qgis.core import Qgis, QgsApplication
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtGui import QIcon
+
+from .algorithms.framework.base import icon_path
+from .algorithms.host.compat import tr
+from .core.errors import ObjectChangeError, require_scipy
 from .provider import ObjectChangeProvider
 
 
 class ObjectChangePlugin:
-    def __init__(self, iface: object) -> None:
+    def __init__(self, iface: Any) -> None:
+        self.iface = iface
         self.provider: ObjectChangeProvider | None = None
+        self.action: Any = None
+        self.panel: Any = None
 
     def initProcessing(self) -> None:
         if self.provider is None:
@@ -18,8 +28,42 @@ class ObjectChangePlugin:
 
     def initGui(self) -> None:
         self.initProcessing()
+        if self.iface is None:
+            return
+        from qgis.PyQt.QtWidgets import QAction
+
+        self.action = QAction(
+            QIcon(icon_path("learn")), tr("Teach Change…"), self.iface.mainWindow()
+        )
+        self.action.setObjectName("objectchange_teach")
+        self.action.setToolTip(tr("Find what changed between two images, and teach it by clicks"))
+        self.action.triggered.connect(self.open_panel)
+        self.iface.addPluginToRasterMenu(tr("Object Change Detection"), self.action)
+        self.iface.addToolBarIcon(self.action)
+
+    def open_panel(self) -> None:
+        """It is built at first use, so that QGIS starts without scipy."""
+        if self.panel is None:
+            try:
+                require_scipy()
+            except ObjectChangeError as error:
+                self.iface.messageBar().pushMessage(str(error), Qgis.MessageLevel.Critical)
+                return
+            from .gui.panel import Panel
+
+            self.panel = Panel(self.iface)
+            self.iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.panel)
+        self.panel.setUserVisible(True)
 
     def unload(self) -> None:
+        if self.panel is not None:
+            self.panel.dismantle()
+            self.iface.removeDockWidget(self.panel)
+            self.panel.deleteLater()
+        if self.action is not None:
+            self.iface.removePluginRasterMenu(tr("Object Change Detection"), self.action)
+            self.iface.removeToolBarIcon(self.action)
+            self.action.deleteLater()
         if self.provider is not None:
             QgsApplication.processingRegistry().removeProvider(self.provider)
-            self.provider = None
+        self.panel = self.action = self.provider = None

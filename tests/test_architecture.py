@@ -9,9 +9,9 @@ from helpers import ROOT
 
 # A part may import only those before it.
 CORE = "errors result grid feedback fields jit answers filters objects stats segment town method"
-CORE += " io compute open measure decide write runs __init__"
+CORE += " io compute open measure decide write runs options learner __init__"
 RANK = {part: rank for rank, part in enumerate(CORE.split())}
-FILES = sorted(file for top in ("core", "algorithms") for file in (ROOT / top).rglob("*.py"))
+FILES = sorted(file for top in ("core", "algorithms", "gui") for file in (ROOT / top).rglob("*.py"))
 
 
 def imports(file):

@@ -20,6 +20,7 @@ from .formats import FORMATS, SHAPEFILE, Losses, geojson_names
 _GEOMETRIES = {
     "none": ogr.wkbNone,
     "point": ogr.wkbPoint,
+    "multipoint": ogr.wkbMultiPoint,
     "polygon": ogr.wkbPolygon,
     "multipolygon": ogr.wkbMultiPolygon,
 }

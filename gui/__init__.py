@@ -1,0 +1,1 @@
+"""The panel in which a map is taught by clicks. Only the desktop loads it."""

@@ -1,0 +1,165 @@
+"""The core's teaching of one scene, kept off the thread that draws QGIS."""
+
+from __future__ import annotations
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from qgis.core import Qgis, QgsApplication, QgsMessageLog, QgsTask
+from qgis.PyQt.QtCore import QObject, pyqtSignal
+
+from ..algorithms.host.compat import tr
+from ..core.errors import Cancelled, ObjectChangeError
+from ..core.feedback import Feedback
+from ..core.measure.job import Job
+from ..core.runs.teaching import Teaching
+
+Work = Callable[[Teaching], Any]
+Then = Callable[[Any], None]
+_LOG = "Object Change Detection"
+_CANCEL_MILLISECONDS = 10_000
+
+
+class _TaskFeedback(Feedback):
+    """Follows the task that is under way, if any is."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.task: QgsTask | None = None
+        self.closed = False
+
+    def show_info(self, message: str) -> None:
+        QgsMessageLog.logMessage(message, _LOG, Qgis.MessageLevel.Info, False)
+
+    def show_warning(self, message: str) -> None:
+        QgsMessageLog.logMessage(message, _LOG, Qgis.MessageLevel.Warning, False)
+
+    def show_progress(self, fraction: float) -> None:
+        if self.task is not None:
+            self.task.setProgress(100 * fraction)
+
+    def is_cancelled(self) -> bool:
+        return self.closed or (self.task is not None and self.task.isCanceled())
+
+
+class _Task(QgsTask):
+    def __init__(self, title: str, run: Callable[[QgsTask], None]) -> None:
+        super().__init__(title, QgsTask.Flag.CanCancel)
+        self._run = run
+
+    def run(self) -> bool:
+        self._run(self)
+        return True
+
+
+class Engine(QObject):
+    """Work is done one piece at a time, and answered on the main thread unless it was closed.
+
+    `failed` carries the message for the user, which is empty after a cancel.
+    """
+
+    progressed = pyqtSignal(float)
+    failed = pyqtSignal(str)
+    _answered = pyqtSignal(object, object)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.feedback = _TaskFeedback()
+        self._teaching: Teaching | None = None
+        self._task: QgsTask | None = None
+        self._lock = threading.Lock()
+        self._thread = ThreadPoolExecutor(1, "objectchange-panel")
+        self._waiting: OrderedDict[str, tuple[Work, Then]] = OrderedDict()
+        self._answered.connect(self._deliver)
+
+    @property
+    def busy(self) -> bool:
+        return self._task is not None
+
+    def start(self, job: Job, then: Then) -> None:
+        """`then` gets the grid."""
+
+        def measure() -> Any:
+            self._teaching = Teaching(job, self.feedback)
+            return self._teaching.grid
+
+        self._in_a_task(tr("Measuring the images"), measure, then)
+
+    def save(self, work: Work, then: Then) -> None:
+        self._in_a_task(tr("Saving the change map"), lambda: self._on_teaching(work), then)
+
+    def ask(self, topic: str, work: Work, then: Then) -> None:
+        """Quick work. A later question on the same `topic` replaces one that still waits."""
+        self._waiting.pop(topic, None)  # so that it keeps its turn after the others
+        self._waiting[topic] = work, then
+        self._thread.submit(self._answer_the_first)
+
+    def cancel(self) -> None:
+        if self._task is not None:
+            self._task.cancel()
+
+    def close(self) -> None:
+        """Waits for work under way, which stops within a moment, so that its files are gone."""
+        self.feedback.closed = True
+        self._thread.shutdown(wait=False, cancel_futures=True)
+        self.cancel()
+        with self._lock:
+            if self._teaching is not None:
+                self._teaching.close()
+            self._teaching = None
+        if self._task is not None and self._task.isActive():
+            self._task.waitForFinished(_CANCEL_MILLISECONDS)
+
+    def _on_teaching(self, work: Work) -> Any:
+        if self._teaching is None:
+            raise Cancelled
+        return work(self._teaching)
+
+    def _in_a_task(self, title: str, work: Callable[[], Any], then: Then) -> None:
+        outcome: list[tuple[Then, Any]] = [(self.failed.emit, "")]
+
+        def run(task: QgsTask) -> None:
+            with self._lock:
+                self.feedback.task = task
+                outcome.append(self._outcome(work, then))
+                self.feedback.task = None
+
+        def ended() -> None:
+            self._task = None
+            self._deliver(*outcome[-1])
+
+        self._task = task = _Task(title, run)
+        task.progressChanged.connect(self.progressed)
+        task.taskCompleted.connect(ended)
+        task.taskTerminated.connect(ended)
+        QgsApplication.taskManager().addTask(task)
+
+    def _answer_the_first(self) -> None:
+        with self._lock:
+            try:
+                _, (work, then) = self._waiting.popitem(last=False)
+            except KeyError:
+                return
+            self._answered.emit(*self._outcome(lambda: self._on_teaching(work), then))
+
+    def _outcome(self, work: Callable[[], Any], then: Then) -> tuple[Then, Any]:
+        try:
+            self.feedback.check()
+            return then, work()
+        except Cancelled:
+            return self.failed.emit, ""
+        except ObjectChangeError as error:
+            return self.failed.emit, str(error)
+        except Exception as error:  # a fault of ours, for QGIS to show with its traceback
+            return self._raise, error
+
+    def _raise(self, error: Exception) -> None:
+        self.failed.emit(str(error))
+        raise error
+
+    def _deliver(self, then: Then, value: Any) -> None:
+        if not self.feedback.closed:
+            then(value)

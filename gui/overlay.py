@@ -1,0 +1,117 @@
+"""The taught map, drawn above the canvas in whatever CRS and rotation that has."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsCsException,
+    QgsProject,
+    QgsRectangle,
+)
+from qgis.gui import QgsMapCanvas, QgsMapCanvasItem
+from qgis.PyQt.QtCore import QPointF, QRectF
+from qgis.PyQt.QtGui import QImage, QPainter, QPolygonF, QTransform
+
+from ..core.grid import Grid, Window, interpolated
+from ..core.io.crs import near_grid
+from ..core.runs.teaching import Teaching
+
+_NODES = 17
+_FILL, _OUTLINE, _LEFT_OUT = 0x40FFE600, 0xFFFFE600, 0x70404040  # alpha, red, green, blue
+_BELOW_MARKERS = -1
+
+
+@dataclass(frozen=True)
+class Screen:
+    """`nodes` are the grid's (2, n, n) rows and columns under a screen of this `shape`.
+
+    `corners` are the screen's in map coordinates, clockwise from its top left.
+    """
+
+    shape: tuple[int, int]
+    nodes: np.ndarray
+    corners: list[Any]
+
+    @classmethod
+    def of(cls, canvas: QgsMapCanvas, grid: Grid, crs: QgsCoordinateReferenceSystem) -> Screen:
+        settings = canvas.mapSettings()
+        size, to_map = settings.outputSize(), settings.mapToPixel().toMapCoordinates
+        width, height = max(size.width(), 1), max(size.height(), 1)
+        corners = [to_map(*own) for own in ((0, 0), (width, 0), (width, height), (0, height))]
+        right, down = ((corners[own] - corners[0]) / (_NODES - 1) for own in (1, 3))
+        move = QgsCoordinateTransform(settings.destinationCrs(), crs, QgsProject.instance())
+        places = np.full((2, _NODES, _NODES), np.nan)
+        for row, col in np.ndindex(_NODES, _NODES):
+            with suppress(QgsCsException):  # beyond the CRS's part of the world
+                point = move.transform(corners[0] + right * col + down * row)
+                places[:, row, col] = point.x(), point.y()
+        cols, rows = grid.to_pixels(near_grid(places[0], grid), places[1])
+        nodes = np.nan_to_num([rows, cols], nan=-1e9).clip(-1e9, 1e9)
+        return cls((height, width), nodes, corners)
+
+    def picture(self, teaching: Teaching) -> np.ndarray:
+        """(rows, columns) uint32 colours. It may run on any thread."""
+        whole = teaching.grid.window
+        window = Window.covering(self.nodes[1], self.nodes[0], 0).clipped(whole)
+        if not window.pixels:
+            return np.zeros(self.shape, np.uint32)
+        mask, window, step = teaching.view(window)
+        # A frame of a code of its own stands for all that lies off the images.
+        colours = np.zeros(256, np.uint32)
+        colours[[1, 255]] = _FILL, _LEFT_OUT
+        framed = np.pad(mask, 1)
+        nodes = (self.nodes - np.reshape([window.row, window.col], (2, 1, 1))) / step + 1
+        rows, cols = (
+            interpolated(own, self.shape, Window(0, 0, *self.shape)).clip(0, side - 1).astype("i4")
+            for own, side in zip(nodes, framed.shape)
+        )
+        shown = framed.take(rows * framed.shape[1] + cols)
+        changed, picture = np.pad(shown == 1, 1, "edge"), colours.take(shown)
+        inner = changed[:-2, 1:-1] & changed[2:, 1:-1] & changed[1:-1, :-2] & changed[1:-1, 2:]
+        picture[(shown == 1) & ~inner] = _OUTLINE
+        return picture
+
+
+class Overlay(QgsMapCanvasItem):
+    """Its last picture moves with the map until the next one comes."""
+
+    def __init__(self, canvas: QgsMapCanvas) -> None:
+        super().__init__(canvas)
+        self._canvas = canvas
+        self._image, self._corners = QImage(), list[Any]()
+        self.setZValue(_BELOW_MARKERS)
+
+    def display(self, screen: Screen, picture: np.ndarray) -> None:
+        height, width = picture.shape
+        pixels = picture.tobytes()
+        self._image = QImage(pixels, width, height, 4 * width, QImage.Format.Format_ARGB32).copy()
+        self._corners = screen.corners
+        xs, ys = zip(*((own.x(), own.y()) for own in screen.corners))
+        self.setRect(QgsRectangle(min(xs), min(ys), max(xs), max(ys)))
+        self.update()
+
+    def clear(self) -> None:
+        self._corners = []
+        self.update()
+
+    def remove(self) -> None:
+        self._canvas.scene().removeItem(self)
+
+    def boundingRect(self) -> QRectF:
+        return QRectF(-1e5, -1e5, 2e5, 2e5)
+
+    def paint(self, painter: QPainter, *_: Any) -> None:
+        if not self._corners:
+            return
+        width, height, place = self._image.width(), self._image.height(), QTransform()
+        own = [QPointF(*point) for point in ((0, 0), (width, 0), (width, height), (0, height))]
+        now = [self.toCanvasCoordinates(corner) for corner in self._corners]
+        if QTransform.quadToQuad(QPolygonF(own), QPolygonF(now), place):
+            painter.setWorldTransform(place * self.sceneTransform().inverted()[0], True)
+            painter.drawImage(0, 0, self._image)
