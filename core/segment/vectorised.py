@@ -1,13 +1,15 @@
-"""FNEA's passes in plain numpy, for installs without numba. Equal to `kernels.py` to the bit."""
+"""FNEA's passes in plain numpy, for installs without numba. Equal to `kernels.py` to the bit.
+
+numpy is quick on whole rows and on contiguous arrays, and slow on a few columns of a table. So
+rows are taken and put whole, and the edges are kept as separate arrays.
+"""
 
 from __future__ import annotations
 
-from functools import reduce
-
 import numpy as np
+from scipy import sparse
 
 from ..feedback import checkpoint
-from ..objects.adjacency import join_duplicates
 from ..stats.ordinals import from_ordinals, to_ordinals
 from .graph import (
     BOTTOM,
@@ -27,129 +29,193 @@ from .graph import (
     Graph,
 )
 
-_EDGES_AT_ONCE = 2**15
+_EDGES_AT_ONCE = 2**14
 
 
 def mutual_best(low: np.ndarray, high: np.ndarray, keys: np.ndarray, objects: int) -> np.ndarray:
     """Indices of the edges that have the lowest key at both their ends."""
     best = np.full(objects, NO_KEY)
+    best[low] = keys
     for ends in (low, high):
         # Assignment keeps any one of an object's keys, so repeat with those that beat it.
         rest, rest_keys = ends, keys
         while len(rest):
-            better = np.flatnonzero(rest_keys < best[rest])
-            rest, rest_keys = rest[better], rest_keys[better]
+            better = np.flatnonzero(rest_keys < best.take(rest))
+            rest, rest_keys = rest.take(better), rest_keys.take(better)
             best[rest] = rest_keys
-    return np.flatnonzero((best[low] == keys) & (best[high] == keys))
+    return np.flatnonzero((best.take(low) == keys) & (best.take(high) == keys))
 
 
 class Passes:
-    """Runs passes on one graph."""
+    """Runs passes on one graph, whose edges it takes over."""
 
     def __init__(self, graph: Graph, compact_weight: float, smooth_weight: float) -> None:
         self.graph = graph
         self.compact_weight = np.float32(compact_weight)
         self.smooth_weight = np.float32(smooth_weight)
+        edges = graph.edges[: graph.links]
+        self.low, self.high = edges[:, LOW].astype(np.intp), edges[:, HIGH].astype(np.intp)
+        self.length = edges[:, LENGTH].astype(np.int32)
+        # Row 2n of `means` and of `squares` is object n's.
+        self.means = graph.moments.reshape(2 * len(graph.moments), graph.moments.shape[1] // 2)
+        self.squares = self.means[1:]
+        self.only_pixels = graph.geometry[:, COUNT].max(initial=0) <= 1
 
     def merge_mutual_best(self, limit: int, min_size: int) -> int:
         graph = self.graph
-        edges, keys = graph.edges[: graph.links], graph.keys[: graph.links]
+        low, high, keys = (own[: graph.links] for own in (self.low, self.high, graph.keys))
+        price = self._price_of_pixels if self.only_pixels else self._price
         for start in range(graph.priced, graph.links, _EDGES_AT_ONCE):
             checkpoint()
-            part = slice(start, start + _EDGES_AT_ONCE)
-            keys[part] = self._price(edges[part])
+            part = slice(start, min(start + _EDGES_AT_ONCE, graph.links))
+            keys[part] = price(low[part], high[part], self.length[part])
         graph.priced = graph.links
-        low, high = edges[:, LOW].astype(np.intp), edges[:, HIGH].astype(np.intp)
         allowed = keys < limit
         if min_size > 1:
             small = graph.geometry[: graph.objects, COUNT] < min_size
-            allowed |= small[low] | small[high]
+            allowed |= small.take(low) | small.take(high)
         open_ = np.flatnonzero(allowed)
-        chosen = open_[mutual_best(low[open_], high[open_], keys[open_], graph.objects)]
+        chosen = open_.take(mutual_best(*(o.take(open_) for o in (low, high, keys)), graph.objects))
+        for start in range(0, len(chosen), _EDGES_AT_ONCE):
+            part_ = chosen[start : start + _EDGES_AT_ONCE]
+            self._merge(*(own.take(part_) for own in (low, high, self.length, keys)))
         if len(chosen):
-            self._merge(low[chosen], high[chosen], edges[chosen, LENGTH], keys[chosen])
+            self.only_pixels = False
             self._relink(low, high, chosen)
         return len(chosen)
 
     def compact(self) -> None:
         graph = self.graph
         alive = graph.geometry[: graph.objects, COUNT] > 0
-        rows = np.flatnonzero(alive)
+        rows, new = np.flatnonzero(alive), np.cumsum(alive) - 1
         for table in (graph.moments, graph.geometry, graph.heterogeneity):
-            table[: len(rows)] = table[rows]
-        graph.edges[: graph.links, :LENGTH] = (np.cumsum(alive) - 1)[
-            graph.edges[: graph.links, :LENGTH]
-        ]
+            table[: len(rows)] = table.take(rows, axis=0)
+        for ends in (self.low[: graph.links], self.high[: graph.links]):
+            ends[:] = new.take(ends)
         graph.objects = len(rows)
 
     def labels(self) -> np.ndarray:
         parent = self.graph.parent
-        inside = np.flatnonzero(parent >= 0)
-        while not np.array_equal(above := parent[parent[inside]], parent[inside]):
-            parent[inside] = above
-        labels = np.zeros(len(parent), np.int32)
-        labels[inside] = np.cumsum(parent == np.arange(len(parent)))[parent[inside]]
-        return labels
+        pixels = np.arange(len(parent))
+        root = np.where(parent < 0, pixels, parent)
+        rest = pixels
+        while len(rest):
+            own = root.take(rest)
+            root[rest] = above = root.take(own)
+            rest = rest.compress(above != own)
+        inside = parent >= 0
+        np.copyto(parent, root, where=inside, casting="unsafe")
+        return np.cumsum(parent == pixels, dtype=np.int32).take(root) * inside
 
-    def _price(self, edges: np.ndarray) -> np.ndarray:
-        graph = self.graph
-        a, b = edges[:, LOW].astype(np.intp), edges[:, HIGH].astype(np.intp)
-        first, second = graph.geometry.take(a, axis=0).T, graph.geometry.take(b, axis=0).T
+    def _price(self, a: np.ndarray, b: np.ndarray, shared: np.ndarray) -> np.ndarray:
+        first, second = (self.graph.geometry.take(ends, axis=0).T for ends in (a, b))
         count_a, count_b = first[COUNT].astype(np.float32), second[COUNT].astype(np.float32)
         count = count_a + count_b
-        _, squares = self._pooled_moments(a, b, count_a * count_b / count)
-        lanes = reduce(np.add, np.hsplit(np.sqrt(squares), squares.shape[1] // LANES))
-        colour = (lanes[:, 0] + lanes[:, 2]) + (lanes[:, 1] + lanes[:, 3])
-        shared = edges[:, LENGTH].astype(np.int32)
+        squares = self._pooled_squares(2 * a, 2 * b, count_a * count_b / count)
         perimeter = (first[PERIMETER] + second[PERIMETER] - 2 * shared).astype(np.float32)
         height = np.maximum(first[BOTTOM], second[BOTTOM]) - np.minimum(first[TOP], second[TOP])
         width = np.maximum(first[RIGHT], second[RIGHT]) - np.minimum(first[LEFT], second[LEFT])
         box = (2 * (height + width)).astype(np.float32)
-        merged = (colour + self.compact_weight * perimeter) * np.sqrt(count)
-        merged += self.smooth_weight * count * perimeter / box
-        cost = merged - (graph.heterogeneity[a] + graph.heterogeneity[b])
-        magnitude = (count.view(np.int32) >> 23).astype(np.int64) - 127
-        tie = ((first[TAG] + second[TAG]).astype(np.int64) * 0x297A2D39) & TAG_MASK
-        return (to_ordinals(cost).astype(np.int64) << 32) | (magnitude << 27) | tie
+        return self._keys(a, b, squares, count, perimeter, box, first[TAG] + second[TAG])
 
-    def _pooled_moments(
-        self, a: np.ndarray, b: np.ndarray, pooled: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The step between two objects' means, and their union's squared deviations."""
-        mean_a, squares_a = np.hsplit(self.graph.moments.take(a, axis=0), 2)
-        mean_b, squares_b = np.hsplit(self.graph.moments.take(b, axis=0), 2)
-        step = mean_b - mean_a
-        return step, squares_a + squares_b + step * step * pooled[:, None]
+    def _price_of_pixels(self, a: np.ndarray, b: np.ndarray, _: np.ndarray) -> np.ndarray:
+        """`_price` where no object has a spread yet, and every union is two pixels long."""
+        squares, tags = self._steps(2 * a, 2 * b), self.graph.geometry.reshape(-1)[TAG:]
+        squares *= squares
+        squares *= np.float32(0.5)
+        count, outline = np.array([2], np.float32), np.array([6], np.float32)
+        return self._keys(
+            a, b, squares, count, outline, outline, tags.take(8 * a) + tags.take(8 * b)
+        )
+
+    def _keys(
+        self,
+        a: np.ndarray,
+        b: np.ndarray,
+        squares: np.ndarray,
+        count: np.ndarray,
+        perimeter: np.ndarray,
+        box: np.ndarray,
+        tags: np.ndarray,
+    ) -> np.ndarray:
+        """From the unions' squared deviations, sizes, outlines and sums of tags."""
+        heterogeneity = self.graph.heterogeneity
+        cost = _lane_sum(np.sqrt(squares, out=squares))
+        cost += self.compact_weight * perimeter
+        cost *= np.sqrt(count)
+        cost += self.smooth_weight * count * perimeter / box
+        cost -= heterogeneity.take(a) + heterogeneity.take(b)
+        rank = (tags * np.int32(0x297A2D39)) & TAG_MASK
+        rank |= ((count.view(np.int32) >> 23) - 127) << 27
+        return (to_ordinals(cost).astype(np.int64) << 32) | rank.view(np.uint32)
+
+    def _steps(self, rows_a: np.ndarray, rows_b: np.ndarray) -> np.ndarray:
+        steps = self.means.take(rows_b, axis=0)
+        steps -= self.means.take(rows_a, axis=0)
+        return steps
+
+    def _pooled_squares(
+        self, rows_a: np.ndarray, rows_b: np.ndarray, pooled: np.ndarray
+    ) -> np.ndarray:
+        """The squared deviations of each union."""
+        between, squares = self._steps(rows_a, rows_b), self.squares.take(rows_a, axis=0)
+        between *= between
+        between *= pooled[:, None]
+        squares += self.squares.take(rows_b, axis=0)
+        squares += between
+        return squares
 
     def _merge(self, a: np.ndarray, b: np.ndarray, shared: np.ndarray, keys: np.ndarray) -> None:
-        graph, geometry = self.graph, self.graph.geometry
-        count_a, count_b = (geometry[ends, COUNT].astype(np.float32) for ends in (a, b))
+        graph, rows_a, rows_b = self.graph, 2 * a, 2 * b
+        union, other = (graph.geometry.take(ends, axis=0) for ends in (a, b))
+        count_a, count_b = (own[:, COUNT].astype(np.float32) for own in (union, other))
         count = count_a + count_b
-        step, squares = self._pooled_moments(a, b, count_a * count_b / count)
-        bands = step.shape[1]
-        graph.moments[a, :bands] += step * (count_b / count)[:, None]
-        graph.moments[a, bands:] = squares
-        cost = from_ordinals(keys >> 32)
-        graph.heterogeneity[a] = cost + (graph.heterogeneity[a] + graph.heterogeneity[b])
-        geometry[a, COUNT] += geometry[b, COUNT]
-        geometry[a, PERIMETER] += geometry[b, PERIMETER] - 2 * shared.astype(np.int32)
+        means = self._steps(rows_a, rows_b)
+        means *= (count_b / count)[:, None]
+        means += self.means.take(rows_a, axis=0)
+        _put(self.squares, rows_a, self._pooled_squares(rows_a, rows_b, count_a * count_b / count))
+        _put(self.means, rows_a, means)
+        apart = graph.heterogeneity.take(a) + graph.heterogeneity.take(b)
+        graph.heterogeneity[a] = from_ordinals(keys >> 32) + apart
+        union[:, COUNT] += other[:, COUNT]
+        union[:, PERIMETER] += other[:, PERIMETER] - 2 * shared
         for column, outermost in ((BOTTOM, np.maximum), (LEFT, np.minimum), (RIGHT, np.maximum)):
-            geometry[a, column] = outermost(geometry[a, column], geometry[b, column])
-        geometry[b, COUNT] = 0
-        graph.parent[geometry[b, FIRST]] = geometry[a, FIRST]
+            union[:, column] = outermost(union[:, column], other[:, column])
+        _put(graph.geometry, a, union)
+        graph.geometry[:, COUNT][b] = 0
+        graph.parent[other[:, FIRST]] = union[:, FIRST]
 
     def _relink(self, low: np.ndarray, high: np.ndarray, chosen: np.ndarray) -> None:
-        graph = self.graph
-        target = np.arange(graph.objects)
-        target[high[chosen]] = low[chosen]
-        touched = np.zeros(graph.objects, bool)
-        touched[low[chosen]] = touched[high[chosen]] = True
-        stale = touched[low] | touched[high]
-        kept, moved = np.flatnonzero(~stale), np.flatnonzero(stale)
-        joined = join_duplicates(
-            target[low[moved]], target[high[moved]], graph.edges[moved, LENGTH], graph.objects
-        )
-        graph.priced, graph.links = len(kept), len(kept) + len(joined)
-        graph.keys[: graph.priced] = graph.keys[kept]
-        graph.edges[: graph.priced] = graph.edges.take(kept, axis=0)
-        graph.edges[graph.priced : graph.links] = joined
+        """Keep untouched edges in front, with their keys; join the others' duplicates behind."""
+        graph, stayed, gone = self.graph, low.take(chosen), high.take(chosen)
+        target, touched = np.arange(graph.objects, dtype=np.int32), np.zeros(graph.objects, bool)
+        target[gone] = stayed
+        touched[stayed] = touched[gone] = True
+        stale = touched.take(low) | touched.take(high)
+        kept = np.flatnonzero(~stale)
+        stale[chosen] = False
+        moved = np.flatnonzero(stale)
+        first, second = target.take(low.take(moved)), target.take(high.take(moved))
+        ends = np.minimum(first, second), np.maximum(first, second)
+        shape = graph.objects, graph.objects
+        joined = sparse.csr_matrix((self.length.take(moved), ends), shape).tocoo(copy=False)
+        graph.priced, graph.links = len(kept), len(kept) + joined.nnz
+        for own in (self.low, self.high, self.length, graph.keys):
+            own[: graph.priced] = own.take(kept)
+        new = slice(graph.priced, graph.links)
+        self.low[new], self.high[new], self.length[new] = joined.row, joined.col, joined.data
+
+
+def _lane_sum(values: np.ndarray) -> np.ndarray:
+    """Of each row, in the order of the kernel's vectors. A complex number adds two lanes at once."""
+    pairs = values.view(np.complex64).T
+    lower, upper = pairs[0], pairs[1]
+    for start in range(LANES // 2, len(pairs), LANES // 2):
+        lower, upper = lower + pairs[start], upper + pairs[start + 1]
+    both = lower + upper
+    return both.real + both.imag
+
+
+def _put(table: np.ndarray, rows: np.ndarray, values: np.ndarray) -> None:
+    whole_row = np.dtype((np.void, table.shape[1] * table.itemsize))
+    table.view(whole_row).reshape(-1).put(rows, values.view(whole_row).reshape(-1))
