@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import math
+import tempfile
 from types import ModuleType
 
 
@@ -41,3 +42,10 @@ def require(module: str, purpose: str, package: str, debian: str, instead: str) 
 
 def require_scipy() -> None:
     require("scipy", "This plugin", "scipy", "python3-scipy", "reinstall QGIS with it")
+
+
+def working_files_error(reason: object) -> ObjectChangeError:
+    return ObjectChangeError(
+        f"Working files cannot be written to {tempfile.gettempdir()} ({reason}). Free some space "
+        "there, or point the variable TMPDIR at a larger disk."
+    )

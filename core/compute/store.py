@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import Cancelled, ObjectChangeError
+from ..errors import Cancelled, working_files_error
 
 MEMORY_BUDGET = 200 * 2**20
 _TOO_SMALL_FOR_A_FILE = 2**15
@@ -31,6 +31,13 @@ class Store:
             if self._folder:
                 shutil.rmtree(self._folder, ignore_errors=True)
 
+    def check_room(self, size: float) -> None:
+        """Refuse work that will want to put so many bytes, if they would not fit."""
+        needed, free = size - self._free, shutil.disk_usage(tempfile.gettempdir()).free
+        if needed > free:
+            reason = f"about {needed / 1e6:,.0f} MB are needed, and {free / 1e6:,.0f} MB are free"
+            raise working_files_error(reason)
+
     def put(self, values: np.ndarray) -> np.ndarray | Path:
         with self._lock:
             if self._closed:
@@ -43,10 +50,7 @@ class Store:
                 path = self._folder / f"{next(self._names)}.npy"
                 np.save(path, values)
             except OSError as error:
-                raise ObjectChangeError(
-                    f"Working files cannot be written to {tempfile.gettempdir()} ({error}). Free "
-                    "some space there, or point the variable TMPDIR at a larger disk."
-                ) from error
+                raise working_files_error(error) from error
             return path
 
     def drop(self, kept: np.ndarray | Path) -> None:

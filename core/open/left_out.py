@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..errors import ObjectChangeError
@@ -57,8 +55,7 @@ def _shares(codes: np.ndarray) -> str:
 def nothing_left_error(reader: Reader, codes: np.ndarray) -> ObjectChangeError:
     """Names the bands that have no data at all, or else the reasons."""
     for source in (part.source for image in reader.images for part in image.parts):
-        alone = (replace(source, bands=(band,), fills=(), _whole=None) for band in source.bands)
-        empty = [own.bands[0] for own in alone if np.isnan(own.stripes()).all()]
+        empty = [band for band in source.bands if np.isnan(source.alone(band).stripes()).all()]
         if empty and len(empty) < sum(len(image.bands) for image in reader.images[:1]):
             return ObjectChangeError(
                 f"No pixel is valid, because these bands of {source.name} hold only nodata: "

@@ -40,6 +40,8 @@ class Overview:
             window = Window(
                 *(factor * own for own in (part.row, part.col, part.height, part.width))
             )
+            if reader.is_empty(window):
+                return
             dates, place = reader.dates(window), part.inside(small)
             stack[(slice(None), *place)] = np.concatenate([block_means(d, factor) for d in dates])
             middle = slice(factor // 2, None, factor)

@@ -39,6 +39,8 @@ class Reader:
 
     def read(self, window: Window) -> np.ndarray | None:
         """(dates × bands, rows, columns), NaN throughout on unusable ground; None if all is."""
+        if self.is_empty(window):
+            return None
         dates = self.dates(window)
         unusable = self.reasons(window, dates) > 0
         if unusable.all():
@@ -49,6 +51,13 @@ class Reader:
         if unusable.any():
             stack[:, unusable] = np.nan
         return stack
+
+    def is_empty(self, window: Window) -> bool:
+        """Whether it is known without reading that a date has no data there."""
+        windows = window, window.grown(int(self.displacement.largest) + 3)
+        return any(
+            part.is_empty(own) for date, own in zip(self.images, windows) for part in date.parts
+        )
 
     def dates(self, window: Window) -> list[np.ndarray]:
         """Each (bands, rows, columns), with NaN for its own nodata only."""

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -17,6 +18,8 @@ from ...feedback import checkpoint
 from ...grid import PIXEL_TRANSFORM, Grid, Window
 from ..calls import decoded, gdal_errors, given, quietly
 from ..crs import earthly
+from .coverage import Coverage
+from .decoded import Decoded, Pixels, chunk_shape, read_in_order
 from .refusals import palette_greys, refuse_unusable
 
 CLASS_KEY = "CLASS_"  # band metadata such as CLASS_3=water
@@ -98,18 +101,34 @@ class Source:
     alpha: int | None = None
     fills: tuple[Fill, ...] = ()
     options: tuple[str, ...] = ()
-    _whole: tuple[np.ndarray, np.ndarray] | None = field(default=None, compare=False, repr=False)
+    coverage: Coverage | None = field(default=None, compare=False, repr=False)
+    _kept: Callable[[Window], Pixels] | None = field(default=None, compare=False, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
         """A remote worker reads the file itself, and from another folder."""
-        return {**self.__dict__, "_whole": None, "path": _absolute(self.path)}
+        return {**self.__dict__, "_kept": None, "path": _absolute(self.path)}
 
     def preloaded(self) -> Source:
-        """Decode a small file once, in place of once for each window."""
-        size = self.grid.window.pixels * len(self.bands) * self.dtype.itemsize
-        if size > _KEEP_IN_MEMORY_BYTES:
-            return self
-        return replace(self, _whole=self._decode(self.grid.window))
+        """For reading many windows: a small file is kept in memory, and a costly one on disk."""
+        whole, pixel_bytes = self.grid.window, len(self.bands) * self.dtype.itemsize
+        with _opened(self.name, self.path, self.options) as dataset:
+            if whole.pixels * pixel_bytes <= _KEEP_IN_MEMORY_BYTES:
+                return replace(self, _kept=partial(_cut, self._decode(dataset, whole), whole))
+            coverage = Coverage.of(dataset, self.bands[0].index)
+            chunk = chunk_shape(dataset, self.path, pixel_bytes)
+            if chunk is None or coverage is not None:
+                return replace(self, coverage=coverage)
+            decode = partial(self._decode_again, dataset)
+            kept = Decoded(whole, chunk, read_in_order(dataset, self.path), decode)
+            return replace(self, _kept=kept.read)
+
+    def alone(self, band: Band) -> Source:
+        """With this one band, and only the nodata of its own."""
+        return replace(self, bands=(band,), fills=(), _kept=None)
+
+    def is_empty(self, window: Window) -> bool:
+        """Whether it is known without reading that all of the window is nodata."""
+        return self.coverage is not None and not self.coverage.touches(window)
 
     def read(self, window: Window) -> np.ndarray:
         """float32 values, NaN in every band where any is nodata and outside the file."""
@@ -135,28 +154,31 @@ class Source:
 
         They are thinned out sideways if it is wide, but keep its four edges.
         """
-        whole = self.grid.window
+        whole = (
+            self.coverage.bounds.clipped(self.grid.window) if self.coverage else self.grid.window
+        )
         rows = min(_STRIPE_ROWS, whole.height)
         count = min(_STRIPES, -(-whole.height // rows))
         span = max(_STRIPE_VALUES // (rows * len(self.bands)) // 8, 64)
         lefts = np.linspace(0, whole.width - span, 8).astype(int) if whole.width > 8 * span else [0]
         width = whole.width if len(lefts) == 1 else span
         stripes = []
-        for top in np.linspace(0, whole.height - rows, count).astype(int):
+        for top in np.linspace(whole.row, whole.bottom - rows, count).astype(int):
             checkpoint()
-            parts = [self.read_stored(Window(int(top), int(left), rows, width)) for left in lefts]
-            stripes.append(np.concatenate(parts, axis=2))
+            windows = (Window(int(top), whole.col + int(left), rows, width) for left in lefts)
+            stripes.append(np.concatenate(list(map(self.read_stored, windows)), axis=2))
         return np.concatenate(stripes, axis=1)
 
     def _flagged(self, window: Window) -> np.ndarray:
         part = window.clipped(self.grid.window)
-        if not part.pixels:
+        if not part.pixels or self.is_empty(part):
             return np.full((len(self.bands), *window.shape), np.nan, np.float32)
-        if self._whole is None:
-            raw, invalid = self._decode(part)
+        if self._kept is None:
+            # Opening for each window keeps handles off other threads, and empties GDAL's cache.
+            with _opened(self.name, self.path, self.options) as dataset:
+                raw, invalid = self._decode(dataset, part)
         else:
-            rows, cols = part.inside(self.grid.window)
-            raw, invalid = self._whole[0][:, rows, cols], self._whole[1][rows, cols]
+            raw, invalid = self._kept(part)
         with np.errstate(over="ignore"):
             values = raw.astype(np.float32)
         if invalid.any():
@@ -167,23 +189,36 @@ class Source:
         padded[(slice(None), *part.inside(window))] = values
         return padded
 
-    def _decode(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+    def _decode(self, dataset: gdal.Dataset, window: Window) -> Pixels:
         place = (window.col, window.row, window.width, window.height)
-        # Opening for each window keeps handles off other threads and empties GDAL's block cache.
-        with _opened(self.name, self.path, self.options) as dataset:
-            numbers = [band.index for band in self.bands]
-            raw = given(dataset.ReadAsArray(*place, band_list=numbers)).reshape(-1, *window.shape)
-            invalid = np.zeros(window.shape, bool)
-            for band, values in zip(self.bands, raw):
-                invalid |= _is_nodata(values, band.nodata)
-                if band.masked:
-                    mask = dataset.GetRasterBand(band.index).GetMaskBand()
-                    invalid |= given(mask.ReadAsArray(*place)) == 0
-                if band.greys:
-                    values[:] = np.take(band.greys, values, mode="clip")
-            if self.alpha:
-                invalid |= given(dataset.GetRasterBand(self.alpha).ReadAsArray(*place)) == 0
+        numbers = [band.index for band in self.bands]
+        raw = given(dataset.ReadAsArray(*place, band_list=numbers)).reshape(-1, *window.shape)
+        invalid = np.zeros(window.shape, bool)
+        for band, values in zip(self.bands, raw):
+            invalid |= _is_nodata(values, band.nodata)
+            if band.masked:
+                mask = dataset.GetRasterBand(band.index).GetMaskBand()
+                invalid |= given(mask.ReadAsArray(*place)) == 0
+            if band.greys:
+                values[:] = np.take(band.greys, values, mode="clip")
+        if self.alpha:
+            invalid |= given(dataset.GetRasterBand(self.alpha).ReadAsArray(*place)) == 0
         return raw, invalid
+
+    def _decode_again(self, dataset: gdal.Dataset, window: Window) -> Pixels:
+        """From a dataset that stays open."""
+        with _unreadable(self.name, self.path):
+            pixels = self._decode(dataset, window)
+            for number in range(1, dataset.RasterCount + 1):
+                # By band: flushing a JPEG or a PNG as a whole rewinds it.
+                dataset.GetRasterBand(number).FlushCache()
+                dataset.GetRasterBand(number).GetMaskBand().FlushCache()
+        return pixels
+
+
+def _cut(pixels: Pixels, whole: Window, window: Window) -> Pixels:
+    rows, cols = window.inside(whole)
+    return pixels[0][:, rows, cols], pixels[1][rows, cols]
 
 
 def _is_nodata(values: np.ndarray, ranges: Sequence[tuple[float, float]]) -> np.ndarray:
@@ -196,10 +231,14 @@ def _is_nodata(values: np.ndarray, ranges: Sequence[tuple[float, float]]) -> np.
     return found
 
 
+def _unreadable(name: str, path: str) -> AbstractContextManager[None]:
+    remedy = "Check that it is a complete raster file; copy or download it again if it is damaged."
+    return gdal_errors(f"{name} ({path}) cannot be read", remedy)
+
+
 @contextmanager
 def _opened(name: str, path: str, options: Sequence[str]) -> Iterator[gdal.Dataset]:
-    remedy = "Check that it is a complete raster file; copy or download it again if it is damaged."
-    with gdal_errors(f"{name} ({path}) cannot be read", remedy):
+    with _unreadable(name, path):
         flags = gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR
         dataset = given(gdal.OpenEx(path, flags, open_options=list(options)))
         with quietly():  # GDAL looks for overviews once, and we need none of a broken .ovr

@@ -27,6 +27,13 @@ class Placed:
     resampling: str
     fineness: float
 
+    def is_empty(self, window: Window) -> bool:
+        if self.source.coverage is None:
+            return False
+        if self.offset is not None:
+            return self.source.is_empty(window.moved(*self.offset))
+        return self.source.is_empty(footprint(window, self.grid, self.source.grid).grown(4))
+
     def read(self, window: Window) -> np.ndarray:
         if self.offset is not None:
             return self.source.read(window.moved(*self.offset))

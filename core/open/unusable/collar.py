@@ -71,6 +71,8 @@ def _traced(source: Source, value: float, noise: float) -> Collar | None:
     for part in cells.tiles(max(512 // side, 1)):
         checkpoint()
         window = Window(*(side * own for own in (part.row, part.col, part.height, part.width)))
+        if source.is_empty(window):
+            continue
         around = window.grown(_JPEG_REACH + max(_RINGS) + 1)
         distance = _distance(source.read_stored(around), value)
         if (distance == 0).any():

@@ -1,0 +1,122 @@
+"""Decoding a file once, where decoding each window anew would cost many times that."""
+
+from __future__ import annotations
+
+import re
+import tempfile
+import threading
+import weakref
+from collections.abc import Callable
+
+import numpy as np
+from osgeo import gdal
+
+from ...errors import working_files_error
+from ...feedback import checkpoint
+from ...grid import Window
+
+#: Stored numbers (bands, rows, columns), and where (rows, columns) they are nodata.
+Pixels = tuple[np.ndarray, np.ndarray]
+_FROM_THE_TOP = {"JPEG", "PNG", "GIF", "BIGGIF", "WEBP"}
+_COMPRESSED_ARCHIVE = re.compile(r"/vsi(zip|gzip|7z)/|/vsitar/.*\.t?gz/", re.IGNORECASE)
+_CHUNK_SIDE, _CHUNK_BYTES, _WIDE = 512, 2**24, 2048
+
+
+def chunk_shape(dataset: gdal.Dataset, path: str, pixel_bytes: int) -> tuple[int, int] | None:
+    """Rows and columns to decode at a time; None for a file whose windows are cheap to read."""
+    driver, width = dataset.GetDriver().ShortName, dataset.RasterXSize
+    across, down = dataset.GetRasterBand(1).GetBlockSize()
+    if driver in _FROM_THE_TOP or across >= min(width, max(_WIDE, width // 2)):
+        rows = max(_CHUNK_BYTES // (width * pixel_bytes), 1)
+        return -(-rows // down) * down if down < rows * 4 else rows, width
+    if driver.startswith("JP2") or _COMPRESSED_ARCHIVE.search(path):
+        return -(-_CHUNK_SIDE // down) * down, -(-_CHUNK_SIDE // across) * across
+    return None
+
+
+def read_in_order(dataset: gdal.Dataset, path: str) -> bool:
+    """Whether going back in the file means starting it again."""
+    driver = dataset.GetDriver().ShortName
+    packed = _COMPRESSED_ARCHIVE.search(path) and not driver.startswith("JP2")
+    return driver in _FROM_THE_TOP or bool(packed)
+
+
+class Decoded:
+    """Chunks are decoded at their first use, and kept in a temporary file. Any thread may read."""
+
+    def __init__(
+        self,
+        whole: Window,
+        chunk: tuple[int, int],
+        in_order: bool,
+        decode: Callable[[Window], Pixels],
+    ) -> None:
+        self._whole, self._chunk, self._in_order = whole, chunk, in_order
+        self._decode: Callable[[Window], Pixels] | None = decode
+        self._across = -(-whole.width // chunk[1])
+        self._count = self._across * -(-whole.height // chunk[0])
+        self._places: dict[int, int] = {}
+        self._lock = threading.Lock()
+        self._bands, self._dtype = 0, np.dtype("u1")
+        try:
+            self._file = tempfile.TemporaryFile(prefix="objectchange-", buffering=0)  # noqa: SIM115
+        except OSError as error:
+            raise working_files_error(error) from error
+        weakref.finalize(self, self._file.close)
+
+    def read(self, window: Window) -> Pixels:
+        rows, cols = self._chunk
+        indices = [
+            down * self._across + across
+            for down in range(window.row // rows, -(-window.bottom // rows))
+            for across in range(window.col // cols, -(-window.right // cols))
+        ]
+        for index in indices:
+            with self._lock:
+                for due in range(len(self._places), index + 1) if self._in_order else [index]:
+                    self._keep(due)
+        raw = np.empty((self._bands, *window.shape), self._dtype)
+        invalid = np.empty(window.shape, bool)
+        for index in indices:
+            for place, piece in self._pieces(index):
+                if (part := piece.clipped(window)).pixels:
+                    for target, own in zip((raw, invalid), self._load(place, piece)):
+                        target[(..., *part.inside(window))] = own[(..., *part.inside(piece))]
+        return raw, invalid
+
+    def _window(self, index: int) -> Window:
+        (down, across), (rows, cols) = divmod(index, self._across), self._chunk
+        return Window(down * rows, across * cols, rows, cols).clipped(self._whole)
+
+    def _pieces(self, index: int) -> list[tuple[int, Window]]:
+        """A chunk is stored as small squares, so that a window loads little beyond itself."""
+        pieces = self._window(index).tiles(_CHUNK_SIDE // 2)
+        sizes = [own.pixels * (self._bands * self._dtype.itemsize + 1) for own in pieces]
+        return list(zip(np.cumsum([self._places[index], *sizes]).tolist(), pieces))
+
+    def _keep(self, index: int) -> None:
+        if index in self._places or self._decode is None:
+            return
+        checkpoint()
+        window = self._window(index)
+        raw, invalid = self._decode(window)
+        self._bands, self._dtype = len(raw), raw.dtype
+        pieces = [own.inside(window) for own in window.tiles(_CHUNK_SIDE // 2)]
+        data = b"".join(own[(..., *piece)].tobytes() for piece in pieces for own in (raw, invalid))
+        try:
+            start, rest = self._file.seek(0, 2), memoryview(data)
+            while len(rest):
+                rest = rest[self._file.write(rest) :]
+        except OSError as error:
+            raise working_files_error(error) from error
+        self._places[index] = start
+        if len(self._places) == self._count:
+            self._decode = None  # which closes the file
+
+    def _load(self, place: int, piece: Window) -> Pixels:
+        values = self._bands * piece.pixels
+        with self._lock:
+            self._file.seek(place)
+            data = self._file.read(values * self._dtype.itemsize + piece.pixels)
+        raw = np.frombuffer(data, self._dtype, values).reshape(-1, *piece.shape)
+        return raw, np.frombuffer(data, bool, offset=raw.nbytes).reshape(piece.shape)
