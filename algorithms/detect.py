@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from .framework.parameters import Number
-from .shared.evidence import EVIDENCE_PARAMETERS, KIND_USED
+from .shared.evidence import EVIDENCE_PARAMETERS, KIND_USED, SENSITIVITY
 from .shared.imagery import ROLES
 from .shared.method import (
     METHOD_NUMBERS,
@@ -29,19 +28,12 @@ class Algorithm(MethodAlgorithm):
         "brightness for you. Raise the sensitivity to find more, or lower it to find less.",
         "Each polygon has a score (about 1 on unchanged ground) and a direction, to sort and "
         "filter by. Accept or reject polygons in their 'review' field.",
-        "This finds every kind of change. For one kind only, such as new buildings, use 'Learn "
-        "from examples'. For what turned into what, use 'Compound classification'.",
+        "This finds every kind of change. For one kind only, such as new buildings, open Raster > "
+        "Object Change Detection > Teach Change.",
+        "For what turned into what, use 'Compound classification'.",
     )
     parameters = method_parameters(
-        Number(
-            "SENSITIVITY",
-            "Sensitivity (0 to 100)",
-            "Higher finds more change, and more false alarms. Each 25 points halve the threshold.",
-            50.0,
-            advanced=False,
-            high=100,
-            decimals=0,
-        ),
+        SENSITIVITY,
         *EVIDENCE_PARAMETERS,
         *segmentation(),
         *ROLES,

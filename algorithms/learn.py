@@ -9,7 +9,7 @@ from .framework.destinations import LayerOutput
 from .framework.layers import Vector
 from .host import styles
 from .host.compat import POINTS
-from .shared.evidence import EVIDENCE_PARAMETERS, KIND_USED
+from .shared.evidence import EVIDENCE_PARAMETERS, KIND_USED, SENSITIVITY
 from .shared.imagery import ROLES
 from .shared.method import (
     METHOD_NUMBERS,
@@ -31,8 +31,9 @@ class Algorithm(MethodAlgorithm):
     keywords = "supervised,training,samples,review,buildings"
     about = (
         "Finds, over the whole scene, the kind of change that your examples show.",
-        "Mark some places as wanted change (1) and some as not (0); ten of each is a start. Among "
-        "the latter, include changes that you do not care about.",
+        "Each example corrects the map of 'Detect changes': 1 for wanted change, 0 for anything "
+        "else. The quickest way to give them is Raster > Object Change Detection > Teach Change, "
+        "whose layer of examples gives the same map here.",
         "A result of 'Detect changes' in which you accepted and rejected some polygons serves as "
         "examples as it is.",
         "To improve the map, label the suggested places, tick their layer under 'More examples' "
@@ -48,6 +49,7 @@ class Algorithm(MethodAlgorithm):
         ),
         replace(SAMPLES_FIELD, advanced=False),
         replace(MORE_SAMPLES, advanced=False),
+        replace(SENSITIVITY, advanced=True, optional=True),
         *EVIDENCE_PARAMETERS,
         *segmentation(),
         *ROLES,
@@ -67,8 +69,8 @@ class Algorithm(MethodAlgorithm):
         **METHOD_NUMBERS,
         **THRESHOLD_USED,
         **KIND_USED,
-        "CV_ACCURACY": "Share of examples predicted rightly when left out",
-        "CV_KAPPA": "Kappa of examples when left out",
+        "CV_ACCURACY": "Share of the examples that the others predict; not the map's accuracy",
+        "CV_KAPPA": "Kappa among the examples alone; not the map's",
     }
 
     @staticmethod

@@ -12,6 +12,7 @@ from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QFormLayout, QWidget
 from ..algorithms.host.compat import RASTER_LAYERS, tr
 from ..algorithms.host.crs import crs_text
 from ..algorithms.host.rasters import raster_file
+from ..algorithms.shared.evidence import IMAGE_KIND
 from ..algorithms.shared.imagery import AFTER, BEFORE
 from ..core.decide.methods.learn import Learn
 from ..core.errors import ObjectChangeError
@@ -21,7 +22,6 @@ from ..core.open.pair import Extent
 from .examples import IMAGES
 
 _EARLY, _LATE = r"before|earl|old|(?<![a-z])pre", r"after|late|new|post"
-_KIND_LABELS = ("Automatic", "Optical", "Radar", "Unlike sensors")
 
 
 class Images(QWidget):
@@ -31,11 +31,11 @@ class Images(QWidget):
         self.before, self.after = self.boxes = QgsMapLayerComboBox(), QgsMapLayerComboBox()
         self.view_only = QCheckBox(tr("Only the current view"))
         self.kind, self.clouds = QComboBox(), QCheckBox(tr("Find clouds and their shadows"))
-        self.kind.addItems([tr(label) for label in _KIND_LABELS])
+        self.kind.addItems([tr(label) for label in IMAGE_KIND.options.values()])
         self.clouds.setChecked(True)
         more = QgsCollapsibleGroupBoxBasic(tr("Advanced"))
         options = QFormLayout(more)
-        options.addRow(tr("Kind of imagery"), self.kind)
+        options.addRow(tr(IMAGE_KIND.label), self.kind)
         options.addRow(self.clouds)
         more.setCollapsed(True)
         form = QFormLayout(self)

@@ -35,7 +35,7 @@ _WORDS = {
     "BEFORE": "Earlier image",
     "AFTER": "Later image",
     "EXTENT": "Only the current view",
-    "IMAGE_KIND": "Kind of imagery",
+    "IMAGE_KIND": "Kind of images",
     "CLOUDS": "Find clouds and their shadows",
     "SENSITIVITY": "Sensitivity",
     "OUTPUT": "Save",

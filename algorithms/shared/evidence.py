@@ -4,6 +4,15 @@ from __future__ import annotations
 
 from ..framework.parameters import Choice, Flag, Number
 
+SENSITIVITY = Number(
+    "SENSITIVITY",
+    "Sensitivity (0 to 100)",
+    "Higher finds more change, and more false alarms. Each 25 points halve the threshold.",
+    50.0,
+    advanced=False,
+    high=100,
+    decimals=0,
+)
 IMAGE_KIND = Choice(
     "IMAGE_KIND",
     "Kind of images",

@@ -81,20 +81,3 @@ def beyond_unchanged(values: np.ndarray, reach: float) -> float:
         end = middle + reach * (middle - low)
         heap = logs[logs <= end]
     return float(np.exp(end))
-
-
-def best_expected_kappa(values: np.ndarray, likelihood_ratios: np.ndarray) -> float:
-    """The cut with the highest expected kappa, given each value's evidence for change.
-
-    Users' examples say nothing of how rare change is, so that is estimated from the scene's values
-    by EM (Saerens et al. 2002).
-    """
-    share = 0.1
-    for _ in range(30):
-        probability = share * likelihood_ratios / (share * likelihood_ratios + 1 - share)
-        share = float(np.clip(probability.mean(), 0.01, 0.99))
-    order = np.argsort(-values)
-    flagged, real = np.arange(1, len(values) + 1) / len(values), probability.mean()
-    hits = np.cumsum(probability[order]) / len(values)
-    kappa = 2 * (hits - flagged * real) / (flagged + real - 2 * flagged * real)
-    return float(values[order[kappa.argmax()]])

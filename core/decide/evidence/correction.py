@@ -31,22 +31,23 @@ class Manner:
     """
 
     softness: float = 1.2  # the log of score over threshold at which the lead is 0.76
-    length: float = 2.0
-    constant: float = 0.02
-    boldness: float = 0.3  # how much more readily strong evidence is corrected than weak
-    near: float = 0.2
-    near_length: float = 1.0
-    reach: float = 30.0
-    ridge: float = 0.03
-    quiet_ridge: float = 0.3
-    wanted: float = 1.0
-    unwanted: float = 1.0
-    first_weight: float = 0.5
-    half_trust: float = 3.0  # examples of the rarer kind
-    fading: float = 0.6
-    caution: float = 0.15
-    random_fading: float = 0.9
-    random_shift: float = 0.15
+    length: float = 1.9
+    constant: float = 0.016
+    boldness: float = 0.26  # how much more readily strong evidence is corrected than weak
+    near: float = 0.3
+    near_length: float = 1.2
+    reach: float = 45.0
+    ridge: float = 0.021
+    quiet_ridge: float = 0.32
+    wanted: float = 0.93
+    unwanted: float = 1.1
+    first_weight: float = 0.54
+    half_trust: float = 3.5  # examples of the rarer kind
+    fading: float = 0.75
+    caution: float = 0.18
+    random_fading: float = 0.8
+    random_slope: float = 0.4
+    random_shift: float = 0.1
 
     def lead(self, strength: np.ndarray) -> np.ndarray:
         """From `detect`'s score over its threshold."""
@@ -116,8 +117,11 @@ def fit_correction(
     far, near = weight**0.5 * _readiness(manner, rows[:, LEAD]), manner.near**0.5 * own
     prior = trust * rows[:, LEAD] + offset
     gram = alike * np.outer(far, far) + nearby * np.outer(near, near)
+    slope = random * manner.random_slope * rows[:, LEAD]
+    gram = gram + np.outer(slope, rows[:, LEAD])
     fit = KernelRidge.fit(gram, answers - prior, ridges)
     terms = (fit.coefficients * np.array([weight**0.5 * far, near**2])).astype(np.float32)
+    trust += float(fit.coefficients @ slope)
     model = Correction(manner, rows[:, LOOKS], terms[0], terms[1], trust, offset)
 
     shift = 0.0

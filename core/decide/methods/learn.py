@@ -13,15 +13,17 @@ from ...method import Columns, Decision, Method, Places
 from ...objects.objects import Objects
 from ...objects.population import Population
 from ...objects.table import Table
+from ...objects.tidy import tidied
 from ...objects.tile import Bands, Tile
 from ...stats.accuracy import change_measures, error_matrix
 from ..evidence.correction import Manner
 from ..evidence.features import measure_shapes
-from ..evidence.fusion import EVIDENCE_FIELDS, Evidence, Tuning, measure_evidence
+from ..evidence.fusion import EVIDENCE_FIELDS, measure_evidence
 from ..evidence.lesson import Ground, Lesson, rows_of
+from ..evidence.scoring import assign_scores
+from ..evidence.tuning import Tuning
 from ..shared.direction import DIRECTION, kind_of_change
 from ..shared.examples import example_flags, examples_under
-from .detect import Detect
 
 SUGGESTIONS = 20
 _FEW = 5
@@ -66,11 +68,12 @@ class Learn(Method):
 
     def prepare(self, population: Population, bands: Bands, feedback: Feedback) -> Ground:
         """All that does not depend on the examples."""
-        threshold = Detect().decide(population, bands, feedback).values["THRESHOLD_USED"]
-        return Ground.of(population, Evidence.fit(population, self.tuning), threshold, self.manner)
+        scoring = assign_scores(population, bands, self.tuning, feedback)
+        return Ground.of(population, scoring.evidence, scoring.threshold, self.manner)
 
     def changed(self, lesson: Lesson, table: Table, verdicts: np.ndarray) -> np.ndarray:
-        return lesson.strengths(table, verdicts, self.factor) > 1
+        strengths = lesson.strengths(table, verdicts, self.factor)
+        return tidied(table, strengths) if self.tidy else strengths > 1
 
     def decide(self, population: Population, bands: Bands, feedback: Feedback) -> Decision:
         lesson = self.lesson or self._learned(population, bands, feedback)

@@ -184,14 +184,6 @@ def test_the_unchanged_heap_ignores_a_changed_tail():
     assert np.log(end) == pytest.approx(2.9 * 0.3 * stats.norm.ppf(0.9), rel=0.05)
 
 
-def test_rarer_change_gets_a_higher_cut():
-    rng, cuts = np.random.default_rng(0), []
-    for changed in (6000, 400):
-        values = np.concatenate([rng.normal(0, 1, 20_000 - changed), rng.normal(3, 1, changed)])
-        cuts.append(thresholds.best_expected_kappa(values, np.exp(3 * values - 4.5)))
-    assert cuts == pytest.approx([1.75, 2.55], abs=0.15)
-
-
 def test_ellipsoid_ignores_a_minority():
     rows = np.random.default_rng(0).normal(0, [1, 5], (5000, 2))
     rows[:900] += 60
