@@ -73,8 +73,8 @@ class Screen:
         )
         shown = framed.take(rows * framed.shape[1] + cols)
         changed, picture = np.pad(shown == 1, 1, "edge"), colours.take(shown)
-        inner = changed[:-2, 1:-1] & changed[2:, 1:-1] & changed[1:-1, :-2] & changed[1:-1, 2:]
-        picture[(shown == 1) & ~inner] = _OUTLINE
+        around = changed[:-2, 1:-1], changed[2:, 1:-1], changed[1:-1, :-2], changed[1:-1, 2:]
+        picture[np.logical_or.reduce(around) & ~np.logical_and.reduce(around)] = _OUTLINE
         return picture
 
 
