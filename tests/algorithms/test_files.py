@@ -86,7 +86,8 @@ def test_a_crs_counts_after_the_thread_that_made_it_has_ended(run):
     layer = memory_layer("Polygon", [("POLYGON((0 60,0.001 60,0.001 60.001,0 60.001,0 60))",)])
     layer.setCrs(worker.result)
     worker.end()
-    assert run("summarise", INPUT=layer)["CHANGED_AREA"] == pytest.approx(55.8 * 111.412, rel=1e-3)
+    totals = run("summarise", INPUT=layer, BEFORE=None, AFTER=None)
+    assert totals["CHANGED_AREA"] == pytest.approx(55.8 * 111.412, rel=1e-3)
 
 
 def test_a_temporary_result_keeps_its_crs_for_other_tools(processing, town, tmp_path):

@@ -109,7 +109,7 @@ def test_marks_that_the_new_layer_carries_too_are_not_kept_again(run, town, tmp_
     edit(file, ("review", "rejected"))
     for _ in range(2):
         run("summarise", INPUT=file, OUTPUT_REVIEWED=str(tmp_path / "final.gpkg"))
-    assert layer_names(tmp_path / "final.gpkg") == ["final"]
+    assert layer_names(tmp_path / "final.gpkg") == ["final", "layer_styles"]
 
 
 def test_a_review_in_a_format_that_qgis_writes_is_kept(run, tmp_path):
@@ -160,3 +160,19 @@ def test_a_methods_own_verdicts_are_no_examples(run, tmp_path):
     objects.dataProvider().changeAttributeValues({1: {review: "accepted"}, 2: {review: "rejected"}})
     run("learn", feedback, SAMPLES=objects)
     assert "SAMPLES: 2 in the field review." in feedback.textLog()
+
+
+def test_the_style_is_stored_with_the_result_but_never_over_the_users(run, tmp_path):
+    file = str(tmp_path / "styled.gpkg")
+    for _ in range(2):
+        run("detect", OUTPUT=file)
+    layer = QgsVectorLayer(file)
+    form, fields = layer.editFormConfig(), layer.fields().names()
+    assert layer.renderer().classAttribute() == "direction"
+    assert form.tabs()[0].name() == layer.attributeTableConfig().columns()[0].name == "review"
+    assert [name for name in fields[1:] if not form.readOnly(fields.index(name))] == ["review"]
+    layer.renderer().setClassAttribute("review")
+    layer.saveStyleToDatabase("mine", "", True, "")
+    del layer
+    run("detect", OUTPUT=file)
+    assert QgsVectorLayer(file).renderer().classAttribute() == "review"

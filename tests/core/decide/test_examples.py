@@ -10,6 +10,7 @@ from scipy import ndimage
 from objectchange.core.answers import changed_flags, class_codes
 from objectchange.core.decide.methods.compoundclassification import CompoundClassification
 from objectchange.core.decide.methods.learn import Learn
+from objectchange.core.decide.methods.levenefuzzy import LeveneFuzzy
 from objectchange.core.errors import ObjectChangeError
 from objectchange.core.io.vector.reader import read_features
 
@@ -84,8 +85,6 @@ def test_samples_may_be_in_another_crs_and_partly_off_the_image(town, tmp_path):
 @pytest.mark.parametrize(
     ("samples", "message"),
     [
-        (examples([(5, 5, 1), (9, 9, 1)]), "2 changed and 0 unchanged"),
-        (examples([(5, 5, 1), (-9, 9, 0)]), "1 changed and 0 unchanged"),
         (examples([(-5, 5, 1), (900, 9, 0)]), "None of the 2 features .* CRS"),
         (layer_of([point(1, 1)], changed=["maybe"]), "Feature 1 .* 'maybe'"),
         (layer_of([point(1, 1)], label=[1]), "no field 'changed'.*label"),
@@ -213,3 +212,10 @@ def test_unusable_training_is_refused_with_the_cause(town, tmp_path, change, mes
     with pytest.raises(ObjectChangeError, match=message):
         broken = replace(training, rows=change(training.rows))
         town.run(tmp_path, CompoundClassification(), examples=broken, example_fields=CLASS_FIELDS)
+
+
+def test_one_kind_of_example_is_enough_for_learn_alone(town, tmp_path):
+    samples = examples([(5, 5, 1), (-9, 9, 0)])
+    assert town.run(tmp_path, Learn(), examples=samples).mask[5, 5] == 1
+    with pytest.raises(ObjectChangeError, match="1 changed and 0 unchanged"):
+        town.run(tmp_path, LeveneFuzzy(), examples=samples)
