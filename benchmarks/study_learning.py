@@ -97,5 +97,5 @@ def clicks(scenes: Scenes, _: list[str]) -> None:
         scenes.row(str(count), curves[count])
     means = [np.mean(scenes.by_family(own)) for own in curves]
     print(
-        f"\nThe lowest mean after a click is {min(means[1:]):.3f}, after {np.argmin(means[1:]) + 1}."
+        f"\nThe lowest mean after a click: {min(means[1:]):.3f}, after {np.argmin(means[1:]) + 1}."
     )

@@ -51,7 +51,7 @@ def detect(
     from .feedback import Feedback
     from .options import job_of
     from .runs.detection import run_detection
-    from .write.report.detection import Settings
+    from .write.report.settings import Settings
 
     settings = Settings({name.upper(): str(value) for name, value in given.items() if value})
     names = [name for name in given if name.startswith("output")]

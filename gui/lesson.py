@@ -40,7 +40,7 @@ class Lesson(QObject):
     ) -> None:
         super().__init__()
         self._canvas, self.engine, self.grid = canvas, engine, grid
-        self.examples = examples_layer(*images, crs=grid.crs)
+        self.examples = examples_layer(images[0], images[1], grid.crs)
         self.crs = images[0].crs() if grid.crs else QgsCoordinateReferenceSystem()
         if grid.crs and not self.crs.isValid():
             self.crs = images[1].crs()

@@ -23,7 +23,7 @@ from ..core.fields import ACCEPTED, CHANGED, REVIEW
 from ..core.io.destination import Destination
 from ..core.result import Result
 from ..core.runs.teaching import Teaching
-from ..core.write.report.detection import Settings
+from ..core.write.report.settings import Settings
 from .examples import own_folder, read_examples, review_marks
 from .lesson import Lesson
 from .places import moved

@@ -9,7 +9,7 @@ from qgis.core import QgsFeature, QgsProject, QgsVectorLayer
 from qgis.gui import QgsMapLayerComboBox
 from qgis.PyQt.QtWidgets import QComboBox, QProgressBar, QVBoxLayout, QWidget
 
-from ..algorithms.host.compat import VECTOR_LAYERS, is_null, tr
+from ..algorithms.host.compat import VECTOR_LAYERS, tr
 from ..core.fields import ACCEPTED, AREA, CHANGED, REJECTED, REVIEW, SCORE, STRATUM
 from . import examples
 from .places import moved, points_within
@@ -209,4 +209,4 @@ def _tells(layer: Any) -> bool:
 
 def _number(feature: QgsFeature, field: str, otherwise: float) -> float:
     value = feature[field] if feature.fields().lookupField(field) >= 0 else None
-    return otherwise if is_null(value) or isinstance(value, str) else float(value)
+    return float(value) if isinstance(value, (int, float)) else otherwise

@@ -100,7 +100,7 @@ class Population:
                 self._replace_on_seams(column, self._seams.by_tile(values))
 
     def seam_leaders(self) -> list[np.ndarray]:
-        """By tile, (3, objects): the row of each on a seam, and the tile and row that it follows."""
+        """By tile, (3, objects on a seam): its row, and the tile and row that it follows."""
         seams = self._seams
         leaders, rows = seams.leaders(self._on_seams("size")), np.concatenate(seams.rows)
         entries = np.column_stack([rows, seams.tile[leaders], rows[leaders]])

@@ -26,7 +26,7 @@ from ..objects.population import Population
 from ..objects.table import Table
 from ..open.session import open_session
 from ..result import Result
-from ..write.report.detection import Settings
+from ..write.report.settings import Settings
 from ..write.staged import staged
 from .detection import conclude
 from .live_map import LiveMap

@@ -75,7 +75,8 @@ class Passes:
             small = graph.geometry[: graph.objects, COUNT] < min_size
             allowed |= small.take(low) | small.take(high)
         open_ = np.flatnonzero(allowed)
-        chosen = open_.take(mutual_best(*(o.take(open_) for o in (low, high, keys)), graph.objects))
+        best = mutual_best(low.take(open_), high.take(open_), keys.take(open_), graph.objects)
+        chosen = open_.take(best)
         for start in range(0, len(chosen), _EDGES_AT_ONCE):
             part_ = chosen[start : start + _EDGES_AT_ONCE]
             self._merge(*(own.take(part_) for own in (low, high, self.length, keys)))
@@ -207,7 +208,7 @@ class Passes:
 
 
 def _lane_sum(values: np.ndarray) -> np.ndarray:
-    """Of each row, in the order of the kernel's vectors. A complex number adds two lanes at once."""
+    """Of each row, in the order of the kernel's vectors. A complex number is two lanes."""
     pairs = values.view(np.complex64).T
     lower, upper = pairs[0], pairs[1]
     for start in range(LANES // 2, len(pairs), LANES // 2):

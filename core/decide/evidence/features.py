@@ -106,7 +106,7 @@ class Projection:
     def fit(cls, scene: np.ndarray) -> Projection:
         """From the `features` of objects all over the scene."""
         bands = (scene.shape[1] // len(_CONTEXTS) - 5) // 2
-        groups = []
+        groups: list[tuple[np.ndarray, float]] = []
         for own, columns in zip(_CONTEXTS, np.hsplit(np.eye(scene.shape[1]), len(_CONTEXTS))):
             evidence, before, after, busy, square = np.hsplit(
                 columns, np.cumsum([1, bands, bands, 2])

@@ -56,7 +56,7 @@ def examples_under(
 ) -> Examples:
     """`get` gives the values of these objects of a table."""
     values, example, weights = population.from_examples(get)
-    lost = np.count_nonzero(flags != UNKNOWN) - len(np.unique(example))
+    lost = int(np.count_nonzero(flags != UNKNOWN)) - len(np.unique(example))
     if lost and feedback:
         feedback.warn(f"{lost} of the examples lie on nodata or under other examples; left out.")
     return Examples(values, flags[example] == 1, weights, example, lost)

@@ -54,8 +54,8 @@ class Coverage:
     @property
     def bounds(self) -> Window:
         rows, cols = np.nonzero(self.cells) if self.cells.any() else np.zeros((2, 1), int)
-        ends = (np.array([own.min(), own.max() + 1]) * self.side for own in (cols, rows))
-        return Window.covering(*ends)
+        across, down = (np.array([own.min(), own.max() + 1]) * self.side for own in (cols, rows))
+        return Window.covering(across, down)
 
 
 def _percent(band: gdal.Band, window: Window) -> float:

@@ -6,7 +6,6 @@ import os
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -40,7 +39,7 @@ def _bits(**by_reason: int) -> Callable[[np.ndarray], dict[int, np.ndarray]]:
     return lambda codes: {_REASONS[key]: codes[0] & own > 0 for key, own in by_reason.items()}
 
 
-def _udm2(codes: np.ndarray) -> dict[int, Any]:
+def _udm2(codes: np.ndarray) -> dict[int, np.ndarray]:
     _clear, _snow, shadow, _light_haze, heavy_haze, cloud, _confidence, flags = codes
     return {NO_DATA: flags & 1 > 0, CLOUD: cloud + heavy_haze > 0, SHADOW: shadow > 0}
 
@@ -52,7 +51,7 @@ CODINGS = {
     "qa_pixel": Coding("Landsat's QA_PIXEL", _bits(no_data=1, cloud=0b1110, shadow=1 << 4)),
     "pixel_qa": Coding("Collection 1's pixel_qa", _bits(no_data=1, cloud=1 << 5, shadow=1 << 3)),
     "qa60": Coding("Sentinel-2's QA60", _bits(cloud=0b11 << 10), False),
-    "classi": Coding("Sentinel-2's MSK_CLASSI", lambda own: {CLOUD: own[:2].any(axis=0)}, False),
+    "classi": Coding("Sentinel-2's MSK_CLASSI", lambda own: {CLOUD: own[0] + own[1] > 0}, False),
     "fmask": Coding("Fmask", _values(no_data=(_FMASK_NO_DATA,), cloud=(4,), shadow=(2,))),
     "hls": Coding("HLS's Fmask bits", _bits(cloud=0b110, shadow=1 << 3)),
     "udm2": Coding("Planet's UDM2", _udm2),
