@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,6 +46,10 @@ class CoreEdge:
         pairs = zip(_sides(framed[1:-1, 1:-1]), _sides(framed))
         sides = _sides(pieces)
         return cls(core, sides, [side > 0 for side in sides], [a == b[1:-1] for a, b in pairs])
+
+    def without(self, pieces: np.ndarray) -> CoreEdge:
+        """These pieces join no others."""
+        return replace(self, pieces=[side * ~np.isin(side, pieces) for side in self.pieces])
 
 
 class Seams:

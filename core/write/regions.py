@@ -20,6 +20,7 @@ from ..objects.table import Table
 from ..open.session import Session
 
 _AREA = 0  # the first column of a piece's sums
+_MOST_RUNS = 500_000
 Pieces = Callable[[Table], tuple[np.ndarray, CoreEdge]]
 
 
@@ -52,22 +53,45 @@ class Regions:
     """Finds which pieces of the tiles belong together, and numbers the regions from 1."""
 
     def __init__(
-        self, session: Session, tables: Sequence[Table], pieces: Pieces, key: str = "pieces"
+        self,
+        session: Session,
+        tables: Sequence[Table],
+        pieces: Pieces,
+        key: str = "pieces",
+        bounded: bool = False,
     ) -> None:
-        """`key` is where the tables keep the rasters of pieces."""
+        """`key` is where the tables keep the rasters of pieces.
+
+        If `bounded`, a region whose outline would not fit in memory stays cut by the tiles.
+        """
         self._session, self._tables, self._key = session, tables, key
 
-        def survey(table: Table) -> tuple[int, CoreEdge]:
+        def survey(table: Table) -> tuple[np.ndarray, CoreEdge]:
             labels, edge = pieces(table)
-            table.arrays[self._key] = labels
-            return int(labels.max()), edge
+            count = int(labels.max())
+            table.arrays[self._key] = labels.astype(np.min_scalar_type(count))
+            ends = labels[:, 1:][labels[:, 1:] != labels[:, :-1]] if bounded else np.empty(0, int)
+            return np.bincount(ends, minlength=count + 1)[1:].astype(np.int32), edge
 
-        counts, edges = zip(*session.workers.map(survey, tables))
+        runs, edges = zip(*session.workers.map(survey, tables))
         self._seams = Seams(edges)
-        self._counts = counts
+        if bounded:
+            self._cut_the_endless(runs, edges)
+        self._counts = counts = list(map(len, runs))
         whole = np.array(counts) - [len(rows) for rows in self._seams.rows]
         self._firsts = self._seams.count + np.cumsum(whole) - whole + 1
         self.count = self._seams.count + int(whole.sum())
+
+    def _cut_the_endless(self, runs: Sequence[np.ndarray], edges: Sequence[CoreEdge]) -> None:
+        """`runs` count each piece's stretches of a row, which have up to four corners each."""
+        totals = self._seams.summed([own[rows] for own, rows in zip(runs, self._seams.rows)])
+        cut = [rows[own > _MOST_RUNS] + 1 for own, rows in zip(totals, self._seams.rows)]
+        if any(map(len, cut)):
+            self._session.feedback.warn(
+                "A change is so vast and ragged that one polygon would not fit in memory. It is "
+                "written in parts, cut along the edges of the tiles."
+            )
+            self._seams = Seams([edge.without(own) for edge, own in zip(edges, cut)])
 
     def numbers(self, index: int) -> np.ndarray:
         """The region of each piece of a tile. Those that cross a tile edge come first."""
@@ -122,7 +146,10 @@ class Regions:
         self, index: int, fields: Sequence[Field]
     ) -> tuple[Batch, np.ndarray, np.ndarray, np.ndarray]:
         table, numbers = self._tables[index], self.numbers(index)
-        corners, sums = corners_of(table[self._key], table.core), self._sums(table, fields)
+        corners, sums = (
+            corners_of(table[self._key].astype(np.int32), table.core),
+            self._sums(table, fields),
+        )
         crossing = numbers <= self._seams.count
         open_ = crossing[corners[:, LABEL] - 1]
         whole = self._batch(corners[~open_], numbers[~crossing], sums[~crossing], fields)
@@ -146,7 +173,7 @@ class Regions:
         starts[:, 1:] = labels[:, 1:] != labels[:, :-1]
         starts = np.flatnonzero(starts)
         area = np.add.reduceat(self._session.scene.areas.within(table.core).ravel(), starts)
-        piece, row = pieces.ravel()[starts], labels.ravel()[starts]
+        piece, row = pieces.ravel()[starts].astype(np.int32), labels.ravel()[starts]
         used = piece > 0
         shape = int(pieces.max()), len(table)
         shares = sparse.csr_matrix((area[used], (piece[used] - 1, row[used] - 1)), shape=shape)
