@@ -11,7 +11,7 @@ from ..compute.store import StoredArrays
 from ..errors import ObjectChangeError
 from ..grid import Window
 from ..io.vector.shapes import Shapes
-from ..method import Method
+from ..method import Columns, Method
 from ..objects.objects import Objects
 from ..objects.population import Population
 from ..objects.table import Table
@@ -23,6 +23,8 @@ from .examples import place_examples
 from .job import Job
 from .parcel_task import measure_parcels, parcel_groups
 from .tile_task import Measurer, TileTask
+
+_ONCE_DECIDED = 1.6  # times the measured columns
 
 
 @dataclass(frozen=True)
@@ -62,11 +64,14 @@ def measure(session: Session, job: Job, earlier: Sequence[Measurement] = ()) -> 
     )
     with feedback.stage(0.03, 0.7 if groups else 1, "measure"):
         measured = workers.tracked(measurer, tasks, anywhere=True, at_once=at_once)
-        tiles = [
-            Table(StoredArrays(session.store, arrays), measurer.window(core), core)
-            for arrays, core in zip(measured, tasks.cores)
-            if arrays is not None
-        ]
+        tiles: list[Table] = []
+        for arrays, core in zip(measured, tasks.cores):
+            if arrays is not None:
+                if not tiles:
+                    _check_room(session, arrays, core)
+                tiles.append(
+                    Table(StoredArrays(session.store, arrays), measurer.window(core), core)
+                )
     with feedback.stage(0.7, 1):
         results = workers.tracked(partial(measure_parcels, measurer), groups, anywhere=True)
         own = [
@@ -75,6 +80,14 @@ def measure(session: Session, job: Job, earlier: Sequence[Measurement] = ()) -> 
             for arrays in layers
         ]
     return Measurement(measurer, Population(tiles, own, workers.map), parcels)
+
+
+def _check_room(session: Session, first: Columns, core: Window) -> None:
+    """For the tables of the whole scene, going by the first."""
+    rasters = first["labels"].nbytes + first["valid"].nbytes
+    columns = sum(own.nbytes for own in first.values()) - rasters
+    by_pixel = rasters / core.pixels + _ONCE_DECIDED * columns / max(int(first["inside"].sum()), 1)
+    session.store.check_room(by_pixel * session.scene.valid_pixels)
 
 
 def _place_parcels(session: Session, job: Job) -> Shapes | None:

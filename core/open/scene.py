@@ -38,6 +38,7 @@ class Scene:
     radiometry: Radiometry
     windows: list[Tile]
     lattice_step: int
+    valid_pixels: float
     areas: PixelAreas
     values: dict[str, float]
     files: list[str]
@@ -88,8 +89,8 @@ def open_scene(imagery: Imagery, workers: Workers, feedback: Feedback) -> Scene:
             values["CORRELATION"] = correlation(pixels, windows, feedback)
             values["IMAGE_KIND_USED"] = KINDS.index(imagery.kind)
     areas = PixelAreas.of(reader.grid)
-    step, files = survey.lattice_step, reader.files
-    return Scene(reader, radiometry, windows, step, areas, values, files, overview.reasons)
+    sizes = survey.lattice_step, survey.valid_pixels
+    return Scene(reader, radiometry, windows, *sizes, areas, values, reader.files, overview.reasons)
 
 
 def _survey(reader: Reader, overview: Overview, workers: Workers) -> Survey:

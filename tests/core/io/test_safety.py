@@ -7,6 +7,7 @@ import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -295,3 +296,14 @@ def test_a_read_only_plugin_folder(town, cache):
             )
             assert done.stdout.startswith(f"{len(town.clean.polygons)}\n"), done.stderr
             assert "Permission denied" in done.stdout and "writable folder" in done.stdout
+
+
+def test_too_little_temporary_space_is_found_before_the_work(town, tmp_path, monkeypatch):
+    class Watcher(Feedback):
+        def show_progress(self, fraction):
+            assert fraction < 0.3
+
+    monkeypatch.setattr(store, "MEMORY_BUDGET", 0)
+    monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=500_000))
+    with pytest.raises(ObjectChangeError, match=r"about [2-9] MB are needed.*TMPDIR"):
+        town.run(tmp_path, compute=Compute(tile_size=64), feedback=Watcher())
