@@ -9,20 +9,19 @@ from ..method import Decision, Method
 from ..objects.population import Population
 from ..open.session import Session
 
-_SHARE_OF_A_PASS = 0.25
+_PASSES_TO_HALF_WAY = 5
 
 
 def paced(session: Session, population: Population) -> Population:
     """The same tables, with passes over them that move the progress bar."""
-    left = 1.0
+    passes = 0.0
 
     def run(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
-        """The number of passes is the method's affair, so each takes a share of what is left."""
-        nonlocal left
-        step = _SHARE_OF_A_PASS * left / max(len(items), len(population.tiles))
+        """The number of passes is the method's affair, so the bar slows but never rests."""
+        nonlocal passes
         for result in session.workers.map(function, items):
-            left -= step
-            session.feedback.advance(1 - left)
+            passes += 1 / max(len(items), len(population.tiles))
+            session.feedback.advance(passes / (passes + _PASSES_TO_HALF_WAY))
             yield result
 
     return Population(population.tiles, population.parcels, run)

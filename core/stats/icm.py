@@ -29,7 +29,9 @@ class Context:
     ) -> list[np.ndarray]:
         """For each date, what each class would add for an object, given its neighbours."""
         return [
-            own + links @ (matrix + matrix.T).astype(np.float32)[labels] if matrix.any() else own
+            own + links @ (matrix + matrix.T).astype(np.float32).take(labels, 0)
+            if matrix.any()
+            else own
             for own, matrix, labels in zip(likelihoods, self.spatial, classes.T)
         ]
 
@@ -49,31 +51,43 @@ def icm(
     active = np.arange(len(classes))
     for _ in range(_MOST_SWEEPS):
         checkpoint()
-        first, second = context.support(
-            [own[active] for own in likelihoods], classes, links[active]
-        )
+        near = links if len(active) == len(classes) else links[active]
+        first, second = context.support([own.take(active, 0) for own in likelihoods], classes, near)
         best, value = _best_pairs(first, second, context.temporal)
-        rows, (a, b) = np.arange(len(active)), classes[active].T
+        rows, (a, b) = np.arange(len(active)), classes.take(active, 0).T
         gain = value - (first[rows, a] + (second[rows, b] + context.temporal[a, b]))
         wanting = np.flatnonzero(gain > 1e-4 * (1 + 1e-2 * np.abs(value)))
         if not len(wanting):
             break
-        among = links[active[wanting]][:, active[wanting]].tocoo()
-        rank = np.argsort(np.argsort(gain[wanting], kind="stable"))
-        moving = np.delete(wanting, among.row[rank[among.row] < rank[among.col]])
-        classes[active[moving]] = best[moving]
-        active = np.union1d(active[wanting], links[active[moving]].indices)
+        rank = np.zeros(len(classes), np.intp)
+        rank[active[wanting[np.argsort(gain[wanting], kind="stable")]]] = (
+            np.arange(len(wanting)) + 1
+        )
+        around = near[wanting]
+        owner = np.repeat(np.arange(len(wanting)), np.diff(around.indptr))
+        waits = np.zeros(len(wanting), bool)
+        waits[owner[rank[active[wanting]][owner] < rank[around.indices]]] = True
+        classes[active[wanting[~waits]]] = best[wanting[~waits]]
+        rank[around.indices[~waits[owner]]] = 1
+        active = np.flatnonzero(rank)
     return classes
 
 
 def _best_pairs(
     first: np.ndarray, second: np.ndarray, temporal: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    best, value = np.zeros((len(first), 2), np.intp), np.full(len(first), -np.inf)
-    for a, transitions in enumerate(temporal):
-        later = second + transitions
-        total = first[:, a] + later.max(axis=1)
-        better = total > value
-        best[better, 0], best[better, 1] = a, later[better].argmax(axis=1)
-        value[better] = total[better]
-    return best, value
+    # Classes first, since numpy is slow along short rows.
+    second = np.ascontiguousarray(second.T)
+    totals = np.array([(second + row[:, None]).max(axis=0) for row in temporal]) + first.T
+    value = totals.max(axis=0)
+    earlier = _first_equal(totals, value)
+    later = second + temporal.T.take(earlier, axis=1)
+    return np.column_stack([earlier, _first_equal(later, later.max(axis=0))]), value
+
+
+def _first_equal(rows: np.ndarray, value: np.ndarray) -> np.ndarray:
+    position, before = np.zeros(len(value), np.intp), np.ones(len(value), bool)
+    for row in rows[:-1]:
+        before &= row != value
+        position += before
+    return position

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
 from ...answers import UNKNOWN, class_codes
 from ...errors import ObjectChangeError, check_choice, check_range
@@ -81,7 +81,9 @@ class CompoundClassification(Method):
             """Each date's log-likelihoods, (objects, classes), and the best, (objects, dates)."""
             own = [m.log_likelihoods(date) for m, date in zip(models, np.hsplit(table["means"], 2))]
             classes = np.column_stack([date.argmax(axis=1) for date in own]).astype(np.uint8)
-            return {**dict(zip(_DATES, own)), "classes": classes}
+            links = border_matrix(table.edges(), len(table))
+            graph = {"neighbours": links.indices, "neighbour_starts": links.indptr}
+            return {**dict(zip(_DATES, own)), "classes": classes, **graph}
 
         population.assign(classify)
         shape = [len(model.codes) for model in models]
@@ -133,7 +135,7 @@ class CompoundClassification(Method):
         def revise(table: Table) -> Columns:
             earlier = table["classes"]
             classes = icm([table[date] for date in _DATES], earlier, _links(table), context)
-            moved = (classes != earlier).any(axis=1)[table["inside"] > 0]
+            moved = np.logical_or(*(classes != earlier).T)[table["inside"] > 0]
             return {"classes": classes, "moved": np.array([moved.sum(), len(moved)])}
 
         population.assign(revise)
@@ -147,11 +149,13 @@ class CompoundClassification(Method):
         before, after = (model.codes[own] for model, own in zip(models, classes.T))
         first, second = context.support([table[date] for date in _DATES], classes, _links(table))
         stays = np.equal.outer(*(model.codes for model in models))
+        later = np.ascontiguousarray(second.T)
         total, same = np.full((2, len(table)), -np.inf)
         for a, transitions in enumerate(context.temporal):
-            joint = first[:, [a]] + second + transitions
-            total = np.logaddexp(total, special.logsumexp(joint, axis=1))
-            same = np.logaddexp(same, joint[:, stays[a]].max(axis=1, initial=-np.inf))
+            joint = first[:, a] + later + transitions[:, None]
+            top = joint.max(axis=0)
+            total = np.logaddexp(total, top + np.log(np.exp(joint - top).sum(axis=0)))
+            same = np.logaddexp(same, joint[stays[a]].max(axis=0, initial=-np.inf))
         pair = (before * len(self.names) + after + 1).astype(np.int32)
         values = self._raster_values()
         return {
@@ -215,7 +219,9 @@ def _require_two_classes(classes: np.ndarray, names: Sequence[str], date: str) -
 
 def _links(table: Table) -> sparse.csr_matrix:
     """(objects, objects): 1 where two touch."""
-    return border_matrix(table.edges(), len(table)).sign()
+    neighbours, shape = table["neighbours"], (len(table), len(table))
+    ones = np.ones(len(neighbours), np.float32)
+    return sparse.csr_matrix((ones, neighbours, table["neighbour_starts"]), shape)
 
 
 def _matrices(population: Population, shape: Sequence[int]) -> Matrices:
@@ -223,7 +229,9 @@ def _matrices(population: Population, shape: Sequence[int]) -> Matrices:
 
     def counts(table: Table) -> list[np.ndarray]:
         share = table["inside"] / table["size"]  # so that an object in two tiles counts once
-        first, second = (np.eye(n, dtype="f4")[own] for n, own in zip(shape, table["classes"].T))
+        first, second = (
+            np.eye(n, dtype="f4").take(own, 0) for n, own in zip(shape, table["classes"].T)
+        )
         links = _links(table)
         pairs = (first, second), (first, links @ first), (second, links @ second)
         return [(own.T * share) @ other for own, other in pairs]
