@@ -52,8 +52,11 @@ class Survey:
 
     def pixels(self, most: int) -> np.ndarray:
         """Valid pixels from all windows, one to a row."""
-        layers = np.concatenate([stack.reshape(len(stack), -1) for stack in self.stacks], axis=1)
-        return layers[:, thinned(np.flatnonzero(~np.isnan(layers[0])), most)].T
+        flat = [stack.reshape(len(stack), -1) for stack in self.stacks]
+        chosen = thinned(np.flatnonzero(~np.isnan(np.concatenate([own[0] for own in flat]))), most)
+        starts = np.cumsum([0, *(own.shape[1] for own in flat)])
+        parts = zip(flat, np.split(chosen, np.searchsorted(chosen, starts[1:-1])), starts)
+        return np.concatenate([own.take(rows - start, axis=1) for own, rows, start in parts], 1).T
 
     @property
     def lattice_step(self) -> int:
