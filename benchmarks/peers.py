@@ -17,6 +17,16 @@ print(felzenszwalb(image / image.std(), scale=100, sigma=0.5, min_size=40).max()
 """
 
 
+_SLIC = """
+import sys
+from osgeo import gdal
+from skimage.segmentation import slic
+image = gdal.Open(sys.argv[1]).ReadAsArray().transpose(1, 2, 0).astype("f4")
+labels = slic(image / image.std(), 35_000, compactness=0.1, convert2lab=False, start_label=1)
+print(labels.max())
+"""
+
+
 def _count(labels: Path) -> int:
     return len(np.unique(gdal.Open(str(labels)).ReadAsArray()))
 
@@ -46,8 +56,8 @@ def orfeo(stack: Path, folder: Path) -> tuple[Run, int] | None:
     return run, _count(labels)
 
 
-def felzenszwalb(stack: Path, _: Path) -> tuple[Run, int]:
-    run = timed(sys.executable, "-W", "ignore", "-c", _FELZENSZWALB, stack)
+def in_python(code: str, stack: Path) -> tuple[Run, int]:
+    run = timed(sys.executable, "-W", "ignore", "-c", code, stack)
     return run, int(run.output)
 
 
@@ -55,5 +65,6 @@ PEERS = {
     "GRASS i.segment": grass,
     "GRASS i.segment, memory=4000": lambda *files: grass(*files, "memory=4000"),
     "Orfeo Toolbox LargeScaleMeanShift": orfeo,
-    "scikit-image felzenszwalb": felzenszwalb,
+    "scikit-image felzenszwalb": lambda stack, _: in_python(_FELZENSZWALB, stack),
+    "scikit-image SLIC": lambda stack, _: in_python(_SLIC, stack),
 }
