@@ -160,6 +160,27 @@ def test_sharing_makes_the_score_less_speckled(tmp_path):
     assert shared < 0.9 * alone
 
 
+@pytest.mark.parametrize(("noise", "shared"), [(0.1, False), (1.0, True)])
+def test_only_rough_imagery_is_shared_further(tmp_path, noise, shared):
+    scene = noisy_pair(tmp_path, ground(0, 64), ground(0, 64), noise)
+    brief, usual = (
+        np.abs(np.diff(scene.run(Detect(tuning=own)).fields["score"])).mean()
+        for own in (Tuning(rough_smoothing=0), Tuning())
+    )
+    assert usual < 0.7 * brief if shared else usual == brief
+
+
+def test_where_colours_and_edges_are_lost_most_is_flagged_with_a_warning(tmp_path):
+    before, after = ground(0, 64), ground(0, 64)
+    after[..., 16:] = ground(1, 64)[..., 16:] + 1
+    after[..., 48:] += 3  # far stronger, so that Otsu would split the change itself
+    scene = noisy_pair(tmp_path, before, after, 0.3)
+    usual, unmoved = (scene.run(Detect(tuning=own)) for own in (Tuning(), Tuning(upheaval=-1)))
+    assert usual.mask[:, 16:].mean() > max(0.6, 1.3 * unmoved.mask[:, 16:].mean())
+    assert usual.mask[:, :12].mean() < 0.02
+    assert any("much of the scene" in warning for warning in usual.warnings)
+
+
 def test_what_no_eye_could_see_is_no_change(tmp_path):
     """Between identical images, even a ripple of a fiftieth of the spread stands out."""
     before = np.kron(np.random.default_rng(0).uniform(0, 400, (1, 4, 4)), np.ones((16, 16)))
