@@ -31,6 +31,7 @@ from .graph import (
     place_tags,
 )
 
+_CACHE_LINE = 64  # bytes
 _first_trial = threading.Lock()
 
 
@@ -105,8 +106,8 @@ def _pixel_graph(
     image: np.ndarray, factors: np.ndarray, valid: np.ndarray, origin: tuple[int, int]
 ) -> Graph:
     height, width = valid.shape
-    moments = np.zeros((height, width, 2 * padded(len(image))), np.float32)
-    geometry = np.empty((height, width, 8), np.int32)
+    moments = _on_cache_lines((height, width, 2 * padded(len(image))), np.float32)
+    geometry = _on_cache_lines((height, width, 8), np.int32)
     rows, cols = np.arange(height)[:, None], np.arange(width)
     index = np.arange(valid.size, dtype=np.int32).reshape(valid.shape)
     tags = place_tags(rows + origin[0], cols + origin[1])
@@ -136,6 +137,14 @@ def _pixel_graph(
         valid.size,
         links,
     )
+
+
+def _on_cache_lines(shape: tuple[int, ...], dtype: type) -> np.ndarray:
+    """Zeros of four bytes each. numpy's own would begin mid-line, and each row then cost two."""
+    size = int(np.prod(shape))
+    spare = np.zeros(size + _CACHE_LINE // 4, dtype)
+    start = -spare.ctypes.data % _CACHE_LINE // 4
+    return spare[start : start + size].reshape(shape)
 
 
 def _label_graph(image: np.ndarray, labels: np.ndarray, origin: tuple[int, int]) -> Graph:

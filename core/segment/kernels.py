@@ -30,13 +30,13 @@ class Passes:
     def __init__(self, graph: Graph, compact_weight: float, smooth_weight: float) -> None:
         self.graph = graph
         self.weights = np.float32(compact_weight), np.float32(smooth_weight)
-        self.best = np.empty(graph.objects, np.int64)
+        self.best = np.full(graph.objects, NO_KEY, np.int64)
         self.target = np.empty(graph.objects, np.uint32)
         self.touched = np.empty(graph.objects, np.uint8)
         self.slots = np.empty(graph.objects + 1, np.uint32)
         self.moved = np.empty_like(graph.edges)
         self.ordered = np.empty((graph.links, 2), np.uint32)
-        self.price, self.merge = compiled(_price), compiled(_merge)
+        self.price, self.choose, self.merge = map(compiled, (_price, _choose, _merge))
         self.relink, self.pack = compiled(_relink), compiled(_pack)
 
     def merge_mutual_best(self, limit: int, min_size: int) -> int:
@@ -47,10 +47,10 @@ class Passes:
         best, slots = self.best[: graph.objects], self.slots[: graph.objects + 1]
         self.price(*state, edges[graph.priced :], keys[graph.priced :], *self.weights)
         graph.priced = graph.links
-        merged = self.merge(
-            *state, edges, keys, graph.parent, limit, min_size, best, target, touched
-        )
+        chosen = self.ordered.reshape(-1)  # which is not in use yet
+        merged = self.choose(graph.geometry, edges, keys, limit, min_size, best, chosen)
         if merged:
+            self.merge(*state, edges, keys, graph.parent, chosen[:merged], target, touched)
             graph.priced, graph.links = self.relink(
                 edges, keys, target, touched, slots, self.moved, self.ordered
             )
@@ -75,6 +75,12 @@ def _rows_as_vectors(context: Any, builder: Any, signature: Any, arguments: Any)
     return (*rows, builder.udiv(width, width.type(2 * LANES)))
 
 
+def _places(builder: Any, first: Any, second: Any, half: Any, index: Any) -> list[Any]:
+    """Of a vector of both rows' means, and then of their squared deviations."""
+    offsets = index, builder.add(index, half)
+    return [builder.gep(row, [offset]) for offset in offsets for row in (first, second)]
+
+
 def _in_every_lane(builder: Any, value: Any) -> Any:
     vector = ir.VectorType(ir.FloatType(), LANES)(ir.Undefined)
     for lane in range(LANES):
@@ -96,11 +102,8 @@ def _merged_deviations(_: Any, moments: Any, a: Any, b: Any, pooled: Any) -> Any
         root = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f32")
         total = cgutils.alloca_once_value(builder, weight.type([0.0] * LANES))
         with cgutils.for_range(builder, half) as loop:
-            mean_a, mean_b, squares_a, squares_b = (
-                builder.load(builder.gep(row, [index]), align=4)
-                for index in (loop.index, builder.add(loop.index, half))
-                for row in (first, second)
-            )
+            places = _places(builder, first, second, half, loop.index)
+            mean_a, mean_b, squares_a, squares_b = (builder.load(own, align=4) for own in places)
             step = builder.fsub(mean_a, mean_b)
             between = builder.fmul(builder.fmul(step, step), weight)
             squares = builder.fadd(builder.fadd(squares_a, squares_b), between)
@@ -111,6 +114,25 @@ def _merged_deviations(_: Any, moments: Any, a: Any, b: Any, pooled: Any) -> Any
         return builder.fadd(builder.fadd(lane[0], lane[2]), builder.fadd(lane[1], lane[3]))
 
     return types.float32(moments, types.uint32, types.uint32, types.float32), generate
+
+
+@intrinsic
+def _pool_moments(_: Any, moments: Any, a: Any, b: Any, pooled: Any, share: Any) -> Any:
+    """Row a becomes the union's, of which b is the `share`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first, second, half = _rows_as_vectors(context, builder, signature, arguments)
+        weight, part = (_in_every_lane(builder, own) for own in arguments[3:])
+        with cgutils.for_range(builder, half) as loop:
+            places = _places(builder, first, second, half, loop.index)
+            mean_a, mean_b, squares_a, squares_b = (builder.load(own, align=4) for own in places)
+            step = builder.fsub(mean_b, mean_a)
+            between = builder.fmul(builder.fmul(step, step), weight)
+            builder.store(builder.fadd(builder.fadd(squares_a, squares_b), between), places[2], 4)
+            builder.store(builder.fadd(mean_a, builder.fmul(step, part)), places[0], 4)
+        return context.get_dummy_value()
+
+    return types.none(moments, types.uint32, types.uint32, types.float32, types.float32), generate
 
 
 def _price(
@@ -145,6 +167,40 @@ def _price(
         keys[edge] = ((bits ^ ((bits >> 31) & 0x7FFFFFFF)) << 32) | (magnitude << 27) | tie
 
 
+def _choose(
+    geometry: np.ndarray,
+    edges: np.ndarray,
+    keys: np.ndarray,
+    limit: int,
+    min_size: int,
+    best: np.ndarray,
+    chosen: np.ndarray,
+) -> int:
+    """Put the edges that are the best at both ends first in `chosen`. `best` is left all NO_KEY."""
+    # Always writing, and advancing or not, avoids branches that cannot be predicted.
+    allowed = np.uint32(0)
+    for edge in range(len(edges)):
+        chosen[allowed] = edge
+        wanted = keys[edge] < limit
+        if min_size > 1:
+            a, b = edges[edge, LOW], edges[edge, HIGH]
+            wanted |= min(geometry[a, COUNT], geometry[b, COUNT]) < min_size
+        allowed = np.uint32(allowed + wanted)
+    for slot in range(allowed):
+        own = chosen[slot]
+        a, b, key = edges[own, LOW], edges[own, HIGH], keys[own]
+        best[a] = min(best[a], key)
+        best[b] = min(best[b], key)
+    mutual = np.uint32(0)
+    for slot in range(allowed):
+        chosen[mutual] = own = chosen[slot]
+        a, b, key = edges[own, LOW], edges[own, HIGH], keys[own]
+        mutual = np.uint32(mutual + ((best[a] ^ key) | (best[b] ^ key) == 0))
+    for index in range(len(best)):
+        best[index] = NO_KEY
+    return int(mutual)
+
+
 def _merge(
     moments: np.ndarray,
     geometry: np.ndarray,
@@ -152,36 +208,19 @@ def _merge(
     edges: np.ndarray,
     keys: np.ndarray,
     parent: np.ndarray,
-    limit: int,
-    min_size: int,
-    best: np.ndarray,
+    chosen: np.ndarray,
     target: np.ndarray,
     touched: np.ndarray,
-) -> int:
-    for index in range(len(best)):
-        best[index] = NO_KEY
+) -> None:
+    for index in range(len(target)):
         target[index] = index
         touched[index] = 0
-    for edge in range(len(edges)):
+    for slot in range(len(chosen)):
+        edge = chosen[slot]
         a, b, key = edges[edge, LOW], edges[edge, HIGH], keys[edge]
-        too_small = min_size > 1 and min(geometry[a, COUNT], geometry[b, COUNT]) < min_size
-        key = key if (key < limit) | too_small else NO_KEY
-        best[a] = min(best[a], key)
-        best[b] = min(best[b], key)
-    bands = np.uint32(moments.shape[1] // 2)
-    merged = 0
-    for edge in range(len(edges)):
-        a, b, key = edges[edge, LOW], edges[edge, HIGH], keys[edge]
-        if (best[a] ^ key) | (best[b] ^ key):
-            continue
         count_a, count_b = np.float32(geometry[a, COUNT]), np.float32(geometry[b, COUNT])
         count = count_a + count_b
-        pooled, share = count_a * count_b / count, count_b / count
-        for band in range(bands):
-            squares = np.uint32(bands + band)
-            step = moments[b, band] - moments[a, band]
-            moments[a, squares] = moments[a, squares] + moments[b, squares] + step * step * pooled
-            moments[a, band] += step * share
+        _pool_moments(moments, a, b, count_a * count_b / count, count_b / count)
         bits = key >> 32
         cost = np.int32(bits ^ ((bits >> 31) & 0x7FFFFFFF)).view(np.float32)
         heterogeneity[a] = cost + (heterogeneity[a] + heterogeneity[b])
@@ -194,8 +233,6 @@ def _merge(
         parent[np.uint32(geometry[b, FIRST])] = geometry[a, FIRST]
         target[b] = a
         touched[a] = touched[b] = 1
-        merged += 1
-    return merged
 
 
 def _relink(
