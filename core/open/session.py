@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
+from ..compute.blas import one_blas_thread
 from ..compute.settings import Compute
 from ..compute.store import Store
 from ..compute.workers import Workers
@@ -35,7 +36,11 @@ class Session:
 @contextmanager
 def open_session(imagery: Imagery, compute: Compute, feedback: Feedback) -> Iterator[Session]:
     """Takes the first twentieth of the progress bar."""
-    with closing(Store()) as store, closing(Workers(compute, feedback)) as workers:
+    with (
+        one_blas_thread(),
+        closing(Store()) as store,
+        closing(Workers(compute, feedback)) as workers,
+    ):
         with feedback.stage(0, 0.05):
             scene = open_scene(imagery, workers, feedback)
         yield Session(scene, workers, store, feedback, compute)
