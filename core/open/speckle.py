@@ -81,12 +81,15 @@ class Grain:
 def _grains(survey: Survey) -> list[Grain | None]:
     """Of each date's first band; None where there is too little of it, or it is in colour."""
     count = len(survey.stacks[0]) // 2
+    dates = np.hsplit(survey.pixels(_PIXELS), 2)
+    few = [len(informative_bands(pixels, 1)) <= _MOST_POLARISATIONS for pixels in dates]
+    if not any(few):
+        return [None, None]
     firsts = np.concatenate([whole_patches(stack[::count], _SIDE) for stack in survey.stacks])
     firsts = thinned(firsts, _MOST_PATCHES).reshape(-1, _SIDE, _SIDE, 2).astype(np.float64)
     grains: list[Grain | None] = []
-    for date, pixels in enumerate(np.hsplit(survey.pixels(_PIXELS), 2)):
-        possible = len(firsts) and len(informative_bands(pixels, 1)) <= _MOST_POLARISATIONS
-        grain = Grain.of(firsts[..., date]) if possible else None
+    for date, possible in enumerate(few):
+        grain = Grain.of(firsts[..., date]) if possible and len(firsts) else None
         grains.append(grain if grain and np.count_nonzero(grain.size) >= _FEWEST_PATCHES else None)
     return grains
 

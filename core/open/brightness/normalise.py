@@ -27,7 +27,7 @@ def invariant_pixels(stacks: Sequence[np.ndarray], pixels: np.ndarray) -> np.nda
     """
     centre, spread = centre_and_spread(pixels)
     spread = np.where(spread > 0, spread, 1)
-    patches = thinned(np.concatenate([whole_patches(stack) for stack in stacks]), _MOST_PATCHES)
+    patches = _some_patches(stacks, _MOST_PATCHES)
     gain = np.ones(len(spread) // 2)
     if len(patches) >= 16:
         before, after = np.split(
@@ -52,10 +52,31 @@ def invariant_pixels(stacks: Sequence[np.ndarray], pixels: np.ndarray) -> np.nda
 
 def whole_patches(stack: np.ndarray, side: int = _PATCH) -> np.ndarray:
     """The whole patches of a window, as (patch, pixel, band)."""
+    return _patches_at(stack, side, _whole(stack, side))
+
+
+def _some_patches(stacks: Sequence[np.ndarray], most: int, side: int = _PATCH) -> np.ndarray:
+    """`whole_patches` of all windows, thinned before they are copied."""
+    places = [_whole(stack, side) for stack in stacks]
+    owners = np.repeat(np.arange(len(stacks)), list(map(len, places)))
+    chosen = thinned(np.column_stack([owners, np.concatenate(places)]), most)
+    parts = (chosen[chosen[:, 0] == owner, 1:] for owner in range(len(stacks)))
+    return np.concatenate([_patches_at(stack, side, own) for stack, own in zip(stacks, parts)])
+
+
+def _blocks(stack: np.ndarray, side: int) -> np.ndarray:
     bands, down, across = len(stack), stack.shape[1] // side, stack.shape[2] // side
-    blocks = stack[:, : down * side, : across * side].reshape(bands, down, side, across, side)
-    patches = blocks.transpose(1, 3, 2, 4, 0).reshape(down * across, side**2, bands)
-    return patches[~np.isnan(patches[:, :, 0]).any(axis=1)]
+    return stack[:, : down * side, : across * side].reshape(bands, down, side, across, side)
+
+
+def _whole(stack: np.ndarray, side: int) -> np.ndarray:
+    """(patches, 2): the place of each among the blocks."""
+    return np.argwhere(~np.isnan(_blocks(stack[:1], side)[0].sum(axis=1).sum(axis=2)))
+
+
+def _patches_at(stack: np.ndarray, side: int, places: np.ndarray) -> np.ndarray:
+    patches = _blocks(stack, side).transpose(1, 3, 2, 4, 0)[places[:, 0], places[:, 1]]
+    return patches.reshape(len(places), side**2, len(stack))
 
 
 def regression(invariant: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -87,7 +108,7 @@ def differ_by_noise(differences: Sequence[np.ndarray]) -> bool:
 
     Takes windows of AFTER less BEFORE, in band spreads and with NaN for nodata.
     """
-    patches = np.concatenate([thinned(whole_patches(own, 2 * _PATCH), 16) for own in differences])
+    patches = np.concatenate([_some_patches([own], 16, 2 * _PATCH) for own in differences])
     if not len(patches):
         return False
     patches = patches - np.median(patches.mean(axis=1), axis=0)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, spatial
+from scipy import ndimage
 
 from ...feedback import checkpoint
 from ...grid import Window
@@ -125,6 +125,8 @@ def _along_the_edge(solid: np.ndarray) -> np.ndarray:
 
 
 def _is_convex(inside: np.ndarray) -> bool:
+    from scipy import spatial  # slow to import, and seldom needed
+
     outline = np.argwhere(inside & ~ndimage.binary_erosion(inside))
     corners = (outline[:, None] + np.array([[0, 0], [0, 1], [1, 0], [1, 1]])).reshape(-1, 2)
     return bool(len(outline) and inside.sum() > _CONVEX * spatial.ConvexHull(corners).volume)
