@@ -1,4 +1,4 @@
-"""Prints, for each size of view, how long the panel's own code takes from a click to its picture."""
+"""Prints, for each size of view, how long the panel's code takes from a click to its picture."""
 
 import sys
 import time

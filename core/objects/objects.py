@@ -37,7 +37,7 @@ class Objects:
     def sum(self, values: np.ndarray) -> np.ndarray:
         """(rows, columns) gives (objects,), and (bands, rows, columns) gives (objects, bands)."""
         if values.ndim == 3:
-            return np.stack([self.sum(band) for band in values], axis=1)
+            return np.array([self.sum(band) for band in values]).T
         return np.bincount(self.flat, values.ravel(), self.count + 1)[1:]
 
     def mean(self, values: np.ndarray) -> np.ndarray:

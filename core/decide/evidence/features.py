@@ -12,7 +12,7 @@ from ...objects.adjacency import border_matrix
 from ...objects.objects import Objects
 from ...objects.table import Table
 from ...objects.tile import Tile
-from .fusion import BUSY, Evidence
+from .fusion import BUSY, Evidence, pooled_level
 
 #: The level whose objects are described. It has a fifth as many as the finest.
 LEVEL = 1
@@ -50,8 +50,9 @@ def measure_shapes(
         cube = length * length * length + 1e-9
         order += [(cosine * cosine - sine * sine) / cube, 2 * cosine * sine / cube]
     window = tile.window
-    places = np.mgrid[window.row : window.bottom, window.col : window.right]
-    return {"order": objects.mean(np.array(order)), "centre": objects.mean(places)}
+    places = np.mgrid[window.row : window.bottom, window.col : window.right].astype(np.float64)
+    orders = np.column_stack([objects.mean(layer) for layer in order])
+    return {"order": orders, "centre": objects.mean(places)}
 
 
 def described_level(table: Table) -> int:
@@ -77,7 +78,7 @@ def features(table: Table, evidence: Evidence) -> np.ndarray:
 def _appearance(
     table: Table, level: int, evidence: Evidence, strength: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    means, pattern = (table.pooled(level, table[column]) for column in ("means", "pattern"))
+    means, pattern = pooled_level(table, level)
     (colour_before, busy_before), (colour_after, busy_after) = (
         np.hsplit(date, [-1]) for date in evidence.appearance.by_date(means, pattern)
     )

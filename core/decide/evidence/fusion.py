@@ -179,7 +179,7 @@ class Evidence:
         """`score` is `evidence` shared further among neighbours. Neither is scaled yet."""
         surprise, disagreement, steps = [], [], []
         for level, model in enumerate(self.surprises):
-            own, parent = _level(table, level), table.parent(level)
+            own, parent = pooled_level(table, level), table.parent(level)
             surprise.append(model(*_compared(self.appearance, self.kind, own))[parent])
             disagreement.append(self.appearance.disagreement(own.pattern)[parent])
             steps.append(_colour_step(own.means)[parent])
@@ -215,7 +215,7 @@ def _pooled(table: Table) -> Columns:
     }
 
 
-def _level(table: Table, level: int) -> Level:
+def pooled_level(table: Table, level: int) -> Level:
     return Level(*(_column(table, column, level) for column in Level._fields))
 
 
