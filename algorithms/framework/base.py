@@ -26,8 +26,7 @@ from ..host.manual import page_url
 from ..host.project import dress, keep_temporary_crs, open_without_placeholder, reload_layers
 from ..host.settings import numba_allowed
 from ..host.stored_styles import store_style
-from ..host.words import wording
-from .call import Call
+from .call import Call, wording
 from .destinations import LayerOutput, Output
 from .parameters import Parameter
 

@@ -20,10 +20,17 @@ from qgis.core import (
 )
 
 from ...core.feedback import Feedback
-from ..host.compat import is_null
+from ...core.words import in_dialog_words
+from ..host.compat import in_desktop, is_null
 from ..host.open_files import OpenFiles, file_of
 from ..host.project import Styler
-from ..host.words import wording
+
+
+def wording(algorithm: QgsProcessingAlgorithm) -> Callable[[str], str]:
+    """Puts this algorithm's messages in its dialog's words, but only in the desktop."""
+    definitions = algorithm.parameterDefinitions() if in_desktop() else []
+    labels = {own.name(): own.description() for own in definitions}
+    return lambda message: in_dialog_words(message, labels)
 
 
 class ProcessingFeedback(Feedback):

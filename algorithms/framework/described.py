@@ -37,7 +37,8 @@ def described(call: Call, specs: Sequence[Parameter]) -> tuple[dict[str, str], s
         plain = ", ".join(text for _, text in texts if text)
         if plain and (isinstance(spec, Output) or not spec.advanced or call[name] != spec.default):
             shown[spec.label] = _worded(call, spec, plain)
-    labels = {own.name(): own.description() for own in call.algorithm.outputDefinitions()}
+    named = *call.algorithm.parameterDefinitions(), *call.algorithm.outputDefinitions()
+    labels = {own.name(): own.description() for own in named}
     return shown, command_line(words), labels
 
 

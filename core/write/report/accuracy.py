@@ -44,7 +44,7 @@ def accuracy_page(
         "Accuracy",
         [
             html.paragraph(headline, "headline"),
-            html.warnings(warnings),
+            html.warnings(settings.worded(warnings)),
             html.section("Error matrix, in pixels", html.table(cells, header)),
             html.section("Measures", html.table(measures)),
             html.listing(from_to) if from_to else "",

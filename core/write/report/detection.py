@@ -70,14 +70,14 @@ class Report:
             [
                 html.paragraph(headline, "headline"),
                 html.paragraph(_BIASED, "note"),
-                html.warnings(feedback.warnings),
+                html.warnings(settings.worded(feedback.warnings)),
                 html.section("Overview", overview + legend),
                 left_out.section(by_reason, unit),
                 html.section("Strongest changes, before and after", html.grid(chips)),
                 *map(html.listing, tables),
                 html.section("Scores", spread),
                 html.section("Measured and chosen", html.table(measured)),
-                html.section("Log", html.bullets(feedback.notes)),
+                html.section("Log", html.bullets(settings.worded(feedback.notes))),
                 settings.section(),
             ],
         )

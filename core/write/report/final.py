@@ -66,7 +66,7 @@ class FinalReport:
                 estimate.headline() if estimate else "",
                 html.paragraph(f"{mapped}.", "" if estimate else "headline"),
                 html.paragraph("" if estimate else _BIASED, "note"),
-                html.warnings(warnings),
+                html.warnings(settings.worded(warnings)),
                 self.map.whole([] if known is None else left_out.legend_entries(known)),
                 html.section("Mapped change by kind", self._by_kind()),
                 html.section("Mapped change by zone", self._by_zone()),

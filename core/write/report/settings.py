@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
+from ...words import in_dialog_words
 from . import html
 
 
 @dataclass(frozen=True)
 class Settings:
-    """Values by label, a command line that repeats the run, and the numeric outputs' labels."""
+    """Values by label, a command line that repeats the run, and the labels by name."""
 
     parameters: Mapping[str, str] = field(default_factory=dict)
     command: str = ""
@@ -20,6 +21,9 @@ class Settings:
         """A run from Python has no dialog, so its names are merely made plain."""
         plain = name.replace("_", " ").capitalize() if name.isupper() else name
         return self.labels.get(name, plain).replace("m², or pixels without a CRS", unit)
+
+    def worded(self, messages: Iterable[str]) -> list[str]:
+        return [in_dialog_words(message, self.labels) for message in messages]
 
     def section(self) -> str:
         rows = [(self.label(name), text) for name, text in self.parameters.items()]

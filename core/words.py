@@ -1,0 +1,19 @@
+"""Messages in the words of the dialog, where the command line has names in capitals."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+
+# Not within a path, a quoted value or a longer name.
+_NAME = re.compile(r"(?<![^\s(])[A-Z][A-Z_]+(?=(?:'s|[.,;:)])?(?:\s|$))")
+
+
+def in_dialog_words(message: str, labels: Mapping[str, str]) -> str:
+    """`labels` are by parameter name."""
+
+    def worded(name: re.Match[str]) -> str:
+        label = labels.get(name[0], "").partition(" (")[0]
+        return f"‘{label}’" if label else name[0]
+
+    return _NAME.sub(worded, message)
