@@ -21,6 +21,7 @@ from ..core.open.imagery import KINDS, Imagery
 from ..core.open.pair import Extent
 from .examples import IMAGES
 
+_MAPS = ("paletted", "singlebandpseudocolor")  # as masks and scores are drawn
 _EARLY, _LATE = r"before|earl|old|(?<![a-z])pre", r"after|late|new|post"
 
 
@@ -68,6 +69,7 @@ class Images(QWidget):
         pairs = [self._chosen, *([own.customProperty(key, "") for key in IMAGES] for own in layers)]
         found = ([project.mapLayer(key) for key in pair] for pair in pairs)
         files = [own for own in layers if own.providerType() == "gdal"]
+        files.sort(key=lambda own: own.renderer() is None or own.renderer().type() in _MAPS)
         pair = next((own for own in found if own and None not in own), None)
         for box, layer in zip(self.boxes, pair or sorted(files[:2], key=_lateness)):
             box.setLayer(layer)

@@ -66,7 +66,7 @@ class Lesson(QObject):
         """At a place in the canvas's coordinates."""
         crs = self._canvas.mapSettings().destinationCrs()
         point = moved(QgsGeometry.fromPointXY(place), crs, self.crs)
-        if point.isNull() or not self._on_the_grid(point.asPoint()):
+        if not self.covers(point):
             raise ObjectChangeError(tr("That is off the measured images. Click within them."))
         add_example(self.examples, moved(point, self.crs, self.examples.crs()), wanted, CLICK)
         self.relearn()
@@ -114,6 +114,10 @@ class Lesson(QObject):
         self.overlay.clear()
         self.redraw()
 
-    def _on_the_grid(self, place: QgsPointXY) -> bool:
+    def covers(self, point: QgsGeometry) -> bool:
+        """Whether this point in `crs` lies on the grid."""
+        if point.isNull():
+            return False
+        place = point.asPoint()
         col, row = self.grid.to_pixels(near_grid(np.array(place.x()), self.grid), place.y())
         return bool(0 <= row < self.grid.height and 0 <= col < self.grid.width)

@@ -15,11 +15,11 @@ from qgis.PyQt.QtWidgets import QFrame, QProgressBar, QScrollArea, QTabWidget
 from ..algorithms.host.compat import tr
 from ..algorithms.host.manual import page_url
 from ..algorithms.host.settings import numba_allowed
-from ..algorithms.host.words import in_dialog_words
 from ..core import jit
 from ..core.errors import ObjectChangeError
 from ..core.grid import Grid
 from ..core.result import Result
+from ..core.words import in_dialog_words
 from .engine import Engine
 from .images import Images
 from .lesson import Lesson
@@ -146,6 +146,7 @@ class Panel(QgsDockWidget):
         self._needed.append(lesson.examples.id())
         self.messages.setText(_worded("\n".join(self.engine.feedback.warnings)))
         self.teach.begin(lesson)
+        self.shared.guarded(self.review.hand_over)()
         self._turn_page()
         self.images.show_date(after=True)
         self._name_the_date()

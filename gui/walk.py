@@ -18,9 +18,10 @@ class Walk:
         self, layer: QgsVectorLayer, field: str, order: Callable[[QgsFeature], Any]
     ) -> None:
         self.layer, self._field = layer, field
-        features = sorted((own for own in layer.getFeatures() if own.hasGeometry()), key=order)
-        self.total = len(features)
-        self._left = [own.id() for own in features if is_blank(own[field])]
+        placed = (own for own in layer.getFeatures() if own.hasGeometry())
+        entries = sorted((order(own), own.id(), is_blank(own[field])) for own in placed)
+        self.total = len(entries)
+        self._left = [key for _, key, blank in entries if blank]
         self._behind: list[tuple[int, bool]] = []  # each id, and whether it was answered
 
     @property

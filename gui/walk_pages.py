@@ -93,7 +93,7 @@ class WalkPage(QWidget):
     def _answered(self, feature: QgsFeature, layer: QgsVectorLayer, value: Any) -> None:
         """What else an answer does."""
 
-    def _taken_back(self, key: int) -> None:
+    def _taken_back(self, key: tuple[str, int]) -> None:
         """What else undoing it does."""
 
     def _answer(self, label: str) -> None:
@@ -109,7 +109,7 @@ class WalkPage(QWidget):
 
     def _back(self) -> None:
         if self.walk is not None and (key := self.walk.back()) is not None:
-            self._taken_back(key)
+            self._taken_back((self.walk.layer.id(), key))
         self._show()
 
     def _show(self) -> None:
@@ -131,7 +131,7 @@ class WalkPage(QWidget):
 
 
 class ReviewPage(WalkPage):
-    about = "Accept or reject a result's polygons. After Start, each mark is an example too."
+    about = "Accept or reject a result's polygons. Each mark is an example too."
     nothing = "There is no result yet. Save a taught map, or run any method."
     finished = "All are reviewed. Run 'Apply a review and total it' for the totals."
     field = mark = REVIEW.name
@@ -142,7 +142,9 @@ class ReviewPage(WalkPage):
         self.order.addItems([tr("Largest first"), tr("Least certain first")])
         super().__init__(shared, self.order)
         self.order.activated.connect(self.restart)
-        self._examples: dict[int, tuple[str, int]] = {}
+        # By a polygon's layer and id: its mark, and then the layer and id of its example.
+        self._waiting: dict[tuple[str, int], tuple[Any, Any, bool]] = {}
+        self._examples: dict[tuple[str, int], tuple[str, int]] = {}
 
     def _order(self, feature: QgsFeature) -> float:
         """Every method's score rises with its certainty."""
@@ -150,15 +152,26 @@ class ReviewPage(WalkPage):
             return _number(feature, SCORE.name, math.inf)
         return -_number(feature, AREA.name, feature.geometry().area())
 
-    def _answered(self, feature: QgsFeature, layer: QgsVectorLayer, value: Any) -> None:
-        if (lesson := self._shared.lesson) is not None:
-            target = lesson.examples
-            points = moved(points_within(feature.geometry()), layer.crs(), target.crs())
-            made = examples.add_example(target, points, value == ACCEPTED, examples.REVIEW)
-            self._examples[feature.id()] = target.id(), made
-            lesson.relearn()
+    def hand_over(self) -> None:
+        """Make examples of the marks so far, those from before Start too."""
+        if (lesson := self._shared.lesson) is None:
+            return
+        target = lesson.examples
+        while self._waiting:
+            key, (points, crs, wanted) = self._waiting.popitem()
+            if lesson.covers(moved(points.centroid(), crs, lesson.crs)):
+                points = moved(points, crs, target.crs())
+                made = examples.add_example(target, points, wanted, examples.REVIEW)
+                self._examples[key] = target.id(), made
+        lesson.relearn()
 
-    def _taken_back(self, key: int) -> None:
+    def _answered(self, feature: QgsFeature, layer: QgsVectorLayer, value: Any) -> None:
+        mark = points_within(feature.geometry()), layer.crs(), value == ACCEPTED
+        self._waiting[layer.id(), feature.id()] = mark
+        self.hand_over()
+
+    def _taken_back(self, key: tuple[str, int]) -> None:
+        self._waiting.pop(key, None)
         owner, example = self._examples.pop(key, ("", 0))
         if (layer := QgsProject.instance().mapLayer(owner)) is not None:
             examples.remove_examples(layer, [example])

@@ -169,7 +169,10 @@ def teaching(found, images):
 
 def reviewing(found, result):
     turn_to(panel().review)
-    for letter in "ynkyu":
+    press(panel().start)  # stops, so that the first mark comes before Start
+    key("y")
+    start()
+    for letter in "nkyu":
         key(letter)
     screenshot("review")
     stored = sorted(QgsVectorLayer(result.source()).getFeatures(), key=lambda own: -own["area_m2"])
