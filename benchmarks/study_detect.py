@@ -37,7 +37,7 @@ ABLATIONS = {
 }
 ALTERNATIVES = {
     "structure": (1.3, 2.3),
-    "rough_smoothing": (7, 24),
+    "rough_smoothing": (3, 14),
     "anchoring": (2.0, 8.0),
     "agreement": (6.0, 24.0),
     "reach": (1.9, 2.6),

@@ -17,7 +17,7 @@ class Tuning:
     structure: float = 1.8
     #: Rounds of sharing among neighbours: always, and further ones in the roughest imagery.
     smoothing: int = 2
-    rough_smoothing: int = 14
+    rough_smoothing: int = 7
     #: How strongly ground whose pattern stayed is preferred as the norm, where much changed.
     anchoring: float = 4.0
     #: In that choice, the weight of edges that agree against that of edges that disagree.
