@@ -35,7 +35,7 @@ def test_public_function(town, tmp_path):
     )
     assert agreement(read_raster(result.outputs["OUTPUT_MASK"]), town.truth) > 0.8
     assert result.values["POLYGON_COUNT"] == len(read_rows(tmp_path / "a.shp"))
-    assert core.__all__ == ["ObjectChangeError", "Result", "detect"]
+    assert core.__all__ == ["Learner", "ObjectChangeError", "Result", "detect"]
 
 
 @pytest.mark.parametrize("share", [0.02, 0.1, 0.4])
