@@ -6,22 +6,21 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...errors import ObjectChangeError, check_range
+from ...errors import ObjectChangeError
 from ...feedback import Feedback
 from ...fields import CHANGED, SCORE, Features, Field
 from ...method import Columns, Decision, Method, Places
 from ...objects.objects import Objects
 from ...objects.population import Population
 from ...objects.table import Table
-from ...objects.tidy import tidied
 from ...objects.tile import Bands, Tile
 from ...stats.accuracy import change_measures, error_matrix
 from ..evidence.correction import Manner
 from ..evidence.features import measure_shapes
 from ..evidence.fusion import EVIDENCE_FIELDS, measure_evidence
 from ..evidence.lesson import Ground, Lesson, rows_of
+from ..evidence.method import EvidenceMethod
 from ..evidence.scoring import assign_scores
-from ..evidence.tuning import Tuning
 from ..shared.direction import DIRECTION, kind_of_change
 from ..shared.examples import example_flags, examples_under
 
@@ -30,34 +29,17 @@ _FEW = 5
 
 
 @dataclass(frozen=True)
-class Learn(Method):
+class Learn(EvidenceMethod):
     """The score is about 0 like the unwanted examples, and 1 like the wanted.
 
     With a `lesson`, the tables are ready and the examples learned already.
     """
 
     title = "Learn from examples"
-    object_size = 8.0
-    needs_edges = True
 
-    sensitivity: float = 50.0
-    tuning: Tuning = field(default_factory=Tuning)
-    tidy: bool = True
     manner: Manner = field(default_factory=Manner)
     flags: np.ndarray | None = None
     lesson: Lesson | None = None
-
-    def __post_init__(self) -> None:
-        check_range("SENSITIVITY", self.sensitivity, 0, 100)
-
-    @property
-    def levels(self) -> tuple[float, ...]:
-        return self.tuning.levels
-
-    @property
-    def factor(self) -> float:
-        """On the threshold."""
-        return float(2 ** ((50 - self.sensitivity) / 25))
 
     def with_examples(self, examples: Features | None, feedback: Feedback) -> Method:
         return replace(self, flags=example_flags(examples, both=False))
@@ -72,8 +54,7 @@ class Learn(Method):
         return Ground.of(population, scoring.evidence, scoring.threshold, self.manner)
 
     def changed(self, lesson: Lesson, table: Table, verdicts: np.ndarray) -> np.ndarray:
-        strengths = lesson.strengths(table, verdicts, self.factor)
-        return tidied(table, strengths) if self.tidy else strengths > 1
+        return self.cut(table, lesson.strengths(table, verdicts, self.factor))
 
     def decide(self, population: Population, bands: Bands, feedback: Feedback) -> Decision:
         lesson = self.lesson or self._learned(population, bands, feedback)
