@@ -1,4 +1,4 @@
-"""The dock: starting and stopping a lesson, and the three pages."""
+"""The dock: starting and stopping, and the three pages."""
 
 from __future__ import annotations
 
@@ -22,10 +22,10 @@ from ..core.result import Result
 from ..core.words import in_dialog_words
 from .engine import Engine
 from .images import Images
-from .lesson import Lesson
 from .mouse_and_keys import Keys
 from .places import Spotlight
 from .shared import Shared
+from .taught_map import TaughtMap
 from .teach_page import TeachPage
 from .walk_pages import ReviewPage, SamplePage
 from .widgets import button, column, note, row
@@ -111,9 +111,9 @@ class Panel(QgsDockWidget):
     def stop(self) -> None:
         """Frees the memory and the working files. The examples stay in their layer."""
         self.teach.end()
-        engine, lesson = self.engine, self.shared.lesson
-        self.engine, self.shared.lesson, self._needed = None, None, []
-        for own in (lesson, engine):
+        engine, taught = self.engine, self.shared.taught
+        self.engine, self.shared.taught, self._needed = None, None, []
+        for own in (taught, engine):
             if own is not None:
                 own.close()
         self.images.restore()
@@ -138,14 +138,14 @@ class Panel(QgsDockWidget):
         if self.engine is None:
             return
         try:
-            lesson = Lesson(self.shared.canvas, self.engine, self.images.layers, grid)
+            taught = TaughtMap(self.shared.canvas, self.engine, self.images.layers, grid)
         except ObjectChangeError as error:
             self._failed(str(error))
             return
-        self.shared.lesson = lesson
-        self._needed.append(lesson.examples.id())
+        self.shared.taught = taught
+        self._needed.append(taught.examples.id())
         self.messages.setText(_worded("\n".join(self.engine.feedback.warnings)))
-        self.teach.begin(lesson)
+        self.teach.begin(taught)
         self.shared.guarded(self.review.hand_over)()
         self._turn_page()
         self.images.show_date(after=True)
@@ -153,7 +153,7 @@ class Panel(QgsDockWidget):
         self._show_state()
 
     def _failed(self, message: str) -> None:
-        if self.shared.lesson is None:
+        if self.shared.taught is None:
             self.stop()
         if message:
             self._warn(message)

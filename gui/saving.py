@@ -25,8 +25,8 @@ from ..core.result import Result
 from ..core.runs.teaching import Teaching
 from ..core.write.report.settings import Settings
 from .examples import own_folder, read_examples, review_marks
-from .lesson import Lesson
 from .places import moved
+from .taught_map import TaughtMap
 from .walk import store
 
 
@@ -40,7 +40,11 @@ def free_path(stem: str) -> str:
 
 
 def save(
-    lesson: Lesson, path: str, name: str, settings: dict[str, str], then: Callable[[Result], None]
+    taught: TaughtMap,
+    path: str,
+    name: str,
+    settings: dict[str, str],
+    then: Callable[[Result], None],
 ) -> None:
     """Polygons at `path`, with the mask and the report beside them."""
     if not path.strip():
@@ -53,8 +57,8 @@ def save(
         open_files.guard(outputs)
     outputs["OUTPUT_MASK"] = str(file.with_name(f"{file.stem}_mask.tif"))
     outputs["OUTPUT_REPORT"] = str(file.with_name(f"{file.stem}_report.html"))
-    examples, inputs = read_examples(lesson.examples), [file_of(lesson.examples)]
-    sensitivity = lesson.sensitivity
+    examples, inputs = read_examples(taught.examples), [file_of(taught.examples)]
+    sensitivity = taught.sensitivity
     shown = Settings({**settings, "Examples": inputs[0], "Sensitivity": f"{sensitivity:g}"})
 
     def write(teaching: Teaching) -> Result:
@@ -64,11 +68,11 @@ def save(
 
     def load(result: Result) -> None:
         reload_layers(project, result.outputs.values())
-        layer = _loaded(result.outputs["OUTPUT"], name, lesson.engine.feedback.aliases)
-        _carry_marks(lesson.examples, layer)
+        layer = _loaded(result.outputs["OUTPUT"], name, taught.engine.feedback.aliases)
+        _carry_marks(taught.examples, layer)
         then(result)
 
-    lesson.engine.save(write, load)
+    taught.engine.save(write, load)
 
 
 def _loaded(source: str, name: str, aliases: dict[str, str]) -> QgsVectorLayer:

@@ -11,21 +11,21 @@ from qgis.gui import QgsMapCanvas
 
 from ..core.errors import ObjectChangeError
 from .images import Images
-from .lesson import Lesson
 from .mouse_and_keys import Keys
 from .places import Spotlight, moved
+from .taught_map import TaughtMap
 
 
 @dataclass
 class Shared:
-    """`lesson` is there from Start to Stop. `warn` shows the user a message."""
+    """`taught` is there from Start to Stop. `warn` shows the user a message."""
 
     canvas: QgsMapCanvas
     images: Images
     keys: Keys
     spotlight: Spotlight
     warn: Callable[[str], None]
-    lesson: Lesson | None = None
+    taught: TaughtMap | None = None
 
     def guarded(self, action: Callable[..., Any]) -> Callable[..., None]:
         """The action, with a refusal shown as a message."""

@@ -10,10 +10,10 @@ from qgis.PyQt.QtWidgets import QCheckBox, QSlider, QVBoxLayout, QWidget
 from ..algorithms.host.compat import tr
 from ..core.result import Result
 from .examples import file_name
-from .lesson import Lesson
 from .mouse_and_keys import ClickTool
 from .saving import free_path, save
 from .shared import Shared
+from .taught_map import TaughtMap
 from .widgets import button, note, row
 
 
@@ -56,13 +56,13 @@ class TeachPage(QWidget):
         self._slid()
         self.setEnabled(False)
 
-    def begin(self, lesson: Lesson) -> None:
+    def begin(self, taught: TaughtMap) -> None:
         self.setEnabled(True)
         names = [layer.name() for layer in self._shared.images.layers]
         self.path.setFilePath(free_path(file_name("changes", *names)))
-        lesson.sensitivity = self.slider.value()
-        lesson.counted.connect(self._counted)
-        lesson.relearn()
+        taught.sensitivity = self.slider.value()
+        taught.counted.connect(self._counted)
+        taught.relearn()
 
     def end(self) -> None:
         self.leave()
@@ -70,7 +70,7 @@ class TeachPage(QWidget):
         self.counts.clear()
 
     def enter(self) -> None:
-        if self._shared.lesson is not None:
+        if self._shared.taught is not None:
             self._show_changes(self.shown.isChecked())
             self._take_the_mouse()
 
@@ -85,34 +85,34 @@ class TeachPage(QWidget):
         self._shared.canvas.setFocus()
 
     def _clicked(self, place: QgsPointXY, wanted: bool) -> None:
-        if self._shared.lesson is not None:
+        if self._shared.taught is not None:
             self._shared.spotlight.hide()
             self.shown.setChecked(True)
-            self._shared.lesson.click(place, wanted)
+            self._shared.taught.click(place, wanted)
 
     def _undo(self) -> None:
-        if self._shared.lesson is not None:
-            self._shared.lesson.undo()
+        if self._shared.taught is not None:
+            self._shared.taught.undo()
 
     def _slid(self) -> None:
         self._level.setText(tr("Sensitivity: {}").format(self.slider.value()))
-        if (lesson := self._shared.lesson) is not None:
-            lesson.sensitivity = self.slider.value()
+        if (taught := self._shared.taught) is not None:
+            taught.sensitivity = self.slider.value()
             self.shown.setChecked(True)
-            lesson.redraw()
+            taught.redraw()
 
     def _show_changes(self, shown: bool) -> None:
-        if self._shared.lesson is not None:
-            self._shared.lesson.overlay.setVisible(shown)
+        if self._shared.taught is not None:
+            self._shared.taught.overlay.setVisible(shown)
 
     def _next_doubt(self) -> None:
-        if (lesson := self._shared.lesson) is not None:
-            crs = lesson.crs
+        if (taught := self._shared.taught) is not None:
+            crs = taught.crs
 
             def show(place: QgsGeometry, width: float) -> None:
                 self._shared.spotlight.show(place, crs, width)
 
-            lesson.find_doubt(show)
+            taught.find_doubt(show)
 
     def _counted(self, wanted: int, unwanted: int, lost: int) -> None:
         text = tr("Examples: {} wanted, {} not.").format(wanted, unwanted)
@@ -120,13 +120,13 @@ class TeachPage(QWidget):
         self.counts.setText(text + unused * bool(lost))
 
     def _save(self) -> None:
-        lesson = self._shared.lesson
-        if lesson is None or lesson.engine.busy:
+        taught = self._shared.taught
+        if taught is None or taught.engine.busy:
             return
         before, after = self._shared.images.layers
         settings = {"Earlier image": before.name(), "Later image": after.name()}
         name = tr("Taught changes: {} to {}").format(before.name(), after.name())
-        save(lesson, self.path.filePath(), name, settings, self._was_saved)
+        save(taught, self.path.filePath(), name, settings, self._was_saved)
         self.saving.emit()
 
     def _was_saved(self, result: Result) -> None:

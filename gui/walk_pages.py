@@ -154,16 +154,16 @@ class ReviewPage(WalkPage):
 
     def hand_over(self) -> None:
         """Make examples of the marks so far, those from before Start too."""
-        if (lesson := self._shared.lesson) is None:
+        if (taught := self._shared.taught) is None:
             return
-        target = lesson.examples
+        target = taught.examples
         while self._waiting:
             key, (points, crs, wanted) = self._waiting.popitem()
-            if lesson.covers(moved(points.centroid(), crs, lesson.crs)):
+            if taught.covers(moved(points.centroid(), crs, taught.crs)):
                 points = moved(points, crs, target.crs())
                 made = examples.add_example(target, points, wanted, examples.REVIEW)
                 self._examples[key] = target.id(), made
-        lesson.relearn()
+        taught.relearn()
 
     def _answered(self, feature: QgsFeature, layer: QgsVectorLayer, value: Any) -> None:
         mark = points_within(feature.geometry()), layer.crs(), value == ACCEPTED
@@ -175,8 +175,8 @@ class ReviewPage(WalkPage):
         owner, example = self._examples.pop(key, ("", 0))
         if (layer := QgsProject.instance().mapLayer(owner)) is not None:
             examples.remove_examples(layer, [example])
-        if self._shared.lesson is not None:
-            self._shared.lesson.relearn()
+        if self._shared.taught is not None:
+            self._shared.taught.relearn()
 
 
 class SamplePage(WalkPage):

@@ -39,7 +39,7 @@ def settle():
     if engine := panel().engine:
         answered = []
         engine.ask("test", lambda _: None, answered.append)
-        wait(lambda: answered or panel().engine is None or not panel().shared.lesson)
+        wait(lambda: answered or panel().engine is None or not panel().shared.taught)
     wait(lambda: not canvas.isDrawing())
     wait(lambda: False, 3)
 
@@ -73,21 +73,21 @@ def click(place, button):
 
 def flagged(place):
     """By what the user sees: the overlay makes the ground at the place less blue."""
-    lesson, blues = panel().shared.lesson, []
-    lesson.examples.setOpacity(0)
-    lesson.examples.triggerRepaint()
+    taught, blues = panel().shared.taught, []
+    taught.examples.setOpacity(0)
+    taught.examples.triggerRepaint()
     settle()
     for shown in (False, True):
-        lesson.overlay.setVisible(shown)
+        taught.overlay.setVisible(shown)
         blues.append(QColor(canvas.grab().toImage().pixel(on_screen(place))).blue())
-    lesson.examples.setOpacity(1)
-    lesson.examples.triggerRepaint()
+    taught.examples.setOpacity(1)
+    taught.examples.triggerRepaint()
     return blues[1] < blues[0]
 
 
 def start():
     press(panel().start)
-    wait(lambda: panel().shared.lesson or panel().engine is None)
+    wait(lambda: panel().shared.taught or panel().engine is None)
     settle()
 
 
@@ -131,7 +131,7 @@ def teaching(found, images):
     key("u")
     found["seen"] = [*seen, [flagged(TASK["changed"]), flagged(TASK["unchanged"])]]
     found["flips"] = [(key("b"), canvas.layers()[-1].name())[1] for _ in range(2)]
-    examples = panel().shared.lesson.examples
+    examples = panel().shared.taught.examples
     found["on_disk"] = QgsVectorLayer(examples.source()).featureCount()
 
     yellow = []
@@ -177,7 +177,7 @@ def reviewing(found, result):
     screenshot("review")
     stored = sorted(QgsVectorLayer(result.source()).getFeatures(), key=lambda own: -own["area_m2"])
     found["marks"] = [own["review"] or "" for own in stored[:4]]
-    examples = panel().shared.lesson.examples
+    examples = panel().shared.taught.examples
     found["reviewed"] = [panel().review.progress.value(), examples.featureCount()]
     turn_to(panel().teach)
     panel().teach.path.setFilePath(str(FOLDER / "second.gpkg"))
@@ -192,12 +192,12 @@ def sampling(found, mask):
         key(letter)
     screenshot("sample")
     points = sorted(QgsVectorLayer(given["OUTPUT"]).getFeatures(), key=lambda own: own["point_id"])
-    lesson = panel().shared.lesson
+    taught = panel().shared.taught
     found["sample"] = {
         "labels": [own["changed"] for own in points[:2]],
-        "maps_shown": lesson.overlay.isVisible()
+        "maps_shown": taught.overlay.isVisible()
         + sum(not own.name().islower() for own in canvas.layers()),
-        "examples": lesson.examples.featureCount(),
+        "examples": taught.examples.featureCount(),
     }
     turn_to(panel().teach)
 

@@ -29,7 +29,7 @@ from .places import moved
 _CLOSE_UP = 160  # pixels of the images across the view of a doubtful place
 
 
-class Lesson(QObject):
+class TaughtMap(QObject):
     """The layer is the truth: whoever changes it, the map follows."""
 
     counted = pyqtSignal(int, int, int)  # wanted, unwanted and lost examples
