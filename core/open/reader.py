@@ -18,7 +18,7 @@ from .unusable.reasons import MASKED, NO_DATA, SEAM
 
 @dataclass(frozen=True)
 class Reader:
-    """Holds no open file, so it serves any thread or process. `qualities` go by date."""
+    """It serves any thread or process. `qualities` go by date."""
 
     grid: Grid
     images: tuple[Image, ...]
