@@ -8,7 +8,7 @@ from typing import Any
 
 from qgis.core import Qgis, QgsProject
 from qgis.gui import QgsDockWidget
-from qgis.PyQt.QtCore import QTimer, QUrl
+from qgis.PyQt.QtCore import Qt, QTimer, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QFrame, QProgressBar, QScrollArea, QTabWidget
 
@@ -73,6 +73,8 @@ class Panel(QgsDockWidget):
         body.layout().setContentsMargins(6, 6, 6, 6)
         body.layout().setStretchFactor(self.tabs, 1)
         scroll.setWidgetResizable(True)
+        for own in (scroll, scroll.viewport()):  # or a click takes the keys from the map
+            own.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         scroll.setFrameShape(QFrame.Shape.NoFrame)
         scroll.setWidget(body)
         scroll.setMinimumWidth(body.minimumSizeHint().width())
