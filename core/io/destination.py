@@ -8,6 +8,7 @@ from pathlib import Path
 
 from .geopackage import allowed_name, layer_names
 
+_STYLES = "layer_styles"  # QGIS's table, which it does not count as a layer
 _SEPARATOR = "|layername="
 
 
@@ -61,6 +62,7 @@ class Destination:
 
     def uri(self) -> str:
         """The path, with the layer's name where the file holds several."""
-        if self.is_geopackage and len(layer_names(self.file) or ()) > 1:
+        names = layer_names(self.file) or () if self.is_geopackage else ()
+        if len(set(names) - {_STYLES}) > 1:
             return f"{self.file}{_SEPARATOR}{self.layer}"
         return self.file
