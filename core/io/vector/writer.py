@@ -133,6 +133,8 @@ class LayerWriter:
                         feature.SetField(index, value)
                 placed = bool(geometries and geometries[number] and definition.GetGeomFieldCount())
                 self.losses.note(row, placed)
+                if not placed and self.driver == "FlatGeobuf":  # newer GDAL refuses it
+                    continue
                 if placed:
                     shape = ogr.CreateGeometryFromWkb(geometries[number])
                     if self.heights:
