@@ -35,7 +35,7 @@ class Anchors:
             return None
         details, units = [], []
         for date in (before[:, :height, :width], after[:, :height, :width]):
-            units.append(np.maximum(date[:, ::4, ::4][:, known[::4, ::4]].std(axis=1), 1e-12))
+            units.append(np.maximum(date.std(axis=(1, 2), where=known), 1e-12))
             means = block_means(date, PATCH).repeat(PATCH, axis=1).repeat(PATCH, axis=2)
             details.append((date - means) / units[-1][:, None, None])
         first, second = details
