@@ -82,10 +82,10 @@ def write_raster(path, values, transform=TRANSFORM, crs=UTM, nodata=None, names=
         dataset.SetProjection(earthly(crs))
     for index, band in enumerate(values):
         target = dataset.GetRasterBand(index + 1)
+        if nodata is not None:  # first, or newer GDAL leaves blocks of zeros unwritten
+            target.SetNoDataValue(nodata)
         target.WriteArray(np.ascontiguousarray(band))
         target.SetDescription(names[index] if names else "")
-        if nodata is not None:
-            target.SetNoDataValue(nodata)
     return str(path)
 
 

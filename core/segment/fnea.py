@@ -142,7 +142,7 @@ def _pixel_graph(
 def _on_cache_lines(shape: tuple[int, ...], dtype: type) -> np.ndarray:
     """Zeros of four bytes each. numpy's own would begin mid-line, and each row then cost two."""
     size = int(np.prod(shape))
-    spare = np.zeros(size + _CACHE_LINE // 4, dtype)
+    spare: np.ndarray = np.zeros(size + _CACHE_LINE // 4, dtype)
     start = -spare.ctypes.data % _CACHE_LINE // 4
     return spare[start : start + size].reshape(shape)
 

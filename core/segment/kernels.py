@@ -36,7 +36,7 @@ class Passes:
         self.slots = np.empty(graph.objects + 1, np.uint32)
         self.moved = np.empty_like(graph.edges)
         self.ordered = np.empty((graph.links, 2), np.uint32)
-        self.price, self.choose, self.merge = map(compiled, (_price, _choose, _merge))
+        self.price, self.choose, self.merge = compiled(_price), compiled(_choose), compiled(_merge)
         self.relink, self.pack = compiled(_relink), compiled(_pack)
 
     def merge_mutual_best(self, limit: int, min_size: int) -> int:

@@ -70,8 +70,9 @@ def twice(before, after):
     processing.runAndLoadResults("objectchange:detect", {**given, "MIN_AREA": 1e9})
     wait(lambda: False, 5)
     count = processing.runAndLoadResults("objectchange:detect", given)["POLYGON_COUNT"]
-    top = QgsProject.instance().layerTreeRoot().layerOrder()[0]
-    return top.source().startswith(files["OUTPUT"]) and top.featureCount() == count > 0
+    layers = QgsProject.instance().layerTreeRoot().layerOrder()
+    top = next(own for own in layers if own.source().startswith(tuple(files.values())))
+    return [top.source().startswith(files["OUTPUT"]), top.featureCount() == count > 0]
 
 
 def dialogs():

@@ -88,7 +88,7 @@ def test_from_the_zip_to_styled_polygons_in_a_fresh_desktop(town, tmp_path):
         "on_top": True,
         "review": "ValueMap",
         "totals": [town.clean.values["CHANGED_AREA"], "EPSG:32626", "PROJCS"],
-        "again": True,
+        "again": [True, True],
         "names": ["Change polygons (detect)", "Change polygons (detect) 2"],
         "refusal": "‘Later image’ is empty. Choose a layer for 'Later image'.",
         "help": True,

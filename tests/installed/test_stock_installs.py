@@ -40,6 +40,10 @@ for algorithm in plugin.provider.algorithms():
     given |= {"INPUT": f"{town}/clean/change.gpkg", "SCALES": "10", "SIZE": 128}
     if name in ("learn", "compoundclassification"):
         given["SAMPLES"] = f"{town}/{'samples' if name == 'learn' else 'training'}.gpkg"
+    if name == "estimatearea":
+        given["SAMPLES"] = f"{out}/sample.csv"
+        rows = "".join(f"{s},100,{c}\\n" for s in ("changed", "unchanged") for c in (0, 1, 1))
+        open(given["SAMPLES"], "w").write("stratum,stratum_m2,changed\\n" + rows)
     given |= dict.fromkeys(("OUTPUT", "OUTPUT_BEFORE", "OUTPUT_AFTER"), "TEMPORARY_OUTPUT")
     processing.run(algorithm, {**given, "OUTPUT_MASK": f"{out}/{name}.tif"}, feedback=feedback)
     print(name, "Install numba" in feedback.textLog(), flush=True)

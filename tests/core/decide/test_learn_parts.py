@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import layer_of, point, run, write_pair
+from helpers import layer_of, point, read_raster, run, write_pair
 from tiny_scene import AS_GIVEN, SIDE, TinyScene, farmland
 
 from objectchange.core.decide.evidence.correction import Manner, fit_correction
@@ -67,8 +67,10 @@ def test_the_same_change_is_told_apart_by_its_surroundings(tmp_path):
     marked = [*sheds[:24], (1, 1), (80, 40), (80, 120)]
     wanted = [int(place in sheds and place[1] < 80) for place in marked]
     samples = layer_of([point(*place) for place in marked], changed=wanted)
-    mask = run(*files, tmp_path, Learn(), AS_GIVEN, examples=samples).mask
-    assert np.mean([mask[row, col] == (col < 80) for row, col in sheds[24:]]) > 0.75
+    outputs = {"OUTPUT_SCORE": "score.tif"}
+    run(*files, tmp_path, Learn(), AS_GIVEN, outputs, examples=samples)
+    scores = read_raster(tmp_path / "score.tif")[tuple(np.transpose(sheds[24:]))].reshape(-1, 8)
+    assert np.mean(scores[:, :4].reshape(-1, 1) > scores[:, 4:].ravel()) > 0.85
 
 
 def test_a_group_of_features_is_whitened_whatever_its_units():
