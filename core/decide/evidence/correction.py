@@ -20,6 +20,7 @@ _CELLS_AT_ONCE = 2**17
 _QUIET_ROWS = 10
 _OUT_OF_REACH = 10  # times `reach`
 _MOST_SHIFT = 0.6
+_BALANCED = (-1, 0)  # log odds of wanted examples
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class Manner:
     random_fading: float = 0.8
     random_slope: float = 0.4
     random_shift: float = 0.1
+    lopsided_shift: float = 0.25
 
     def lead(self, strength: np.ndarray) -> np.ndarray:
         """From `detect`'s score over its threshold."""
@@ -126,7 +128,7 @@ def fit_correction(
 
     shift = 0.0
     if random and fewest:
-        shift = _shift(model.of_rows(scene), wanted / unwanted, random * manner.random_shift)
+        shift = _shift(model.of_rows(scene), wanted / unwanted, random, manner)
     groups = np.append(known.example, np.full(len(quiet), -1))
     left_out = fit.left_out(answers - prior, groups) + prior - shift
     return replace(model, offset=offset - shift), left_out[own]
@@ -160,10 +162,15 @@ def _quiet(scene: np.ndarray) -> np.ndarray:
     return unchanged[np.argsort(unchanged[:, LEAD], kind="stable")[ranks.astype(int)]]
 
 
-def _shift(verdicts: np.ndarray, odds: float, rate: float) -> float:
-    """By how much examples at these `odds` overstate change, which is rarer in the scene."""
+def _shift(verdicts: np.ndarray, odds: float, random: float, manner: Manner) -> float:
+    """By how much examples at these `odds` overstate change, against its share of the scene.
+
+    A very lopsided set also draws the whole regression towards its commoner kind.
+    """
+    lopsided = manner.lopsided_shift * (np.log(odds) - np.clip(np.log(odds), *_BALANCED))
     shift = 0.0
     for _ in range(3):
         share = np.clip(np.mean(verdicts > shift), 0.01, 0.99)
-        shift = float(np.clip(rate * np.log(odds * (1 - share) / share), -_MOST_SHIFT, _MOST_SHIFT))
+        overstated = manner.random_shift * np.log(odds * (1 - share) / share)
+        shift = float(np.clip(random * (overstated + lopsided), -_MOST_SHIFT, _MOST_SHIFT))
     return shift

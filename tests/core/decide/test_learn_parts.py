@@ -135,6 +135,18 @@ def test_random_examples_overstate_rare_change_and_corrections_do_not():
     assert difference(0.5) == pytest.approx(0, abs=0.01)
 
 
+def test_a_lopsided_random_draw_does_not_drown_its_rarer_kind():
+    scene = rows(*[(-0.5, 3, -FAR)] * 90, *[(0.5, 0, -FAR)] * 10)
+    looks = np.random.default_rng(0).normal(3, 0.5, 57)
+    known = points(rows(*[(0.5, 0)] * 3, *((-0.8, look) for look in looks)), [1] * 3 + [0] * 57)
+    asked = rows((0.5, 1, 5 * FAR + 500))
+    with_it, without = (
+        fit_correction(known, scene, manner)[0].of_rows(asked).item()
+        for manner in (Manner(), Manner(lopsided_shift=0))
+    )
+    assert with_it > without + 0.3
+
+
 def test_a_wrong_label_is_exposed_by_leaving_it_out():
     looks = (*np.linspace(0, 1, 10), *np.linspace(5, 6, 10), 0.5)
     known = points(rows(*((0.5, look) for look in looks)), [1] * 10 + [0] * 11)
