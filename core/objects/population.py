@@ -41,7 +41,7 @@ class Population:
 
     def on_lattice(self, get: Getter | str) -> np.ndarray:
         """The row of the object under each pixel of the lattice, so objects weigh by area."""
-        column = getter(get)
+        column = _getter(get)
         return self.from_lattice(lambda table: column(table)[table["lattice_objects"]])
 
     def from_lattice(self, get: Getter) -> np.ndarray:
@@ -59,7 +59,7 @@ class Population:
         return np.argsort(np.concatenate([table["lattice_cells"] for table in self.tiles]))
 
     def marked(self, get: Getter | str) -> Marked:
-        column = getter(get)
+        column = _getter(get)
         return self.from_examples(lambda table, rows: column(table)[rows])
 
     def from_examples(self, get: Callable[[Table, np.ndarray], np.ndarray]) -> Marked:
@@ -119,5 +119,5 @@ class Population:
             continue
 
 
-def getter(get: Getter | str) -> Getter:
+def _getter(get: Getter | str) -> Getter:
     return (lambda table: table[get]) if isinstance(get, str) else get

@@ -14,7 +14,7 @@ from ..compute.store import StoredArrays
 from ..decide.deciding import paced
 from ..decide.evidence.lesson import Lesson, rows_of
 from ..decide.methods.learn import Learn
-from ..decide.shared.examples import examples_under
+from ..decide.shared.examples import labelled
 from ..feedback import Feedback
 from ..fields import CHANGED, Features
 from ..grid import Window
@@ -69,8 +69,8 @@ class Teaching:
         """Replace the examples by those that have a `changed`. Gives how many of them are lost."""
         population = self._measurement.population
         flags = changed_flags(examples.column(CHANGED.name), examples.name)
-        labelled = np.flatnonzero(flags != UNKNOWN)
-        shapes = Shapes.of(examples.subset(labelled.tolist()), self.grid)
+        answered = np.flatnonzero(flags != UNKNOWN)
+        shapes = Shapes.of(examples.subset(answered.tolist()), self.grid)
         near = {table: shapes.within(table.core) for table in population.tiles}
         marked = {table for table, own in near.items() if len(own)}
 
@@ -79,7 +79,7 @@ class Teaching:
 
         for _ in population.run(mark, list(marked | self._marked)):
             continue
-        known = examples_under(population, flags[labelled], rows_of)
+        known = labelled(population.from_examples(rows_of), flags[answered])
         self._marked, self._lesson = marked, Lesson.of(self._lesson.ground, known)
         return known.lost
 

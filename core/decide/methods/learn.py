@@ -22,7 +22,7 @@ from ..evidence.lesson import Ground, Lesson, rows_of
 from ..evidence.method import EvidenceMethod
 from ..evidence.scoring import assign_scores
 from ..shared.direction import DIRECTION, kind_of_change
-from ..shared.examples import example_flags, examples_under
+from ..shared.examples import example_flags, labelled
 
 SUGGESTIONS = 20
 _FEW = 5
@@ -77,7 +77,7 @@ class Learn(EvidenceMethod):
         if self.flags is None:
             raise ObjectChangeError("Learning needs SAMPLES. Mark wanted and unwanted places.")
         ground = self.prepare(population, bands, feedback)
-        known = examples_under(population, self.flags, rows_of, feedback)
+        known = labelled(population.from_examples(rows_of), self.flags, feedback)
         if not len(known.example):
             raise ObjectChangeError(
                 "No example of SAMPLES lies on valid, unmasked ground. Add some that do."

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +10,7 @@ from ...answers import UNKNOWN, changed_flags
 from ...errors import ObjectChangeError
 from ...feedback import Feedback
 from ...fields import Features
-from ...objects.population import Getter, Population, getter
-from ...objects.table import Table
+from ...objects.population import Getter, Marked, Population
 
 
 @dataclass(frozen=True)
@@ -42,20 +40,13 @@ def examples_of(
     population: Population, flags: np.ndarray, get: Getter | str, feedback: Feedback
 ) -> Examples:
     """With examples of both kinds."""
-    column = getter(get)
-    known = examples_under(population, flags, lambda table, rows: column(table)[rows], feedback)
+    known = labelled(population.marked(get), flags, feedback)
     _require_both(flags[np.unique(known.example)], "on valid, unmasked ground")
     return known
 
 
-def examples_under(
-    population: Population,
-    flags: np.ndarray,
-    get: Callable[[Table, np.ndarray], np.ndarray],
-    feedback: Feedback | None = None,
-) -> Examples:
-    """`get` gives the values of these objects of a table."""
-    values, example, weights = population.from_examples(get)
+def labelled(marked: Marked, flags: np.ndarray, feedback: Feedback | None = None) -> Examples:
+    values, example, weights = marked
     lost = int(np.count_nonzero(flags != UNKNOWN)) - len(np.unique(example))
     if lost and feedback:
         feedback.warn(f"{lost} of the examples lie on nodata or under other examples; left out.")
