@@ -29,7 +29,7 @@ _PIXELS_FOR_STATISTICS = 50_000
 
 @dataclass(frozen=True)
 class Scene:
-    """`windows` are the survey's tiles; `files` are those that the images are read from.
+    """`windows` are the survey's tiles.
 
     `left_out` is a coarse map of the whole grid, with the codes of `unusable.reasons`.
     """
@@ -41,12 +41,15 @@ class Scene:
     valid_pixels: float
     areas: PixelAreas
     values: dict[str, float]
-    files: list[str]
     left_out: np.ndarray
 
     @property
     def bands(self) -> Bands:
         return self.radiometry.bands
+
+    @property
+    def files(self) -> list[str]:
+        return self.reader.files
 
     def tile(self, window: Window) -> Tile | None:
         stack = self.reader.read(window)
@@ -90,7 +93,7 @@ def open_scene(imagery: Imagery, workers: Workers, feedback: Feedback) -> Scene:
             values["IMAGE_KIND_USED"] = KINDS.index(imagery.kind)
     areas = PixelAreas.of(reader.grid)
     sizes = survey.lattice_step, survey.valid_pixels
-    return Scene(reader, radiometry, windows, *sizes, areas, values, reader.files, overview.reasons)
+    return Scene(reader, radiometry, windows, *sizes, areas, values, overview.reasons)
 
 
 def _survey(reader: Reader, overview: Overview, workers: Workers) -> Survey:
