@@ -39,7 +39,11 @@ def file_name(*words: str) -> str:
 def own_folder() -> Path:
     """The project's, or for one that was never saved a folder in the user's profile."""
     home = QgsProject.instance().absolutePath()
-    return Path(home) if home else Path(QgsApplication.qgisSettingsDirPath(), "objectchange")
+    return Path(home) if home else _profile_folder()
+
+
+def _profile_folder() -> Path:
+    return Path(QgsApplication.qgisSettingsDirPath(), "objectchange")
 
 
 def examples_layer(before: QgsRasterLayer, after: QgsRasterLayer, crs: str) -> QgsVectorLayer:
@@ -67,7 +71,7 @@ def examples_layer(before: QgsRasterLayer, after: QgsRasterLayer, crs: str) -> Q
 
 
 def _file(stem: str, pair: str, crs: str) -> str:
-    spare = Path(QgsApplication.qgisSettingsDirPath(), "objectchange")
+    spare = _profile_folder()
     for folder in (own_folder(), spare):
         for found in sorted(folder.glob(f"examples_*_{pair}.gpkg")):
             return f"{found}|layername=examples"
