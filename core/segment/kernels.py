@@ -22,6 +22,7 @@ LOW, HIGH, LENGTH = range(3)
 TAG_MASK = 2**27 - 1
 NO_KEY = 2**63 - 1
 LANES = 4
+_AHEAD = 24  # edges whose objects are already on their way from memory
 
 
 class Passes:
@@ -135,6 +136,24 @@ def _pool_moments(_: Any, moments: Any, a: Any, b: Any, pooled: Any, share: Any)
     return types.none(moments, types.uint32, types.uint32, types.float32, types.float32), generate
 
 
+@intrinsic
+def _prefetch(_: Any, table: Any, row: Any) -> Any:
+    """Ask for the start of a row. Waiting for memory is otherwise most of a pass."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, arguments[0])
+        stride = builder.extract_value(array.strides, 0)
+        start = builder.bitcast(array.data, cgutils.voidptr_t)
+        place = builder.gep(start, [builder.mul(builder.zext(arguments[1], stride.type), stride)])
+        to_read = [cgutils.int32_t(own) for own in (0, 3, 1)]  # as data, into every cache
+        kind = ir.FunctionType(ir.VoidType(), [place.type, *[cgutils.int32_t] * 3])
+        fetch = builder.module.declare_intrinsic("llvm.prefetch", [place.type], kind)
+        builder.call(fetch, [place, *to_read])
+        return context.get_dummy_value()
+
+    return types.none(table, types.uint32), generate
+
+
 def _price(
     moments: np.ndarray,
     geometry: np.ndarray,
@@ -145,6 +164,11 @@ def _price(
     smooth_weight: np.float32,
 ) -> None:
     for edge in range(len(edges)):
+        later = np.uint32(min(edge + _AHEAD, len(edges) - 1))
+        for end in (edges[later, LOW], edges[later, HIGH]):
+            _prefetch(moments, end)
+            _prefetch(geometry, end)
+            _prefetch(heterogeneity, end)
         a, b = edges[edge, LOW], edges[edge, HIGH]
         count_a, count_b = np.float32(geometry[a, COUNT]), np.float32(geometry[b, COUNT])
         count = count_a + count_b
@@ -216,6 +240,14 @@ def _merge(
         target[index] = index
         touched[index] = 0
     for slot in range(len(chosen)):
+        later = chosen[np.uint32(min(slot + 2 * _AHEAD, len(chosen) - 1))]
+        _prefetch(edges, later)
+        _prefetch(keys, later)
+        later = chosen[np.uint32(min(slot + _AHEAD, len(chosen) - 1))]
+        for end in (edges[later, LOW], edges[later, HIGH]):
+            _prefetch(moments, end)
+            _prefetch(geometry, end)
+            _prefetch(heterogeneity, end)
         edge = chosen[slot]
         a, b, key = edges[edge, LOW], edges[edge, HIGH], keys[edge]
         count_a, count_b = np.float32(geometry[a, COUNT]), np.float32(geometry[b, COUNT])
