@@ -10,7 +10,6 @@ from ..feedback import checkpoint
 from ..grid import Window
 from ..io.vector.shapes import Shapes
 from ..method import Columns, Method
-from ..objects.adjacency import adjacency
 from ..objects.objects import Objects
 from ..objects.tile import Tile
 from ..open.brightness.radiometry import Radiometry
@@ -43,7 +42,7 @@ class Measurer:
         parents = np.array(objects.parents, np.int32).reshape(len(objects.parents), objects.count)
         arrays = {"size": objects.sizes.astype(np.int32), "parents": parents}
         if self.method.needs_edges:
-            arrays["edges"] = adjacency(objects.labels)
+            arrays["edges"] = objects.edges
         return {**arrays, **self.method.measure(tile, objects)}
 
     def __call__(self, task: TileTask) -> Columns | None:

@@ -7,11 +7,22 @@ from functools import cached_property
 
 import numpy as np
 
+from .adjacency import adjacency, join_duplicates
+
 
 class Objects:
-    """A label raster, with each object's row at every coarser level in `parents`."""
+    """A label raster, with each object's row at every coarser level in `parents`.
 
-    def __init__(self, labels: np.ndarray, parents: Sequence[np.ndarray] = ()) -> None:
+    `borders` are its edges in any order, where they are known already.
+    """
+
+    def __init__(
+        self,
+        labels: np.ndarray,
+        parents: Sequence[np.ndarray] = (),
+        borders: np.ndarray | None = None,
+    ) -> None:
+        self._borders = borders
         self.labels = labels
         self.parents = list(parents)
         self.count = int(labels.max(initial=0))
@@ -25,6 +36,21 @@ class Objects:
         pixel[objects.flat] = np.arange(objects.flat.size)
         objects.parents = [labels.ravel()[pixel[1:]] - 1 for labels in rasters]
         return objects
+
+    def rasters(self) -> list[np.ndarray]:
+        """The labels of each level, finest first."""
+        return [self.labels, *(paint(self.labels, parent + 1) for parent in self.parents)]
+
+    def counts(self) -> list[int]:
+        return [self.count, *(int(parent.max(initial=-1)) + 1 for parent in self.parents)]
+
+    @cached_property
+    def edges(self) -> np.ndarray:
+        """As `adjacency` gives them."""
+        if self._borders is None:
+            return adjacency(self.labels)
+        low, high, length = self._borders.T
+        return join_duplicates(low, high, length, self.count)
 
     @cached_property
     def flat(self) -> np.ndarray:

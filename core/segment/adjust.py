@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..feedback import checkpoint
-from ..objects.adjacency import HIGH, LENGTH, LOW, adjacency, join_duplicates
+from ..objects.adjacency import HIGH, LENGTH, LOW, join_duplicates
 from ..objects.objects import Objects, paint, renumbered
 from .vectorised import mutual_best
 
@@ -16,7 +16,7 @@ def adjusted(objects: Objects, stack: np.ndarray, likeness: float) -> Objects:
     The difference is the root mean square over a date's bands of `stack`.
     """
     sums, sizes = objects.sum(stack), objects.sizes.astype(np.float64)
-    edges, target = adjacency(objects.labels), np.arange(objects.count)
+    edges, target = objects.edges, np.arange(objects.count)
     while len(edges):
         checkpoint()
         means = sums / sizes[:, None]

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+
+from ..stats.ordinals import to_ordinals
 
 # Columns of `Graph.geometry`. FIRST is the object's first pixel in row order; TAG hashes its place.
 COUNT, PERIMETER, TOP, BOTTOM, LEFT, RIGHT, TAG, FIRST = range(8)
@@ -15,6 +18,18 @@ LOW, HIGH, LENGTH = range(3)
 LANES = 4
 TAG_MASK = 2**27 - 1
 NO_KEY = 2**63 - 1
+_CACHE_LINE = 64  # bytes
+
+
+class FormWeights(NamedTuple):
+    """Of compactness and of smoothness in an object's heterogeneity."""
+
+    compact: float
+    smooth: float
+
+    @property
+    def of_a_pixel(self) -> float:
+        return 4 * self.compact + self.smooth
 
 
 @dataclass
@@ -47,6 +62,13 @@ def cost_key(cost: float) -> int:
     return int(np.float32(min(cost, 3e38)).view(np.int32)) << 32
 
 
+def edge_keys(cost: np.ndarray, count: np.ndarray, tags: np.ndarray) -> np.ndarray:
+    """From the unions' float32 costs and sizes, and the int32 sums of their ends' tags."""
+    rank = (tags * np.int32(0x297A2D39)) & TAG_MASK
+    rank |= ((count.view(np.int32) >> 23) - 127) << 27
+    return (to_ordinals(cost).astype(np.int64) << 32) | rank.view(np.uint32)
+
+
 def place_tags(rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
     """27 scrambled bits, unique within any 8192 × 16384 pixels of the scene."""
     tags = ((rows.astype(np.uint32) & 0x1FFF) << 14) | (cols.astype(np.uint32) & 0x3FFF)
@@ -54,3 +76,11 @@ def place_tags(rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
         tags = (tags * np.uint32(0x2C1B3C6D)) & np.uint32(TAG_MASK)
         tags ^= tags >> 13
     return tags
+
+
+def on_cache_lines(shape: tuple[int, ...], dtype: type) -> np.ndarray:
+    """Zeros of four bytes each. numpy's own would begin mid-line, and each row then cost two."""
+    size = int(np.prod(shape))
+    spare: np.ndarray = np.full(size + _CACHE_LINE // 4, 0, dtype)  # np.zeros gets no huge pages
+    start = -spare.ctypes.data % _CACHE_LINE // 4
+    return spare[start : start + size].reshape(shape)

@@ -62,6 +62,9 @@ class Passes:
         state = graph.moments, graph.geometry, graph.heterogeneity
         graph.objects = self.pack(*state, graph.edges[: graph.links], self.target[: graph.objects])
 
+    def edges(self) -> np.ndarray:
+        return self.graph.edges[: self.graph.links].astype(np.int32)
+
     def labels(self) -> np.ndarray:
         return compiled(_number)(self.graph.parent)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -52,10 +52,8 @@ class Segmenter:
         enough = fullest[: max(_TRIAL_WINDOWS, len(fullest) // 2)]
         trial = [enough[index] for index in thinned(np.arange(len(enough)), _TRIAL_WINDOWS)]
         ladder = _LADDER * (trial[0].bands.spread.mean() / GREY_LEVELS if self.raw else 1)
-        counts = sum(
-            np.array([labels.max() for labels in self._merged(tile, ladder)]) for tile in trial
-        )
-        sizes = sum(np.count_nonzero(tile.valid) for tile in trial) / np.asarray(counts)
+        counts = np.sum([self._merged(tile, ladder).counts() for tile in trial], axis=0)
+        sizes = sum(np.count_nonzero(tile.valid) for tile in trial) / counts
         scale = self.scale
         if scale is None:
             # A tiny image is never one object, however large the method likes them.
@@ -69,16 +67,16 @@ class Segmenter:
     def __call__(self, tile: Tile) -> Objects:
         scales = [(self.scale or 0.0) * level for level in self.levels]
         if self.kind == "fnea":
-            return Objects.nested(self._merged(tile, scales))
+            return self._merged(tile, scales)
         labels = watershed(tile.stack, tile.valid, self._weights(tile), self.marker_size)
         if self.min_size > 1:
-            labels = next(self._merged(tile, [0.0], labels))
-        coarser = self._merged(tile, scales[1:], labels) if scales[1:] else ()
+            labels = self._merged(tile, [0.0], labels).labels
+        coarser = self._merged(tile, scales[1:], labels).rasters() if scales[1:] else []
         return Objects.nested([labels, *coarser])
 
     def _merged(
         self, tile: Tile, scales: Sequence[float] | np.ndarray, start: np.ndarray | None = None
-    ) -> Iterator[np.ndarray]:
+    ) -> Objects:
         origin = tile.window.row, tile.window.col
         settings = self._weights(tile), self.shape, self.compactness, self.min_size
         return fnea(tile.stack, tile.valid, scales, *settings, origin, start)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..feedback import checkpoint
-from ..stats.ordinals import from_ordinals, to_ordinals
+from ..stats.ordinals import from_ordinals
 from .graph import (
     BOTTOM,
     COUNT,
@@ -24,9 +24,9 @@ from .graph import (
     PERIMETER,
     RIGHT,
     TAG,
-    TAG_MASK,
     TOP,
     Graph,
+    edge_keys,
 )
 
 _EDGES_AT_ONCE = 2**14
@@ -95,6 +95,10 @@ class Passes:
             ends[:] = new.take(ends)
         graph.objects = len(rows)
 
+    def edges(self) -> np.ndarray:
+        columns = [own[: self.graph.links] for own in (self.low, self.high, self.length)]
+        return np.column_stack(columns).astype(np.int32)
+
     def labels(self) -> np.ndarray:
         parent = self.graph.parent
         pixels = np.arange(len(parent))
@@ -146,9 +150,7 @@ class Passes:
         cost *= np.sqrt(count)
         cost += self.smooth_weight * count * perimeter / box
         cost -= heterogeneity.take(a) + heterogeneity.take(b)
-        rank = (tags * np.int32(0x297A2D39)) & TAG_MASK
-        rank |= ((count.view(np.int32) >> 23) - 127) << 27
-        return (to_ordinals(cost).astype(np.int64) << 32) | rank.view(np.uint32)
+        return edge_keys(cost, count, tags)
 
     def _steps(self, rows_a: np.ndarray, rows_b: np.ndarray) -> np.ndarray:
         steps = self.means.take(rows_b, axis=0)

@@ -11,7 +11,7 @@ from ...errors import check_choice, check_range
 from ...feedback import Feedback
 from ...fields import Field
 from ...method import VARIANTS, Columns, Decision, Method
-from ...objects.adjacency import adjacency, join_duplicates
+from ...objects.adjacency import join_duplicates
 from ...objects.components import regions_of
 from ...objects.objects import Objects
 from ...objects.population import Population
@@ -100,7 +100,7 @@ class NeighbourContrast(Method):
         own = [np.arange(objects.count)] * len(dates)
         views = objects.parents if len(objects.parents) == len(dates) else own
         sums, squares = objects.sum(tile.stack), objects.sum(tile.stack * tile.stack)
-        low, high, length = adjacency(objects.labels).T
+        low, high, length = objects.edges.T
         similarities = []
         for date, parent in zip(dates, views):
             size = np.bincount(parent, objects.sizes)

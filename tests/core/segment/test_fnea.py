@@ -1,13 +1,20 @@
 """FNEA against a naive version written from the equations, and its two back ends."""
 
+import importlib
+
 import numpy as np
 import pytest
 from scipy import ndimage
 
 from objectchange.core import jit
 from objectchange.core.objects.adjacency import adjacency
-from objectchange.core.segment import graph
+from objectchange.core.segment import first_pass, graph, vectorised
 from objectchange.core.segment.fnea import fnea
+from objectchange.core.segment.starts import pixel_graph
+
+
+def levels(*arguments, **more):
+    return iter(fnea(*arguments, **more).rasters())
 
 
 def heterogeneity(image, inside, weights, shape, compactness):
@@ -63,7 +70,7 @@ def backend(request, monkeypatch):
 def test_equals_the_naive_version(backend, seed):
     image, valid, rng = scene(seed, bands=1 + seed)
     settings = rng.dirichlet(np.ones(len(image))), rng.uniform(0, 0.7), rng.random()
-    labels = next(fnea(image, valid, [6], *settings))
+    labels = next(levels(image, valid, [6], *settings))
     assert 1 < labels.max() < valid.sum() / 2
     np.testing.assert_array_equal(labels, naive_fnea(image, valid, 6, *settings))
 
@@ -73,7 +80,7 @@ def test_equals_the_naive_version(backend, seed):
 def test_objects_are_connected_and_no_cheap_merge_is_left(backend, seed, min_size):
     image, valid, _ = scene(seed, 28)
     image = np.round(image / 8) * 8  # many ties
-    for scale, labels in zip((4, 9), fnea(image, valid, (4, 9), min_size=min_size)):
+    for scale, labels in zip((4, 9), levels(image, valid, (4, 9), min_size=min_size)):
         np.testing.assert_array_equal(labels > 0, valid)
         assert all(ndimage.label(labels == i)[1] == 1 for i in range(1, labels.max() + 1))
         assert min(costs(image, labels, [1 / 3] * 3, 0.1, 0.5).values()) > scale**2 - 0.01
@@ -82,14 +89,14 @@ def test_objects_are_connected_and_no_cheap_merge_is_left(backend, seed, min_siz
 
 def test_levels_are_nested():
     image, valid, _ = scene(0, 60)
-    fine, coarse = fnea(image, valid, (4, 10))
+    fine, coarse = levels(image, valid, (4, 10))
     assert coarse.max() < fine.max() == len(set(zip(fine[valid], coarse[valid])))
 
 
 def test_merging_can_go_on_from_labels():
     image, valid, _ = scene(1, 40)
-    fine, coarse = fnea(image, valid, (4, 10))
-    np.testing.assert_array_equal(next(fnea(image, valid, [10], start=fine)), coarse)
+    fine, coarse = levels(image, valid, (4, 10))
+    np.testing.assert_array_equal(next(levels(image, valid, [10], start=fine)), coarse)
 
 
 @pytest.mark.parametrize("bands", [1, 4, 6, 13])
@@ -97,18 +104,45 @@ def test_back_ends_agree_to_the_bit(monkeypatch, bands):
     pytest.importorskip("numba")
     image, valid, _ = scene(bands, 90, bands)
     image[:, :30] = 7
-    fast = list(fnea(image, valid, (3, 8, 20), min_size=3, origin=(70, 9000)))
+    fast = list(levels(image, valid, (3, 8, 20), min_size=3, origin=(70, 9000)))
     monkeypatch.setenv(jit.SWITCH, "1")
     np.testing.assert_array_equal(
-        list(fnea(image, valid, (3, 8, 20), min_size=3, origin=(70, 9000))), fast
+        list(levels(image, valid, (3, 8, 20), min_size=3, origin=(70, 9000))), fast
     )
 
 
-def test_kernels_repeat_the_graph_layout():
+@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (9, 1), (2, 2), (23, 31)])
+@pytest.mark.parametrize("bands", [1, 5])
+@pytest.mark.parametrize("share", [0, 0.8, 1])
+def test_the_pass_on_the_grid_equals_one_over_edges(shape, bands, share):
     pytest.importorskip("numba")
-    from objectchange.core.segment import kernels
+    rng = np.random.default_rng(bands)
+    image = np.round(rng.normal(0, 3, (bands, *shape))).astype("f4")
+    form, limit = graph.FormWeights(0.03, 0.07), graph.cost_key(3.0 * bands)
+    pixels = image, rng.random(bands, "f4") + 0.5, rng.random(shape) < share, (70, 9000), form
+    ours, plain = first_pass.paired_graph(*pixels, limit), pixel_graph(*pixels)
+    passes = vectorised.Passes(plain, *form)
+    passes.merge_mutual_best(limit, 1)
+    passes.compact()
+    for name in ("moments", "geometry", "heterogeneity"):
+        np.testing.assert_array_equal(getattr(ours, name), getattr(plain, name)[: plain.objects])
+    np.testing.assert_array_equal(ours.parent, plain.parent)
+    assert sorted(ours.edges[: ours.links].tolist()) == sorted(passes.edges().tolist())
 
-    names = [name for name in vars(graph) if name.isupper()]
+
+@pytest.mark.parametrize("min_size", [1, 6])
+def test_its_own_edges_are_those_of_its_labels(backend, min_size):
+    image, valid, _ = scene(4, 40)
+    objects = fnea(image, valid, (4, 9), min_size=min_size)
+    np.testing.assert_array_equal(objects.edges, adjacency(objects.labels))
+    assert objects.counts() == [labels.max() for labels in objects.rasters()]
+
+
+@pytest.mark.parametrize("module", ["kernels", "first_pass"])
+def test_kernels_repeat_the_graph_layout(module):
+    pytest.importorskip("numba")
+    kernels = importlib.import_module(f"objectchange.core.segment.{module}")
+    names = [name for name in vars(graph) if name.isupper() and not name.startswith("_")]
     assert [getattr(kernels, name) for name in names] == [getattr(graph, name) for name in names]
 
 
@@ -116,18 +150,18 @@ def test_kernels_repeat_the_graph_layout():
 def test_a_flat_image_needs_few_passes(monkeypatch, shape):
     passes = []
     monkeypatch.setattr("objectchange.core.segment.fnea.checkpoint", lambda: passes.append(1))
-    next(fnea(np.zeros((1, 256, 256), np.float32), np.ones((256, 256), bool), [30], shape=shape))
+    next(levels(np.zeros((1, 256, 256), np.float32), np.ones((256, 256), bool), [30], shape=shape))
     assert 10 < len(passes) < 70
 
 
 def test_nodata_values_enter_no_merge():
     image, valid, _ = scene(2, 30)
     np.testing.assert_array_equal(
-        *(next(fnea(own, valid, [7])) for own in (image, image + 1e6 * ~valid))
+        *(next(levels(own, valid, [7])) for own in (image, image + 1e6 * ~valid))
     )
 
 
 def test_a_band_of_weight_zero_is_ignored():
     image, valid, _ = scene(3, 30)
-    weighted = next(fnea(image, valid, [7], np.array([0, 1, 0])))
-    np.testing.assert_array_equal(weighted, next(fnea(image[1:2], valid, [7])))
+    weighted = next(levels(image, valid, [7], np.array([0, 1, 0])))
+    np.testing.assert_array_equal(weighted, next(levels(image[1:2], valid, [7])))
