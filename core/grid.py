@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .matrices import product
+
 # Where QGIS draws a raster without georeferencing: x = column, y = -row.
 PIXEL_TRANSFORM = (0.0, 1.0, 0.0, 0.0, 0.0, -1.0)
 
@@ -133,4 +135,4 @@ def interpolated(nodes: np.ndarray, shape: tuple[int, int], window: Window) -> n
         return np.maximum(1 - np.abs(position[:, None] - np.arange(count)), 0)
 
     down = weights(window.row, window.bottom, shape[0], nodes.shape[-2])
-    return down @ nodes @ weights(window.col, window.right, shape[1], nodes.shape[-1]).T
+    return product(down @ nodes, weights(window.col, window.right, shape[1], nodes.shape[-1]).T)

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..matrices import product
+
 
 def squared_distances(rows: np.ndarray, centres: np.ndarray) -> np.ndarray:
     """(m, columns) and (n, columns) give (m, n)."""
-    distances = rows @ (-2 * centres.T)
+    distances = product(rows, -2 * centres.T)
     distances += np.einsum("ij,ij->i", centres, centres)
     distances += np.einsum("ij,ij->i", rows, rows)[:, None]
     return np.maximum(distances, 0, out=distances)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..matrices import product
 from .clusters import k_means
 
 _ROWS_PER_BAND = 5  # that a subclass needs
@@ -21,8 +22,8 @@ class Gaussian:
     log_weight: float
 
     def log_density(self, rows: np.ndarray) -> np.ndarray:
-        white = (rows - self.mean) @ self.whitener
-        return self.log_weight - (white * white).sum(axis=1) / 2
+        white = product(rows - self.mean, self.whitener)
+        return self.log_weight - np.einsum("ij,ij->i", white, white) / 2
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from ..feedback import checkpoint
+from ..matrices import product
 
 # Values are in units of a band's spread; a difference far below this is rounding, not change.
 _SMALLEST_VARIANCE = 1e-6
@@ -28,7 +29,7 @@ class Mad:
 
     def chi_square(self, rows: np.ndarray) -> np.ndarray:
         """(n,) from (n, 2 × bands), with both dates' values side by side."""
-        variates = rows @ self.transform.astype(rows.dtype)
+        variates = product(rows, self.transform.astype(rows.dtype))
         variates -= (self.centre @ self.transform).astype(rows.dtype)
         return np.einsum("ij,ij->i", variates, variates)
 
@@ -68,7 +69,7 @@ def _fit(rows: np.ndarray, weights: np.ndarray, iteration: int, noise: float) ->
     weights = weights / weights.sum()
     centre = weights @ rows
     centred = rows - centre
-    covariance = (centred.T * weights) @ centred + noise**2 * np.eye(2 * bands)
+    covariance = product(centred.T * weights, centred) + noise**2 * np.eye(2 * bands)
     before, after = _whitener(covariance[:bands, :bands]), _whitener(covariance[bands:, bands:])
     left, correlations, right = np.linalg.svd(before.T @ covariance[:bands, bands:] @ after)
     # A date with more independent bands than the other keeps its surplus as unpaired variates.

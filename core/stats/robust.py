@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..matrices import product
+
 
 def robust_deviation(values: np.ndarray) -> np.ndarray:
     """The median absolute deviation of each column, scaled to equal a Gaussian's σ."""
@@ -55,5 +57,5 @@ class Ellipsoid:
         return cls(model.centre.astype(np.float32), model.whitener.astype(np.float32))
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
-        white = (rows - self.centre) @ self.whitener
+        white = product(rows - self.centre, self.whitener)
         return np.sqrt(np.einsum("ij,ij->i", white, white) / white.shape[1])

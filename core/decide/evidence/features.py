@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...matrices import product
 from ...method import Columns
 from ...objects.adjacency import border_matrix
 from ...objects.objects import Objects
@@ -123,7 +124,7 @@ class Projection:
         return cls(scene.mean(axis=0), (axes * lengths)[:, kept].astype(np.float32))
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
-        return (rows - self.centre) @ self.matrix
+        return product(rows - self.centre, self.matrix)
 
 
 def _whitener(rows: np.ndarray) -> np.ndarray:

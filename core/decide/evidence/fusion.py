@@ -10,6 +10,7 @@ import numpy as np
 
 from ...fields import Field
 from ...filters import central_steps
+from ...matrices import product
 from ...method import Columns
 from ...objects.objects import Objects
 from ...objects.population import Population
@@ -85,7 +86,7 @@ class Appearance:
         """Two of (objects, bands + 1): the band means, then the log of the mean gradient."""
         busy = np.log(pattern[:, BUSY] + self.busy_floor) * self.texture
         return [
-            np.column_stack([date @ self.basis, own])
+            np.column_stack([product(date, self.basis), own])
             for date, own in zip(np.hsplit(means, 2), busy.T)
         ]
 

@@ -10,10 +10,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...matrices import product
 from ...stats.clusters import cluster_means, k_means, squared_distances
 from ...stats.robust import Ellipsoid
 
 _OBJECTS_PER_CLUSTER = 25
+_OBJECTS_AT_ONCE = 4096  # which stay in the cache
 # In band spreads: what sensors of one kind cannot tell apart, and what unlike ones cannot.
 _NOISE, _UNLIKE_NOISE = 0.02, 0.15
 # A whole kind of ground may drift this many times the typical change and be forgiven as season.
@@ -40,13 +42,20 @@ class Kinds:
 
     def __call__(self, looks: np.ndarray) -> np.ndarray:
         # Kinds come first, so that reductions run along long rows. A row's own length is the same
-        # for all kinds, and cancels.
-        scale = np.float32(1 / self.softness)
-        near = (2 * scale * self.centres) @ looks.T
-        near -= scale * np.einsum("ij,ij->i", self.centres, self.centres)[:, None]
-        near -= near.max(axis=0)
-        shares = np.exp(np.maximum(near, -30, out=near), out=near)
-        return (self.usual.T @ shares / shares.sum(axis=0)).T
+        # for all kinds, and cancels. Columns of ones let the products add the offsets and shares.
+        scale, ones = np.float32(1 / self.softness), np.ones((len(self.centres), 1), np.float32)
+        lengths = np.einsum("ij,ij->i", self.centres, self.centres)[:, None]
+        nearness = scale * np.hstack([2 * self.centres, -lengths])
+        usual = np.hstack([self.usual, ones]).T
+        columns = np.ones((looks.shape[1] + 1, len(looks)), looks.dtype)
+        columns[:-1] = looks.T
+        blended = np.empty((len(usual), len(looks)), looks.dtype)
+        for start in range(0, len(looks), _OBJECTS_AT_ONCE):
+            part = slice(start, start + _OBJECTS_AT_ONCE)
+            near = product(nearness, columns[:, part])
+            near -= near.max(axis=0)
+            blended[:, part] = product(usual, np.exp(near.clip(-30, 0, out=near), out=near))
+        return (blended[:-1] / blended[-1]).T
 
 
 @dataclass(frozen=True)

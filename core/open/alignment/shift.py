@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...feedback import checkpoint
+from ...matrices import product
 
 _SMALLEST_WINDOW = 32
 _AGREEMENT = 0.6  # pixels
@@ -74,8 +75,8 @@ def phase_correlation(before: np.ndarray, after: np.ndarray) -> tuple[np.ndarray
     row, col = np.unravel_index(surface.argmax(), surface.shape)
     steps = np.linspace(-0.7, 0.7, 71)
     rows, cols = down[row] * len(down) + steps, across[col] * len(across) + steps
-    fine = np.exp(2j * np.pi * np.outer(rows, down)) @ cross
-    fine = (fine @ np.exp(2j * np.pi * np.outer(across, cols))).real
+    fine = product(np.exp(2j * np.pi * np.outer(rows, down)), cross)
+    fine = product(fine, np.exp(2j * np.pi * np.outer(across, cols))).real
     row, col = np.unravel_index(fine.argmax(), fine.shape)
     return np.array([rows[row], cols[col]]), float(surface.max() / max(surface.std(), 1e-12))
 
