@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import special
 
@@ -10,30 +12,33 @@ from .ordinals import from_ordinals, to_ordinals
 
 
 def ks_steps(
-    labels: np.ndarray, before: np.ndarray, after: np.ndarray, tolerance: float = 0.0
+    labels: np.ndarray, before: np.ndarray, after: np.ndarray, tolerances: Sequence[float]
 ) -> np.ndarray:
-    """n × D for each object of a label raster without gaps, from one float32 band at two dates.
+    """(bands, objects): n × D, from a label raster without gaps and both dates' float32 bands.
 
     D is the largest of F₁(x) − F₂(x + δ) and F₂(x) − F₁(x + δ); δ = 0 is the usual statistic.
     """
-    checkpoint()
     inside = np.flatnonzero(labels)
-    if not len(inside):
-        return np.empty(0, np.int64)
-    owner = labels.ravel()[inside].astype(np.int64) << 32
-    keys = [np.sort(owner + _ordinal(date.ravel()[inside])) for date in (before, after)]
-    owner = (keys[0] + 2**31) >> 32 << 32
-    rank = np.arange(1, len(inside) + 1)
-    lead = np.zeros(len(inside), np.int64)
-    for own, other in (keys, keys[::-1]):
-        moved = (
-            owner + _ordinal(from_ordinals(own - owner) + np.float32(tolerance))
-            if tolerance
-            else own
-        )
-        # Among tied values the last has the true rank, and the largest lead.
-        np.maximum(lead, rank - np.searchsorted(other, moved, side="right"), out=lead)
-    return np.maximum.reduceat(lead, np.flatnonzero(np.diff(owner, prepend=0)))
+    # Pixels that come object by object sort much faster.
+    by_object = np.sort((labels.ravel()[inside].astype(np.int64) << 32) + inside)
+    pixels, owner = by_object & 0xFFFFFFFF, by_object >> 32 << 32
+    starts = 2 * np.flatnonzero(np.diff(owner, prepend=0))
+    steps = np.zeros((len(before), len(starts)), np.int64)
+    if not len(starts):
+        return steps
+    for found, *dates, tolerance in zip(steps, before, after, tolerances):
+        checkpoint()
+        keys = [np.sort(owner + _ordinal(date.ravel().take(pixels))) for date in dates]
+        for own, other in (keys, keys[::-1]):
+            moved = own
+            if tolerance:
+                moved = owner + _ordinal(from_ordinals(own - owner) + np.float32(tolerance))
+            # A stable sort just merges the two runs. The last bit tells them apart.
+            merged = np.concatenate([2 * other, 2 * moved + 1])
+            merged.sort(kind="stable")
+            lead = np.cumsum(2 * (merged.astype(np.int8) & 1) - 1, dtype=np.int32)
+            np.maximum(found, np.maximum.reduceat(lead, starts), out=found)
+    return steps
 
 
 def _ordinal(values: np.ndarray) -> np.ndarray:

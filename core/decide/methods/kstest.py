@@ -112,11 +112,8 @@ class KsTest(Method):
         return adjusted(objects, tile.stack, self.likeness) if self.adjust else objects
 
     def measure(self, tile: Tile, objects: Objects) -> Columns:
-        by_band = [
-            ks_steps(objects.labels, before, after, delta)
-            for before, after, delta in zip(tile.before, tile.after, self.deltas)
-        ]
-        steps, means = np.max(by_band, axis=0), objects.mean(tile.stack)
+        steps = ks_steps(objects.labels, tile.before, tile.after, self.deltas).max(axis=0)
+        means = objects.mean(tile.stack)
         moved = difference(means)
         band = np.abs(moved).argmax(axis=1)
         return {

@@ -35,7 +35,7 @@ def objects_and_dates(seed, sizes=(1, 2, 3, 7, 24, 25, 90, 700), ties=False):
 @pytest.mark.parametrize("ties", [False, True])
 def test_ks_is_scipys(seed, ties):
     objects, before, after = objects_and_dates(seed, ties=ties)
-    steps = ks_steps(objects.labels, before, after)
+    (steps,) = ks_steps(objects.labels, before[None], after[None], [0])
     for row, p in enumerate(ks_probability(steps, objects.sizes)):
         own = objects.labels == row + 1
         expected = stats.ks_2samp(before[own], after[own], method="exact")
@@ -46,7 +46,9 @@ def test_ks_is_scipys(seed, ties):
 @pytest.mark.parametrize("tolerance", [0.4, 1.0, 2.5])
 def test_ks_with_a_tolerance_follows_its_definition(tolerance):
     objects, before, after = objects_and_dates(0, ties=True)
-    for row, steps in enumerate(ks_steps(objects.labels, before, after, tolerance)):
+    for row, steps in enumerate(
+        ks_steps(objects.labels, before[None], after[None], [tolerance])[0]
+    ):
         a, b = before[objects.labels == row + 1], after[objects.labels == row + 1]
         leads = [
             (p <= x).sum() - (q <= x + tolerance).sum() for p, q in ((a, b), (b, a)) for x in p
