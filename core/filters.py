@@ -5,32 +5,48 @@ Arrays are (rows, columns), a `stack` is (bands, rows, columns), and results hav
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from functools import reduce
+
 import numpy as np
 
-# Comparisons that leave the median of nine values at position 4 (Paeth 1990).
-_MEDIAN_NETWORK = (
-    *((1, 2), (4, 5), (7, 8), (0, 1), (3, 4), (6, 7), (1, 2), (4, 5), (7, 8), (0, 3)),
-    *((5, 8), (4, 7), (3, 6), (1, 4), (2, 5), (4, 7), (4, 2), (6, 4), (4, 2)),
-)
-_ROWS_AT_ONCE = 32
+Three = Iterable[np.ndarray]
+_ROWS_AT_ONCE = 64
 
 
 def median_filter(stack: np.ndarray, valid: np.ndarray) -> np.ndarray:
     """3 × 3, with the pixel itself in place of a missing neighbour. Far faster than scipy's."""
-    height, width = valid.shape
-    offsets = [(row, col) for row in range(3) for col in range(3)]
-    filtered = np.zeros_like(stack)
+    rows, cols = np.nonzero(valid & (box_sum(valid.astype(np.uint8)) < 9))
+    offsets = np.indices((3, 3)).reshape(2, 9, 1)
+    around = rows + offsets[0], cols + offsets[1]
+    known = np.pad(valid, 1)[around]
+    filtered = np.empty_like(stack)
     for band, result in zip(stack, filtered):
-        padded = np.pad(np.where(valid, band, np.float32(np.nan)), 1, constant_values=np.nan)
-        for top in range(0, height, _ROWS_AT_ONCE):
-            own = band[top : top + _ROWS_AT_ONCE]
-            near = [padded[top + r : top + r + len(own), c : c + width] for r, c in offsets]
-            near = [np.where(np.isnan(values), own, values) for values in near]
-            for a, b in _MEDIAN_NETWORK:
-                near[a], near[b] = np.minimum(near[a], near[b]), np.maximum(near[a], near[b])
-            result[top : top + len(own)] = near[4]
-    filtered *= valid
+        padded = np.pad(band, 1)
+        for top in range(0, len(band), _ROWS_AT_ONCE):
+            part = padded[top : top + _ROWS_AT_ONCE + 2]
+            columns = _ordered(part[:-2], part[1:-1], part[2:])
+            thirds = [(own[:, :-2], own[:, 1:-1], own[:, 2:]) for own in columns]
+            result[top : top + _ROWS_AT_ONCE] = _median_of_columns(*thirds)
+        near = np.where(known, padded[around], band[rows, cols]).reshape(3, 3, -1)
+        result[rows, cols] = _median_of_columns(*_ordered(*near))
+    if not valid.all():
+        filtered[:, ~valid] = 0
     return filtered
+
+
+def _ordered(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> tuple[np.ndarray, ...]:
+    low, high = np.minimum(a, b), np.maximum(a, b)
+    return np.minimum(low, c), np.maximum(low, np.minimum(high, c)), np.maximum(high, c)
+
+
+def _middle(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
+    return np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
+
+
+def _median_of_columns(lows: Three, middles: Three, highs: Three) -> np.ndarray:
+    """Of nine values, given as three sorted columns (Paeth 1990)."""
+    return _middle(reduce(np.maximum, lows), _middle(*middles), reduce(np.minimum, highs))
 
 
 def box_sum(values: np.ndarray, radius: int = 1) -> np.ndarray:
