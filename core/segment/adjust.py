@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from ..feedback import checkpoint
-from ..objects.adjacency import HIGH, LENGTH, LOW, join_duplicates
 from ..objects.objects import Objects, paint, renumbered
 from .vectorised import mutual_best
 
@@ -15,28 +14,38 @@ def adjusted(objects: Objects, stack: np.ndarray, likeness: float) -> Objects:
 
     The difference is the root mean square over a date's bands of `stack`.
     """
-    sums, sizes = objects.sum(stack), objects.sizes.astype(np.float64)
-    edges, target = objects.edges, np.arange(objects.count)
-    while len(edges):
+    sums, sizes = np.ascontiguousarray(objects.sum(stack)), objects.sizes.astype(np.float64)
+    means, target = sums / sizes[:, None], np.arange(objects.count)
+    low, high = objects.edges[:, :2].T.astype(np.intp)
+    distance = _distance(means, low, high)
+    while len(alike := np.flatnonzero(distance < likeness)):
         checkpoint()
-        means = sums / sizes[:, None]
-        steps = (means[edges[:, LOW]] - means[edges[:, HIGH]]).reshape(len(edges), 2, -1)
-        distance = np.sqrt((steps**2).mean(axis=2).max(axis=1)).astype(np.float32)
-        alike = np.flatnonzero(distance < likeness)
-        if not len(alike):
-            break
-        low, high = edges[alike, :2].T
         # Scrambling the ties lets flat ground merge everywhere at once.
         ties = (alike.astype(np.int64) * 0x9E3779B1) & 0xFFFFFFFF
         keys = (distance[alike].view(np.int32).astype(np.int64) << 32) | ties
-        chosen = mutual_best(low, high, keys, objects.count)
+        chosen = alike[mutual_best(low[alike], high[alike], keys, objects.count)]
         kept, absorbed = low[chosen], high[chosen]
         sums[kept] += sums[absorbed]
         sizes[kept] += sizes[absorbed]
-        step = np.arange(objects.count)
+        means[kept] = sums[kept] / sizes[kept, None]
+        step, touched = np.arange(objects.count), np.zeros(objects.count, bool)
         step[absorbed] = kept
+        touched[kept] = touched[absorbed] = True
         target = step[target]
-        edges = join_duplicates(
-            step[edges[:, LOW]], step[edges[:, HIGH]], edges[:, LENGTH], objects.count
+        stale = touched[low] | touched[high]
+        first, second = step[low[stale]], step[high[stale]]
+        pairs = np.minimum(first, second) << 32 | np.maximum(first, second)
+        pairs = np.unique(pairs[first != second])
+        first, second = pairs >> 32, pairs & 0xFFFFFFFF
+        fresh = first, second, _distance(means, first, second)
+        low, high, distance = (
+            np.concatenate([own[~stale], new]) for own, new in zip((low, high, distance), fresh)
         )
     return Objects(renumbered(paint(objects.labels, target + 1))[0])
+
+
+def _distance(means: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """At the date when the two ends of each edge differ more."""
+    steps = means.take(low, axis=0) - means.take(high, axis=0)
+    squares = [np.einsum("ij,ij->i", date, date) / date.shape[1] for date in np.hsplit(steps, 2)]
+    return np.sqrt(np.maximum(*squares)).astype(np.float32)
