@@ -6,6 +6,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from itertools import islice
 from typing import Any, Protocol, TypeVar
 
@@ -46,6 +47,15 @@ class Workers:
     def call(self, function: Callable[[], T]) -> T:
         """One task, kept off the calling thread so that it can be cancelled."""
         return self._result(self._pool.submit(function))
+
+    @contextmanager
+    def meanwhile(self, function: Callable[[], object]) -> Iterator[None]:
+        """Run it beside the block, and wait for it even if the block fails."""
+        future = self._pool.submit(function)
+        try:
+            yield
+        finally:
+            self._result(future)
 
     def map(self, function: Callable[[Any], T], items: Tasks, at_once: int = 0) -> Iterator[T]:
         """On this machine's threads, only a little ahead of the consumer."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass
 
 from ..compute.blas import one_blas_thread
@@ -11,6 +11,7 @@ from ..compute.settings import Compute
 from ..compute.store import Store
 from ..compute.workers import Workers
 from ..feedback import Feedback
+from ..segment.fnea import backend
 from .imagery import Imagery
 from .scene import Scene, open_scene
 
@@ -34,13 +35,15 @@ class Session:
 
 
 @contextmanager
-def open_session(imagery: Imagery, compute: Compute, feedback: Feedback) -> Iterator[Session]:
-    """Takes the first twentieth of the progress bar."""
+def open_session(
+    imagery: Imagery, compute: Compute, feedback: Feedback, to_segment: bool = False
+) -> Iterator[Session]:
+    """Takes the first twentieth of the progress bar. `to_segment` loads numba meanwhile."""
     with (
         one_blas_thread(),
         closing(Store()) as store,
         closing(Workers(compute, feedback)) as workers,
     ):
-        with feedback.stage(0, 0.05):
+        with feedback.stage(0, 0.05), workers.meanwhile(backend) if to_segment else nullcontext():
             scene = open_scene(imagery, workers, feedback)
         yield Session(scene, workers, store, feedback, compute)

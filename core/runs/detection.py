@@ -38,7 +38,7 @@ def run_detection(
     """`inputs` are further files not to overwrite; `settings` are shown in the report."""
     with (
         staged(outputs, job.imagery, inputs, feedback) as staging,
-        open_session(job.imagery, job.compute, feedback) as session,
+        open_session(job.imagery, job.compute, feedback, bool(job.method.levels)) as session,
     ):
         staging.protect(session.scene.files)
         with feedback.stage(0.05, 0.75):

@@ -71,7 +71,7 @@ def run_segment(
     if not any(outputs.values()):
         raise ObjectChangeError("There is nothing to write. Set OUTPUT, OUTPUT_LABELS or both.")
     with staged(outputs, job.imagery, inputs, feedback) as staging:
-        with open_session(job.imagery, job.compute, feedback) as session:
+        with open_session(job.imagery, job.compute, feedback, to_segment=True) as session:
             staging.protect(session.scene.files)
             with feedback.stage(0.05, 0.7):
                 measurement = measure(session, job)

@@ -38,7 +38,9 @@ class Teaching:
     def __init__(self, job: Job, feedback: Feedback) -> None:
         """The job's method is a `Learn`, and it has no examples."""
         with ExitStack() as stack:
-            self._session = stack.enter_context(open_session(job.imagery, job.compute, feedback))
+            self._session = stack.enter_context(
+                open_session(job.imagery, job.compute, feedback, to_segment=True)
+            )
             with feedback.stage(0.05, 0.8):
                 self._measurement = measure(self._session, job)
             stack.callback(self._measurement.release)
