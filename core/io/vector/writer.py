@@ -115,6 +115,7 @@ class LayerWriter:
         if self.driver == "CSV":
             rows = ([_plain_text(value) for value in row] for row in rows)
         definition = self.layer.GetLayerDefn()
+        spatial = definition.GetGeomFieldCount()
         # GeoJSON knows only the fields that some feature names, and `review` starts empty.
         nulls = range(len(self.fields) if self.driver == "GeoJSON" else 0)
         with self.errors():
@@ -127,11 +128,13 @@ class LayerWriter:
                 for index, value in enumerate(row):
                     if type(value) is float and value == value:
                         _set_real(feature, index, value)
+                    elif type(value) is int:
+                        _ogr.Feature_SetFieldInteger64(feature, index, value)
                     elif isinstance(value, bytes):
                         feature.SetFieldBinaryFromHexString(index, value.hex())
                     elif value is not None and value == value:
                         feature.SetField(index, value)
-                placed = bool(geometries and geometries[number] and definition.GetGeomFieldCount())
+                placed = bool(geometries and geometries[number] and spatial)
                 self.losses.note(row, placed)
                 if not placed and self.driver == "FlatGeobuf":  # newer GDAL refuses it
                     continue
