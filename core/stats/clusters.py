@@ -44,4 +44,5 @@ def cluster_means(rows: np.ndarray, member: np.ndarray) -> np.ndarray:
 
 
 def _scatter(rows: np.ndarray) -> float:
-    return float(rows.var(axis=0).sum() * len(rows)) if len(rows) else 0.0
+    columns = np.ascontiguousarray(rows.T)  # numpy is slow along short rows
+    return float(columns.var(axis=1).sum() * len(rows)) if len(rows) else 0.0
