@@ -32,6 +32,7 @@ from .sampling.estimate import estimate_of
 from .totals import (
     Analysed,
     analysed_ground,
+    counted_twice,
     kinds_of,
     pixel_size,
     total_tables,
@@ -80,6 +81,7 @@ def run_summarise(
                 ground = analysed_ground(session, final, review.zones)
         names, unit = zone_names(review.zones, review.zone_field), _unit(grid, session)
         totals = workers.call(lambda: totals_of(final, review.zones, names, grid, ground, feedback))
+        _warn_of_overlaps(workers.call(lambda: counted_twice(final, grid)), feedback)
         totals[0] = overall = _with_whole(totals[0], given, ground, estimate, unit, feedback)
         feedback.advance(0.8)
         written = {"OUTPUT": (final, kind), "OUTPUT_REVIEWED": (reviewed, kind)}
@@ -121,6 +123,14 @@ def _estimate(samples: Features | None, feedback: Feedback) -> Estimate | None:
         )
         return None
     return estimate_of(samples, feedback) if samples else None
+
+
+def _warn_of_overlaps(share: float, feedback: Feedback) -> None:
+    if share > _ALIKE:
+        feedback.warn(
+            f"Polygons of INPUT overlap, so about {share:.0%} of the changed area is ground that "
+            "is counted again. Reject or reshape those that lie on others."
+        )
 
 
 def _check_crs(polygons: Grid, images: Grid) -> None:

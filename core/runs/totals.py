@@ -85,6 +85,15 @@ def totals_of(
     return totals
 
 
+def counted_twice(final: Features, grid: Grid) -> float:
+    """About which share of the polygons' summed area is there only because they overlap."""
+    west, width, _, north, _, height = grid.transform
+    # Off the polygons' own lattice: GDAL gives a pixel centre on a shared edge to both sides.
+    askew = west + width / np.pi, width, 0.0, north + height / np.pi, 0.0, height
+    counts = Shapes.of(final, replace(grid, transform=askew)).burn(grid.window, count=True)
+    return float(1 - np.count_nonzero(counts) / counts.sum()) if counts.any() else 0.0
+
+
 def _total(name: str, shares: Iterable[tuple[int, float]], kinds: Sequence[str]) -> Total:
     """From polygons' positions, each with an area. The largest kind comes first."""
     parts: dict[str, list[tuple[int, float]]] = {}

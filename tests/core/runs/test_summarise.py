@@ -62,6 +62,16 @@ def test_totals_by_zone(tmp_path):
     assert table[1]["percent"] == pytest.approx(20, abs=0.01)
 
 
+def test_overlapping_polygons_are_warned_of_and_touching_ones_are_not(tmp_path):
+    def warnings(shapes):
+        outputs = {"OUTPUT_TABLE": str(tmp_path / "totals.csv")}
+        return run_summarise(Review(layer_of(shapes)), outputs, Feedback()).warnings
+
+    assert "about 25% of" in warnings([box(0, 0, 10, 10), box(0, 5, 10, 15)])[0]
+    # Every edge runs through the pixel centres of a grid of 1,024 over them.
+    assert not warnings([box(row, 0, row + 7, 1022) for row in range(0, 1022, 7)])
+
+
 def test_no_polygons_total_zero(tmp_path):
     assert summarise(tmp_path, layer_of([]))[0]["CHANGED_AREA"] == 0
 
