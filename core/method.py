@@ -67,6 +67,8 @@ class Method:
     title: ClassVar[str]
     #: Whether `decide` looks at neighbours.
     needs_edges: ClassVar[bool] = False
+    #: Whether it has IMAGE_KIND. The others take all images for optical.
+    knows_radar: ClassVar[bool] = False
 
     @property
     def object_size(self) -> float:

@@ -20,7 +20,7 @@ from .left_out import cloud_map, nothing_left_error, report_left_out
 from .loading import load
 from .overview import Overview
 from .reader import Reader
-from .speckle import image_kind
+from .speckle import image_kind, signs_of_radar
 from .survey import Survey
 from .unusable.reasons import SEAM
 
@@ -42,6 +42,7 @@ class Scene:
     areas: PixelAreas
     values: dict[str, float]
     left_out: np.ndarray
+    signs_of_radar: str
 
     @property
     def bands(self) -> Bands:
@@ -63,7 +64,8 @@ def open_scene(imagery: Imagery, workers: Workers, feedback: Feedback) -> Scene:
         overview = Overview.of(reader, workers)
         survey = _survey(reader, overview, workers)
     with feedback.stage(0.5, 1, "fit"):
-        imagery = replace(imagery, kind=image_kind(imagery, reader, survey, feedback))
+        signs = signs_of_radar(reader, survey)
+        imagery = replace(imagery, kind=image_kind(imagery, reader, signs, feedback))
         values, surveyed = {}, reader
         if len(reader.images) == 2:
             alignment = measure_alignment(reader, survey, overview, workers)
@@ -93,7 +95,7 @@ def open_scene(imagery: Imagery, workers: Workers, feedback: Feedback) -> Scene:
             values["IMAGE_KIND_USED"] = KINDS.index(imagery.kind)
     areas = PixelAreas.of(reader.grid)
     sizes = survey.lattice_step, survey.valid_pixels
-    return Scene(reader, radiometry, windows, *sizes, areas, values, overview.reasons)
+    return Scene(reader, radiometry, windows, *sizes, areas, values, overview.reasons, signs)
 
 
 def _survey(reader: Reader, overview: Overview, workers: Workers) -> Survey:

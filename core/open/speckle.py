@@ -111,17 +111,24 @@ def _both_speckled(survey: Survey) -> bool:
     return (first.is_speckle or second.is_speckle) and min(first.evenness, second.evenness) > 0.6
 
 
-def image_kind(imagery: Imagery, reader: Reader, survey: Survey, feedback: Feedback) -> str:
+def signs_of_radar(reader: Reader, survey: Survey) -> str:
+    """What shows that both dates are radar, or ''."""
+    if len(reader.images) != 2:
+        return ""
+    if all(_named_as_radar(reader)):
+        return "the bands' names"
+    return "the speckle" if _both_speckled(survey) else ""
+
+
+def image_kind(imagery: Imagery, reader: Reader, signs: str, feedback: Feedback) -> str:
     """What `automatic` stands for. Never unlike sensors, which would hide a mix-up of bands."""
     if imagery.kind != "automatic":
         return imagery.kind
-    named = _named_as_radar(reader)
-    if len(named) == 2 and (all(named) or _both_speckled(survey)):
-        reason = "the bands' names" if all(named) else "the speckle"
-        feedback.info(f"IMAGE_KIND was chosen from {reason}: radar.")
+    if signs:
+        feedback.info(f"IMAGE_KIND was chosen from {signs}: radar.")
         return "radar"
     feedback.info("IMAGE_KIND was chosen from the data: optical.")
-    if any(named):
+    if any(_named_as_radar(reader)):
         feedback.warn(
             "The bands of only one date are named as radar. If the other is not radar, set "
             "IMAGE_KIND to unlike sensors."

@@ -41,6 +41,11 @@ def run_detection(
         open_session(job.imagery, job.compute, feedback, bool(job.method.levels)) as session,
     ):
         staging.protect(session.scene.files)
+        if session.scene.signs_of_radar and not job.method.knows_radar:
+            feedback.warn(
+                f"Going by {session.scene.signs_of_radar}, the images are radar, and this method "
+                "may take speckle for change. 'Detect changes' compares radar by ratio."
+            )
         with feedback.stage(0.05, 0.75):
             measurement = measure(session, job)
         with feedback.stage(0.75, 1):

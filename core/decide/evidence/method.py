@@ -19,6 +19,7 @@ class EvidenceMethod(Method):
 
     object_size = 8.0
     needs_edges = True
+    knows_radar = True
 
     sensitivity: float = 50.0
     tuning: Tuning = field(default_factory=Tuning)

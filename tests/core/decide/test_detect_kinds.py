@@ -7,6 +7,7 @@ import pytest
 from helpers import SIZE, agreement, box, layer_of, run, write_pair, write_raster
 
 from objectchange.core.compute.settings import Compute
+from objectchange.core.decide.methods.cva import Cva
 from objectchange.core.errors import ObjectChangeError
 from objectchange.core.open.alignment.align import Alignment
 from objectchange.core.open.alignment.displacement import Displacement
@@ -42,6 +43,12 @@ def test_radar_is_recognised_and_compared_by_ratio(tmp_path, scale, looks):
     assert result.values["IMAGE_KIND_USED"] == 2 and "speckle: radar" in result.log
     assert agreement(result.mask, FLOOD) > 0.85
     assert not any("correlate" in warning for warning in result.warnings)
+
+
+def test_only_a_method_without_image_kinds_warns_of_radar(tmp_path):
+    files = write_pair(tmp_path, *radar_pair())
+    assert any("are radar" in own for own in run(*files, tmp_path, Cva()).warnings)
+    assert not any("are radar" in own for own in run(*files, tmp_path).warnings)
 
 
 def test_the_dates_may_be_on_different_scales(tmp_path):
