@@ -111,9 +111,19 @@ def remove_examples(layer: QgsVectorLayer, ids: list[int]) -> None:
 
 
 def review_marks(layer: QgsVectorLayer) -> list[QgsFeature]:
+    return _made_by(layer, REVIEW)
+
+
+def clicks_near(layer: QgsVectorLayer, spot: QgsGeometry, wanted: bool) -> list[QgsFeature]:
+    """Those stored with this answer."""
+    clicks = (own for own in _made_by(layer, CLICK) if own.id() >= 0)
+    return [own for own in clicks if own[CHANGED.name] == wanted and spot.contains(own.geometry())]
+
+
+def _made_by(layer: QgsVectorLayer, maker: str) -> list[QgsFeature]:
     if layer.fields().lookupField(_MADE_BY.name) < 0:
         return []
-    return [own for own in layer.getFeatures() if own[_MADE_BY.name] == REVIEW]
+    return [own for own in layer.getFeatures() if own[_MADE_BY.name] == maker]
 
 
 def read_examples(layer: QgsVectorLayer) -> Features:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -22,11 +23,20 @@ from ..core.grid import Grid
 from ..core.io.crs import near_grid
 from ..core.runs.teaching import Teaching
 from .engine import Engine
-from .examples import CLICK, add_example, examples_layer, read_examples, remove_examples
+from .examples import (
+    CLICK,
+    add_example,
+    clicks_near,
+    examples_layer,
+    read_examples,
+    remove_examples,
+    review_marks,
+)
 from .overlay import Overlay, Screen
 from .places import moved
 
 _CLOSE_UP = 160  # pixels of the images across the view of a doubtful place
+_SAME_SPOT = 4, 3  # pixels of the screen, and at most so many of the images
 
 
 class TaughtMap(QObject):
@@ -44,7 +54,9 @@ class TaughtMap(QObject):
         self.crs = images[0].crs() if grid.crs else QgsCoordinateReferenceSystem()
         if grid.crs and not self.crs.isValid():
             self.crs = images[1].crs()
+        self._pixel = math.hypot(*grid.transform[1::3])
         self.overlay, self.sensitivity = Overlay(canvas), 50.0
+        self._overruled: dict[int, tuple[list[QgsGeometry], bool]] = {}
         self._signals = [
             (canvas.extentsChanged, self.redraw),
             (canvas.rotationChanged, self.redraw),
@@ -68,12 +80,29 @@ class TaughtMap(QObject):
         point = moved(QgsGeometry.fromPointXY(place), crs, self.crs)
         if not self.covers(point):
             raise ObjectChangeError(tr("That is off the measured images. Click within them."))
-        add_example(self.examples, moved(point, self.crs, self.examples.crs()), wanted, CLICK)
+        on_screen = QgsGeometry.fromPointXY(place).buffer(
+            _SAME_SPOT[0] * self._canvas.mapUnitsPerPixel(), 4
+        )
+        spot = moved(on_screen, crs, self.crs).intersection(
+            point.buffer(_SAME_SPOT[1] * self._pixel, 4)
+        )
+        point, spot = (moved(own, self.crs, self.examples.crs()) for own in (point, spot))
+        opposed = clicks_near(self.examples, spot, not wanted)
+        made = add_example(self.examples, point, wanted, CLICK)
+        remove_examples(self.examples, [own.id() for own in opposed])
+        self._overruled[made] = [own.geometry() for own in opposed], not wanted
         self.relearn()
 
     def undo(self) -> None:
-        stored = [own for own in self.examples.allFeatureIds() if own >= 0]
-        remove_examples(self.examples, sorted(stored)[-1:])
+        """Not the examples that stand for reviewed polygons: those go with their marks."""
+        marks = {own.id() for own in review_marks(self.examples)}
+        last = max(set(self.examples.allFeatureIds()) - marks, default=-1)
+        if last < 0:  # none, or only the user's own unsaved edits
+            return
+        points, wanted = self._overruled.pop(last, ([], False))
+        for own in points:
+            add_example(self.examples, own, wanted, CLICK)
+        remove_examples(self.examples, [last])
         self.relearn()
 
     def relearn(self) -> None:
@@ -103,7 +132,7 @@ class TaughtMap(QObject):
 
     def find_doubt(self, then: Callable[[QgsGeometry, float], None]) -> None:
         """Calls back with the place in `crs`, and the width to show around it."""
-        width = _CLOSE_UP * sum(own**2 for own in self.grid.transform[1::3]) ** 0.5
+        width = _CLOSE_UP * self._pixel
         self.engine.ask(
             "doubt",
             Teaching.doubtful_place,

@@ -134,6 +134,12 @@ def teaching(found, images):
     examples = panel().shared.taught.examples
     found["on_disk"] = QgsVectorLayer(examples.source()).featureCount()
 
+    def answers():
+        return [own["changed"] for own in QgsVectorLayer(examples.source()).getFeatures()]
+
+    click(TASK["changed"], LEFT)
+    found["overruled"] = [answers(), flagged(TASK["changed"]), (key("u"), answers())[1]]
+
     yellow = []
     for end in (Qt.Key.Key_Home, Qt.Key.Key_End, Qt.Key.Key_PageDown, Qt.Key.Key_PageDown):
         QTest.keyClick(panel().teach.slider, end)
@@ -180,6 +186,9 @@ def reviewing(found, result):
     examples = panel().shared.taught.examples
     found["reviewed"] = [panel().review.progress.value(), examples.featureCount()]
     turn_to(panel().teach)
+    key("u")
+    found["undo_spares_marks"] = sorted(own["made_by"] for own in examples.getFeatures())
+    click(TASK["unchanged"], LEFT)
     panel().teach.path.setFilePath(str(FOLDER / "second.gpkg"))
     found["marks_survive"] = [own["review"] or "" for own in save().getFeatures()].count("accepted")
 
