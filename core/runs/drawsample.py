@@ -30,7 +30,7 @@ from ..write.units import area_text
 from .sampling import class_map
 from .sampling.layer import DESIGN, LABELS, UNITS
 from .sampling.plan import count_for, expected_precision, point_counts
-from .sampling.strata import NEAR, Ground, Layer, Strata
+from .sampling.strata import NEAR, Layer, MappedGround, Strata
 from .truth import Maps
 
 _POINTS_A_CLASS = 25
@@ -93,7 +93,7 @@ def stratified(task: Draw, feedback: Feedback) -> Iterator[Strata]:
             classes = class_map.from_dates(maps, task.map, task.classes_after)
         else:
             classes = class_map.from_raster(maps, task.map, task.unchanged)
-        ground = Ground(maps, classes, usable)
+        ground = MappedGround(maps, classes, usable)
         if task.score:
             score = overlay("SCORE", task.score, maps.grid, maps.like)
             ground = replace(ground, score=lambda window: score.read(window)[0])

@@ -22,7 +22,7 @@ _DOUBT = 0.3  # of a verdict
 
 
 @dataclass(frozen=True)
-class Ground:
+class ScoredGround:
     """`rows` of objects all over the scene, and the (rows, 2) `pixels` that they lie under.
 
     Every table has `detected`, which is `detect`'s score, its `lead`, and `looks`.
@@ -36,7 +36,7 @@ class Ground:
     @classmethod
     def of(
         cls, population: Population, evidence: Evidence, threshold: float, manner: Manner
-    ) -> Ground:
+    ) -> ScoredGround:
         """From tables that have `detect`'s `score`."""
         population.assign(lambda table: {"looks": features(table, evidence)})
         chosen = thinned(np.arange(len(population.lattice_pixels())), _SCENE_ROWS)
@@ -72,13 +72,13 @@ def _looks(table: Table, objects: np.ndarray) -> np.ndarray:
 class Lesson:
     """`left_out` is the verdict on each of the `known` rows, had its example not been given."""
 
-    ground: Ground
+    ground: ScoredGround
     known: Examples | None = None
     correction: Correction | None = None
     left_out: np.ndarray | None = None
 
     @classmethod
-    def of(cls, ground: Ground, known: Examples) -> Lesson:
+    def of(cls, ground: ScoredGround, known: Examples) -> Lesson:
         if not len(known.example):
             return cls(ground)
         known = _thinned_examples(known)

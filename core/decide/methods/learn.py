@@ -18,7 +18,7 @@ from ...stats.accuracy import change_measures, error_matrix
 from ..evidence.correction import Manner
 from ..evidence.features import measure_shapes
 from ..evidence.fusion import EVIDENCE_FIELDS, measure_evidence
-from ..evidence.lesson import Ground, Lesson, rows_of
+from ..evidence.lesson import Lesson, ScoredGround, rows_of
 from ..evidence.method import EvidenceMethod
 from ..evidence.scoring import assign_scores
 from ..shared.direction import DIRECTION, kind_of_change
@@ -48,10 +48,10 @@ class Learn(EvidenceMethod):
         columns, gradients = measure_evidence(tile, objects)
         return {**columns, **measure_shapes(tile, objects, gradients)}
 
-    def prepare(self, population: Population, bands: Bands, feedback: Feedback) -> Ground:
+    def prepare(self, population: Population, bands: Bands, feedback: Feedback) -> ScoredGround:
         """All that does not depend on the examples."""
         scoring = assign_scores(population, bands, self.tuning, feedback)
-        return Ground.of(population, scoring.evidence, scoring.threshold, self.manner)
+        return ScoredGround.of(population, scoring.evidence, scoring.threshold, self.manner)
 
     def changed(self, lesson: Lesson, table: Table, verdicts: np.ndarray) -> np.ndarray:
         return self.cut(table, lesson.strengths(table, verdicts, self.factor))

@@ -38,10 +38,10 @@ class Collar:
         zone = self.zone.within(window)
         if not zone.any():
             return zone
-        return widened(zone & (_distance(values, self.value) <= self.tolerance), self.margin)
+        return with_margin(zone & (_distance(values, self.value) <= self.tolerance), self.margin)
 
 
-def widened(mask: np.ndarray, pixels: int) -> np.ndarray:
+def with_margin(mask: np.ndarray, pixels: int) -> np.ndarray:
     return ndimage.maximum_filter(mask, 2 * pixels + 1) if pixels else mask
 
 
@@ -81,7 +81,7 @@ def _traced(source: Source, value: float, noise: float) -> Collar | None:
             sums[(slice(None), *part.inside(cells))] = blocks.sum(axis=(2, 4))
     solid, filled, noisy, *rings = sums
     body = _along_the_edge(solid > 0)
-    zone = widened(body, -(-_JPEG_REACH // side) + 1)
+    zone = with_margin(body, -(-_JPEG_REACH // side) + 1)
     counts, distances = np.reshape([own[zone].sum() for own in rings], (-1, 2)).T
     first, second, far = distances / np.maximum(counts, 1)
     # Dark water and glare fade in. A collar does not, save for a pixel if it was resampled.
@@ -101,8 +101,8 @@ def _traced(source: Source, value: float, noise: float) -> Collar | None:
 def _layers(distance: np.ndarray, noise: float) -> np.ndarray:
     flat = distance <= noise / 8
     solid = ndimage.minimum_filter(flat | np.isnan(distance), 3) & flat
-    near = (distance <= noise) & widened(solid, _JPEG_REACH if noise else 1)
-    fill = ndimage.minimum_filter(widened(near, 1), 3)  # with the odd pixel that rings louder
+    near = (distance <= noise) & with_margin(solid, _JPEG_REACH if noise else 1)
+    fill = ndimage.minimum_filter(with_margin(near, 1), 3)  # with the odd pixel that rings louder
     layers = [solid, fill, near & (distance > 0)]
     steps = ndimage.distance_transform_cdt(~fill)
     for pixels in _RINGS:

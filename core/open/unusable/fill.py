@@ -9,7 +9,7 @@ import numpy as np
 from ...feedback import Feedback
 from ...grid import Window
 from ...io.raster.source import Fill, Source
-from .collar import find_collar, widened
+from .collar import find_collar, with_margin
 
 _HIGH_FILLS = (9999, 32767, 65535)
 _COMMONEST_FILL = -9999
@@ -28,7 +28,7 @@ class InAllBands:
         equal = values == np.float32(self.value)
         found = equal.all(axis=0)
         if self.margin and found.any():
-            found = widened(found, self.margin) & equal.any(axis=0)
+            found = with_margin(found, self.margin) & equal.any(axis=0)
         return found
 
 

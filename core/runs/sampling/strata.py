@@ -28,7 +28,7 @@ Layer = Callable[[Window], np.ndarray]
 
 
 @dataclass(frozen=True)
-class Ground:
+class MappedGround:
     """A map, with where it is `usable` and each pixel's `score`, as far as those are known."""
 
     maps: Maps
@@ -70,7 +70,7 @@ class Rule:
     reach: int
     score: float
 
-    def __call__(self, ground: Ground, window: Window) -> tuple[np.ndarray, np.ndarray]:
+    def __call__(self, ground: MappedGround, window: Window) -> tuple[np.ndarray, np.ndarray]:
         """Each pixel's stratum and class, or UNKNOWN."""
         codes, distance = ground.read(window)
         near = distance <= self.reach
@@ -85,14 +85,14 @@ class Rule:
 class Strata:
     """`by_tile` is the area of (tiles, strata). A stratum may have no ground."""
 
-    ground: Ground
+    ground: MappedGround
     rule: Rule
     by_tile: np.ndarray
     pixels: np.ndarray
     class_areas: np.ndarray
 
     @classmethod
-    def of(cls, ground: Ground, most_classes: int) -> Strata:
+    def of(cls, ground: MappedGround, most_classes: int) -> Strata:
         """Beyond `most_classes`, the smallest classes share a stratum."""
         maps = ground.maps
         with maps.feedback.stage(0, 0.5):
@@ -157,7 +157,7 @@ def _sums(codes: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
     return np.bincount(codes.ravel() + 1, weights.ravel(), count + 1)[1:]
 
 
-def _fitted(ground: Ground, most_classes: int) -> tuple[Rule, np.ndarray]:
+def _fitted(ground: MappedGround, most_classes: int) -> tuple[Rule, np.ndarray]:
     """The rule, and each class's area."""
     classes, feedback = ground.classes, ground.maps.feedback
     step = ground.maps.grid.window.pixels // _SCORES_KEPT + 1

@@ -9,7 +9,7 @@ from tiny_scene import AS_GIVEN, SIDE, TinyScene, farmland
 
 from objectchange.core.decide.evidence.correction import Manner, fit_correction
 from objectchange.core.decide.evidence.features import _whitener
-from objectchange.core.decide.evidence.lesson import Ground, Lesson, _thinned_examples
+from objectchange.core.decide.evidence.lesson import Lesson, ScoredGround, _thinned_examples
 from objectchange.core.decide.methods.learn import Learn
 from objectchange.core.decide.shared.examples import Examples
 from objectchange.core.objects.objects import Objects
@@ -157,7 +157,7 @@ def test_a_wrong_label_is_exposed_by_leaving_it_out():
 def test_suggestions_are_doubtful_and_unlike_one_another():
     # Of the last kind of place the lead is sure.
     scene = rows(*[(lead, look) for lead, look in ((0, 0), (0, 10), (-1, 20)) for _ in range(50)])
-    lesson = Lesson(Ground(Manner(), 1, scene, np.zeros((150, 2))))
+    lesson = Lesson(ScoredGround(Manner(), 1, scene, np.zeros((150, 2))))
     first, second = lesson.worth_labelling(1, 2)
     assert sorted(scene[[first, second], 3]) == [0, 10]
     assert lesson.worth_labelling(1, 1, [first]) == [second]

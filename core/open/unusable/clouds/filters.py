@@ -28,7 +28,7 @@ def widened(mask: np.ndarray, pixels: int) -> np.ndarray:
     return mask
 
 
-def connected(mask: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+def seeded_pieces(mask: np.ndarray, seeds: np.ndarray) -> np.ndarray:
     """The pieces of `mask` that hold a seed."""
     labels, count = ndimage.label(mask)
     seeded = np.zeros(count + 1, bool)
@@ -61,6 +61,6 @@ def detail(layer: np.ndarray) -> np.ndarray:
     return np.where(known, layer - blurred(layer, known, _DETAIL), 0)
 
 
-def thinned(positions: np.ndarray) -> np.ndarray:
+def sampled(positions: np.ndarray) -> np.ndarray:
     """An even sample that is large enough for any mean."""
     return positions[:: len(positions) // _MOST_SAMPLES + 1]

@@ -6,7 +6,7 @@ import numpy as np
 
 from .bands import HAZE, WARM
 from .evidence import BRIGHT, plausible
-from .filters import blurred, connected, moved, widened
+from .filters import blurred, moved, seeded_pieces, widened
 from .ground import Matched
 from .offset import Offset
 from .patches import Patches
@@ -66,7 +66,7 @@ def with_fringes(dates: Matched, patches: Patches, chosen: np.ndarray) -> np.nda
     veil &= widened(broad | thick, _NARROW)
     # Where both dates are cloudy, neither need be the brighter.
     twice = np.nan_to_num(np.minimum(dates.own[HAZE], dates.other[HAZE])) > BRIGHT
-    return connected(veil | thick | twice, thick | cores & veil)
+    return seeded_pieces(veil | thick | twice, thick | cores & veil)
 
 
 def margin(unusable: np.ndarray, known: np.ndarray) -> int:

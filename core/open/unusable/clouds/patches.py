@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from .bands import HAZE, SWIR, WARM
-from .filters import around, thinned, widened
+from .filters import around, sampled, widened
 from .ground import Matched
 
 _LEAST_GLARE = 3.0  # contrasts; a new season seldom brightens blue by so much
@@ -75,7 +75,7 @@ def find_patches(dates: Matched, least_peak: float, least_area: int) -> Patches 
     inner = inner[dates.own[HAZE].take(inner) < dates.own[HAZE].take(at).max() * _CLIPPED]
     thick = inner[glare.take(inner) > peak[labels.take(inner)] / 2]
     outline = np.bincount(labels.take(edge), minlength=count + 1)
-    edge, inner, thick = map(thinned, (edge, inner, thick))
+    edge, inner, thick = map(sampled, (edge, inner, thick))
 
     near, far = _rises(glare, edge)
     sharpness = np.where(mean(edge, far) > 0, _ratio(mean(edge, near), mean(edge, far)), 1)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .bands import LIGHT
-from .filters import blurred, connected, detail, moved, thinned, widened
+from .filters import blurred, detail, moved, sampled, seeded_pieces, widened
 from .ground import Matched
 from .offset import Offset
 
@@ -45,7 +45,7 @@ def find_shadows(
     umbra = shaded & dark & (depth > _UMBRA)
     # Away from the cast, a small dark spot is more likely a new building or pond.
     broad = ~widened(ground & ~shaded, _BROAD)
-    shadows = connected(shaded, umbra & (widened(cast, 1) | broad))
+    shadows = seeded_pieces(shaded, umbra & (widened(cast, 1) | broad))
     # A cloud's rim is too bright to be judged, but is shaded where a shadow runs up to it.
     return shadows | widened(shadows, 1) & widened(clouds, 1)
 
@@ -70,7 +70,7 @@ def _depth(dates: Matched, shaded: np.ndarray, lit: np.ndarray) -> np.ndarray | 
         return None
     layers = np.concatenate([dates.own, dates.other])
     flat = layers.reshape(len(layers), -1)
-    examples = [flat[:, thinned(np.flatnonzero(mask))] for mask in (lit, shaded)]
+    examples = [flat[:, sampled(np.flatnonzero(mask))] for mask in (lit, shaded)]
     scatter = np.cov(examples[0]) + np.cov(examples[1]) + _RIDGE * np.eye(len(layers))
     weights = np.linalg.solve(scatter, examples[1].mean(axis=1) - examples[0].mean(axis=1))
     none, full = (np.median(weights @ values) for values in examples)
