@@ -3,38 +3,37 @@
 from __future__ import annotations
 
 import os
-from typing import TYPE_CHECKING, Any, Union
+from typing import TYPE_CHECKING, Any
 
 from .errors import ObjectChangeError
 from .result import Result
 
 if TYPE_CHECKING:
     from .learner import Learner
+    from .options import FilePath
 
 __all__ = ["Learner", "ObjectChangeError", "Result", "detect"]
 
-_Path = Union[str, "os.PathLike[str]"]
-
 
 def detect(
-    before: _Path,
-    after: _Path,
-    output: _Path,
+    before: FilePath,
+    after: FilePath,
+    output: FilePath,
     *,
     sensitivity: float = 50.0,
     min_area: float = 0.0,
     bands_before: tuple[int, ...] | list[int] = (),
     bands_after: tuple[int, ...] | list[int] = (),
-    output_mask: _Path = "",
-    output_score: _Path = "",
-    output_report: _Path = "",
+    output_mask: FilePath = "",
+    output_score: FilePath = "",
+    output_report: FilePath = "",
     tile_size: int | None = None,
     threads: int | None = None,
     scheduler: str = "",
-    quality_before: _Path = "",
-    quality_after: _Path = "",
+    quality_before: FilePath = "",
+    quality_after: FilePath = "",
     clouds: bool = True,
-    output_unusable: _Path = "",
+    output_unusable: FilePath = "",
     image_kind: str = "automatic",
     tidy: bool = True,
 ) -> Result:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from typing import Any, Union
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +13,9 @@ from .feedback import Feedback
 from .fields import CHANGED, Features
 from .grid import Window
 from .objects.outline import points_at
-from .options import job_of
+from .options import FilePath, job_of
 from .result import Result
 from .runs.teaching import Teaching
-
-_Path = Union[str, "os.PathLike[str]"]
 
 
 class Learner:
@@ -27,7 +25,7 @@ class Learner:
     algorithm `learn`. Use it in a `with` block, or `close` it, to free its working files.
     """
 
-    def __init__(self, before: _Path, after: _Path, **options: Any) -> None:
+    def __init__(self, before: FilePath, after: FilePath, **options: Any) -> None:
         job = job_of(Learn, before, after, **options)
         self._min_area = job.min_area
         self._examples: list[tuple[bytes, int]] = []
@@ -83,12 +81,12 @@ class Learner:
 
     def save(
         self,
-        output: _Path,
+        output: FilePath,
         *,
-        output_mask: _Path = "",
-        output_score: _Path = "",
-        output_report: _Path = "",
-        output_unusable: _Path = "",
+        output_mask: FilePath = "",
+        output_score: FilePath = "",
+        output_report: FilePath = "",
+        output_unusable: FilePath = "",
     ) -> Result:
         """Write the map as `detect` writes its own. Teaching can go on afterwards."""
         given = {name: path for name, path in locals().items() if name != "self"}

@@ -13,13 +13,13 @@ from .measure.job import Job
 from .method import Method
 from .open.imagery import Imagery
 
-_Path = Union[str, "os.PathLike[str]"]
+FilePath = Union[str, "os.PathLike[str]"]
 
 
 def job_of(
     method: Callable[..., Method],
-    before: _Path,
-    after: _Path,
+    before: FilePath,
+    after: FilePath,
     *,
     sensitivity: float = 50.0,
     min_area: float = 0.0,
@@ -28,8 +28,8 @@ def job_of(
     tile_size: int | None = None,
     threads: int | None = None,
     scheduler: str = "",
-    quality_before: _Path = "",
-    quality_after: _Path = "",
+    quality_before: FilePath = "",
+    quality_after: FilePath = "",
     clouds: bool = True,
     image_kind: str = "automatic",
     tidy: bool = True,

@@ -12,12 +12,11 @@ from qgis.core import QgsMapLayer, QgsProcessingFeatureSourceDefinition, QgsProc
 from ..host.command import command_line
 from ..host.compat import is_null
 from .call import Call
-from .destinations import Output
+from .destinations import TEMPORARY, Output
 from .layers import Layer
 from .parameters import Choice, Flag, Parameter
 
 _SECRET = re.compile(r"(?<=://)[^/@\s]+@|\|credential:[^|]*| password=('(\\.|[^'])*'|\S*)")
-_TEMPORARY = "TEMPORARY_OUTPUT"
 
 
 def described(call: Call, specs: Sequence[Parameter]) -> tuple[dict[str, str], str, dict[str, str]]:
@@ -49,10 +48,10 @@ def _as_text(call: Call, value: Any, spec: Parameter) -> tuple[str, str]:
     name = ""
     if isinstance(value, QgsMapLayer):
         name = value.name()
-        value = _TEMPORARY if value.providerType() == "memory" else value.publicSource()
+        value = TEMPORARY if value.providerType() == "memory" else value.publicSource()
     text = str(value).lower() if isinstance(value, bool) else _SECRET.sub("", str(value))
     if isinstance(spec, Output) and _is_temporary(text):
-        return _TEMPORARY, ""
+        return TEMPORARY, ""
     if isinstance(spec, Layer) and _is_temporary(text):
         return f"<{name or spec.label}>", f"{name} (temporary layer)".strip()
     return text, text.replace("|layername=", ", layer ")
@@ -60,7 +59,7 @@ def _as_text(call: Call, value: Any, spec: Parameter) -> tuple[str, str]:
 
 def _is_temporary(source: str) -> bool:
     folder = os.path.normpath(QgsProcessingUtils.tempFolder()) + os.sep
-    return source.startswith((_TEMPORARY, "memory:")) or os.path.normpath(source).startswith(folder)
+    return source.startswith((TEMPORARY, "memory:")) or os.path.normpath(source).startswith(folder)
 
 
 def _worded(call: Call, spec: Parameter, text: str) -> str:

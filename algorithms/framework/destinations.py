@@ -28,7 +28,7 @@ from ..host.crs import real_crs
 from .call import Call
 from .parameters import Parameter
 
-_TEMPORARY = "TEMPORARY_OUTPUT"
+TEMPORARY = "TEMPORARY_OUTPUT"
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class FolderOutput(Parameter):
         return QgsProcessingParameterFolderDestination(name, label)
 
     def read(self, call: Call) -> str:
-        plain = {self.name: call.raw(self.name) or _TEMPORARY}
+        plain = {self.name: call.raw(self.name) or TEMPORARY}
         return str(call.algorithm.parameterAsFileOutput(plain, self.name, call.context))
 
 
@@ -90,7 +90,7 @@ class RasterOutput(Output):
     def _path(self, call: Call) -> str:
         # Not parameterAsOutputLayer on the real value: that would queue the layer for loading
         # before it is known to exist.
-        plain = {self.name: call.raw(self.name) or _TEMPORARY}
+        plain = {self.name: call.raw(self.name) or TEMPORARY}
         return str(call.algorithm.parameterAsOutputLayer(plain, self.name, call.context))
 
     def deliver(self, call: Call, written: str) -> str:
@@ -117,14 +117,14 @@ class LayerOutput(Output):
         return table_file(self.name, file) if self.kind == TABLE else file
 
     def _chosen(self, call: Call) -> str:
-        text, given = str(call.raw(self.name) or _TEMPORARY), call.parameters.get(self.name)
+        text, given = str(call.raw(self.name) or TEMPORARY), call.parameters.get(self.name)
         if isinstance(given, QgsProcessingOutputLayerDefinition) and given.useRemapping():
             return ""
         if text.startswith("ogr:"):
             uri = QgsDataSourceUri(text[4:])
             table = f"|layername={uri.table()}" if uri.table() else ""
             return f"{uri.database()}{table}" if uri.database().lower().endswith(".gpkg") else ""
-        if text == _TEMPORARY or re.match(r"\w{2,}:", text):
+        if text == TEMPORARY or re.match(r"\w{2,}:", text):
             return ""
         return text if Path(text.partition("|")[0]).suffix else f"{text}.gpkg"
 
@@ -187,7 +187,7 @@ class LayerOutput(Output):
     def _to_sink(self, call: Call, layer: QgsVectorLayer) -> str:
         fields, own = layer.fields(), _own_attributes(layer)
         fields.remove(layer.primaryKeyAttributes()[0])
-        parameters = {self.name: call.parameters.get(self.name) or _TEMPORARY}
+        parameters = {self.name: call.parameters.get(self.name) or TEMPORARY}
         sink, identifier = call.algorithm.parameterAsSink(
             parameters, self.name, call.context, fields, layer.wkbType(), real_crs(layer)
         )
