@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -39,13 +40,12 @@ def lay_out(imagery: Imagery, feedback: Feedback) -> tuple[Grid, list[Product]]:
 
 def load(imagery: Imagery, workers: Workers, feedback: Feedback) -> Reader:
     grid, products = lay_out(imagery, feedback)
-    sources = [source for product in products for source in product.sources]
-    loaded = workers.map(lambda source: with_nodata(source, imagery.nodata).preloaded(), sources)
-    images = []
+    sources = [(source, product) for product in products for source in product.sources]
+    loaded, images = workers.map(lambda own: _loaded(*own, imagery), sources), []
     for product in products:
-        own = [next(loaded) for _ in product.sources]
-        if imagery.detect_fill and imagery.nodata is None and not product.complete:
-            own = [workers.call(partial(with_fill, source, feedback)) for source in own]
+        own, notes = zip(*(next(loaded) for _ in product.sources))
+        for note in chain(*notes):
+            feedback.info(note)
         images.append(Image(tuple(place(source, grid) for source in own), product.grey))
     if len(images) == 2 and imagery.kind != "unlike" and not imagery.bands_before:
         images = workers.call(partial(_grey_alike, images, feedback))
@@ -57,6 +57,12 @@ def load(imagery: Imagery, workers: Workers, feedback: Feedback) -> Reader:
     )
     mask = workers.call(partial(_mask, imagery, grid, products[0].sources[0].grid, feedback))
     return Reader(grid, tuple(images), mask, qualities)
+
+
+def _loaded(source: Source, product: Product, imagery: Imagery) -> tuple[Source, list[str]]:
+    source = with_nodata(source, imagery.nodata).preloaded()
+    unknown = imagery.detect_fill and imagery.nodata is None and not product.complete
+    return with_fill(source) if unknown else (source, [])
 
 
 def _grey_alike(images: list[Image], feedback: Feedback) -> list[Image]:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...feedback import Feedback
 from ...grid import Window
 from ...io.raster.source import Fill, Source
 from .collar import find_collar, with_margin
@@ -62,11 +61,12 @@ def with_nodata(source: Source, nodata: float | None) -> Source:
     return replace(source, bands=tuple(bands), fills=(InAllBands(nodata),) if together else ())
 
 
-def with_fill(source: Source, feedback: Feedback) -> Source:
-    """`source` with its unflagged fill as nodata."""
+def with_fill(source: Source) -> tuple[Source, list[str]]:
+    """`source` with its unflagged fill as nodata, and what to tell the user of that."""
+    notes = []
 
     def say(what: str, share: float) -> None:
-        feedback.info(
+        notes.append(
             f"{source.name} has {what} (about {share:.1%} of it) with no nodata flag; that is "
             "taken as nodata. If it is data, switch off DETECT_FILL."
         )
@@ -92,7 +92,7 @@ def with_fill(source: Source, feedback: Feedback) -> Source:
     if collar is not None:
         fills.append(collar)
         say(f"a {'white' if collar.value > 127 else 'black'} collar", collar.share)
-    return replace(source, fills=tuple(fills))
+    return replace(source, fills=tuple(fills)), notes
 
 
 def _stray_values(stripes: np.ndarray, dtype: np.dtype) -> list[float]:

@@ -6,7 +6,6 @@ from helpers import smooth_ground, write_raster
 from osgeo import gdal
 from scipy import ndimage
 
-from objectchange.core.feedback import Feedback
 from objectchange.core.io.raster.source import RasterFile, open_source
 from objectchange.core.open.unusable.fill import with_fill
 
@@ -20,7 +19,7 @@ def photograph():
 
 
 def nodata_of(path):
-    source = with_fill(open_source("AFTER", RasterFile(str(path))), Feedback())
+    source, _ = with_fill(open_source("AFTER", RasterFile(str(path))))
     return np.isnan(source.read(source.grid.window)[0])
 
 
