@@ -13,6 +13,7 @@ FORMATS = {
     "JPEG": ("a.jpg", []),
     "PNG": ("a.png", ["ZLEVEL=1"]),
     "striped TIFF": ("a.tif", ["COMPRESS=DEFLATE", "ZLEVEL=1"]),
+    "tiled TIFF": ("b.tif", ["COMPRESS=DEFLATE", "ZLEVEL=1", "TILED=YES"]),
     "JPEG 2000": ("a.jp2", []),
 }
 

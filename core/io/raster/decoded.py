@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import re
+import shutil
 import tempfile
 import threading
 import weakref
@@ -20,6 +22,7 @@ Pixels = tuple[np.ndarray, np.ndarray]
 _FROM_THE_TOP = {"JPEG", "PNG", "GIF", "BIGGIF", "WEBP"}
 _COMPRESSED_ARCHIVE = re.compile(r"/vsi(zip|gzip|7z)/|/vsitar/.*\.t?gz/", re.IGNORECASE)
 _CHUNK_SIDE, _CHUNK_BYTES, _WIDE = 512, 2**24, 2048
+_OTHER_BYTES_A_PIXEL = 100
 
 
 def chunk_shape(dataset: gdal.Dataset, path: str, pixel_bytes: int) -> tuple[int, int] | None:
@@ -29,9 +32,18 @@ def chunk_shape(dataset: gdal.Dataset, path: str, pixel_bytes: int) -> tuple[int
     if driver in _FROM_THE_TOP or across >= min(width, max(_WIDE, width // 2)):
         rows = max(_CHUNK_BYTES // (width * pixel_bytes), 1)
         return -(-rows // down) * down if down < rows * 4 else rows, width
-    if driver.startswith("JP2") or _COMPRESSED_ARCHIVE.search(path):
+    costly = driver.startswith("JP2") or _COMPRESSED_ARCHIVE.search(path)
+    # A tile's halo reaches into all the blocks around it, so each would be unpacked 2 to 9 times.
+    packed = driver == "GTiff" and dataset.GetMetadataItem("COMPRESSION", "IMAGE_STRUCTURE")
+    if costly or (packed and _room_to_spare(width * dataset.RasterYSize, pixel_bytes)):
         return -(-_CHUNK_SIDE // down) * down, -(-_CHUNK_SIDE // across) * across
     return None
+
+
+def _room_to_spare(pixels: int, pixel_bytes: int) -> bool:
+    """For copies of both dates, beside all else that a run may put there."""
+    free = shutil.disk_usage(tempfile.gettempdir()).free
+    return free > pixels * (2 * pixel_bytes + _OTHER_BYTES_A_PIXEL)
 
 
 def read_in_order(dataset: gdal.Dataset, path: str) -> bool:
@@ -41,8 +53,17 @@ def read_in_order(dataset: gdal.Dataset, path: str) -> bool:
     return driver in _FROM_THE_TOP or bool(packed)
 
 
+def cheap_to_reopen(dataset: gdal.Dataset, path: str) -> bool:
+    """Whether each chunk can have a handle of its own, so that threads decode side by side."""
+    tiled = dataset.GetRasterBand(1).GetBlockSize()[0] < dataset.RasterXSize
+    return tiled and dataset.GetDriver().ShortName == "GTiff" and os.path.isfile(path)
+
+
 class Decoded:
-    """Chunks are decoded at their first use, and kept in a temporary file. Any thread may read."""
+    """Chunks are decoded at their first use, and kept in a temporary file.
+
+    Any thread may read, and `decode` is called on several at once.
+    """
 
     def __init__(
         self,
@@ -56,7 +77,8 @@ class Decoded:
         self._across = -(-whole.width // chunk[1])
         self._count = self._across * -(-whole.height // chunk[0])
         self._places: dict[int, int] = {}
-        self._lock = threading.Lock()
+        self._lock = threading.Lock()  # of the file
+        self._chunk_locks: dict[int, threading.Lock] = {}
         self._bands, self._dtype = 0, np.dtype("u1")
         try:
             self._file = tempfile.TemporaryFile(prefix="objectchange-", buffering=0)  # noqa: SIM115
@@ -72,8 +94,8 @@ class Decoded:
             for across in range(window.col // cols, -(-window.right // cols))
         ]
         for index in indices:
-            with self._lock:
-                for due in range(len(self._places), index + 1) if self._in_order else [index]:
+            for due in range(len(self._places), index + 1) if self._in_order else [index]:
+                with self._chunk_locks.setdefault(due, threading.Lock()):
                     self._keep(due)
         raw = np.empty((self._bands, *window.shape), self._dtype)
         invalid = np.empty(window.shape, bool)
@@ -102,11 +124,14 @@ class Decoded:
         raw, invalid = self._decode(window)
         self._bands, self._dtype = len(raw), raw.dtype
         pieces = [own.inside(window) for own in window.tiles(_CHUNK_SIDE // 2)]
-        data = b"".join(own[(..., *piece)].tobytes() for piece in pieces for own in (raw, invalid))
+        # Copied first, since `tobytes` takes a view number by number.
+        parts = (own[(..., *piece)].copy() for piece in pieces for own in (raw, invalid))
+        data = b"".join(own.tobytes() for own in parts)
         try:
-            start, rest = self._file.seek(0, 2), memoryview(data)
-            while len(rest):
-                rest = rest[self._file.write(rest) :]
+            with self._lock:
+                start, rest = self._file.seek(0, 2), memoryview(data)
+                while len(rest):
+                    rest = rest[self._file.write(rest) :]
         except OSError as error:
             raise working_files_error(error) from error
         self._places[index] = start

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
@@ -19,7 +20,7 @@ from ...grid import PIXEL_TRANSFORM, Grid, Window
 from ..calls import decoded, gdal_errors, given, quietly
 from ..crs import earthly
 from .coverage import Coverage
-from .decoded import Decoded, Pixels, chunk_shape, read_in_order
+from .decoded import Decoded, Pixels, cheap_to_reopen, chunk_shape, read_in_order
 from .refusals import palette_greys, refuse_unusable
 
 CLASS_KEY = "CLASS_"  # band metadata such as CLASS_3=water
@@ -118,7 +119,9 @@ class Source:
             chunk = chunk_shape(dataset, self.path, pixel_bytes)
             if chunk is None or coverage is not None:
                 return replace(self, coverage=coverage)
-            decode = partial(self._decode_again, dataset)
+            decode: Callable[[Window], Pixels] = self._decode_afresh
+            if not cheap_to_reopen(dataset, self.path):
+                decode = partial(self._decode_again, dataset, threading.Lock())
             kept = Decoded(whole, chunk, read_in_order(dataset, self.path), decode)
             return replace(self, _kept=kept.read)
 
@@ -173,12 +176,7 @@ class Source:
         part = window.clipped(self.grid.window)
         if not part.pixels or self.is_empty(part):
             return np.full((len(self.bands), *window.shape), np.nan, np.float32)
-        if self._kept is None:
-            # Opening for each window keeps handles off other threads, and empties GDAL's cache.
-            with _opened(self.name, self.path, self.options) as dataset:
-                raw, invalid = self._decode(dataset, part)
-        else:
-            raw, invalid = self._kept(part)
+        raw, invalid = (self._kept or self._decode_afresh)(part)
         with np.errstate(over="ignore"):
             values = raw.astype(np.float32)
         if invalid.any():
@@ -205,9 +203,14 @@ class Source:
             invalid |= given(dataset.GetRasterBand(self.alpha).ReadAsArray(*place)) == 0
         return raw, invalid
 
-    def _decode_again(self, dataset: gdal.Dataset, window: Window) -> Pixels:
+    def _decode_afresh(self, window: Window) -> Pixels:
+        """Opening for each window keeps handles off other threads, and empties GDAL's cache."""
+        with _opened(self.name, self.path, self.options) as dataset:
+            return self._decode(dataset, window)
+
+    def _decode_again(self, dataset: gdal.Dataset, lock: threading.Lock, window: Window) -> Pixels:
         """From a dataset that stays open."""
-        with _unreadable(self.name, self.path):
+        with lock, _unreadable(self.name, self.path):
             pixels = self._decode(dataset, window)
             for number in range(1, dataset.RasterCount + 1):
                 # By band: flushing a JPEG or a PNG as a whole rewinds it.

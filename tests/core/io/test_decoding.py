@@ -1,7 +1,9 @@
 """Large files that are costly to read by the window, and mosaics that are mostly empty."""
 
+import threading
 import zipfile
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -12,12 +14,14 @@ from objectchange.core.grid import Window
 from objectchange.core.io.raster import decoded, source
 from objectchange.core.io.raster.source import RasterFile, Source, open_source
 
+TILED = ["TILED=YES", "BLOCKXSIZE=32", "BLOCKYSIZE=32"]
 FORMATS = {
     "a.jpg": {},
     "a.png": {},
     "striped.tif": {"creationOptions": ["COMPRESS=DEFLATE"]},
+    "packed.tif": {"creationOptions": [*TILED, "COMPRESS=DEFLATE"]},
     "a.jp2": {"creationOptions": ["BLOCKXSIZE=64", "BLOCKYSIZE=64"]},
-    "zipped.tif": {"creationOptions": ["TILED=YES", "BLOCKXSIZE=32", "BLOCKYSIZE=32"]},
+    "zipped.tif": {"creationOptions": TILED},
 }
 
 
@@ -27,10 +31,11 @@ def decodings(monkeypatch):
     monkeypatch.setattr(source, "_KEEP_IN_MEMORY_BYTES", 0)
     monkeypatch.setattr(decoded, "_CHUNK_SIDE", 64)
     monkeypatch.setattr(decoded, "_CHUNK_BYTES", 30_000)
-    counts, decode = Counter(), Source._decode
+    counts, decode, lock = Counter(), Source._decode, threading.Lock()
 
     def counted(self, dataset, window):
-        counts[self.name] += window.pixels
+        with lock:
+            counts[self.name] += window.pixels
         return decode(self, dataset, window)
 
     monkeypatch.setattr(Source, "_decode", counted)
@@ -48,13 +53,19 @@ def test_any_windows_cost_one_decoding(tmp_path, decodings, gdal_mode, name):
         path = f"/vsizip/{tmp_path}/a.zip/{name}"
     direct = open_source("direct", RasterFile(path))
     kept = open_source("kept", RasterFile(path)).preloaded()
-    for window in (
-        *(Window(*own) for own in rng.integers(-9, 150, (30, 4)).tolist()),
-        kept.grid.window,
-    ):
-        if min(window.shape) > 0:
-            np.testing.assert_array_equal(kept.read(window), direct.read(window))
+    windows = [Window(*own) for own in rng.integers(-9, 150, (30, 4)).tolist() if min(own[2:]) > 0]
+    windows.append(kept.grid.window)
+    with ThreadPoolExecutor(4) as threads:
+        for window, values in zip(windows, threads.map(kept.read, windows)):
+            np.testing.assert_array_equal(values, direct.read(window))
     assert decodings["kept"] == 190 * 230
+
+
+def test_a_tiled_geotiff_is_read_directly_where_room_is_short(tmp_path, decodings, monkeypatch):
+    monkeypatch.setattr(decoded, "_OTHER_BYTES_A_PIXEL", 2**50)
+    path = write_raster(tmp_path / "a.tif", np.ones((99, 99)), options=[*TILED, "COMPRESS=LZW"])
+    open_source("a", RasterFile(path)).preloaded().read(Window(0, 0, 5, 5))
+    assert decodings["a"] == 25
 
 
 def test_a_nearly_empty_mosaic_costs_what_its_data_costs(town, tmp_path, decodings):
