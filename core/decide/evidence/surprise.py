@@ -54,7 +54,8 @@ class Kinds:
             part = slice(start, start + _OBJECTS_AT_ONCE)
             near = product(nearness, columns[:, part])
             near -= near.max(axis=0)
-            blended[:, part] = product(usual, np.exp(near.clip(-30, 0, out=near), out=near))
+            np.maximum(near, -30, out=near)
+            blended[:, part] = product(usual, np.exp(near, out=near))
         return (blended[:-1] / blended[-1]).T
 
 
