@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..jit import attempt, compiled
 from .adjacency import adjacency, join_duplicates
 
 
@@ -62,12 +63,28 @@ class Objects:
 
     def sum(self, values: np.ndarray) -> np.ndarray:
         """(rows, columns) gives (objects,), and (bands, rows, columns) gives (objects, bands)."""
-        if values.ndim == 3:
-            return np.array([self.sum(band) for band in values]).T
-        return np.bincount(self.flat, values.ravel(), self.count + 1)[1:]
+        if values.ndim == 2:
+            return np.bincount(self.flat, values.ravel(), self.count + 1)[1:]
+
+        def by_pixel() -> np.ndarray:
+            sums = np.zeros((self.count + 1, len(values)))
+            compiled(_add_up)(
+                self.flat, np.ascontiguousarray(values).reshape(len(values), -1), sums
+            )
+            return sums[1:]
+
+        return attempt(by_pixel, lambda: np.stack([self.sum(band) for band in values], axis=1))
 
     def mean(self, values: np.ndarray) -> np.ndarray:
         return (self.sum(values).T / self.sizes).T.astype(np.float32, order="C")
+
+
+def _add_up(labels: np.ndarray, values: np.ndarray, sums: np.ndarray) -> None:
+    """In `bincount`'s order, so to the same bits; but the bands need not wait for one another."""
+    for pixel in range(len(labels)):
+        own = sums[np.uint32(labels[pixel])]
+        for band in range(len(own)):
+            own[band] += values[band, pixel]
 
 
 def paint(labels: np.ndarray, values: np.ndarray, background: float = 0) -> np.ndarray:

@@ -51,9 +51,8 @@ def measure_shapes(
         cube = length * length * length + 1e-9
         order += [(cosine * cosine - sine * sine) / cube, 2 * cosine * sine / cube]
     window = tile.window
-    places = np.mgrid[window.row : window.bottom, window.col : window.right].astype(np.float64)
-    orders = np.column_stack([objects.mean(layer) for layer in order])
-    return {"order": orders, "centre": objects.mean(places)}
+    places = np.mgrid[window.row : window.bottom, window.col : window.right].astype(np.float32)
+    return {"order": objects.mean(np.stack(order)), "centre": objects.mean(places)}
 
 
 def described_level(table: Table) -> int:

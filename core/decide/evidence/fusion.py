@@ -61,7 +61,7 @@ def measure_evidence(tile: Tile, objects: Objects) -> tuple[Columns, list[tuple[
         np.abs(down_1 * down_2 + right_1 * right_2),
         length_1 * length_2,
     )
-    pattern = np.column_stack([objects.mean(layer) for layer in layers])
+    pattern = objects.mean(np.stack(layers))
     return {"means": objects.mean(tile.stack), "pattern": pattern}, gradients
 
 

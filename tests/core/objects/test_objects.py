@@ -6,6 +6,7 @@ from helpers import TRANSFORM, burn, write_raster
 from osgeo import ogr
 from scipy import ndimage
 
+from objectchange.core import jit
 from objectchange.core.grid import Grid, Window
 from objectchange.core.objects.adjacency import adjacency
 from objectchange.core.objects.components import regions_of
@@ -66,6 +67,15 @@ def test_means_are_scipys():
     labels, values = regions_of(speckle(0)), np.random.default_rng(0).random((2, 23, 31))
     expected = [ndimage.mean(band, labels, range(1, labels.max() + 1)) for band in values]
     np.testing.assert_allclose(Objects(labels).mean(values).T, expected, rtol=1e-6)
+
+
+def test_sums_are_the_same_to_the_bit_without_numba(monkeypatch):
+    objects = Objects(regions_of(speckle(0)))
+    values = np.random.default_rng(0).lognormal(0, 12, (3, 23, 31)).astype(np.float32)
+    sums = objects.sum(values[::-1])
+    monkeypatch.setenv(jit.SWITCH, "1")
+    np.testing.assert_array_equal(sums, objects.sum(values[::-1]))
+    assert not jit.failure()
 
 
 def test_adjusting_joins_only_what_is_alike_at_both_dates():
