@@ -41,7 +41,7 @@ def lay_out(imagery: Imagery, feedback: Feedback) -> tuple[Grid, list[Product]]:
 def load(imagery: Imagery, workers: Workers, feedback: Feedback) -> Reader:
     grid, products = lay_out(imagery, feedback)
     sources = [(source, product) for product in products for source in product.sources]
-    loaded, images = workers.map(lambda own: _loaded(*own, imagery), sources), []
+    loaded, images = workers.map(lambda own: _loaded(imagery, *own), sources), []
     for product in products:
         own, notes = zip(*(next(loaded) for _ in product.sources))
         for note in chain(*notes):
@@ -59,7 +59,7 @@ def load(imagery: Imagery, workers: Workers, feedback: Feedback) -> Reader:
     return Reader(grid, tuple(images), mask, qualities)
 
 
-def _loaded(source: Source, product: Product, imagery: Imagery) -> tuple[Source, list[str]]:
+def _loaded(imagery: Imagery, source: Source, product: Product) -> tuple[Source, list[str]]:
     source = with_nodata(source, imagery.nodata).preloaded()
     unknown = imagery.detect_fill and imagery.nodata is None and not product.complete
     return with_fill(source) if unknown else (source, [])
