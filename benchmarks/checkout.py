@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+QGIS_PROCESS = ROOT / "scripts" / "qgis-process"
 
 _spec = importlib.util.spec_from_file_location(
     "objectchange", ROOT / "__init__.py", submodule_search_locations=[str(ROOT)]
@@ -46,8 +47,7 @@ def timed(*command: object) -> Run:
 def qgis_process(algorithm: str, **parameters: object) -> tuple[Run, dict]:
     """The run, and its JSON answer with `results` and `log`."""
     arguments = [f"--{name}={value}" for name, value in parameters.items()]
-    program = ROOT / "scripts" / "qgis-process"
-    run = timed(program, "--json", "run", f"objectchange:{algorithm}", *arguments)
+    run = timed(QGIS_PROCESS, "--json", "run", f"objectchange:{algorithm}", *arguments)
     return run, json.loads(run.output)
 
 
