@@ -1,52 +1,68 @@
-"""FNEA's first pass for numba, on the pixel grid, where neighbours need no list of edges.
-
-It gives what a pass over `pixel_graph` and compacting would.
-"""
+"""FNEA's first pass, on the pixel grid, where neighbours need no list of edges."""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..jit import compiled
 from ..objects.adjacency import neighbouring_pixels
-from .graph import FormWeights, Graph, edge_keys, on_cache_lines, padded, place_tags
+from ..stats.ordinals import from_ordinals
+from .graph import (
+    BOTTOM,
+    COUNT,
+    FIRST,
+    HIGH,
+    LANES,
+    LEFT,
+    LENGTH,
+    LOW,
+    NO_KEY,
+    PERIMETER,
+    RIGHT,
+    TAG,
+    TOP,
+    FormWeights,
+    Graph,
+    edge_keys,
+    on_cache_lines,
+    padded,
+    place_tags,
+)
 
-# numba freezes globals into its cache, which follows this file alone; so the layout is repeated.
-COUNT, PERIMETER, TOP, BOTTOM, LEFT, RIGHT, TAG, FIRST = range(8)
-LOW, HIGH, LENGTH = range(3)
-TAG_MASK = 2**27 - 1
-NO_KEY = 2**63 - 1
-LANES = 4
-_ACROSS, _DOWN = range(2)
-_ROWS_AT_ONCE = 32
+ACROSS, DOWN = range(2)
+_ROWS_AT_ONCE, _OBJECTS_AT_ONCE = 32, 2**13  # which stay in the cache
 
 
-def paired_graph(
+class Pixels(NamedTuple):
+    """`values` are (bands, pixels), to be multiplied by `factors`.
+
+    `keys` are by [ACROSS or DOWN, row + 1, col + 1]: of a pixel and the next, or NO_KEY if they may
+    not merge. `lone` is the heterogeneity of one pixel.
+    """
+
+    values: np.ndarray
+    factors: np.ndarray
+    valid: np.ndarray
+    tags: np.ndarray
+    keys: np.ndarray
+    lone: np.float32
+
+
+def priced_pixels(
     image: np.ndarray,
     factors: np.ndarray,
     valid: np.ndarray,
-    origin: tuple[int, int],
+    origin: tuple[int, int] | np.ndarray,
     form: FormWeights,
     limit: int,
-) -> Graph:
-    """Pairs of pixels that are each other's best merge below the key `limit`, and lone pixels."""
+) -> Pixels:
+    """Pixels may merge below the key `limit`."""
     height, width = valid.shape
     tags = place_tags(np.arange(height)[:, None] + origin[0], np.arange(width) + origin[1])
-    keys, pixel = (
-        _keys(image, factors, valid, tags.view(np.int32), form, limit),
-        np.float32(form.of_a_pixel),
-    )
-    owner, parent = np.empty((2, height, width), np.int32)
-    firsts = np.empty((valid.size, 2), np.int32)
-    objects = compiled(_pair)(valid, keys, owner, parent, firsts)
-    moments = on_cache_lines((objects, 2 * padded(len(image))), np.float32)
-    geometry = on_cache_lines((objects, 8), np.int32)
-    heterogeneity = np.empty(objects, np.float32)
-    state = moments, geometry, heterogeneity
-    compiled(_describe)(image.reshape(len(image), -1), factors, tags, pixel, keys, firsts, *state)
-    edges = np.empty((2 * valid.size + 1, 3), np.uint32)
-    links = compiled(_link)(np.pad(owner, 1, constant_values=-1), edges)
-    return Graph(*state, edges, keys.reshape(-1)[:links], parent.ravel(), objects, links)
+    keys = _keys(image, factors, valid, tags.view(np.int32), form, limit)
+    values = image.reshape(len(image), valid.size)
+    return Pixels(values, factors, valid, tags, keys, np.float32(form.of_a_pixel))
 
 
 def _keys(
@@ -57,7 +73,6 @@ def _keys(
     form: FormWeights,
     limit: int,
 ) -> np.ndarray:
-    """[_ACROSS or _DOWN, row + 1, col + 1]: the key of a pixel and the next, or NO_KEY."""
     keys = np.full((2, len(valid) + 2, valid.shape[1] + 2), NO_KEY)
     pixel, compact, smooth = map(np.float32, (form.of_a_pixel, *form))
     count, outline = np.float32(2), np.float32(6)
@@ -82,80 +97,66 @@ def _keys(
     return keys
 
 
-def _pair(
-    valid: np.ndarray, keys: np.ndarray, owner: np.ndarray, parent: np.ndarray, firsts: np.ndarray
-) -> int:
-    """Give each pixel its object, or -1. `firsts` gets each object's first and last pixel."""
-    height, width = valid.shape
-    owners, parents = owner.reshape(valid.size), parent.reshape(valid.size)
-    best = np.empty((2, width + 1), np.int64)  # of this row's pixels and of the last row's
-    objects = 0
-    for row in range(height):
-        across, above, below = keys[_ACROSS, row + 1], keys[_DOWN, row], keys[_DOWN, row + 1]
-        own, earlier = best[row % 2], best[1 - row % 2]
-        for col in range(width):
-            own[col + 1] = min(across[col], across[col + 1], above[col + 1], below[col + 1])
-        for col in range(width):
-            pixel, key = row * width + col, own[col + 1]
-            if not valid[row, col]:
-                owners[pixel] = parents[pixel] = -1
-                continue
-            # Without branches, which could not be predicted.
-            joins_left = (key != NO_KEY) & (key == across[col]) & (key == own[col])
-            joins_above = (key != NO_KEY) & (key == above[col + 1]) & (key == earlier[col + 1])
-            first = pixel - joins_left - joins_above * width
-            owners[pixel], firsts[objects, 0], parents[pixel] = objects, pixel, first
-            owners[pixel] = joined = owners[np.uint32(first)]
-            firsts[np.uint32(joined), 1] = pixel
-            objects += first == pixel
-    return objects
+def paired_graph(pixels: Pixels) -> Graph:
+    """Pairs of pixels that are each other's best merge, and lone pixels."""
+    keys, valid = pixels.keys, pixels.valid
+    onwards = keys[:, 1:-1, 1:-1]
+    best = np.minimum(
+        np.minimum(*onwards), np.minimum(keys[ACROSS, 1:-1, :-2], keys[DOWN, :-2, 1:-1])
+    )
+    # In flat positions: from a pair's first pixel to its second, and back.
+    ahead, back = np.zeros((2, *valid.shape), np.int32)
+    for key, (near, far), step in zip(onwards, neighbouring_pixels(), (1, valid.shape[1])):
+        paired = (key[near] == best[near]) & (key[near] == best[far]) & (key[near] != NO_KEY)
+        steps = paired * np.int32(step)
+        ahead[near] += steps
+        back[far] += steps
+    leads = (valid & (back == 0)).ravel()
+    parent = np.arange(valid.size, dtype=np.int32) - back.ravel()
+    owner = np.cumsum(leads, dtype=np.int32).take(parent).reshape(valid.shape) * valid - 1
+    parent[~valid.ravel()] = -1
+    state, edges = _described(pixels, np.flatnonzero(leads), ahead, best), _links(owner)
+    return Graph(*state, edges, keys.reshape(-1)[: len(edges)], parent, len(state[0]), len(edges))
 
 
-def _describe(
-    pixels: np.ndarray,
-    factors: np.ndarray,
-    tags: np.ndarray,
-    pixel: np.float32,
-    keys: np.ndarray,
-    firsts: np.ndarray,
-    moments: np.ndarray,
-    geometry: np.ndarray,
-    heterogeneity: np.ndarray,
-) -> None:
-    """A lone pixel is its own last one, so the sums of a pair hold for it too."""
-    width, squares = np.uint32(tags.shape[1]), np.uint32(moments.shape[1] // 2)
-    for index in range(len(moments)):
-        first, last = np.uint32(firsts[index, 0]), np.uint32(firsts[index, 1])
-        for band in range(len(pixels)):
-            value = pixels[band, first] * factors[band]
-            step = pixels[band, last] * factors[band] - value
-            moments[index, band] = value + step * np.float32(0.5)
-            moments[index, squares + band] = step * step * np.float32(0.5)
-        row = np.uint32(first // width)
-        col = np.uint32(first - row * width)
-        paired, down = last != first, last - first == width
-        bits = keys[np.uint32(down), row + 1, col + 1] >> 32
-        cost = np.int32(bits ^ ((bits >> 31) & 0x7FFFFFFF)).view(np.float32)
-        heterogeneity[index] = cost + (pixel + pixel) if paired else pixel
-        geometry[index, COUNT], geometry[index, PERIMETER] = 1 + paired, 4 + 2 * paired
-        geometry[index, TOP], geometry[index, BOTTOM] = row, row + 1 + down
-        geometry[index, LEFT], geometry[index, RIGHT] = col, col + 1 + (paired ^ down)
-        geometry[index, TAG], geometry[index, FIRST] = tags[row, col], first
+def _described(
+    pixels: Pixels, firsts: np.ndarray, ahead: np.ndarray, best: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A lone pixel is its own second one, so the sums of a pair hold for it too."""
+    bands, width, factors = len(pixels.values), ahead.shape[1], pixels.factors[:, None]
+    moments = on_cache_lines((len(firsts), 2, padded(bands)), np.float32)
+    geometry = on_cache_lines((len(firsts), 8), np.int32)
+    heterogeneity = np.empty(len(firsts), np.float32)
+    for start in range(0, len(firsts), _OBJECTS_AT_ONCE):
+        part = slice(start, start + _OBJECTS_AT_ONCE)
+        first, own = firsts[part], geometry[part].T
+        reach = ahead.take(first)
+        value = pixels.values.take(first, axis=1) * factors
+        step = pixels.values.take(first + reach, axis=1) * factors - value
+        for band in range(bands):
+            moments[part, 0, band] = value[band] + step[band] * np.float32(0.5)
+            moments[part, 1, band] = step[band] * step[band] * np.float32(0.5)
+        paired, down, row = reach > 0, reach == width, first // width
+        col, cost = first - row * width, from_ordinals(best.take(first) >> 32)
+        heterogeneity[part] = np.where(paired, cost + (pixels.lone + pixels.lone), pixels.lone)
+        own[COUNT], own[PERIMETER] = 1 + paired, 4 + 2 * paired
+        own[TOP], own[BOTTOM] = row, row + 1 + down
+        own[LEFT], own[RIGHT] = col, col + 1 + (paired ^ down)
+        own[TAG], own[FIRST] = pixels.tags.take(first), first
+    return moments.reshape(len(firsts), 2 * padded(bands)), geometry, heterogeneity
 
 
-def _link(owner: np.ndarray, edges: np.ndarray) -> int:
-    """`owner` has a frame of -1. Only pairs that lie side by side share two pixel sides."""
-    links = np.uint32(0)
-    for row in range(1, len(owner) - 1):
-        above, own, below = owner[row - 1], owner[row], owner[row + 1]
-        for col in range(owner.shape[1] - 2):
-            a, right, under = own[col + 1], own[col + 2], below[col + 1]
-            edges[links, LOW], edges[links, HIGH] = min(a, right), max(a, right)
-            edges[links, LENGTH] = 1 + ((under == a) & (below[col + 2] == right))
-            again = (above[col + 1] == a) & (above[col + 2] == right)
-            links = np.uint32(links + ((a != right) & (min(a, right) >= 0) & ~again))
-            edges[links, LOW], edges[links, HIGH] = min(a, under), max(a, under)
-            edges[links, LENGTH] = 1 + ((right == a) & (below[col + 2] == under))
-            again = (own[col] == a) & (below[col] == under)
-            links = np.uint32(links + ((a != under) & (min(a, under) >= 0) & ~again))
-    return int(links)
+def _links(owner: np.ndarray) -> np.ndarray:
+    """`owner` is -1 off the objects. Only pairs that lie side by side share two pixel sides."""
+    edges, links, ways = np.empty((2 * owner.size, 3), np.uint32), 0, neighbouring_pixels()
+    for (near, far), (first, beside) in zip(ways, ways[::-1]):
+        low, high = np.minimum(owner[near], owner[far]), np.maximum(owner[near], owner[far])
+        border, twice = (low != high) & (low >= 0), np.zeros(low.shape, bool)
+        twice[first] = (low[first] == low[beside]) & (high[first] == high[beside])
+        border[beside] &= ~twice[first]
+        places = np.flatnonzero(border)
+        own = edges[links : links + len(places)].T
+        own[LOW], own[HIGH] = low.take(places), high.take(places)
+        own[LENGTH] = twice.take(places) + np.uint8(1)
+        links += len(places)
+    return edges[:links]

@@ -12,10 +12,10 @@ import numpy as np
 from .. import jit
 from ..feedback import checkpoint
 from ..objects.objects import Objects
-from . import vectorised
-from .first_pass import paired_graph
+from . import first_pass, first_pass_kernels, vectorised
+from .first_pass import priced_pixels
 from .graph import FIRST, FormWeights, cost_key
-from .starts import label_graph, pixel_graph
+from .label_graph import label_graph
 
 _first_trial = threading.Lock()
 
@@ -28,7 +28,7 @@ def fnea(
     shape: float = 0.1,
     compactness: float = 0.5,
     min_size: int = 1,
-    origin: tuple[int, int] = (0, 0),
+    origin: tuple[int, int] | np.ndarray = (0, 0),
     start: np.ndarray | None = None,
 ) -> Objects:
     """Objects with a level for each of the rising `scales`, each nested in the next.
@@ -37,7 +37,8 @@ def fnea(
     the cost is below scale², or while one of them is smaller than `min_size`. Objects are
     4-connected and numbered in row order; pixels that are not `valid` get 0 and join nothing.
     `weights` multiply the bands' terms and default to 1/bands. Equal costs are ranked by a hash of
-    scene coordinates, which begin at `origin`. Merging begins from pixels, or from labels `start`.
+    scene coordinates, which begin at `origin`. Merging begins from labels `start`, or else from
+    pixels; each row may then have an origin of its own, in an array (2, rows, 1).
     """
     if weights is None:
         weights = np.full(len(image), 1 / len(image))
@@ -48,10 +49,9 @@ def fnea(
     image, valid = np.ascontiguousarray(image, np.float32), np.ascontiguousarray(valid)
     if start is not None:
         graph = label_graph(image * factors[:, None, None], start, origin, form)
-    elif own is vectorised:
-        graph = pixel_graph(image, factors, valid, origin, form)
     else:
-        graph = paired_graph(image, factors, valid, origin, form, limits[0])
+        pair = first_pass.paired_graph if own is vectorised else first_pass_kernels.paired_graph
+        graph = pair(priced_pixels(image, factors, valid, origin, form, limits[0]))
     passes = own.Passes(graph, *form)
 
     def merge_below(limit: int) -> np.ndarray:
@@ -85,10 +85,9 @@ def _proven_kernels() -> ModuleType:
 
     image = np.sin(np.arange(32, dtype=np.float32) ** 2).reshape(2, 4, 4)
     form, limit = FormWeights(0.0, 0.0), cost_key(9.0)
-    pixels = image, np.ones(2, np.float32), np.ones((4, 4), bool), (0, 0), form
-    fast = kernels.Passes(paired_graph(*pixels, limit), *form)
-    plain = vectorised.Passes(pixel_graph(*pixels), *form)
-    plain.merge_mutual_best(limit, 1)
+    pixels = image, np.ones(2, np.float32), np.ones((4, 4), bool), (0, 0), form, limit
+    fast = kernels.Passes(first_pass_kernels.paired_graph(priced_pixels(*pixels)), *form)
+    plain = vectorised.Passes(first_pass.paired_graph(priced_pixels(*pixels)), *form)
     for passes in (fast, plain):
         passes.merge_mutual_best(limit, 1)
         passes.compact()

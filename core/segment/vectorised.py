@@ -59,16 +59,14 @@ class Passes:
         # Row 2n of `means` and of `squares` is object n's.
         self.means = graph.moments.reshape(2 * len(graph.moments), graph.moments.shape[1] // 2)
         self.squares = self.means[1:]
-        self.only_pixels = graph.geometry[:, COUNT].max(initial=0) <= 1
 
     def merge_mutual_best(self, limit: int, min_size: int) -> int:
         graph = self.graph
         low, high, keys = (own[: graph.links] for own in (self.low, self.high, graph.keys))
-        price = self._price_of_pixels if self.only_pixels else self._price
         for start in range(graph.priced, graph.links, _EDGES_AT_ONCE):
             checkpoint()
             part = slice(start, min(start + _EDGES_AT_ONCE, graph.links))
-            keys[part] = price(low[part], high[part], self.length[part])
+            keys[part] = self._price(low[part], high[part], self.length[part])
         graph.priced = graph.links
         allowed = keys < limit
         if min_size > 1:
@@ -81,7 +79,6 @@ class Passes:
             part_ = chosen[start : start + _EDGES_AT_ONCE]
             self._merge(*(own.take(part_) for own in (low, high, self.length, keys)))
         if len(chosen):
-            self.only_pixels = False
             self._relink(low, high, chosen)
         return len(chosen)
 
@@ -121,36 +118,13 @@ class Passes:
         height = np.maximum(first[BOTTOM], second[BOTTOM]) - np.minimum(first[TOP], second[TOP])
         width = np.maximum(first[RIGHT], second[RIGHT]) - np.minimum(first[LEFT], second[LEFT])
         box = (2 * (height + width)).astype(np.float32)
-        return self._keys(a, b, squares, count, perimeter, box, first[TAG] + second[TAG])
-
-    def _price_of_pixels(self, a: np.ndarray, b: np.ndarray, _: np.ndarray) -> np.ndarray:
-        """`_price` where no object has a spread yet, and every union is two pixels long."""
-        squares, tags = self._steps(2 * a, 2 * b), self.graph.geometry.reshape(-1)[TAG:]
-        squares *= squares
-        squares *= np.float32(0.5)
-        count, outline = np.array([2], np.float32), np.array([6], np.float32)
-        return self._keys(
-            a, b, squares, count, outline, outline, tags.take(8 * a) + tags.take(8 * b)
-        )
-
-    def _keys(
-        self,
-        a: np.ndarray,
-        b: np.ndarray,
-        squares: np.ndarray,
-        count: np.ndarray,
-        perimeter: np.ndarray,
-        box: np.ndarray,
-        tags: np.ndarray,
-    ) -> np.ndarray:
-        """From the unions' squared deviations, sizes, outlines and sums of tags."""
         heterogeneity = self.graph.heterogeneity
         cost = _lane_sum(np.sqrt(squares, out=squares))
         cost += self.compact_weight * perimeter
         cost *= np.sqrt(count)
         cost += self.smooth_weight * count * perimeter / box
         cost -= heterogeneity.take(a) + heterogeneity.take(b)
-        return edge_keys(cost, count, tags)
+        return edge_keys(cost, count, first[TAG] + second[TAG])
 
     def _steps(self, rows_a: np.ndarray, rows_b: np.ndarray) -> np.ndarray:
         steps = self.means.take(rows_b, axis=0)

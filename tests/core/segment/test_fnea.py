@@ -8,9 +8,9 @@ from scipy import ndimage
 
 from objectchange.core import jit
 from objectchange.core.objects.adjacency import adjacency
-from objectchange.core.segment import first_pass, graph, vectorised
+from objectchange.core.segment import first_pass, first_pass_kernels, graph, vectorised
 from objectchange.core.segment.fnea import fnea
-from objectchange.core.segment.starts import pixel_graph
+from objectchange.core.segment.label_graph import label_graph
 
 
 def levels(*arguments, **more):
@@ -114,13 +114,15 @@ def test_back_ends_agree_to_the_bit(monkeypatch, bands):
 @pytest.mark.parametrize("shape", [(1, 1), (1, 9), (9, 1), (2, 2), (23, 31)])
 @pytest.mark.parametrize("bands", [1, 5])
 @pytest.mark.parametrize("share", [0, 0.8, 1])
-def test_the_pass_on_the_grid_equals_one_over_edges(shape, bands, share):
-    pytest.importorskip("numba")
+@pytest.mark.parametrize("module", [first_pass, first_pass_kernels])
+def test_the_pass_on_the_grid_equals_one_over_edges(module, shape, bands, share):
     rng = np.random.default_rng(bands)
     image = np.round(rng.normal(0, 3, (bands, *shape))).astype("f4")
     form, limit = graph.FormWeights(0.03, 0.07), graph.cost_key(3.0 * bands)
-    pixels = image, rng.random(bands, "f4") + 0.5, rng.random(shape) < share, (70, 9000), form
-    ours, plain = first_pass.paired_graph(*pixels, limit), pixel_graph(*pixels)
+    factors, valid, origin = rng.random(bands, "f4") + 0.5, rng.random(shape) < share, (70, 9000)
+    ours = module.paired_graph(first_pass.priced_pixels(image, factors, valid, origin, form, limit))
+    each_pixel = np.arange(1, valid.size + 1).reshape(shape) * valid
+    plain = label_graph(image * factors[:, None, None], each_pixel, origin, form)
     passes = vectorised.Passes(plain, *form)
     passes.merge_mutual_best(limit, 1)
     passes.compact()
@@ -138,12 +140,13 @@ def test_its_own_edges_are_those_of_its_labels(backend, min_size):
     assert objects.counts() == [labels.max() for labels in objects.rasters()]
 
 
-@pytest.mark.parametrize("module", ["kernels", "first_pass"])
+@pytest.mark.parametrize("module", ["kernels", "first_pass_kernels"])
 def test_kernels_repeat_the_graph_layout(module):
     pytest.importorskip("numba")
-    kernels = importlib.import_module(f"objectchange.core.segment.{module}")
-    names = [name for name in vars(graph) if name.isupper() and not name.startswith("_")]
-    assert [getattr(kernels, name) for name in names] == [getattr(graph, name) for name in names]
+    kernels = vars(importlib.import_module(f"objectchange.core.segment.{module}"))
+    layout = {**vars(graph), **vars(first_pass)}
+    names = [name for name in kernels if name.isupper() and not name.startswith("_")]
+    assert [kernels[name] for name in names] == [layout[name] for name in names] != []
 
 
 @pytest.mark.parametrize("shape", [0, 0.1])
