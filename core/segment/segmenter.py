@@ -52,7 +52,7 @@ class Segmenter:
         enough = fullest[: max(_TRIAL_WINDOWS, len(fullest) // 2)]
         trial = [enough[index] for index in thinned(np.arange(len(enough)), _TRIAL_WINDOWS)]
         ladder = _LADDER * (trial[0].bands.spread.mean() / GREY_LEVELS if self.raw else 1)
-        counts = np.sum([self._merged(tile, ladder).counts() for tile in trial], axis=0)
+        counts = np.array(self._merged_together(trial, ladder).counts())
         sizes = sum(np.count_nonzero(tile.valid) for tile in trial) / counts
         scale = self.scale
         if scale is None:
@@ -78,8 +78,22 @@ class Segmenter:
         self, tile: Tile, scales: Sequence[float] | np.ndarray, start: np.ndarray | None = None
     ) -> Objects:
         origin = tile.window.row, tile.window.col
-        settings = self._weights(tile), self.shape, self.compactness, self.min_size
-        return fnea(tile.stack, tile.valid, scales, *settings, origin, start)
+        return fnea(tile.stack, tile.valid, scales, *self._settings(tile), origin, start)
+
+    def _merged_together(self, tiles: Sequence[Tile], scales: np.ndarray) -> Objects:
+        """One below the other, with a gap: the same objects in far fewer passes."""
+        height, width = np.max([tile.window.shape for tile in tiles], axis=0) + 1
+        stack = np.zeros((len(tiles[0].stack), len(tiles) * height, width), np.float32)
+        valid, origin = np.zeros(stack.shape[1:], bool), np.zeros((2, stack.shape[1], 1), int)
+        for index, tile in enumerate(tiles):
+            window, top = tile.window, index * height
+            rows, cols = slice(top, top + window.height), slice(window.width)
+            stack[:, rows, cols], valid[rows, cols] = tile.stack, tile.valid
+            origin[0, rows], origin[1, rows] = window.row - top, window.col
+        return fnea(stack, valid, scales, *self._settings(tiles[0]), origin)
+
+    def _settings(self, tile: Tile) -> tuple[np.ndarray, float, float, int]:
+        return self._weights(tile), self.shape, self.compactness, self.min_size
 
     def _weights(self, tile: Tile) -> np.ndarray:
         """For each layer of the stack: its share of the colour cost, times its unit."""
