@@ -46,6 +46,6 @@ def require_scipy() -> None:
 
 def working_files_error(reason: object) -> ObjectChangeError:
     return ObjectChangeError(
-        f"Working files cannot be written to {tempfile.gettempdir()} ({reason}). Free some space "
+        f"Working files cannot be kept in {tempfile.gettempdir()} ({reason}). Free some space "
         "there, or point the variable TMPDIR at a larger disk."
     )

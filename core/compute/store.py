@@ -8,6 +8,7 @@ import tempfile
 import threading
 from collections.abc import Iterator, MutableMapping
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,25 @@ from ..errors import Cancelled, working_files_error
 
 MEMORY_BUDGET = 200 * 2**20
 _TOO_SMALL_FOR_A_FILE = 2**15
+
+
+class _OnDisk(NamedTuple):
+    """Bare bytes: parsing the header of a .npy file takes longer than reading a column."""
+
+    path: Path
+    dtype: np.dtype
+    shape: tuple[int, ...]
+    by_columns: bool
+
+    def read(self) -> np.ndarray:
+        values = np.empty(self.shape, self.dtype)
+        try:
+            with self.path.open("rb") as file:
+                if file.readinto(values.data) < values.nbytes:
+                    raise OSError(f"{self.path.name} is cut short")
+        except OSError as error:
+            raise working_files_error(error) from error
+        return values.T if self.by_columns else values
 
 
 class Store:
@@ -38,7 +58,7 @@ class Store:
             reason = f"about {needed / 1e6:,.0f} MB are needed, and {free / 1e6:,.0f} MB are free"
             raise working_files_error(reason)
 
-    def put(self, values: np.ndarray) -> np.ndarray | Path:
+    def put(self, values: np.ndarray) -> np.ndarray | _OnDisk:
         with self._lock:
             if self._closed:
                 raise Cancelled
@@ -47,16 +67,17 @@ class Store:
                 return values
             try:
                 self._folder = self._folder or Path(tempfile.mkdtemp(prefix="objectchange-"))
-                path = self._folder / f"{next(self._names)}.npy"
-                np.save(path, values)
+                path = self._folder / str(next(self._names))
+                rows = values.T if np.isfortran(values) else np.ascontiguousarray(values)
+                path.write_bytes(rows.data)
             except OSError as error:
                 raise working_files_error(error) from error
-            return path
+            return _OnDisk(path, rows.dtype, rows.shape, np.isfortran(values))
 
-    def drop(self, kept: np.ndarray | Path) -> None:
+    def drop(self, kept: np.ndarray | _OnDisk) -> None:
         with self._lock:
-            if isinstance(kept, Path):
-                kept.unlink(missing_ok=True)
+            if isinstance(kept, _OnDisk):
+                kept.path.unlink(missing_ok=True)
             else:
                 self._free += kept.nbytes
 
@@ -66,12 +87,12 @@ class StoredArrays(MutableMapping[str, np.ndarray]):
 
     def __init__(self, store: Store, arrays: dict[str, np.ndarray]) -> None:
         self._store = store
-        self._kept: dict[str, np.ndarray | Path] = {}
+        self._kept: dict[str, np.ndarray | _OnDisk] = {}
         self.update(arrays)
 
     def __getitem__(self, name: str) -> np.ndarray:
         kept = self._kept[name]
-        return np.load(kept) if isinstance(kept, Path) else kept
+        return kept.read() if isinstance(kept, _OnDisk) else kept
 
     def __setitem__(self, name: str, values: np.ndarray) -> None:
         if name in self:
