@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from ..method import Decision, Method
+from ..objects.bundle import Bundle
 from ..objects.population import Population
 from ..open.session import Session
 
@@ -19,8 +20,9 @@ def paced(session: Session, population: Population) -> Population:
     def run(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
         """The number of passes is the method's affair, so the bar slows but never rests."""
         nonlocal passes
-        for result in session.workers.map(function, items):
-            passes += 1 / max(len(items), len(population.tiles))
+        for item, result in zip(items, session.workers.map(function, items)):
+            tables = len(item.tables) if isinstance(item, Bundle) else 1
+            passes += tables / max(len(items), len(population.tiles))
             session.feedback.advance(passes / (passes + _PASSES_TO_HALF_WAY))
             yield result
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,9 @@ from ...answers import UNKNOWN, class_codes
 from ...errors import ObjectChangeError, check_choice, check_range
 from ...feedback import Feedback
 from ...fields import Features, Field
+from ...matrices import product
 from ...method import VARIANTS, AreaTable, CodeRaster, Columns, Decision, Method
-from ...objects.adjacency import border_matrix
+from ...objects.bundle import Bundle, bundled, neighbour_columns
 from ...objects.objects import Objects
 from ...objects.population import Population
 from ...objects.table import Table
@@ -81,22 +83,25 @@ class CompoundClassification(Method):
             """Each date's log-likelihoods, (objects, classes), and the best, (objects, dates)."""
             own = [m.log_likelihoods(date) for m, date in zip(models, np.hsplit(table["means"], 2))]
             classes = np.column_stack([date.argmax(axis=1) for date in own]).astype(np.uint8)
-            links = border_matrix(table.edges(), len(table))
-            graph = {"neighbours": links.indices, "neighbour_starts": links.indptr}
-            return {**dict(zip(_DATES, own)), "classes": classes, **graph}
+            return {**dict(zip(_DATES, own)), "classes": classes, **neighbour_columns(table)}
 
         population.assign(classify)
-        shape = [len(model.codes) for model in models]
-        matrices, rounds = _matrices(population, shape), 0
+        tiles, parcels = bundled(population.tiles), bundled(population.parcels)
+        shape, rounds = [len(model.codes) for model in models], 0
+        matrices = _matrices(
+            population.run(lambda own: _tally(own, own["classes"], own.links(), shape), tiles)
+        )
         while (self.beta or self.transitions) and rounds < self.iterations:
             rounds += 1
-            moved = self._revise(population, self._context(matrices))
-            matrices = _matrices(population, shape)
-            if moved <= _SETTLED:
+            revise = partial(_revise, self._context(matrices))
+            moved, objects, tallies = zip(*[*population.run(revise, tiles + parcels)][: len(tiles)])
+            matrices = _matrices(tallies)
+            if sum(moved) <= _SETTLED * sum(objects):
                 break
         feedback.info(f"The classes were revised in {rounds} rounds.")
-        context = self._context(matrices)
-        population.assign(lambda table: self._compare(table, models, context))
+        compare = partial(self._compare, models, self._context(matrices))
+        for _ in population.run(lambda own: own.update(compare(own)), tiles + parcels):
+            continue
         return self._decision(models, matrices, rounds)
 
     def _train(self, population: Population, feedback: Feedback) -> list[GaussianClasses]:
@@ -129,28 +134,15 @@ class CompoundClassification(Method):
         spatial = [self.beta * first, self.beta * second * (self.variant == "robust")]
         return Context(np.log(transitions) * self.transitions, spatial)
 
-    def _revise(self, population: Population, context: Context) -> float:
-        """Run ICM everywhere, and give the share of the objects that moved."""
-
-        def revise(table: Table) -> Columns:
-            earlier = table["classes"]
-            classes = icm([table[date] for date in _DATES], earlier, _links(table), context)
-            moved = np.logical_or(*(classes != earlier).T)[table["inside"] > 0]
-            return {"classes": classes, "moved": np.array([moved.sum(), len(moved)])}
-
-        population.assign(revise)
-        moved, objects = np.sum([table["moved"] for table in population.tiles], axis=0)
-        return float(moved / objects)
-
     def _compare(
-        self, table: Table, models: Sequence[GaussianClasses], context: Context
+        self, models: Sequence[GaussianClasses], context: Context, bundle: Bundle
     ) -> Columns:
-        classes = table["classes"]
+        classes = bundle["classes"]
         before, after = (model.codes[own] for model, own in zip(models, classes.T))
-        first, second = context.support([table[date] for date in _DATES], classes, _links(table))
+        first, second = context.support([bundle[date] for date in _DATES], classes, bundle.links())
         stays = np.equal.outer(*(model.codes for model in models))
         later = np.ascontiguousarray(second.T)
-        total, same = np.full((2, len(table)), -np.inf)
+        total, same = np.full((2, len(bundle)), -np.inf)
         for a, transitions in enumerate(context.temporal):
             joint = first[:, a] + later + transitions[:, None]
             top = joint.max(axis=0)
@@ -217,26 +209,28 @@ def _require_two_classes(classes: np.ndarray, names: Sequence[str], date: str) -
         )
 
 
-def _links(table: Table) -> sparse.csr_matrix:
-    """(objects, objects): 1 where two touch."""
-    neighbours, shape = table["neighbours"], (len(table), len(table))
-    ones = np.ones(len(neighbours), np.float32)
-    return sparse.csr_matrix((ones, neighbours, table["neighbour_starts"]), shape)
+def _revise(context: Context, bundle: Bundle) -> tuple[int, int, list[np.ndarray]]:
+    """Run ICM. Gives the objects that moved, all objects, and the new `_tally`."""
+    earlier, links, inside = bundle["classes"], bundle.links(), bundle["inside"] > 0
+    classes = icm([bundle[date] for date in _DATES], earlier, links, context)
+    bundle.update({"classes": classes})
+    moved = np.logical_or(*(classes != earlier).T) & inside
+    return moved.sum(), inside.sum(), _tally(bundle, classes, links, context.temporal.shape)
 
 
-def _matrices(population: Population, shape: Sequence[int]) -> Matrices:
-    """`shape` is each date's number of classes. One extra count keeps every pair possible."""
+def _tally(
+    bundle: Bundle, classes: np.ndarray, links: sparse.csr_matrix, shape: Sequence[int]
+) -> list[np.ndarray]:
+    """The counts behind each of the `Matrices`. `shape` is each date's number of classes."""
+    share = bundle["inside"] / bundle["size"]  # so that an object in two tiles counts once
+    first, second = (np.eye(n, dtype="f4").take(own, 0) for n, own in zip(shape, classes.T))
+    early, late = first.T * share, second.T * share
+    return [product(early, second), product(early, links @ first), product(late, links @ second)]
 
-    def counts(table: Table) -> list[np.ndarray]:
-        share = table["inside"] / table["size"]  # so that an object in two tiles counts once
-        first, second = (
-            np.eye(n, dtype="f4").take(own, 0) for n, own in zip(shape, table["classes"].T)
-        )
-        links = _links(table)
-        pairs = (first, second), (first, links @ first), (second, links @ second)
-        return [(own.T * share) @ other for own, other in pairs]
 
-    totals = [np.sum(parts, axis=0) + 1 for parts in zip(*population.each(counts))]
+def _matrices(tallies: Iterable[list[np.ndarray]]) -> Matrices:
+    """One extra count keeps every pair possible."""
+    totals = [np.sum(parts, axis=0) + 1 for parts in zip(*tallies)]
     return Matrices(*(total / total.sum(axis=1, keepdims=True) for total in totals))
 
 

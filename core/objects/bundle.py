@@ -1,0 +1,59 @@
+"""Several tables as one, for work of many small steps, where numpy's overhead would dominate."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from scipy import sparse
+
+from .adjacency import border_matrix
+from .table import Table
+
+_OBJECTS = 2**16
+
+
+class Bundle:
+    """The rows of its tables, one after the other. Objects of different tables never touch."""
+
+    def __init__(self) -> None:
+        self.tables: list[Table] = []
+        self._starts = [0]
+
+    def add(self, table: Table) -> None:
+        self.tables.append(table)
+        self._starts.append(len(self) + len(table))
+
+    def __len__(self) -> int:
+        return self._starts[-1]
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        return np.concatenate([table[column] for table in self.tables])
+
+    def update(self, columns: Mapping[str, np.ndarray]) -> None:
+        for table, start, end in zip(self.tables, self._starts, self._starts[1:]):
+            table.arrays.update({name: own[start:end].copy() for name, own in columns.items()})
+
+    def links(self) -> sparse.csr_matrix:
+        """(objects, objects): 1 where two touch. The tables need their `neighbour_columns`."""
+        neighbours = np.concatenate(
+            [table["neighbours"] + start for table, start in zip(self.tables, self._starts)]
+        )
+        starts = np.zeros(len(self) + 1, neighbours.dtype)
+        np.cumsum(self["degree"], out=starts[1:])
+        ones = np.ones(len(neighbours), np.float32)
+        return sparse.csr_matrix((ones, neighbours, starts), (len(self), len(self)))
+
+
+def neighbour_columns(table: Table) -> dict[str, np.ndarray]:
+    links = border_matrix(table.edges(), len(table))
+    return {"neighbours": links.indices, "degree": np.diff(links.indptr)}
+
+
+def bundled(tables: Iterable[Table]) -> list[Bundle]:
+    bundles: list[Bundle] = []
+    for table in tables:
+        if not bundles or len(bundles[-1]) >= _OBJECTS:
+            bundles.append(Bundle())
+        bundles[-1].add(table)
+    return bundles
