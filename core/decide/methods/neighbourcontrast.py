@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from ...errors import check_choice, check_range
 from ...feedback import Feedback
@@ -35,10 +36,27 @@ def neighbour_contrast(means: np.ndarray, edges: np.ndarray) -> np.ndarray:
     `means` and the result are (objects, layers), and `edges` is (edges, 3) as from `adjacency`.
     """
     low, high, length = edges.T
-    ends, lengths = np.concatenate([low, high]), np.tile(length, 2)
-    steps = np.tile(np.abs(means[low] - means[high]), (2, 1))
-    sums = [np.bincount(ends, lengths * band, len(means)) for band in steps.T]
-    return (np.array(sums) / np.maximum(np.bincount(ends, lengths, len(means)), 1)).T
+    ends, lengths = edges[:, :2].ravel(), np.repeat(length.astype(float), 2)
+    starts, shape = np.arange(0, len(ends) + 1, 2), (len(means), len(edges))
+    steps = means.take(low, axis=0)
+    steps -= means.take(high, axis=0)
+    sums = sparse.csc_matrix((lengths, ends, starts), shape) @ np.abs(steps, out=steps)
+    return np.asarray(sums / np.maximum(np.bincount(ends, lengths, len(means)), 1)[:, None])
+
+
+def _pooled(
+    totals: np.ndarray, edges: np.ndarray, parents: Sequence[np.ndarray]
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Both for each of the nested levels, made from the one before since that is smaller."""
+    rows = np.arange(len(totals))
+    for parent in parents:
+        step, count = np.empty(len(totals), np.int32), int(parent.max(initial=-1)) + 1
+        step[rows], rows = parent, parent
+        pool = np.ones(len(step)), step, np.arange(len(step) + 1)
+        totals = sparse.csc_matrix(pool, (count, len(step))) @ totals
+        low, high, length = edges.T
+        edges = join_duplicates(step.take(low), step.take(high), length, count)
+        yield totals, edges
 
 
 def _folded(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -96,22 +114,19 @@ class NeighbourContrast(Method):
 
     def measure(self, tile: Tile, objects: Objects) -> Columns:
         """`views` is F as (objects, views): the first outlined date's scales, then the other's."""
-        dates = [date for date in self._outlined for _ in self.levels]
-        own = [np.arange(objects.count)] * len(dates)
-        views = objects.parents if len(objects.parents) == len(dates) else own
+        views, levels = objects.parents, self.level_count
+        if len(views) != len(self._outlined) * levels:
+            views = [np.arange(objects.count)] * len(self._outlined) * levels
         sums, squares = objects.sum(tile.stack), objects.sum(tile.stack * tile.stack)
-        low, high, length = objects.edges.T
+        finest = np.column_stack([objects.sizes, sums, squares])
         similarities = []
-        for date, parent in zip(dates, views):
-            size = np.bincount(parent, objects.sizes)
-            mean, power = (
-                np.stack([np.bincount(parent, band) / size for band in total.T], axis=1)
-                for total in (sums, squares)
-            )
-            links = join_duplicates(parent[low], parent[high], length, len(size))
-            deviation = np.sqrt(np.maximum(power - mean**2, 0))
-            similarity = self._similarity(neighbour_contrast(mean, links), deviation, date)
-            similarities.append(similarity.mean(axis=1)[parent])
+        for index, date in enumerate(self._outlined):
+            nested = views[index * levels : (index + 1) * levels]
+            for parent, (totals, edges) in zip(nested, _pooled(finest, objects.edges, nested)):
+                mean, power = np.hsplit(totals[:, 1:] / totals[:, :1], 2)
+                deviation = np.sqrt(np.maximum(power - mean**2, 0))
+                similarity = self._similarity(neighbour_contrast(mean, edges), deviation, date)
+                similarities.append(similarity.mean(axis=1)[parent])
         return {
             "views": np.stack(similarities, axis=1).astype(np.float32),
             "direction": brighter_or_darker(sums),
