@@ -13,9 +13,10 @@ from ...stats.robust import thinned
 from ..overview import Overview
 from ..reader import Reader
 from ..survey import Survey
+from .correlation import CLEAR_PEAK
 from .displacement import Displacement
 from .search import centres, line_up, spread_windows
-from .shift import CLEAR_PEAK, Shift, agreed_shift, grey_of, window_shift
+from .shift import Shift, agreed_shift, grey_of, window_shift
 from .ties import FEWEST, Fit, Ties, fit_displacement, measure_ties
 
 _SHIFT_WINDOWS, _WINDOW = 24, 128

@@ -7,8 +7,9 @@ from scipy import ndimage
 
 from ...grid import Window
 from ..overview import block_means
+from .correlation import quick_shifts
 from .displacement import Displacement
-from .ties import Fit, Ties, fit_displacement, measure_ties, peaks
+from .ties import Fit, Ties, fit_displacement, measure_ties
 
 _WINDOW = 64
 _MOST_WINDOWS = 12  # a side
@@ -96,6 +97,6 @@ def _searched(greys: np.ndarray) -> Displacement:
 
     room = [(0, 0), *((0, side // 3) for side in shape)]
     trials = np.nan_to_num([_moved(after, turned(angle, np.zeros(2))) for angle in _ANGLES])
-    offsets, heights = peaks(np.pad(before[None], room), np.pad(trials, room), taper=False)
+    offsets, heights = quick_shifts(np.pad(before[None], room), np.pad(trials, room), taper=False)
     best = int(heights.argmax())
     return turned(_ANGLES[best], offsets[best]).scaled(factor)

@@ -1,4 +1,4 @@
-"""Measuring one shift between the dates, by phase correlation."""
+"""One shift between the dates, which most windows agree on."""
 
 from __future__ import annotations
 
@@ -7,14 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...feedback import checkpoint
-from ...matrices import product
+from .correlation import CLEAR_PEAK, fine_shift
 
 _SMALLEST_WINDOW = 32
 _AGREEMENT = 0.6  # pixels
 _WORTH_CORRECTING = 0.15  # pixels; below this, resampling blurs more than it mends
-LOW_PASS = 0.07  # squared cycles a pixel
-CLEAR_PEAK = 7  # times the correlation surface's standard deviation
 
 
 @dataclass(frozen=True)
@@ -37,10 +34,10 @@ class Shift:
 
 
 def window_shift(stack: np.ndarray) -> tuple[np.ndarray, float] | None:
-    """`phase_correlation` for a window of both dates stacked, with NaN for nodata."""
+    """`fine_shift` for a window of both dates stacked, with NaN for nodata."""
     if min(stack.shape[1:]) < _SMALLEST_WINDOW or np.isnan(stack[0]).mean() >= 0.5:
         return None
-    return phase_correlation(*map(grey_of, np.split(stack, 2)))
+    return fine_shift(*map(grey_of, np.split(stack, 2)))
 
 
 def agreed_shift(measured: Iterable[tuple[np.ndarray, float] | None]) -> Shift:
@@ -57,28 +54,6 @@ def agreed_shift(measured: Iterable[tuple[np.ndarray, float] | None]) -> Shift:
     return Shift(
         round(float(rows), 2), round(float(cols), 2), len(peaks), int(agreeing.sum()), bool(sound)
     )
-
-
-def phase_correlation(before: np.ndarray, after: np.ndarray) -> tuple[np.ndarray, float]:
-    """The shift to 0.02 pixels, and the height of its peak in standard deviations.
-
-    The peak is refined by a local DFT (Guizar-Sicairos et al. 2008), as in scikit-image, which a
-    stock install lacks.
-    """
-    checkpoint()
-    taper = np.outer(*map(np.hanning, before.shape))
-    cross = np.fft.fft2(after * taper) * np.fft.fft2(before * taper).conj()
-    down, across = map(np.fft.fftfreq, before.shape)
-    # The highest frequencies hold aliasing and noise, which pull the peak to whole pixels.
-    cross *= np.exp(-(down[:, None] ** 2 + across**2) / LOW_PASS) / np.maximum(np.abs(cross), 1e-12)
-    surface = np.fft.ifft2(cross).real
-    row, col = np.unravel_index(surface.argmax(), surface.shape)
-    steps = np.linspace(-0.7, 0.7, 71)
-    rows, cols = down[row] * len(down) + steps, across[col] * len(across) + steps
-    fine = product(np.exp(2j * np.pi * np.outer(rows, down)), cross)
-    fine = product(fine, np.exp(2j * np.pi * np.outer(across, cols))).real
-    row, col = np.unravel_index(fine.argmax(), fine.shape)
-    return np.array([rows[row], cols[col]]), float(surface.max() / max(surface.std(), 1e-12))
 
 
 def grey_of(bands: np.ndarray) -> np.ndarray:

@@ -5,12 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, linalg
+from scipy import linalg
 
-from ...feedback import checkpoint
 from ...stats.clusters import squared_distances
+from .correlation import CLEAR_PEAK, quick_shifts
 from .displacement import Displacement
-from .shift import CLEAR_PEAK, LOW_PASS
 
 FEWEST = 8
 _NODES = 33
@@ -39,41 +38,11 @@ class Ties:
 
 def measure_ties(greys: np.ndarray, places: np.ndarray, applied: Displacement) -> Ties:
     """From (n, 2, side, side) windows of both dates, centred on `places`, after `applied`."""
-    shifts, heights = peaks(greys[:, 0], greys[:, 1])
+    shifts, heights = quick_shifts(greys[:, 0], greys[:, 1])
     clear = heights > CLEAR_PEAK
     return Ties(
         places[clear], shifts[clear] + applied.at(places[clear] + shifts[clear]), len(places)
     )
-
-
-def peaks(
-    before: np.ndarray, after: np.ndarray, taper: bool = True
-) -> tuple[np.ndarray, np.ndarray]:
-    """`phase_correlation` of (n, rows, columns), to a tenth of a pixel: (n, 2) and (n,)."""
-    checkpoint()
-    shape = before.shape[1:]
-    window = np.outer(*map(np.hanning, shape)).astype(np.float32) if taper else np.float32(1)
-    first, second = (
-        fft.rfft2((own - own.mean(axis=(1, 2), keepdims=True)).astype(np.float32) * window)
-        for own in (before, after)
-    )
-    cross = second * first.conj()
-    frequencies = fft.fftfreq(shape[0])[:, None] ** 2 + fft.rfftfreq(shape[1]) ** 2
-    cross *= np.exp(-frequencies / LOW_PASS).astype(np.float32) / np.maximum(np.abs(cross), 1e-12)
-    surface = fft.irfft2(cross, shape)
-    each = np.arange(len(surface))
-    best = np.array(np.unravel_index(surface.reshape(len(surface), -1).argmax(axis=1), shape))
-    top, sides = np.maximum(surface[(each, *best)], 1e-12), np.array(shape)[:, None]
-    shifts = []
-    for axis, step in enumerate(np.eye(2, dtype=int)[:, :, None]):
-        # The low pass makes the peak a Gaussian, whose logarithm is a parabola.
-        low, high = (
-            np.log(np.maximum(surface[(each, *((best + way * step) % sides))] / top, 0.01))
-            for way in (-1, 1)
-        )
-        whole = (best[axis] + shape[axis] // 2) % shape[axis] - shape[axis] // 2
-        shifts.append(whole + (low - high) / np.minimum(2 * (low + high), -1e-6))
-    return np.column_stack(shifts), top / np.maximum(surface.std(axis=(1, 2)), 1e-9)
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,9 @@ import pytest
 from helpers import smooth_ground
 from scipy import ndimage
 
+from objectchange.core.open.alignment.correlation import fine_shift, quick_shifts
 from objectchange.core.open.alignment.displacement import resampled
-from objectchange.core.open.alignment.shift import (
-    agreed_shift,
-    phase_correlation,
-    window_shift,
-)
+from objectchange.core.open.alignment.shift import agreed_shift, window_shift
 
 
 def moved(image, shift):
@@ -24,9 +21,9 @@ def test_phase_correlation_is_scikit_images(shift):
     expected = registration.phase_cross_correlation(
         moved(before, shift), before, upsample_factor=50
     )[0]
-    np.testing.assert_allclose(
-        phase_correlation(before, moved(before, shift))[0], expected, atol=0.05
-    )
+    after = moved(before, shift)
+    np.testing.assert_allclose(fine_shift(before, after)[0], expected, atol=0.05)
+    np.testing.assert_allclose(quick_shifts(before[None], after[None])[0][0], expected, atol=0.1)
 
 
 def test_a_minority_of_windows_cannot_sway_the_shift():
