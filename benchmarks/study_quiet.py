@@ -1,0 +1,60 @@
+"""How much `detect` flags in small cut-outs where next to nothing changed."""
+
+import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from checkout import print_header, print_row
+from osgeo import gdal
+from scenes import Scene, Scenes
+
+from objectchange.core.compute.settings import Compute
+from objectchange.core.decide.methods.detect import Detect
+from objectchange.core.feedback import Feedback
+from objectchange.core.measure.job import Job
+from objectchange.core.open.imagery import Imagery
+from objectchange.core.runs.detection import run_detection
+
+SIDE = 256
+MOST_CHANGED, LEAST_LABELLED = 0.005, 0.9
+
+
+class Heard(Feedback):
+    warned = False
+
+    def show_warning(self, message: str) -> None:
+        self.warned = True
+
+
+def quiet(scenes: Scenes, _: list[str]) -> None:
+    by_scene = scenes.each(lambda scene: [_run(scene, *corner) for corner in _corners(scene)])
+    columns = "cut-outs", "median % flagged", "over a tenth", "over half", "of those, warned"
+    print_header(f"Unchanged cut-outs of {SIDE} pixels", "", *columns)
+    for family in [*scenes.families, "all"]:
+        own = (runs for runs, scene in zip(by_scene, scenes.all) if family in (scene.family, "all"))
+        percent, warned = np.reshape([run for runs in own for run in runs], (-1, 2)).T
+        if len(percent):
+            counts = np.sum(percent > 10), np.sum(percent > 50), int(warned[percent > 50].sum())
+            print_row(family, len(percent), f"{np.median(percent):.1f}", *counts)
+
+
+def _corners(scene: Scene) -> Iterator[tuple[int, int]]:
+    for top, left in SIDE * np.array([*np.ndindex(*np.array(scene.reference.shape) // SIDE)]):
+        labels = scene.reference[top : top + SIDE, left : left + SIDE]
+        if np.mean(labels == 1) < MOST_CHANGED and np.mean(labels >= 0) > LEAST_LABELLED:
+            yield int(top), int(left)
+
+
+def _run(scene: Scene, top: int, left: int) -> tuple[float, bool]:
+    """The percentage flagged, and whether there was a warning."""
+    with tempfile.TemporaryDirectory() as scratch:
+        dates = [Path(scratch, name) for name in ("before.tif", "after.tif")]
+        for path in dates:
+            gdal.Translate(str(path), str(scene.folder / path.name), srcWin=(left, top, SIDE, SIDE))
+        imagery = replace(Imagery.of(*dates), kind=scene.imagery(Detect()).kind)
+        mask, heard = str(Path(scratch, "mask.tif")), Heard()
+        job = Job(imagery, Detect(), compute=Compute(threads=1))
+        run_detection(job, {"OUTPUT_MASK": mask}, heard)
+        return 100 * np.mean(gdal.Open(mask).ReadAsArray() == 1), heard.warned
