@@ -42,6 +42,7 @@ def detect(
     green_band: int | None = None,
     swir1_band: int | None = None,
     swir2_band: int | None = None,
+    aoi: FilePath = "",
 ) -> Result:
     """Write polygons of what changed between two rasters to `output`.
 

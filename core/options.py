@@ -9,6 +9,7 @@ from typing import Union
 
 from .compute.settings import Compute
 from .io.raster.source import RasterFile
+from .io.vector.reader import read_features
 from .measure.job import Job
 from .method import Method
 from .open.imagery import ROLE_NAMES, Imagery
@@ -39,6 +40,7 @@ def job_of(
     green_band: int | None = None,
     swir1_band: int | None = None,
     swir2_band: int | None = None,
+    aoi: FilePath = "",
 ) -> Job:
     numbers = red_band, nir_band, green_band, swir1_band, swir2_band
     roles = zip(ROLE_NAMES, numbers)
@@ -49,6 +51,7 @@ def job_of(
         quality_before=RasterFile(os.fspath(quality_before)) if quality_before else None,
         quality_after=RasterFile(os.fspath(quality_after)) if quality_after else None,
         clouds=clouds,
+        aoi=read_features("AOI", os.fspath(aoi)) if aoi else None,
         kind=image_kind,
         roles={role: number for role, number in roles if number is not None},
     )

@@ -42,7 +42,15 @@ from .compat import FILL_STYLE, STROKE_COLOUR, STROKE_STYLE, STROKE_WIDTH, is_nu
 
 _WANTED, _UNWANTED = "#00e676", "#ff1744"
 _SCORE_RAMP = ("#000004", "#57106e", "#bc3754", "#f98e09", "#fcffa4")
-_UNUSABLE = ("#00000000", "#c0505050", "#c0e85dff", "#c000d5ff", "#c02b3cff", "#c0ffd400")
+_UNUSABLE = (
+    "#00000000",
+    "#c0505050",
+    "#c0e85dff",
+    "#c000d5ff",
+    "#c02b3cff",
+    "#c0ffd400",
+    "#c0ffffff",
+)
 _NULL_CHOICE = "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"  # QGIS's stand-in for NULL in a value map
 
 

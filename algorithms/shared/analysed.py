@@ -32,7 +32,7 @@ HOW_READ = tuple(
 def imagery_if_given(call: Call) -> Imagery | None:
     if call["BEFORE"] and call["AFTER"]:
         return imagery_of(call)
-    for name in ("BEFORE", "AFTER", "MASK", "EXTENT", "QUALITY_BEFORE", "QUALITY_AFTER"):
+    for name in ("BEFORE", "AFTER", "MASK", "EXTENT", "AOI", "QUALITY_BEFORE", "QUALITY_AFTER"):
         if call[name]:
             raise ObjectChangeError(
                 f"{name} is of use only with both images. Give BEFORE and AFTER, or leave it empty."

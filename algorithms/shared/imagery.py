@@ -45,8 +45,15 @@ BANDS = (
     Bands("BANDS_AFTER", "Bands of the later image", _BANDS_HELP, of="AFTER"),
 )
 EXTENT = Area("EXTENT", "Only this area", "Work on this part of the overlap only.")
+AOI = Vector(
+    "AOI",
+    "Area of interest",
+    "Polygons, in any CRS, outside which nothing is analysed.",
+    kinds=(POLYGONS,),
+)
 READING = (
     EXTENT,
+    AOI,
     Number(
         "NODATA",
         "Extra nodata value",
@@ -136,7 +143,8 @@ READING = (
 UNUSABLE = RasterOutput(
     "OUTPUT_UNUSABLE",
     "Ground left out",
-    "0 usable, 1 no data or fill, 2 under MASK, 3 cloud, 4 cloud shadow, 5 on a mosaic's seam.",
+    "0 usable, 1 no data or fill, 2 under MASK, 3 cloud, 4 cloud shadow, 5 on a mosaic's seam, "
+    "6 outside the AOI.",
     style=styles.unusable,
 )
 _ROLE_HELP = "Tells vegetation from other ground. Empty: taken from the bands' descriptions."
@@ -231,6 +239,7 @@ def imagery_of(call: Call) -> Imagery:
         call["OWN_QUALITY"],
         call["CLOUDS"],
         call["EVEN_OUT"],
+        aoi=call["AOI"],
     )
 
 
@@ -243,4 +252,5 @@ def compute_of(call: Call) -> Compute:
 def check_imagery(call: Call) -> None:
     from ...core.open.loading import lay_out
 
-    lay_out(imagery_of(call), call.feedback)
+    # A check reads only a layer's first feature, which says nothing of where the others lie.
+    lay_out(replace(imagery_of(call), aoi=None), call.feedback)

@@ -23,6 +23,7 @@ class Imagery:
 
     `roles` gives BEFORE's band numbers of red, nir and so on where the files do not say. `kind`
     is one of KINDS. Without `shadows`, dark ground stays usable where `clouds` are found.
+    Nothing is analysed outside the polygons of `aoi`.
     """
 
     before: tuple[RasterFile, ...]
@@ -45,6 +46,7 @@ class Imagery:
     clouds: bool = True
     even_out: bool = True
     shadows: bool = True
+    aoi: Features | None = None
 
     def __post_init__(self) -> None:
         check_choice("IMAGE_KIND", self.kind, KINDS)

@@ -27,6 +27,7 @@ def cloud_map(
     roles = band_roles([image.bands for image in reader.images])
     found, open_ = np.zeros(masked.shape, np.uint8), overview.reasons == reasons.USABLE
     infrared = [roles[role] for role in ("swir1", "swir2", "nir") if role in roles]
+    whole = _of_interest(overview.reasons).size
     found_by_date = finder.find_clouds(before, after, roles)
     for name, date, codes, wanted in zip(DATES, (before, after), found_by_date, sought):
         cloud, shadow = codes == finder.CLOUD, (codes == finder.SHADOW) & shadows
@@ -36,9 +37,9 @@ def cloud_map(
         if wanted and (cloud | shadow)[open_].any():
             found[shadow & (found == 0)], found[cloud] = reasons.SHADOW, reasons.CLOUD
             feedback.warn(
-                f"Clouds were found in {name}: {np.mean(cloud & open_):.1%} of the scene, and "
-                f"{np.mean(shadow & open_):.1%} in their shadow, is left out. OUTPUT_UNUSABLE "
-                "shows where. If that is bright ground, switch off CLOUDS."
+                f"Clouds were found in {name}: {np.sum(cloud & open_) / whole:.1%} of the scene, "
+                f"and {np.sum(shadow & open_) / whole:.1%} in their shadow, is left out. "
+                "OUTPUT_UNUSABLE shows where. If that is bright ground, switch off CLOUDS."
                 + " Shadows stay in, since a burn or a flood looks like one."
                 * (not shadows)
             )
@@ -46,13 +47,20 @@ def cloud_map(
 
 
 def report_left_out(codes: np.ndarray, feedback: Feedback) -> dict[str, float]:
-    """From the reasons at evenly spread pixels."""
+    """Log and give the shares of the ground of interest, from the reasons at spread pixels."""
+    codes = _of_interest(codes)
     percents = 100 * np.bincount(codes.ravel(), minlength=len(reasons.NAMES)) / codes.size
     feedback.info(f"Left out: {_shares(codes)}.")
     return {
         "UNUSABLE_PERCENT": float(100 - percents[reasons.USABLE]),
         "CLOUD_PERCENT": float(percents[reasons.CLOUD] + percents[reasons.SHADOW]),
     }
+
+
+def _of_interest(codes: np.ndarray) -> np.ndarray:
+    """Drop what is outside the AOI, unless that is so thin that all these pixels miss it."""
+    inside = codes[codes != reasons.OUTSIDE]
+    return inside if inside.size else codes
 
 
 def _shares(codes: np.ndarray) -> str:
@@ -71,7 +79,7 @@ def nothing_left_error(reader: Reader, codes: np.ndarray) -> ObjectChangeError:
                 f"{listed(empty)}. Choose the others in BANDS_BEFORE and BANDS_AFTER."
             )
     return ObjectChangeError(
-        f"No pixel is valid in every chosen band of the images: {_shares(codes)}. Check their "
-        "nodata values, NODATA and EXTENT. If MASK or a quality layer is misread, set "
-        "QUALITY_KIND; for the images' own clouds, see OWN_QUALITY and CLOUDS."
+        f"No pixel is valid in every chosen band of the images: {_shares(_of_interest(codes))}. "
+        "Check their nodata values, NODATA, EXTENT and AOI. If MASK or a quality layer is misread, "
+        "set QUALITY_KIND; for the images' own clouds, see OWN_QUALITY and CLOUDS."
     )

@@ -16,6 +16,7 @@ from ..grid import Grid
 from ..io.raster.source import RasterFile, Source, open_source
 from ..io.raster.warp import place
 from ..io.vector.shapes import Shapes
+from .aoi import place_aoi
 from .bands import grey_weights
 from .dates import open_dates
 from .imagery import DATES, Imagery
@@ -35,6 +36,8 @@ def lay_out(imagery: Imagery, feedback: Feedback) -> tuple[Grid, list[Product]]:
     if len(dates) == 2 and [replace(own, name=DATES[0]) for own in dates[1]] == dates[0]:
         feedback.warn("BEFORE and AFTER are the same image, so nothing can have changed.")
     grid, dates = common_grid(dates, imagery.extent, feedback)
+    if imagery.aoi is not None:
+        grid = grid.cut(place_aoi(imagery.aoi, grid).window())
     return grid, [replace(own, sources=tuple(date)) for own, date in zip(products, dates)]
 
 
@@ -56,7 +59,8 @@ def load(imagery: Imagery, workers: Workers, feedback: Feedback) -> Reader:
         for name, file, product in zip(DATES, given, products)
     )
     mask = workers.call(partial(_mask, imagery, grid, products[0].sources[0].grid, feedback))
-    return Reader(grid, tuple(images), mask, qualities)
+    aoi = None if imagery.aoi is None else workers.call(partial(place_aoi, imagery.aoi, grid))
+    return Reader(grid, tuple(images), mask, qualities, aoi=aoi)
 
 
 def _loaded(imagery: Imagery, source: Source, product: Product) -> tuple[Source, list[str]]:

@@ -40,11 +40,12 @@ class Overview:
             window = Window(
                 *(factor * own for own in (part.row, part.col, part.height, part.width))
             )
+            place, middle = part.inside(small), slice(factor // 2, None, factor)
             if reader.is_empty(window):
+                reasons[place] = reader.reasons_when_empty(window)[middle, middle]
                 return
-            dates, place = reader.dates(window), part.inside(small)
+            dates = reader.dates(window)
             stack[(slice(None), *place)] = np.concatenate([block_means(d, factor) for d in dates])
-            middle = slice(factor // 2, None, factor)
             reasons[place] = reader.reasons(window, dates)[middle, middle]
 
         for _ in workers.tracked(fill, small.tiles(max(_READ_SIDE // factor, 1))):

@@ -13,7 +13,7 @@ from .brightness.evening import Evening
 from .pair import Image
 from .unusable.coarse import Coarse
 from .unusable.quality import Quality
-from .unusable.reasons import MASKED, NO_DATA, SEAM
+from .unusable.reasons import MASKED, NO_DATA, OUTSIDE, SEAM
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Reader:
     displacement: Displacement = field(default_factory=lambda: Displacement.shift(0, 0))
     clouds: Coarse | None = None
     evening: Evening | None = None
+    aoi: Shapes | None = None
 
     @property
     def files(self) -> list[str]:
@@ -53,11 +54,17 @@ class Reader:
         return stack
 
     def is_empty(self, window: Window) -> bool:
-        """Whether it is known without reading that a date has no data there."""
+        """Tell, without reading, whether it is outside the AOI or a date has no data there."""
+        if self.aoi is not None and not self.aoi.burn(window).any():
+            return True
         windows = window, window.grown(int(self.displacement.largest) + 3)
         return any(
             part.is_empty(own) for date, own in zip(self.images, windows) for part in date.parts
         )
+
+    def reasons_when_empty(self, window: Window) -> np.ndarray:
+        """Give the `reasons` of a window that `is_empty`."""
+        return self._with_outside(np.full(window.shape, NO_DATA, np.uint8), window)
 
     def dates(self, window: Window) -> list[np.ndarray]:
         """Each (bands, rows, columns), with NaN for its own nodata only."""
@@ -80,4 +87,10 @@ class Reader:
         if self.evening is not None and self.evening.seams:
             found.append(self.evening.on_a_seam(window) * np.uint8(SEAM))
         # One less, 0 wraps round to the largest code.
-        return np.minimum.reduce([own - np.uint8(1) for own in found]) + np.uint8(1)
+        first = np.minimum.reduce([own - np.uint8(1) for own in found]) + np.uint8(1)
+        return self._with_outside(first, window)
+
+    def _with_outside(self, reasons: np.ndarray, window: Window) -> np.ndarray:
+        if self.aoi is not None:
+            reasons[self.aoi.burn(window) == 0] = OUTSIDE
+        return reasons

@@ -8,7 +8,7 @@ from ..grid import Window
 from ..io.publish.staging import Staging
 from ..io.raster.writer import RasterLayout, raster_writer
 from ..open.session import Session
-from ..open.unusable.reasons import NAMES, NO_DATA
+from ..open.unusable.reasons import NAMES
 
 
 def write_unusable(session: Session, staging: Staging) -> None:
@@ -18,7 +18,7 @@ def write_unusable(session: Session, staging: Staging) -> None:
 
     def reasons(window: Window) -> np.ndarray:
         if reader.is_empty(window):
-            return np.full(window.shape, NO_DATA, np.uint8)
+            return reader.reasons_when_empty(window)
         return reader.reasons(window, reader.dates(window))
 
     windows = reader.grid.window.tiles(session.tile_side())

@@ -1,6 +1,14 @@
-"""Why ground is left out. Where several reasons meet, the first of them counts."""
+"""Why ground is left out. Where several reasons meet, OUTSIDE counts, or else the first."""
 
 from __future__ import annotations
 
-NAMES = ("usable", "no data or fill", "under MASK", "cloud", "cloud shadow", "on a mosaic's seam")
-USABLE, NO_DATA, MASKED, CLOUD, SHADOW, SEAM = range(len(NAMES))
+NAMES = (
+    "usable",
+    "no data or fill",
+    "under MASK",
+    "cloud",
+    "cloud shadow",
+    "on a mosaic's seam",
+    "outside the AOI",
+)
+USABLE, NO_DATA, MASKED, CLOUD, SHADOW, SEAM, OUTSIDE = range(len(NAMES))

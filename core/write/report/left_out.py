@@ -26,7 +26,7 @@ def with_left_out(picture: np.ndarray, codes: np.ndarray) -> np.ndarray:
     for code, (_, colour) in _LOOKS.items():
         own = codes == code
         picture = tinted(tinted(picture, own, colour, 0.35), own & hatch, colour, 1)
-    return picture
+    return tinted(picture, codes == reasons.OUTSIDE, (255, 255, 255), 0.7)
 
 
 def legend_entries(areas: np.ndarray) -> list[tuple[str, tuple[int, ...]]]:
@@ -35,14 +35,17 @@ def legend_entries(areas: np.ndarray) -> list[tuple[str, tuple[int, ...]]]:
 
 
 def section(areas: np.ndarray, unit_name: str) -> str:
-    whole, lost = float(areas.sum()), float(areas[1:].sum())
+    whole, lost = float(areas[: reasons.OUTSIDE].sum()), float(areas[1 : reasons.OUTSIDE].sum())
+    ground = "area of interest" if areas[reasons.OUTSIDE] else "overlap"
     if not lost:
-        return html.section("Left out", html.paragraph("Nothing: all of the overlap was analysed."))
+        return html.section(
+            "Left out", html.paragraph(f"Nothing: all of the {ground} was analysed.")
+        )
     unit = AreaUnit.fitting(lost, unit_name)
     parts = [(name, areas[code]) for code, (name, _) in _LOOKS.items() if areas[code]]
     rows = [
         [name, Figure(unit.number(area)), Figure(percent(area / whole))]
         for name, area in [*parts, *[("all", lost)] * (len(parts) > 1)]
     ]
-    table = html.table(rows, ["Reason", f"Area ({unit.name})", "Share of the overlap"])
+    table = html.table(rows, ["Reason", f"Area ({unit.name})", f"Share of the {ground}"])
     return html.section("Left out", table + html.paragraph("Change there is not known.", "note"))
