@@ -25,8 +25,8 @@ class Algorithm(Base):
         "rejects its polygon, and drawing one adds change that was missed.",
         "Totals are overall and, with a zone layer, for each zone. Areas are measured afresh, so "
         "polygons that you reshaped or drew count rightly.",
-        "The report is the page to hand in. Give the images for its pictures and the changed "
-        "share, and a labelled accuracy sample for the area with its confidence interval.",
+        "The report is the page to hand in. Give the images for its pictures, "
+        "and a labelled accuracy sample for the area with its confidence interval.",
     )
     parameters = (
         Vector(
@@ -37,7 +37,7 @@ class Algorithm(Base):
             optional=False,
             kinds=(POLYGONS,),
         ),
-        *images("For the changed share, the ground left out, and the report's pictures."),
+        *images("For the ground left out, and the report's pictures."),
         Vector(
             "SAMPLES",
             "Labelled accuracy sample",
@@ -69,8 +69,8 @@ class Algorithm(Base):
         Number(
             "STUDY_AREA",
             "Area analysed (m²)",
-            "For the changed share without images: the method's VALID_AREA. Empty: from the images "
-            "or the sample.",
+            "The area that the changed share is of. Empty: from the images, or else what the "
+            "polygons carry, or else the sample.",
             decimals=1,
         ),
         Text("TITLE", "Title of the report", "Empty: 'Change report'.", ""),

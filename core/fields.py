@@ -61,6 +61,8 @@ KIND_COLOURS = {
 DNBR = Field("dnbr", "Fall of the burn ratio (dNBR)")
 SEVERITY = Field("severity", "Burn severity", "text", SEVERITIES)
 ACCEPTED, REJECTED = "accepted", "rejected"
+#: The key under which a result stores the ground that was analysed.
+GROUND_NOTE = "ground"
 #: Classes of a map of change. ARROW joins the two classes of a pair.
 NO_CHANGE, OTHER_CHANGE, ARROW = "unchanged", "other change", " → "
 
@@ -72,13 +74,17 @@ def in_unit(fields: Sequence[Field], unit: str) -> list[Field]:
 
 @dataclass(frozen=True)
 class Features:
-    """A vector layer in memory. `geometries` are WKB, or empty for a plain table."""
+    """A vector layer in memory. `geometries` are WKB, or empty for a plain table.
+
+    `ground` is what a result says of the ground that was analysed; see `write/analysed.py`.
+    """
 
     name: str
     fields: Sequence[Field]
     rows: Sequence[Sequence[Any]]
     geometries: Sequence[bytes | None] = ()
     crs: str = ""
+    ground: str = ""
 
     def subset(self, positions: Sequence[int]) -> Features:
         rows, geometries = (

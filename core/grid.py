@@ -97,6 +97,12 @@ class Grid:
     def area_unit(self) -> str:
         return "m²" if self.crs else "pixels"
 
+    @property
+    def square_map_units(self) -> float:
+        """The area of one pixel, as the coordinates measure it."""
+        _, x_col, x_row, _, y_col, y_row = self.transform
+        return abs(x_col * y_row - x_row * y_col)
+
     def to_map(self, cols: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         x, x_col, x_row, y, y_col, y_row = self.transform
         return x + cols * x_col + rows * x_row, y + cols * y_col + rows * y_row

@@ -25,6 +25,7 @@ from qgis.core import (
 from ...core.errors import ObjectChangeError
 from ..host.compat import POLYGONS, TABLE, tr
 from ..host.crs import real_crs
+from ..host.features import GROUND_PROPERTY, ground_of
 from .call import Call
 from .parameters import Parameter
 
@@ -154,6 +155,7 @@ class LayerOutput(Output):
 
     def _converted(self, call: Call, layer: QgsVectorLayer) -> str:
         from ...core.io.publish.staging import Staging
+        from ...core.write.analysed import AnalysedGround
 
         options = QgsVectorFileWriter.SaveVectorOptions()
         options.driverName, options.fileEncoding = _driver(self.file(call)), "UTF-8"
@@ -169,6 +171,8 @@ class LayerOutput(Output):
                     f"{self.name} cannot be written: {reason} Try a GeoPackage."
                 )
             staging.check_room(self.name)
+            if ground := AnalysedGround.parse(ground_of(layer)):
+                ground.store(staging[self.name])
             self._compare(call, layer, QgsVectorLayer(str(staging[self.name].path), "", "ogr"))
         return staging.published()[self.name]
 
@@ -204,6 +208,7 @@ class LayerOutput(Output):
         scratch = call.context.temporaryLayerStore().mapLayer(identifier)
         if scratch is not None:
             scratch.setCrs(real_crs(layer))  # QGIS 3.22 puts a layer without a CRS in degrees
+            scratch.setCustomProperty(GROUND_PROPERTY, ground_of(layer))
         call.style_when_loaded(identifier, self.style)
         return str(identifier)
 

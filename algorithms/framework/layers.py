@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -24,12 +23,12 @@ from qgis.core import (
     QgsRasterLayer,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import QByteArray, QDate, QDateTime, Qt, QTime
 
 from ...core.errors import ObjectChangeError
-from ...core.fields import Features, Field
-from ..host.compat import RASTER, SKIP_VALIDITY, TABLE, field_kind, is_null
+from ...core.fields import Features
+from ..host.compat import RASTER, SKIP_VALIDITY, TABLE
 from ..host.crs import crs_text
+from ..host.features import features_of, ground_of
 from ..host.open_files import file_of
 from ..host.rasters import raster_file
 from .call import Call
@@ -113,7 +112,7 @@ class Layer(Parameter):
             raise self._unreadable(layer.publicSource() if layer else str(value))
         call.note_input(layer)
         if isinstance(layer, QgsVectorLayer):
-            return _features(call, name, layer, layer.getFeatures())
+            return _features(call, name, layer, layer.getFeatures(), layer)
         return raster_file(name, layer)
 
     def _unreadable(self, path: str) -> ObjectChangeError:
@@ -174,10 +173,11 @@ class Vector(Layer):
         if source is None:
             raise self._unreadable(str(value))
         plain = {self.name: value}
-        call.note_input(call.algorithm.parameterAsVectorLayer(plain, self.name, call.context))
+        layer = call.algorithm.parameterAsVectorLayer(plain, self.name, call.context)
+        call.note_input(layer)
         # Invalid geometries are repaired and reported later, whatever Processing's setting says.
         features = source.getFeatures(QgsFeatureRequest(), SKIP_VALIDITY)
-        return _features(call, self.name, source, features)
+        return _features(call, self.name, source, features, layer)
 
 
 @dataclass(frozen=True)
@@ -206,24 +206,14 @@ def _whole_file(layer: Any) -> str:
     return "" if layer.subsetString() or layer.isModified() or decoded else file_of(layer)
 
 
-def _features(call: Call, name: str, source: Any, features: Any) -> Features:
-    """`source` is a layer or a feature source."""
-    fields = [Field(own.name(), own.alias(), field_kind(own)) for own in source.fields()]
-    rows, geometries = [], []
-    for feature in islice(features, 1 if call.checking else None):
-        call.feedback.check()
-        rows.append([_plain(value) for value in feature.attributes()])
-        geometries.append(bytes(feature.geometry().asWkb()) if feature.hasGeometry() else None)
-    return Features(name, fields, rows, geometries, crs_text(name, source.sourceCrs()))
+def _features(
+    call: Call, name: str, source: Any, features: Any, layer: QgsVectorLayer | None
+) -> Features:
+    """Read a layer, or a feature source that `layer` is behind."""
 
+    def watched() -> Iterator[Any]:
+        for feature in islice(features, 1 if call.checking else None):
+            call.feedback.check()
+            yield feature
 
-def _plain(value: Any) -> Any:
-    if is_null(value):
-        return None
-    if isinstance(value, (QDate, QDateTime, QTime)):
-        return value.toString(Qt.DateFormat.ISODate) or None
-    if isinstance(value, QByteArray):
-        return bytes(value)
-    if isinstance(value, (list, dict)):
-        return json.dumps(value, ensure_ascii=False, default=str)
-    return value if isinstance(value, (bool, int, float, str)) else str(value)
+    return features_of(name, source, watched(), ground_of(layer))

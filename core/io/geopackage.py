@@ -89,6 +89,8 @@ class Package:
         if layer.GetGeometryColumn():
             options.append(f"GEOMETRY_NAME={layer.GetGeometryColumn()}")
         copy = new_layer(self._dataset, name, layer.GetSpatialRef(), layer.GetGeomType(), options)
+        for key, text in layer.GetMetadata().items():
+            copy.SetMetadataItem(key, text)
         for field in layer.schema:
             succeeded(copy.CreateField(field))
         layer.ResetReading()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from ..compute.settings import Compute
 from ..errors import ObjectChangeError, check_range
@@ -36,10 +36,7 @@ class Job:
 
     @property
     def imagery_to_open(self) -> Imagery:
-        """A burn or a flood that is asked for must not be taken for a haze or a shadow."""
-        if self.method.subject:
-            return replace(self.imagery, even_out=False, shadows=False)
-        return self.imagery
+        return self.imagery.for_a_target() if self.method.subject else self.imagery
 
     def __post_init__(self) -> None:
         check_range("MIN_AREA", self.min_area, 0)

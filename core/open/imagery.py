@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ..errors import check_choice
 from ..fields import Features
@@ -56,6 +56,10 @@ class Imagery:
     def files(self) -> list[RasterFile]:
         given = *self.before, *self.after, self.mask, self.quality_before, self.quality_after
         return [file for file in given if isinstance(file, RasterFile)]
+
+    def for_a_target(self) -> Imagery:
+        """Keep a burn or a flood that is asked for from being taken for a haze or a shadow."""
+        return replace(self, even_out=False, shadows=False)
 
     @classmethod
     def of(cls, before: str | os.PathLike[str], after: str | os.PathLike[str]) -> Imagery:

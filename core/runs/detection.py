@@ -17,6 +17,7 @@ from ..objects.outline import points_at
 from ..objects.population import Population
 from ..open.session import Session, open_session
 from ..result import Result
+from ..write.analysed import AnalysedGround
 from ..write.maps import SegmentMap
 from ..write.parcel_map import ParcelMap
 from ..write.rasters import Painters, valid_area, with_areas, write_rasters
@@ -75,6 +76,7 @@ def conclude(
         write_unusable(session, staging)
         tables = _write_tables(session, population, decision, found.painter, staging)
     area = valid_area(session, population)
+    _store_ground(session, job, area, staging)
     values = {
         "POLYGON_COUNT": totals.polygons,
         "CHANGED_AREA": totals.area,
@@ -100,6 +102,15 @@ def change_map(
     if job.parcels is None:
         return SegmentMap(session, measurement.population, decision, job.min_area, job.simplify)
     return ParcelMap(session, measurement, decision, job.parcels, job.min_area)
+
+
+def _store_ground(session: Session, job: Job, area: float, staging: Staging) -> None:
+    grid, imagery = session.scene.reader.grid, job.imagery
+    area *= 1 if grid.crs else grid.square_map_units
+    ground = AnalysedGround(area, imagery.extent, imagery.aoi, bool(job.method.subject))
+    for name in ("OUTPUT", "OUTPUT_OBJECTS"):
+        if name in staging:
+            ground.store(staging[name])
 
 
 def _write_tables(

@@ -25,6 +25,7 @@ from ..open.imagery import Imagery
 from ..open.reader import Reader
 from ..open.session import open_session
 from ..result import Result
+from ..write.analysed import AnalysedGround
 from ..write.staged import staged
 from ..write.units import area_text
 from .sampling import class_map
@@ -106,7 +107,9 @@ def stratified(task: Draw, feedback: Feedback) -> Iterator[Strata]:
 def _opened(task: Draw, feedback: Feedback) -> Iterator[tuple[Maps, Layer | None]]:
     """On the images' grid with their usable ground, or else on the raster's own."""
     if task.imagery is not None:
-        with open_session(task.imagery, Compute(), feedback) as session:
+        carried = AnalysedGround.parse(task.map.ground) if isinstance(task.map, Features) else None
+        imagery = carried.applied_to(task.imagery) if carried else task.imagery
+        with open_session(imagery, Compute(), feedback) as session:
             reader = session.scene.reader
             yield Maps(reader.grid, reader.grid, session.workers, feedback), _usable(reader)
     elif isinstance(task.map, RasterFile):

@@ -21,6 +21,7 @@ from ..io.vector.writer import write_features
 from ..open.imagery import Imagery
 from ..open.session import Session, open_session
 from ..result import Result
+from ..write.analysed import AnalysedGround
 from ..write.report.estimate import Estimate
 from ..write.report.final import FinalReport, Total
 from ..write.report.reviewed_map import ReviewedMap
@@ -34,7 +35,6 @@ from .totals import (
     analysed_ground,
     counted_twice,
     kinds_of,
-    pixel_size,
     total_tables,
     totals_of,
     zone_names,
@@ -63,7 +63,9 @@ def run_summarise(
     inputs: Iterable[str] = (),
     background: Background | None = None,
 ) -> Result:
-    given = background or Background()
+    given, carried = background or Background(), AnalysedGround.parse(review.polygons.ground)
+    if carried and given.imagery:
+        given = replace(given, imagery=carried.applied_to(given.imagery))
     with ExitStack() as stack:
         staging = stack.enter_context(staged(outputs, given.imagery, inputs, feedback))
         workers = stack.enter_context(closing(Workers(Compute(), feedback)))
@@ -82,7 +84,8 @@ def run_summarise(
         names, unit = zone_names(review.zones, review.zone_field), _unit(grid, session)
         totals = workers.call(lambda: totals_of(final, review.zones, names, grid, ground, feedback))
         _warn_of_overlaps(workers.call(lambda: counted_twice(final, grid)), feedback)
-        totals[0] = overall = _with_whole(totals[0], given, ground, estimate, unit, feedback)
+        whole = given.study_area or _analysed_area(carried, ground, unit, feedback)
+        totals[0] = overall = _with_whole(totals[0], whole, ground, estimate, unit, feedback)
         feedback.advance(0.8)
         written = {"OUTPUT": (final, kind), "OUTPUT_REVIEWED": (reviewed, kind)}
         written |= {name: (table, "none") for name, table in total_tables(totals).items()}
@@ -90,6 +93,8 @@ def run_summarise(
             if name in staging:
                 layer = replace(layer, fields=in_unit(layer.fields, unit))
                 write_features(staging[name], layer, geometry, feedback)
+                if carried and geometry != "none":
+                    carried.store(staging[name])
         marks, added = reviewed.column(REVIEW.name), len(reviewed.rows) - len(review.polygons.rows)
         values = {
             "POLYGON_COUNT": overall.polygons,
@@ -147,19 +152,35 @@ def _unit(grid: Grid, session: Session | None) -> str:
         return "m²"
     if session is None:
         return "pixels or square map units"
-    return "pixels" if pixel_size(session.scene.reader.grid) == 1 else "square map units"
+    return "pixels" if session.scene.reader.grid.square_map_units == 1 else "square map units"
+
+
+def _analysed_area(
+    carried: AnalysedGround | None, ground: Analysed | None, unit: str, feedback: Feedback
+) -> float | None:
+    """Take the images' usable area, or else the one that the polygons carry."""
+    if ground is None:
+        return carried.area if carried else None
+    usable = float(ground.by_reason[0])
+    if carried and abs(usable - carried.area) > _ALIKE * carried.area:
+        feedback.warn(
+            f"The polygons were sought on {area_text(carried.area, unit)}, but the share is of the "
+            f"{area_text(usable, unit)} that the images show here. Give the detection's MASK and "
+            "other reading options, or its VALID_AREA as STUDY_AREA."
+        )
+    return usable
 
 
 def _with_whole(
     overall: Total,
-    given: Background,
+    whole: float | None,
     ground: Analysed | None,
     estimate: Estimate | None,
     unit: str,
     feedback: Feedback,
 ) -> Total:
     """With the area that its share is of, after a check that all inputs are of one map."""
-    area, analysed = overall.area, float(ground.by_reason[0]) if ground else None
+    area = overall.area
     if ground and area and not ground.changed:
         raise ObjectChangeError(
             "No polygon of INPUT lies on usable ground of BEFORE and AFTER. Give the images that "
@@ -172,7 +193,6 @@ def _with_whole(
             "that is left out, or under other polygons, so the share is too high. Read the images "
             "as the detection did, and look for polygons that overlap."
         )
-    whole = given.study_area or analysed
     if estimate and unit.startswith(estimate.unit):
         _compare(estimate, area, whole, unit, feedback)
         whole = whole or estimate.total

@@ -144,11 +144,5 @@ def analysed_ground(session: Session, final: Features, zones: Features | None) -
         return np.hstack([by_reason, usable.sum(where=changes.burn(window) > 0), by_zone])
 
     sums = sum(workers.tracked(tally, grid.window.tiles(session.tile_side())), np.zeros(1))
-    sums *= 1 if grid.crs else pixel_size(grid)
+    sums *= 1 if grid.crs else grid.square_map_units
     return Analysed(sums[: len(NAMES)], float(sums[len(NAMES)]), sums[len(NAMES) + 1 :])
-
-
-def pixel_size(grid: Grid) -> float:
-    """In square map units."""
-    _, x_col, x_row, _, y_col, y_row = grid.transform
-    return abs(x_col * y_row - x_row * y_col)

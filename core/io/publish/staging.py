@@ -13,14 +13,16 @@ from types import TracebackType
 
 from ...errors import ObjectChangeError
 from ...feedback import Feedback
+from ...fields import GROUND_NOTE
 from ..destination import Destination
 from ..geopackage import Package, changing, layer_names
+from ..vector.notes import sidecar_ending
 from .reviewed import file_would_lose_work, would_lose_work
 from .swap import Swap, swapping
 
 _PROBE_BYTES = 65_536
 # Left by an earlier result, these would describe data that is gone.
-_STALE_ENDINGS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm")
+_STALE_ENDINGS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm", sidecar_ending(GROUND_NOTE))
 _COMPANIONS = {
     ".shp": (".shx", ".dbf", ".prj", ".qpj", ".qix", ".sbn", ".sbx", ".cpg"),
     ".dbf": (".cpg",),

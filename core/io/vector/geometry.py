@@ -117,8 +117,7 @@ class AreaMeter:
 
     def __init__(self, grid: Grid) -> None:
         self._areas = PixelAreas.of(grid)
-        _, x_col, x_row, _, y_col, y_row = grid.transform
-        self._pixel = abs(x_col * y_row - x_row * y_col)
+        self._pixel = grid.square_map_units
 
     def of(self, geometry: ogr.Geometry) -> float:
         if geometry.IsEmpty() or geometry.GetDimension() < 2:

@@ -10,9 +10,10 @@ from osgeo import gdal, ogr
 
 from ...answers import as_text
 from ...errors import ObjectChangeError
-from ...fields import Features, Field
+from ...fields import GROUND_NOTE, Features, Field
 from ..calls import gdal_errors, given
 from ..crs import wkt_of
+from .notes import read_note
 
 _KINDS = {ogr.OFTInteger: "integer", ogr.OFTInteger64: "integer", ogr.OFTReal: "real"}
 PLANAR = (("x", "easting", "east"), ("y", "northing", "north"))
@@ -34,7 +35,8 @@ def read_features(name: str, path: str) -> Features:
             geometry = feature.GetGeometryRef()
             geometries.append(bytes(geometry.ExportToIsoWkb()) if geometry else None)
         crs = layer.GetSpatialRef()
-        return Features(name, fields, rows, geometries, wkt_of(crs) if crs else "")
+        ground = read_note(path, GROUND_NOTE)
+        return Features(name, fields, rows, geometries, wkt_of(crs) if crs else "", ground)
 
 
 def located(features: Features) -> Features:

@@ -1,0 +1,50 @@
+"""Short texts that travel with a layer: in a GeoPackage's metadata, or else in a file beside it."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from pathlib import Path
+
+from osgeo import gdal
+
+from ..calls import close, gdal_errors, given, quietly, succeeded
+from ..destination import Destination
+
+
+def sidecar_ending(key: str) -> str:
+    """Give what is appended to the name of a file that cannot hold the note itself."""
+    return f".{key}.json"
+
+
+def read_note(source: str, key: str) -> str:
+    """Read the note of the layer at a path with any '|layername='; '' if it has none."""
+    place, text = Destination.parse(source), ""
+    if not place.is_geopackage:
+        with suppress(OSError, ValueError):
+            text = Path(place.file + sidecar_ending(key)).read_text(encoding="utf-8")
+        return text
+    with quietly():
+        dataset = given(gdal.OpenEx(place.file, gdal.OF_VECTOR, ["GPKG"]))
+        layer = dataset.GetLayerByName(place.layer) if "|" in source else dataset.GetLayer(0)
+        text = given(layer).GetMetadataItem(_item(key)) or ""
+    return text
+
+
+def write_note(place: Destination, key: str, text: str) -> None:
+    """Add or replace a note of a layer that exists."""
+    remedy = "Check that the disk has room, and that no other program locks the file."
+    with gdal_errors(f"{place.path.name} cannot be written", remedy):
+        if place.is_geopackage:
+            dataset = given(gdal.OpenEx(place.file, gdal.OF_VECTOR | gdal.OF_UPDATE, ["GPKG"]))
+            succeeded(given(dataset.GetLayerByName(place.layer)).SetMetadataItem(_item(key), text))
+            close(dataset)
+            del dataset
+            return
+        try:
+            Path(place.file + sidecar_ending(key)).write_text(text, encoding="utf-8")
+        except OSError as error:
+            raise RuntimeError(error.strerror) from error
+
+
+def _item(key: str) -> str:
+    return f"OBJECTCHANGE_{key.upper()}"

@@ -1,0 +1,60 @@
+"""The ground that a detection analysed, which its polygons carry to the later steps."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import astuple, dataclass, replace
+
+from ..fields import GROUND_NOTE, Features
+from ..io.destination import Destination
+from ..io.vector.notes import write_note
+from ..open.imagery import Imagery
+from ..open.pair import Extent
+
+
+@dataclass(frozen=True)
+class AnalysedGround:
+    """`area` is in m², or without a CRS in square map units.
+
+    `for_a_target` says that shadows and uneven light were left in, as they are for a TARGET.
+    """
+
+    area: float
+    extent: Extent | None
+    aoi: Features | None
+    for_a_target: bool
+
+    @classmethod
+    def parse(cls, text: str) -> AnalysedGround | None:
+        """Read what polygons carry. Those of other programs or older releases have none."""
+        try:
+            note = json.loads(text)
+            shapes = [bytes.fromhex(wkb) for wkb in note["aoi"]]
+            aoi = Features("AOI", (), [()] * len(shapes), shapes, note["aoi_crs"])
+            extent = Extent(*note["extent"]) if note["extent"] else None
+            return cls(float(note["area"]), extent, aoi if shapes else None, note["for_a_target"])
+        except (ValueError, KeyError, TypeError):
+            return None
+
+    def text(self) -> str:
+        """Give the JSON that is stored with the polygons."""
+        return json.dumps(
+            {
+                "area": self.area,
+                "extent": astuple(self.extent) if self.extent else None,
+                "aoi": [wkb.hex() for wkb in self.aoi.geometries if wkb] if self.aoi else [],
+                "aoi_crs": self.aoi.crs if self.aoi else "",
+                "for_a_target": self.for_a_target,
+            }
+        )
+
+    def store(self, place: Destination) -> None:
+        """Store it with a written layer. Only a partial ground is worth a file of its own."""
+        if place.is_geopackage or self.extent or self.aoi:
+            write_note(place, GROUND_NOTE, self.text())
+
+    def applied_to(self, imagery: Imagery) -> Imagery:
+        """Read the images on this ground, unless the user has chosen an EXTENT or an AOI."""
+        if imagery.extent is None and imagery.aoi is None:
+            imagery = replace(imagery, extent=self.extent, aoi=self.aoi)
+        return imagery.for_a_target() if self.for_a_target else imagery
