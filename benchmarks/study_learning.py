@@ -4,6 +4,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from checkout import print_row
 from osgeo import ogr
 from scenes import Scene, Scenes
 from scipy import ndimage
@@ -17,6 +18,7 @@ from objectchange.core.objects.outline import points_at
 from objectchange.core.stats.accuracy import error_matrix, kappa
 
 CLICKS, _FRAME = 40, ((0, 0), (1, 1), (1, 1))
+ROUGH_CLICKS, ROUGH_SEEDS = 10, 4
 MIXES = [(3, 7), (7, 13), (20, 40), (67, 133), (3, 57), (55, 5)]
 
 
@@ -73,29 +75,44 @@ def learning(scenes: Scenes, _: list[str]) -> None:
     scenes.row("20, then 40 random places", random)
 
 
-def _corrected(scene: Scene) -> list[float]:
-    """Kappa at the start and after each click on the point deepest inside an error."""
+def _corrected(scene: Scene, count: int, rng: np.random.Generator | None = None) -> list[float]:
+    """Give kappa at the start and after each click on an error.
+
+    The click is on the deepest point; or with `rng` on any, with odds in proportion to its depth.
+    """
     truth, kappas = scene.reference, []
     files = scene.folder / "before.tif", scene.folder / "after.tif"
     grid = open_source("BEFORE", RasterFile(str(files[0]))).grid
-    with Learner(*files, threads=1) as learner:
-        for _ in range(CLICKS + 1):
+    kind = scene.imagery(Learn()).kind
+    with Learner(*files, threads=1, image_kind=kind) as learner:
+        for _ in range(count + 1):
             mask = learner.mask()
             kappas.append(kappa(error_matrix(truth, (mask == 1).astype(np.int8))))
             errors = np.pad([(truth == kind) & (mask == 1 - kind) for kind in (0, 1)], _FRAME)
             depths = np.array([ndimage.distance_transform_edt(own) for own in errors])
-            wanted, row, col = np.unravel_index(depths.argmax(), depths.shape)
             if depths.any():
+                odds = depths.ravel() / depths.sum()
+                place = odds.argmax() if rng is None else rng.choice(odds.size, p=odds)
+                wanted, row, col = np.unravel_index(place, depths.shape)
                 learner.add(*grid.to_map(col - 0.5, row - 0.5), wanted)
     return kappas
 
 
 def clicks(scenes: Scenes, _: list[str]) -> None:
-    curves = np.transpose(scenes.each(_corrected))
-    scenes.header("Corrective clicks: kappa")
+    curves = np.transpose(scenes.each(lambda scene: _corrected(scene, CLICKS)))
+    scenes.header("Clicks on the deepest error: kappa")
     for count in (0, 1, 2, 5, 10, 20, CLICKS):
         scenes.row(str(count), curves[count])
-    means = [scenes.optical_mean(own) for own in curves]
-    print(
-        f"\nThe lowest mean after a click: {min(means[1:]):.3f}, after {np.argmin(means[1:]) + 1}."
-    )
+
+
+def rough(scenes: Scenes, _: list[str]) -> None:
+    def averaged(scene: Scene) -> np.ndarray:
+        seeds = map(np.random.default_rng, range(ROUGH_SEEDS))
+        return np.mean([_corrected(scene, ROUGH_CLICKS, rng) for rng in seeds], axis=0)
+
+    curves = np.transpose(scenes.each(averaged))
+    scenes.header(f"Rough clicks, mean of {ROUGH_SEEDS} seeds: kappa")
+    for count in (0, 1, 2, 5, ROUGH_CLICKS):
+        scenes.row(str(count), curves[count])
+    families = np.array([scenes.by_family(own) for own in curves])
+    print_row("greatest fall", *(families[0] - families.min(axis=0)), "", "")
