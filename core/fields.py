@@ -61,6 +61,10 @@ KIND_COLOURS = {
 DNBR = Field("dnbr", "Fall of the burn ratio (dNBR)")
 SEVERITY = Field("severity", "Burn severity", "text", SEVERITIES)
 ACCEPTED, REJECTED = "accepted", "rejected"
+#: How the panel made an example: by a click, by a review mark, or by a click on one object alone.
+MADE_BY = Field("made_by", "Made by", "text")
+BY_CLICK, BY_REVIEW, BY_OBJECT = "click", "review", "object"
+OUTLINE = Field("outline", "Outline of the object (WKT)", "text")
 #: The key under which a result stores the ground that was analysed.
 GROUND_NOTE = "ground"
 #: Classes of a map of change. ARROW joins the two classes of a pair.

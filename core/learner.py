@@ -8,27 +8,28 @@ from typing import Any
 import numpy as np
 
 from .decide.methods.learn import Learn
-from .errors import ObjectChangeError
+from .errors import ObjectChangeError, check_range
 from .feedback import Feedback
-from .fields import CHANGED, Features
+from .fields import BY_CLICK, BY_OBJECT, CHANGED, MADE_BY, OUTLINE, Features
 from .grid import Window
 from .objects.outline import points_at
 from .options import FilePath, job_of
 from .result import Result
-from .runs.teaching import Teaching
+from .runs.teaching import LEVELS, Teaching
 
 
 class Learner:
     """Measures two images once; then each example corrects the map of `detect` at once.
 
-    `options` are those of `detect` but its outputs. The same examples give the same map as the
-    algorithm `learn`. Use it in a `with` block, or `close` it, to free its working files.
+    `options` are those of `detect` but its outputs. The same clicks give the same map in the panel,
+    and in `learn` with the panel's examples. Use it in a `with` block, or `close` it, to free its
+    working files.
     """
 
     def __init__(self, before: FilePath, after: FilePath, **options: Any) -> None:
         job = job_of(Learn, before, after, **options)
         self._min_area = job.min_area
-        self._examples: list[tuple[bytes, int]] = []
+        self._examples: list[tuple[Any, Any]] = []
         self._teaching: Teaching | None = Teaching(job, Feedback())
 
     def __enter__(self) -> Learner:
@@ -51,18 +52,27 @@ class Learner:
     def sensitivity(self, value: float) -> None:
         self._open.sensitivity = value
 
-    def add(self, x: float, y: float, wanted: bool) -> None:
-        """Say whether the change at this place, in the result's coordinates, is wanted."""
+    def add(self, x: float, y: float, wanted: bool, level: int | None = None) -> None:
+        """Say whether the change at this place, in the result's coordinates, is wanted.
+
+        A wanted example removes no change, and an unwanted one adds none. With a `level`, from 0
+        for the finest to 3, only the object of that level is changed, and nothing is learned.
+        """
         grid = self._open.grid
         col, row = np.floor(grid.to_pixels(np.array(x, float), np.array(y, float)))
         if not (0 <= row < grid.height and 0 <= col < grid.width):
             raise ObjectChangeError(
                 f"({x}, {y}) lies off the images. Give coordinates in the CRS of BEFORE."
             )
-        self._examples.append((points_at(np.array([row]), np.array([col]), grid)[0], int(wanted)))
-        if self._teach():
-            self.undo()
+        if level is not None:
+            check_range("level", level, 0, LEVELS - 1)
+        outline = self._open.object_at(int(row), int(col), int(level or 0))
+        if not outline:
             raise ObjectChangeError(f"({x}, {y}) lies on nodata or cloud. Choose another place.")
+        (point,) = points_at(np.array([row]), np.array([col]), grid)
+        made = (BY_CLICK, None) if level is None else (BY_OBJECT, outline)
+        self._examples.append((point, (int(wanted), *made)))
+        self._teach()
 
     def undo(self) -> None:
         """Take back the last example, if there is one."""
@@ -99,6 +109,6 @@ class Learner:
             raise ObjectChangeError("This Learner is closed. Make a new one.")
         return self._teaching
 
-    def _teach(self) -> int:
-        rows, points = [[flag] for _, flag in self._examples], [own for own, _ in self._examples]
-        return self._open.teach(Features("examples", [CHANGED], rows, points))
+    def _teach(self) -> None:
+        points, rows = ([own[part] for own in self._examples] for part in (0, 1))
+        self._open.teach(Features("examples", [CHANGED, MADE_BY, OUTLINE], rows, points))

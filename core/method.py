@@ -50,7 +50,8 @@ class Decision:
     """What a method found, beside the columns it assigned.
 
     `fields` begin with `direction`. Mappings are by output name. In a `graded` map, the values of
-    `changed` are degrees of one change, whose whole area counts against MIN_AREA.
+    `changed` are degrees of one change, whose whole area counts against MIN_AREA. With
+    `overrides`, which are polygons with a field `changed`, the tables have a column `if_changed`.
     """
 
     fields: Sequence[Field]
@@ -60,6 +61,7 @@ class Decision:
     area_tables: Mapping[str, AreaTable] = field(default_factory=dict)
     places: Mapping[str, Places] = field(default_factory=dict)
     graded: bool = False
+    overrides: Features | None = None
 
 
 @dataclass(frozen=True)
@@ -98,7 +100,7 @@ class Method:
         return None
 
     def with_examples(self, examples: Features | None, feedback: Feedback) -> Method:
-        """Take the answers of the examples on the image; the fields are the ones the user named."""
+        """Take the examples on the image: their named fields, and after a single one `made_by`."""
         return self
 
     def calibrate(

@@ -9,6 +9,7 @@ from ..method import Decision, Method
 from ..objects.bundle import Bundle
 from ..objects.population import Population
 from ..open.session import Session
+from .overrides import Overrides
 
 _PASSES_TO_HALF_WAY = 5
 
@@ -36,4 +37,8 @@ def decide(session: Session, method: Method, population: Population) -> Decision
     counted = [table.column for table in decision.area_tables.values()]
     names = ["score", "changed", *(field.name for field in decision.fields), *painted, *counted]
     watched.agree_across_seams(dict.fromkeys(names))
+    if decision.overrides is not None:
+        overrides = Overrides.of(decision.overrides, session.scene.reader.grid)
+        for _ in watched.each(lambda table: overrides.apply(table, names)):
+            continue
     return decision

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +11,10 @@ import numpy as np
 from ..answers import UNKNOWN, as_text, changed_flags
 from ..errors import ObjectChangeError
 from ..feedback import Feedback
-from ..fields import AREA, CHANGED, REVIEW, SCORE, STRATUM, Features, Field
+from ..fields import AREA, CHANGED, MADE_BY, REVIEW, SCORE, STRATUM, Features, Field
 from ..grid import Grid
-from ..io.vector.geometry import geometries_in
-from ..io.vector.reader import located
+from ..io.vector.geometry import wkbs_in
+from ..io.vector.reader import located, with_outlines
 from ..io.vector.shapes import Shapes
 
 
@@ -28,7 +27,8 @@ def place_examples(
 ) -> tuple[Features, Shapes]:
     """The labelled examples of all layers as one, with the named fields only, and their shapes.
 
-    Without names, the one field holds each feature's `review` or else its `changed`.
+    Without names, the one field holds each feature's `review` or else its `changed`. A single
+    field is followed by `made_by`.
     """
     rows: list[Sequence[Any]] = []
     geometries: list[bytes | None] = []
@@ -48,15 +48,16 @@ def place_examples(
     for reason in unlabelled:
         feedback.warn(str(reason))
     fields = [Field(name) for name in names or [CHANGED.name]]
+    fields += [MADE_BY] * (len(fields) == 1)
     examples = Features(layers[0].name, fields, rows, geometries, grid.crs)
-    return replace(examples, geometries=()), Shapes.of(examples, grid)
+    return examples, Shapes.of(examples, grid)
 
 
 def _labelled(layer: Features, names: Sequence[str], grid: Grid, feedback: Feedback) -> Features:
     """The layer's labelled features that lie on the grid, in its CRS."""
     if not layer.rows:
         raise _Unlabelled(f"{layer.name} has no features. Add or select some.")
-    layer = located(layer)
+    layer = with_outlines(located(layer))
     values, origins = _named(layer, names) if names else _marks(layer, feedback)
     labelled = [index for index, row in enumerate(values) if any(map(as_text, row))]
     if not labelled:
@@ -70,8 +71,11 @@ def _labelled(layer: Features, names: Sequence[str], grid: Grid, feedback: Feedb
             "that learns from these points seems better on them than it is, which biases the "
             "estimate of area. Use other examples, or draw a new sample with another SEED."
         )
-    moved = geometries_in(layer.subset(labelled), grid.crs)
-    shapes = [shape and bytes(shape.ExportToWkb()) for shape, _ in moved]
+    if len(names) < 2:
+        known = layer.find(MADE_BY.name) is not None
+        makers = layer.column(MADE_BY.name) if known else [None] * len(values)
+        values = [[*row, maker] for row, maker in zip(values, makers)]
+    shapes = wkbs_in(layer.subset(labelled), grid.crs)
     placed = Features(layer.name, (), [values[index] for index in labelled], shapes, grid.crs)
     present = Shapes.of(placed, grid).owners.tolist()
     if not present:

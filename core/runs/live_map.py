@@ -6,7 +6,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..decide.evidence.lesson import Lesson, rows_of
+from ..decide.evidence.correction import LEAD
+from ..decide.evidence.lesson import Judged, Lesson, rows_of
 from ..decide.methods.learn import Learn
 from ..grid import Window
 from ..objects.objects import paint
@@ -26,8 +27,7 @@ class LiveMap:
         self._population, self._whole = population, whole
         self._leaders = population.seam_leaders()
         self._sketch = _Sketch(population, whole) if whole.pixels > _EXACT_PIXELS else None
-        self._lesson: Lesson | None = None
-        self._verdicts: dict[int, np.ndarray] = {}
+        self._judged: dict[int, Judged] = {}
 
     def mask(self, method: Learn, lesson: Lesson, window: Window) -> np.ndarray:
         tiles, run = self._population.tiles, self._population.run
@@ -65,17 +65,17 @@ class LiveMap:
         """Of these tiles, and of those whose objects they follow."""
         tiles = self._population.tiles
         needed = sorted({own for i in shown for own in (i, *self._leaders[i][1].tolist())})
-        earlier = self._verdicts if lesson is self._lesson else {}
-        kept: dict[int, np.ndarray] = {}
+        kept: dict[int, Judged] = {}
 
         def judged(index: int) -> np.ndarray:
-            verdicts = earlier[index] if index in earlier else lesson.verdicts(tiles[index])
-            if len(needed) <= _KEPT_TILES:  # so that a new sensitivity or a pan is quick
-                kept[index] = verdicts
+            verdicts = lesson.verdicts(tiles[index], self._judged.get(index))
+            if len(needed) <= _KEPT_TILES:  # so that a click, a new sensitivity or a pan is quick
+                kept[index] = Judged(lesson.steps, verdicts)
             return method.changed(lesson, tiles[index], verdicts)
 
         changed = dict(zip(needed, self._population.run(judged, needed)))
-        self._lesson, self._verdicts = lesson, kept
+        older = [own for own in self._judged.items() if own[0] not in kept]
+        self._judged = dict([*older, *kept.items()][-_KEPT_TILES:])
         return changed
 
 
@@ -98,13 +98,12 @@ class _Sketch:
 
         cells, rows = map(np.concatenate, zip(*population.each(sampled)))
         self._cells, self._rows = cells, np.array_split(rows, 32)
-        self._lesson: Lesson | None = None
-        self._verdicts = np.empty(0)
+        self._judged = [Judged((), rows[:, LEAD]) for rows in self._rows]
 
     def mask(self, lesson: Lesson, cut: float) -> np.ndarray:
-        if lesson is not self._lesson:
-            verdicts = np.concatenate(list(self._run(lesson.verdicts_of_rows, self._rows)))
-            self._lesson, self._verdicts = lesson, verdicts
+        parts = list(zip(self._rows, self._judged))
+        verdicts = list(self._run(lambda part: lesson.verdicts_of_rows(*part), parts))
+        self._judged = [Judged(lesson.steps, own) for own in verdicts]
         mask = np.full(self._shape, NODATA, np.uint8)
-        mask.ravel()[self._cells] = self._verdicts > cut
+        mask.ravel()[self._cells] = np.concatenate(verdicts) > cut
         return mask

@@ -6,30 +6,51 @@ from collections import ChainMap
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
-from ..answers import UNKNOWN, changed_flags
+from ..answers import UNKNOWN
 from ..compute.store import StoredArrays
 from ..decide.deciding import paced
 from ..decide.evidence.lesson import Lesson, rows_of
 from ..decide.methods.learn import Learn
+from ..decide.overrides import Overrides
 from ..decide.shared.examples import labelled
 from ..feedback import Feedback
 from ..fields import CHANGED, Features
 from ..grid import Window
+from ..io.vector.geometry import as_wkt, wkbs_in
+from ..io.vector.reader import with_outlines
 from ..io.vector.shapes import Shapes
 from ..measure.job import Job
 from ..measure.measurement import measure
 from ..measure.tile_task import under_examples
+from ..objects.components import regions_of
+from ..objects.objects import paint
+from ..objects.outline import corners_of, polygons
 from ..objects.population import Population
 from ..objects.table import Table
 from ..open.session import open_session
 from ..result import Result
+from ..write.rasters import NODATA
 from ..write.report.settings import Settings
 from ..write.staged import staged
 from .detection import conclude
 from .live_map import LiveMap
+
+#: The number of nested scales of objects.
+LEVELS = len(Learn().levels)
+_NOTHING = Features("overrides", [CHANGED], [], [])
+
+
+class Tally(NamedTuple):
+    """The `area` is in the grid's unit. A scene too large to work out at once is not `exact`."""
+
+    changes: int
+    area: float
+    exact: bool
 
 
 class Teaching:
@@ -55,6 +76,9 @@ class Teaching:
         self._lesson = Lesson(ground)
         self._marked: set[Table] = set()
         self._offered: list[int] = []
+        self._objects: Features | None = None
+        self._decided = _NOTHING
+        self._single = self._kept = Overrides.of(_NOTHING, self.grid)
 
     def close(self) -> None:
         self._stack.close()
@@ -68,11 +92,17 @@ class Teaching:
         self._method = replace(self._method, sensitivity=value)
 
     def teach(self, examples: Features) -> int:
-        """Replace the examples by those that have a `changed`. Gives how many of them are lost."""
-        population = self._measurement.population
-        flags = changed_flags(examples.column(CHANGED.name), examples.name)
-        answered = np.flatnonzero(flags != UNKNOWN)
-        shapes = Shapes.of(examples.subset(answered.tolist()), self.grid)
+        """Replace the examples, and count those that lie on no usable ground.
+
+        They have the fields `changed`, `made_by` and `outline`.
+        """
+        population, examples = self._measurement.population, with_outlines(examples)
+        method = self._method.with_examples(examples, self._session.feedback)
+        flags = np.asarray(method.flags)
+        answered = [
+            wkb if flag != UNKNOWN else None for wkb, flag in zip(examples.geometries, flags)
+        ]
+        shapes = Shapes.of(replace(examples, geometries=answered), self.grid)
         near = {table: shapes.within(table.core) for table in population.tiles}
         marked = {table for table, own in near.items() if len(own)}
 
@@ -81,15 +111,76 @@ class Teaching:
 
         for _ in population.run(mark, list(marked | self._marked)):
             continue
-        known = labelled(population.from_examples(rows_of), flags[answered])
-        self._marked, self._lesson = marked, Lesson.of(self._lesson.ground, known)
+        known = labelled(population.from_examples(rows_of), flags)
+        self._marked, self._lesson = marked, self._lesson.taught(known, method.makers)
+        if method.overrides != self._objects:
+            self._objects = method.overrides
+            self._single = Overrides.of(method.overrides or _NOTHING, self.grid)
         return known.lost
 
+    def keep(self, decided: Features) -> None:
+        """Leave the ground of these polygons as their field `changed` says."""
+        if decided == self._decided:
+            return
+        self._decided, self._kept = decided, Overrides.of(decided, self.grid)
+
+        def take(table: Table) -> None:
+            table.arrays.pop("taken", None)
+            if len(self._kept.shapes.within(table.window)):
+                under = table["labels"][self._kept.within(table.window) != UNKNOWN]
+                pixels = np.bincount(under, minlength=len(table) + 1)[1:]
+                table.arrays["taken"] = 2 * pixels > table["size"]
+
+        for _ in self._measurement.population.each(take):
+            continue
+
     def mask(self, window: Window) -> np.ndarray:
-        return self._map.mask(self._method, self._lesson, window)
+        """Give the map within a window, as OUTPUT_MASK has it."""
+        return self._overridden(self._map.mask(self._method, self._lesson, window), window, 1)
 
     def view(self, window: Window) -> tuple[np.ndarray, Window, int]:
-        return self._map.view(self._method, self._lesson, window)
+        """Give a mask to show, the window that it begins at, and the step between its pixels."""
+        mask, window, step = self._map.view(self._method, self._lesson, window)
+        return self._overridden(mask, window, step), window, step
+
+    def _overridden(self, mask: np.ndarray, window: Window, step: int) -> np.ndarray:
+        for overrides in (self._single, self._kept):
+            if len(overrides.shapes):
+                flags = overrides.sampled(window, step, mask.shape)
+                np.copyto(mask, flags, "unsafe", where=(flags != UNKNOWN) & (mask != NODATA))
+        return mask
+
+    def tally(self) -> Tally:
+        """Count the separate changes of the whole map, and add up their area."""
+        mask, window, step = self.view(self.grid.window)
+        changed, areas = mask == 1, self._session.scene.areas
+        if step > 1 or areas.lattice.size == 1:
+            area = np.count_nonzero(changed) * step**2 * areas.typical
+        else:
+            area = areas.within(window).sum(where=changed)
+        return Tally(int(ndimage.label(changed)[1]), float(area), exact=step == 1)
+
+    def overridden_at(self, row: int, col: int) -> tuple[bool, bool]:
+        """Tell whether a pixel lies in a single object that was clicked, and in kept ground."""
+        single, kept = (own.within(Window(row, col, 1, 1)) for own in (self._single, self._kept))
+        return bool(single != UNKNOWN), bool(kept != UNKNOWN)
+
+    def object_at(self, row: int, col: int, level: int) -> str:
+        """Outline the object of a level that lies under a pixel, as WKT; '' on unusable ground."""
+        pixel = Window(row, col, 1, 1)
+        tiles = self._measurement.population.tiles
+        table = next((own for own in tiles if own.core.clipped(pixel).pixels), None)
+        if table is None or not (label := table["labels"][pixel.inside(table.window)].item()):
+            return ""
+        parents = table.parent(level)
+        inside = paint(table["labels"], parents == parents[label - 1])
+        rows, cols = (np.flatnonzero(inside.any(axis=axis)) for axis in (1, 0))
+        part = Window.covering(cols[[0, -1]] + [0, 1], rows[[0, -1]] + [0, 1])
+        inside = inside[part.inside(Window(0, 0, *inside.shape))]
+        part = part.moved(table.window.row, table.window.col)
+        pieces = regions_of(inside)
+        piece = (pieces == pieces[pixel.inside(part)]).astype(np.int32)
+        return as_wkt(polygons(corners_of(piece, part), self.grid)[0][0])
 
     def doubtful_place(self) -> tuple[float, float]:
         """In map coordinates: the place most worth a label, among those not yet offered."""
@@ -107,9 +198,15 @@ class Teaching:
         inputs: Iterable[str] = (),
         settings: Settings | None = None,
     ) -> Result:
-        """Writes what `learn` would. Teaching can go on afterwards."""
+        """Write what `learn` would, but nothing on kept ground. Teaching can go on afterwards."""
         session, measured = self._session, self._measurement
-        method, feedback = replace(self._method, lesson=self._lesson), session.feedback
+        single, feedback = self._objects or _NOTHING, session.feedback
+        fixed = replace(
+            _NOTHING,
+            rows=[*single.rows, *[[0]] * len(self._decided.rows)],
+            geometries=[*wkbs_in(single, self.grid.crs), *wkbs_in(self._decided, self.grid.crs)],
+        )
+        method = replace(self._method, lesson=self._lesson, overrides=fixed if fixed.rows else None)
         job = replace(self._job, method=method, min_area=min_area)
         # Writing adds columns and may cut labels, so it works on a layer above the tables.
         layers = [StoredArrays(session.store, {}) for _ in measured.population.tiles]

@@ -5,10 +5,12 @@ A verdict runs from -1 for surely unwanted to 1 for surely wanted. `detect`'s ow
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...matrices import product
 from ...stats.clusters import squared_distances
 from ...stats.ridge import KernelRidge
 from ..shared.examples import Examples
@@ -17,6 +19,7 @@ from ..shared.examples import Examples
 LEAD, LOOKS = 0, slice(1, None)
 _PLACE, _FEATURES = slice(0, 2), slice(2, None)
 _CELLS_AT_ONCE = 2**17
+_CORRECTIONS_AT_ONCE = 64
 _QUIET_ROWS = 10
 _OUT_OF_REACH = 10  # times `reach`
 _MOST_SHIFT = 0.6
@@ -73,37 +76,66 @@ class Correction:
     trust: float
     offset: float
 
-    def __call__(self, lead: np.ndarray, looks: np.ndarray, parents: np.ndarray) -> np.ndarray:
-        """The verdict on objects with this `lead`, whose `parents` have these `looks`."""
-        far, near = np.empty((2, len(looks)), np.float32)
-        step = max(_CELLS_AT_ONCE // len(self.looks), 1)
-        close = np.flatnonzero(self._within_reach(looks[:, _PLACE]) & (self.near != 0))
-        for start in range(0, len(looks), step):
-            part = slice(start, start + step)
-            alike, nearby = _kernels(self.manner, self.looks, looks[part], close)
-            far[part], near[part] = self.far @ alike, self.near[close] @ nearby
-        added = _readiness(self.manner, lead) * far[parents] + near[parents]
-        return np.float32(self.trust) * lead + np.float32(self.offset) + added
-
     def of_rows(self, rows: np.ndarray) -> np.ndarray:
-        return self(rows[:, LEAD], rows[:, LOOKS], np.arange(len(rows)))
+        """Give the verdict on each of these rows."""
+        return next(verdicts_of([self], rows[:, LEAD], rows[:, LOOKS], np.arange(len(rows))))
 
-    def _within_reach(self, places: np.ndarray) -> np.ndarray:
-        own, far = self.looks[:, _PLACE], _OUT_OF_REACH * self.manner.reach
-        low, high = places.min(axis=0, initial=np.inf), places.max(axis=0, initial=-np.inf)
-        return np.all((own > low - far) & (own < high + far), axis=1)
+
+def verdicts_of(
+    corrections: Sequence[Correction], lead: np.ndarray, looks: np.ndarray, parents: np.ndarray
+) -> Iterator[np.ndarray]:
+    """Give each correction's verdict on objects with this `lead`, whose `parents` have `looks`.
+
+    Corrections of one lesson have most examples in common, so the kernels are worked out once.
+    """
+    for first in range(0, len(corrections), _CORRECTIONS_AT_ONCE):
+        batch = corrections[first : first + _CORRECTIONS_AT_ONCE]
+        readiness = _readiness(batch[0].manner, lead)
+        for correction, far, near in zip(batch, *_kernel_sums(batch, looks)):
+            added = readiness * far.take(parents) + near.take(parents)
+            yield np.float32(correction.trust) * lead + np.float32(correction.offset) + added
+
+
+def _kernel_sums(corrections: Sequence[Correction], looks: np.ndarray) -> np.ndarray:
+    """Sum the far and the near term, as (2, corrections, looks)."""
+    manner = corrections[0].manner
+    known, columns = np.unique(
+        np.vstack([own.looks for own in corrections]), axis=0, return_inverse=True
+    )
+    owners = np.repeat(np.arange(len(corrections)), [len(own.looks) for own in corrections])
+    far, near = np.zeros((2, len(corrections), len(known)), np.float32)
+    np.add.at(far, (owners, columns.ravel()), np.concatenate([own.far for own in corrections]))
+    np.add.at(near, (owners, columns.ravel()), np.concatenate([own.near for own in corrections]))
+    close = np.flatnonzero(_within_reach(manner, known, looks) & near.any(axis=0))
+    sums = np.empty((2, len(corrections), len(looks)), np.float32)
+    step = max(_CELLS_AT_ONCE // len(known), 1)
+    for start in range(0, len(looks), step):
+        part = slice(start, start + step)
+        alike, nearby = _kernels(manner, known, looks[part], close)
+        sums[:, :, part] = product(far, alike), product(near[:, close], nearby)
+    return sums
+
+
+def _within_reach(manner: Manner, known: np.ndarray, looks: np.ndarray) -> np.ndarray:
+    places, reach = looks[:, _PLACE], _OUT_OF_REACH * manner.reach
+    low, high = places.min(axis=0, initial=np.inf), places.max(axis=0, initial=-np.inf)
+    return np.all((known[:, _PLACE] > low - reach) & (known[:, _PLACE] < high + reach), axis=1)
 
 
 def fit_correction(
-    known: Examples, scene: np.ndarray, manner: Manner
-) -> tuple[Correction, np.ndarray]:
-    """From rows under the examples and all over the scene; and each one's verdict without it."""
+    known: Examples, scene: np.ndarray, manner: Manner, clicked: bool = False
+) -> tuple[Correction, Callable[[], np.ndarray]]:
+    """Fit to the rows under the examples, given rows from all over the scene.
+
+    Examples that were `clicked` are no random draw. The function that is returned too gives the
+    verdict on each known row, had its example been left out.
+    """
     wanted, unwanted = (float(known.weights[own].sum()) for own in (known.changed, ~known.changed))
     fewest, lead = min(wanted, unwanted), known.values[:, LEAD]
     # Corrections lie where the lead is wrong, and say little against it. Random examples lie on
     # quiet ground too, and say what it is worth.
     easy = ~known.changed & (lead < np.median(scene[:, LEAD]))
-    random = min(2 * float(known.weights[easy].sum()) / (unwanted + 4), 1)
+    random = 0.0 if clicked else min(2 * float(known.weights[easy].sum()) / (unwanted + 4), 1)
     taught = fewest / (fewest + manner.half_trust)
     trust = (1 - manner.fading * taught) * (1 - manner.random_fading * random)
     offset = -manner.caution * taught
@@ -130,8 +162,11 @@ def fit_correction(
     if random and fewest:
         shift = _shift(model.of_rows(scene), wanted / unwanted, random, manner)
     groups = np.append(known.example, np.full(len(quiet), -1))
-    left_out = fit.left_out(answers - prior, groups) + prior - shift
-    return replace(model, offset=offset - shift), left_out[own]
+
+    def left_out() -> np.ndarray:
+        return (fit.left_out(answers - prior, groups) + prior - shift)[own]
+
+    return replace(model, offset=offset - shift), left_out
 
 
 def unlikeness(rows: np.ndarray, others: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from ...objects.population import Population
 from ...objects.table import Table
 from ...stats.robust import thinned
 from ..shared.examples import Examples
-from .correction import LEAD, Correction, Manner, fit_correction, unlikeness
+from .correction import LEAD, LOOKS, Manner, fit_correction, unlikeness
 from .features import Projection, described_level, features
 from .fusion import Evidence
+from .steps import Step, in_order, not_overruled, step_ends, verdicts_after
 
 _SCENE_ROWS = 6000
 _MOST_ROWS = 600
@@ -68,33 +70,77 @@ def _looks(table: Table, objects: np.ndarray) -> np.ndarray:
     return table["looks"][table.parent(described_level(table))[objects]]
 
 
+class Judged(NamedTuple):
+    """The `verdicts` on some objects after a lesson's `steps`."""
+
+    steps: tuple[Step, ...]
+    verdicts: np.ndarray
+
+
 @dataclass(frozen=True)
 class Lesson:
-    """`left_out` is the verdict on each of the `known` rows, had its example not been given."""
+    """What the `known` rows make of the ground, in one step or in one for each click."""
 
     ground: ScoredGround
     known: Examples | None = None
-    correction: Correction | None = None
-    left_out: np.ndarray | None = None
+    steps: tuple[Step, ...] = ()
 
-    @classmethod
-    def of(cls, ground: ScoredGround, known: Examples) -> Lesson:
-        if not len(known.example):
-            return cls(ground)
-        known = _thinned_examples(known)
-        return cls(ground, known, *fit_correction(known, ground.rows, ground.manner))
+    def taught(self, known: Examples, makers: np.ndarray) -> Lesson:
+        """Learn these examples in place of its own, reusing the steps that both begin with.
 
-    def verdicts(self, table: Table) -> np.ndarray:
-        if self.correction is None:
-            return table["lead"]
-        return self.correction(table["lead"], table["looks"], table.parent(described_level(table)))
+        `makers` has each example's `made_by`, or ''.
+        """
+        known, ground = in_order(known, makers), self.ground
+        shared, earlier = self._shared_rows(known), iter(self.steps)
+        steps: list[Step] = []
+        for end, bound in step_ends(known, makers):
+            step = next(earlier, None)
+            if step is None or end > shared or (step.end, step.bound) != (end, bound):
+                shared = 0
+                rows = _thinned_examples(not_overruled(known.subset(np.arange(end)), makers))
+                fitted, _ = fit_correction(rows, ground.rows, ground.manner, bound is not None)
+                step = Step(end, bound, fitted)
+            steps.append(step)
+        return Lesson(ground, known, tuple(steps)) if steps else Lesson(ground)
 
-    def verdicts_of_rows(self, rows: np.ndarray) -> np.ndarray:
-        return rows[:, LEAD] if self.correction is None else self.correction.of_rows(rows)
+    def _shared_rows(self, known: Examples) -> int:
+        """Count the rows that these examples and its own begin with."""
+        if self.known is None:
+            return 0
+        count = min(len(known.example), len(self.known.example))
+        first, second = (
+            np.column_stack([own.values, own.changed, own.weights])[:count]
+            for own in (known, self.known)
+        )
+        return int(np.argmin(np.append((first == second).all(axis=1), False)))
+
+    def left_out(self) -> tuple[Examples, np.ndarray] | None:
+        """Give the rows that are learned from, and each one's verdict without its example."""
+        if self.known is None:
+            return None
+        known, clicked = _thinned_examples(self.known), self.steps[-1].bound is not None
+        return known, fit_correction(known, self.ground.rows, self.ground.manner, clicked)[1]()
+
+    def verdicts(self, table: Table, earlier: Judged | None = None) -> np.ndarray:
+        """Judge a table's objects; quickly, if this lesson goes on from an `earlier` one."""
+        parents = table.parent(described_level(table))
+        return self._verdicts(table["lead"], table["looks"], parents, earlier)
+
+    def verdicts_of_rows(self, rows: np.ndarray, earlier: Judged | None = None) -> np.ndarray:
+        """Judge objects that are given as `rows_of` gives them."""
+        return self._verdicts(rows[:, LEAD], rows[:, LOOKS], np.arange(len(rows)), earlier)
+
+    def _verdicts(
+        self, lead: np.ndarray, looks: np.ndarray, parents: np.ndarray, earlier: Judged | None
+    ) -> np.ndarray:
+        if earlier is None or self.steps[: len(earlier.steps)] != earlier.steps:
+            earlier = Judged((), lead)
+        left = self.steps[len(earlier.steps) :]
+        return verdicts_after(left, earlier.verdicts, lead, looks, parents)
 
     def strengths(self, table: Table, verdicts: np.ndarray, factor: float) -> np.ndarray:
         """Above 1 is change, for a threshold of `factor` times the usual one."""
-        if self.correction is None:
+        if not self.steps:
             return table["detected"] / np.float32(self.ground.threshold * factor)
         return self.ground.manner.strength(verdicts) / np.float32(factor)
 
@@ -106,7 +152,8 @@ class Lesson:
         """Rows of the ground near the cut, unlike the examples, those `seen` and one another."""
         rows = self.ground.rows
         doubt = np.exp(-np.abs(self.verdicts_of_rows(rows) - self.cut(factor)) / _DOUBT)
-        labelled = np.vstack([rows[list(seen)], *([self.known.values] if self.known else [])])
+        known = [_thinned_examples(self.known).values] if self.known else []
+        labelled = np.vstack([rows[list(seen)], *known])
         nearest = unlikeness(rows, labelled).min(axis=1, initial=1.5)
         picked = list(seen)
         for _ in range(min(count, len(rows) - len(seen))):
@@ -122,8 +169,9 @@ def _thinned_examples(known: Examples) -> Examples:
     by_example = np.split(np.arange(len(known.example)), np.flatnonzero(np.diff(known.example)) + 1)
     each = int(np.clip(_MOST_ROWS // len(by_example), 1, _ROWS_PER_POLYGON))
     marks = (np.arange(each) + 0.5) / each
+    sums = (np.cumsum(known.weights[own]) for own in by_example)
     rows = np.unique(
-        [own[np.searchsorted(np.cumsum(known.weights[own]), marks)] for own in by_example]
+        [own[np.searchsorted(total, marks * total[-1])] for own, total in zip(by_example, sums)]
     )
     rarer, commoner = sorted((rows[known.changed[rows]], rows[~known.changed[rows]]), key=len)
     rarer = thinned(rarer, _MOST_ROWS // 2)

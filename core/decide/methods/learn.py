@@ -6,10 +6,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...answers import UNKNOWN, as_text
 from ...errors import ObjectChangeError
 from ...feedback import Feedback
-from ...fields import CHANGED, SCORE, Features, Field
-from ...method import Columns, Decision, Method, Places
+from ...fields import BY_OBJECT, CHANGED, MADE_BY, SCORE, Features, Field
+from ...method import Columns, Decision, Places
 from ...objects.objects import Objects
 from ...objects.population import Population
 from ...objects.table import Table
@@ -32,6 +33,7 @@ _FEW = 5
 class Learn(EvidenceMethod):
     """The score is about 0 like the unwanted examples, and 1 like the wanted.
 
+    `flags` and `makers` are each example's answer and `made_by`. The `overrides` teach nothing.
     With a `lesson`, the tables are ready and the examples learned already.
     """
 
@@ -39,10 +41,21 @@ class Learn(EvidenceMethod):
 
     manner: Manner = field(default_factory=Manner)
     flags: np.ndarray | None = None
+    makers: np.ndarray = field(default_factory=lambda: np.empty(0, str))
+    overrides: Features | None = None
     lesson: Lesson | None = None
 
-    def with_examples(self, examples: Features | None, feedback: Feedback) -> Method:
-        return replace(self, flags=example_flags(examples, both=False))
+    def with_examples(self, examples: Features | None, feedback: Feedback) -> Learn:
+        flags = example_flags(examples, both=False)
+        if examples is None or flags is None:
+            return self
+        makers = np.array(list(map(as_text, examples.column(MADE_BY.name))), str)
+        alone = np.flatnonzero((makers == BY_OBJECT) & (flags != UNKNOWN))
+        objects = replace(
+            examples.subset(alone.tolist()), fields=[CHANGED], rows=flags[alone, None].tolist()
+        )
+        flags[alone] = UNKNOWN
+        return replace(self, flags=flags, makers=makers, overrides=objects if len(alone) else None)
 
     def measure(self, tile: Tile, objects: Objects) -> Columns:
         columns, gradients = measure_evidence(tile, objects)
@@ -58,7 +71,11 @@ class Learn(EvidenceMethod):
         return ScoredGround.of(population, evidence, threshold, self.manner)
 
     def changed(self, lesson: Lesson, table: Table, verdicts: np.ndarray) -> np.ndarray:
-        return self.cut(table, lesson.strengths(table, verdicts, self.factor))
+        """Cut and tidy. Objects that are `taken` by the user's polygons hold up no slivers."""
+        strengths = lesson.strengths(table, verdicts, self.factor)
+        if "taken" in table.arrays:
+            strengths = np.where(table["taken"], np.float32(0), strengths)
+        return self.cut(table, strengths)
 
     def decide(self, population: Population, bands: Bands, feedback: Feedback) -> Decision:
         lesson = self.lesson or self._learned(population, bands, feedback)
@@ -66,13 +83,18 @@ class Learn(EvidenceMethod):
         def judge(table: Table) -> Columns:
             verdicts = lesson.verdicts(table)
             changed = self.changed(lesson, table, verdicts)
-            return {"score": _as_score(verdicts), **self.verdict_columns(table, changed, bands)}
+            columns = {"score": _as_score(verdicts), **self.verdict_columns(table, changed, bands)}
+            if self.overrides is not None:
+                everything = self.verdict_columns(table, np.ones_like(changed), bands)
+                columns["if_changed"] = everything["changed"]
+            return columns
 
         population.assign(judge)
         cut = lesson.cut(self.factor)
         values = {"THRESHOLD_USED": (cut + 1) / 2, **_cross_validation(lesson, cut, feedback)}
         places = {"OUTPUT_SUGGESTIONS": _suggestions(lesson, self.factor)}
-        decision = Decision([DIRECTION, *EVIDENCE_FIELDS], values, places=places)
+        fields = [DIRECTION, *EVIDENCE_FIELDS]
+        decision = Decision(fields, values, places=places, overrides=self.overrides)
         return self.question.decision(decision) if self.question else decision
 
     def _learned(self, population: Population, bands: Bands, feedback: Feedback) -> Lesson:
@@ -80,11 +102,13 @@ class Learn(EvidenceMethod):
             raise ObjectChangeError("Learning needs SAMPLES. Mark wanted and unwanted places.")
         ground = self.prepare(population, bands, feedback)
         known = labelled(population.from_examples(rows_of), self.flags, feedback)
-        if not len(known.example):
+        if not len(known.example) and self.overrides is None:
             raise ObjectChangeError(
                 "No example of SAMPLES lies on valid, unmasked ground. Add some that do."
             )
-        return Lesson.of(ground, known)
+        if self.overrides is not None and population.parcels:
+            feedback.warn("Examples of a single object have no effect on OBJECTS; left out.")
+        return Lesson(ground).taught(known, self.makers)
 
 
 def _as_score(verdicts: np.ndarray) -> np.ndarray:
@@ -101,20 +125,21 @@ def _suggestions(lesson: Lesson, factor: float) -> Places:
 
 
 def _cross_validation(lesson: Lesson, cut: float, feedback: Feedback) -> dict[str, float]:
-    known = lesson.known
-    if known is None or lesson.left_out is None:
+    if (validation := lesson.left_out()) is None:
         return {}
+    known, left_out = validation
     _, first, example = np.unique(known.example, return_index=True, return_inverse=True)
     changed = known.changed[first].astype(np.int8)
-    guessed = np.bincount(example, lesson.left_out * known.weights) > cut
+    guessed = np.bincount(example, left_out * known.weights) > cut
     measures = change_measures(error_matrix(changed, guessed.astype(np.int8)))
     feedback.info(
         f"{np.sum(guessed == changed)} of the {len(changed)} examples would be rightly mapped "
         "without being given. That is not the map's accuracy: 'Draw an accuracy sample' tells that."
     )
-    if np.bincount(changed, minlength=2).min() < _FEW:
+    clicked = lesson.steps[-1].bound is not None  # and so judged by eye, click by click
+    if not clicked and np.bincount(changed, minlength=2).min() < _FEW:
         feedback.warn(
             f"There are only {changed.sum()} wanted and {len(changed) - changed.sum()} unwanted "
-            "examples, so the map is close to that of 'Detect changes'. Add more for a better one."
+            "examples, which is few to learn from. Look the map over, and add more where it errs."
         )
     return {"CV_ACCURACY": measures["OVERALL_ACCURACY"], "CV_KAPPA": measures["KAPPA"]}

@@ -24,6 +24,12 @@ class Examples:
     #: Examples on nodata, off the images or under other examples.
     lost: int = 0
 
+    def subset(self, rows: np.ndarray) -> Examples:
+        """Keep these rows, in this order."""
+        return Examples(
+            self.values[rows], self.changed[rows], self.weights[rows], self.example[rows], self.lost
+        )
+
 
 def example_flags(examples: Features | None, both: bool = True) -> np.ndarray | None:
     """1, 0 or UNKNOWN for each example, once it is sure that `both` kinds are there."""
@@ -46,7 +52,9 @@ def examples_of(
 
 
 def labelled(marked: Marked, flags: np.ndarray, feedback: Feedback | None = None) -> Examples:
-    values, example, weights = marked
+    """Keep the objects under those examples that have a flag."""
+    flagged = flags[marked.example] != UNKNOWN
+    values, example, weights = (column[flagged] for column in marked)
     lost = int(np.count_nonzero(flags != UNKNOWN)) - len(np.unique(example))
     if lost and feedback:
         feedback.warn(f"{lost} of the examples lie on nodata or under other examples; left out.")

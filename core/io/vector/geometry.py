@@ -21,6 +21,11 @@ def parts_of(geometry: ogr.Geometry) -> Iterator[ogr.Geometry]:
         yield geometry
 
 
+def as_wkt(wkb: bytes) -> str:
+    """Turn well-known binary into well-known text."""
+    return str(ogr.CreateGeometryFromWkb(wkb).ExportToWkt())
+
+
 def as_multipolygon(geometry: ogr.Geometry) -> ogr.Geometry:
     """The polygons of a geometry, without any points and lines."""
     polygons = ogr.Geometry(ogr.wkbMultiPolygon)
@@ -58,6 +63,11 @@ def geometries_in(features: Features, crs: str) -> Iterator[tuple[ogr.Geometry |
                 moved = geometry
             geometry = moved
         yield geometry, repaired
+
+
+def wkbs_in(features: Features, crs: str) -> list[bytes | None]:
+    """Give the `geometries_in` a CRS as WKB."""
+    return [shape and bytes(shape.ExportToWkb()) for shape, _ in geometries_in(features, crs)]
 
 
 def geometries_on(features: Features, grid: Grid) -> Iterator[tuple[ogr.Geometry | None, bool]]:

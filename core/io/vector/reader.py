@@ -10,7 +10,7 @@ from osgeo import gdal, ogr
 
 from ...answers import as_text
 from ...errors import ObjectChangeError
-from ...fields import GROUND_NOTE, Features, Field
+from ...fields import BY_OBJECT, GROUND_NOTE, MADE_BY, OUTLINE, Features, Field
 from ..calls import gdal_errors, given
 from ..crs import wkt_of
 from .notes import read_note
@@ -54,6 +54,21 @@ def located(features: Features) -> Features:
         f"{', '.join(field.name for field in features.fields)}. Name them so in the header, or "
         "load the file with Layer > Add Layer > Add Delimited Text Layer."
     )
+
+
+def with_outlines(examples: Features) -> Features:
+    """Give each example of a single object its `outline` in place of its point."""
+    if None in (examples.find(MADE_BY.name), examples.find(OUTLINE.name)):
+        return examples
+    geometries = list(examples.geometries)
+    described = zip(examples.column(MADE_BY.name), examples.column(OUTLINE.name))
+    for position, (maker, outline) in enumerate(described):
+        if maker == BY_OBJECT:
+            problem = f"The {OUTLINE.name} of feature {position + 1} of {examples.name} is damaged"
+            with gdal_errors(problem, "Delete that example, or use the panel's own GeoPackage."):
+                shape = given(ogr.CreateGeometryFromWkt(as_text(outline)))
+                geometries[position] = bytes(shape.ExportToWkb())
+    return replace(examples, geometries=geometries)
 
 
 def _point(x: Any, y: Any, place: str) -> bytes | None:

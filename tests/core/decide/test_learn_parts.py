@@ -150,7 +150,8 @@ def test_a_lopsided_random_draw_does_not_drown_its_rarer_kind():
 def test_a_wrong_label_is_exposed_by_leaving_it_out():
     looks = (*np.linspace(0, 1, 10), *np.linspace(5, 6, 10), 0.5)
     known = points(rows(*((0.5, look) for look in looks)), [1] * 10 + [0] * 11)
-    model, left_out = fit_correction(known, QUIET, Manner())
+    model, leave_out = fit_correction(known, QUIET, Manner())
+    left_out = leave_out()
     assert model.of_rows(known.values)[-1] < 0 < left_out[-1]
 
 

@@ -4,7 +4,8 @@ import threading
 
 import numpy as np
 import pytest
-from helpers import NORTH, WEST, agreement, layer_of, point, read_raster, write_raster
+from helpers import NORTH, WEST, agreement, burn, layer_of, point, read_raster, write_raster
+from osgeo import ogr
 from scipy import ndimage
 
 from objectchange.core import Learner, ObjectChangeError
@@ -74,11 +75,82 @@ def test_clicks_teach_a_kind_of_change(town, learner):
     assert agreement(learner.mask(), truth) > max(start + 0.1, 0.8)
 
 
-def test_the_same_examples_give_learns_map_in_any_order(town, learner, tmp_path):
-    made = correct(learner, town.truth == 1, 8)[::-1]
+def panels_examples(made):
+    points, answers = [point(*place) for place, _ in made], [own for _, own in made]
+    return layer_of(points, changed=answers, made_by=["click"] * len(made))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_wanted_click_removes_nothing_and_an_unwanted_one_adds_nothing(learner, seed):
+    rng = np.random.default_rng(seed)
+    learner.sensitivity = rng.uniform(30, 70)
+    masks = [learner.mask()]
+    for _ in range(15):
+        wanted, on_change = rng.integers(0, 2, 2)
+        add(learner, *rng.choice(np.argwhere(masks[-1] == on_change)), wanted)
+        masks.append(learner.mask())
+        assert np.all(masks[-1] >= masks[-2] if wanted else masks[-1] <= masks[-2])
+    assert len({own.tobytes() for own in masks}) > 8
+    for earlier in masks[-2::-1]:
+        learner.undo()
+        np.testing.assert_array_equal(learner.mask(), earlier)
+
+
+def test_the_other_answer_on_the_same_spot_overrules_a_click(learner):
+    place, _ = deepest(learner.mask() == 1)
+    for wanted in (False, True, False):
+        add(learner, *place, wanted)
+        assert learner.mask()[place] == wanted
+
+
+@pytest.mark.parametrize("wanted", [False, True])
+def test_a_single_object_changes_alone_and_grows_with_its_level(learner, wanted):
+    start = learner.mask()
+    (row, col), _ = deepest(start != wanted)
+    changed = [np.zeros_like(start, bool)]
+    for level in range(4):
+        learner.add(WEST + 2 * col + 1, NORTH - 2 * row - 1, wanted, level)
+        changed.append(learner.mask() != start)
+        assert changed[-1][row, col] and np.all(changed[-1] >= changed[-2])
+        learner.undo()
+    assert ndimage.label(changed[1])[1] == 1 and changed[1].sum() < 100 < changed[-1].sum()
+
+
+def test_a_single_object_outlasts_later_clicks_and_is_the_same_in_learn(town, learner, tmp_path):
+    row, col = 99, 101  # by a corner of four tiles
+    learner.add(WEST + 2 * col + 1, NORTH - 2 * row - 1, not learner.mask()[row, col], 3)
+    outline, wanted = learner._open.object_at(row, col, 3), int(learner.mask()[row, col])
+    add(learner, row, col, 1 - wanted)
+    examples = layer_of(
+        [point(row, col)] * 2,
+        changed=[wanted, 1 - wanted],
+        made_by=["object", "click"],
+        outline=[outline, None],
+    )
+    learned = town.run(tmp_path, Learn(), examples=examples, compute=Compute(TILE))
+    learned.check_polygons()
+    np.testing.assert_array_equal(learner.mask(), learned.mask)
+    inside = burn([ogr.CreateGeometryFromWkt(outline)], town.before) > 0
+    assert inside.sum() > 100 and np.all(learned.mask[inside] == wanted)
+
+
+def test_the_tally_is_that_of_the_saved_polygons(town, learner, tmp_path):
+    correct(learner, town.truth == 1, 3)
+    saved = learner.save(tmp_path / "saved.gpkg").values
+    assert learner._open.tally() == (saved["POLYGON_COUNT"], saved["CHANGED_AREA"], True)
+
+
+def test_examples_that_were_not_clicked_teach_the_same_in_any_order(town, tmp_path):
+    orders = (list(range(len(town.examples.rows)))[::way] for way in (1, -1))
+    masks = [town.run(tmp_path, Learn(), examples=town.examples.subset(own)).mask for own in orders]
+    np.testing.assert_array_equal(*masks)
+
+
+def test_the_panels_examples_give_the_same_map_in_learn(town, learner, tmp_path):
+    made = correct(learner, town.truth == 1, 8)
     learner.sensitivity = 60
-    examples = layer_of([point(*place) for place, _ in made], changed=[own for _, own in made])
-    learned = town.run(tmp_path, Learn(60), examples=examples, compute=Compute(TILE))
+    learned = town.run(tmp_path, Learn(60), examples=panels_examples(made), compute=Compute(TILE))
+    assert not learned.warnings
     np.testing.assert_array_equal(learner.mask(), learned.mask)
     saved = learner.save(tmp_path / "saved.gpkg", output_mask=tmp_path / "saved.tif")
     np.testing.assert_array_equal(read_raster(tmp_path / "saved.tif"), learned.mask)
@@ -120,6 +192,7 @@ def test_a_large_scene_is_sketched_and_its_files_are_freed(town, tmp_path, monke
     earlier = set(threading.enumerate())
     with Learner(town.before, town.after, tidy=False) as learner:
         correct(learner, town.truth == 1, 3)
+        learner.add(WEST + 201, NORTH - 201, not learner.mask()[100, 100], level=3)
         sketch, _, step = learner._open.view(Window(0, 0, 256, 256))
         assert step == 3 and list(tmp_path.iterdir())
         np.testing.assert_array_equal(sketch[:85, :85], learner.mask()[1::3, 1::3])

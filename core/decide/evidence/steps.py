@@ -1,0 +1,78 @@
+"""The examples of the panel, learned one after another so that each does what it says.
+
+After a wanted example every verdict is at least what it was, and after an unwanted one at most.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...fields import BY_CLICK, BY_REVIEW
+from ..shared.examples import Examples
+from .correction import LOOKS, Correction, verdicts_of
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A correction fitted to the first `end` known rows.
+
+    `bound` joins the verdicts so far with its own: `np.maximum`, `np.minimum`, or None to
+    replace them.
+    """
+
+    end: int
+    bound: Any
+    correction: Correction
+
+
+def in_order(known: Examples, makers: np.ndarray) -> Examples:
+    """Put the examples that the panel did not make first, since they are learned together."""
+    return known.subset(np.argsort(_is_step(makers[known.example]), kind="stable"))
+
+
+def step_ends(known: Examples, makers: np.ndarray) -> Iterator[tuple[int, Any]]:
+    """Give each step's `end` and `bound`, for examples that are `in_order`.
+
+    Review marks of one kind in a row are one step, since thousands may be set at once.
+    """
+    maker = makers[known.example]
+    stepwise, marked = _is_step(maker), maker == BY_REVIEW
+    together = np.diff(known.example) == 0
+    together |= ~stepwise[1:]
+    together |= marked[1:] & marked[:-1] & (known.changed[1:] == known.changed[:-1])
+    for last in np.flatnonzero(np.append(~together, True)[: len(maker)]).tolist():
+        bound = np.maximum if known.changed[last] else np.minimum
+        yield last + 1, bound if stepwise[last] else None
+
+
+def not_overruled(known: Examples, makers: np.ndarray) -> Examples:
+    """Drop the examples whose object was later clicked with the other answer."""
+    places = np.ascontiguousarray(known.values[:, LOOKS][:, :2])
+    _, objects = np.unique(places, axis=0, return_inverse=True)
+    objects, rows = objects.ravel(), np.arange(len(places))
+    last_click = np.full((2, len(places)), -1)
+    clicked = makers[known.example] == BY_CLICK
+    np.maximum.at(last_click, (known.changed[clicked] * 1, objects[clicked]), rows[clicked])
+    return known.subset(np.flatnonzero(last_click[~known.changed * 1, objects] < rows))
+
+
+def verdicts_after(
+    steps: Sequence[Step],
+    verdicts: np.ndarray,
+    lead: np.ndarray,
+    looks: np.ndarray,
+    parents: np.ndarray,
+) -> np.ndarray:
+    """Take objects through these steps, from their `verdicts` before them."""
+    proposals = verdicts_of([step.correction for step in steps], lead, looks, parents)
+    for step, proposed in zip(steps, proposals):
+        verdicts = proposed if step.bound is None else step.bound(verdicts, proposed)
+    return verdicts
+
+
+def _is_step(makers: np.ndarray) -> np.ndarray:
+    return (makers == BY_CLICK) | (makers == BY_REVIEW)
