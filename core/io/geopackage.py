@@ -42,6 +42,12 @@ def _positions(dataset: gdal.Dataset, catalogue: str) -> dict[str, int]:
     return positions
 
 
+def layer_named(dataset: gdal.Dataset, name: str) -> ogr.Layer | None:
+    """Find a vector layer, whatever the case of its name."""
+    layers = (dataset.GetLayer(index) for index in range(dataset.GetLayerCount()))
+    return next((own for own in layers if own.GetName().lower() == name.lower()), None)
+
+
 class Package:
     """A GeoPackage within a transaction."""
 
@@ -55,9 +61,11 @@ class Package:
         return list(_positions(self._dataset, _CATALOGUES[0]))
 
     def layer(self, name: str) -> ogr.Layer | None:
-        count = self._dataset.GetLayerCount()
-        layers = (self._dataset.GetLayer(index) for index in range(count))
-        return next((own for own in layers if own.GetName().lower() == name.lower()), None)
+        return layer_named(self._dataset, name)
+
+    def add(self, name: str, crs: osr.SpatialReference | None, kind: int) -> ogr.Layer:
+        """Add an empty layer."""
+        return new_layer(self._dataset, name, crs, kind, [])
 
     def duplicate(self, name: str, twin: str) -> None:
         self._copy(given(self.layer(name)), twin)

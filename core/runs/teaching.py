@@ -67,7 +67,7 @@ class Teaching:
             stack.callback(self._measurement.release)
             population, method = self._measurement.population, self._measurement.method
             self._job, self._method = job, method if isinstance(method, Learn) else Learn()
-            self.grid = self._session.scene.reader.grid
+            self.grid, self.files = self._session.scene.reader.grid, self._session.scene.files
             with feedback.stage(0.8, 1, "decide"):
                 watched = paced(self._session, population)
                 ground = self._method.prepare(watched, self._session.scene.bands, feedback)

@@ -1,0 +1,132 @@
+"""Replacing the model's proposals in a result layer, and nothing that the user decided."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import count
+
+from osgeo import gdal, ogr
+
+from ...errors import ObjectChangeError
+from ...fields import AREA, CHANGED, POLYGON_ID, Features
+from ...grid import Grid
+from ..calls import gdal_errors, given, succeeded
+from ..destination import Destination
+from ..geopackage import changing, layer_named
+from ..vector.geometry import AreaMeter, parts_of, usable
+from ..vector.ledger import (
+    BY_MODEL,
+    BY_USER,
+    Ownership,
+    enter,
+    fingerprint,
+    ledger_name,
+    ledger_of,
+    wkb_of,
+)
+from ..vector.overlap import Polygons
+
+
+def read_decisions(place: Destination) -> Features:
+    """Read the ground that the user decided in a result layer; none if there is no such layer."""
+    nothing = Features(place.layer, [CHANGED], [], [])
+    if not place.path.is_file():
+        return nothing
+    with gdal_errors(f"{place.path} cannot be read", "Close it in other programs."):
+        dataset = given(gdal.OpenEx(place.file, gdal.OF_VECTOR, ["GPKG"]))
+        layer, ledger = (
+            layer_named(dataset, own) for own in (place.layer, ledger_name(place.layer))
+        )
+        decisions = nothing if layer is None else Ownership.of(layer, ledger).decisions(place.layer)
+    return decisions if decisions.rows else nothing
+
+
+def refill(place: Destination, proposals: Destination, decisions: Features, grid: Grid) -> None:
+    """Put the polygons of `proposals`, which leave out the `decisions`, in place of earlier ones.
+
+    It is one transaction. A proposal whose outline is as before keeps its ids.
+    """
+    with changing(place.file) as package:
+        layer, source = given(package.layer(place.layer)), given(gdal.OpenEx(proposals.file))
+        ledger, new = ledger_of(package, layer), source.GetLayer(0)
+        owned = Ownership.of(layer, ledger)
+        now = owned.decisions(place.layer)
+        if (now.rows, now.geometries) != (decisions.rows, decisions.geometries):
+            raise ObjectChangeError(
+                f"{place.layer} was edited while the map was being saved, so it is left as you "
+                "edited it. Save again."
+            )
+        for entry in {fingerprint(polygon) for polygon in owned.proposed}:
+            succeeded(ledger.DeleteFeature(owned.entries[entry].GetFID()))
+        polygons = [*owned.proposed, *owned.marked, *owned.edited]
+        numbers = count(1 + max((_value(own, POLYGON_ID.name) or 0 for own in polygons), default=0))
+        _remeasure(layer, ledger, owned, numbers, AreaMeter(grid))
+        earlier = {wkb_of(polygon): polygon for polygon in owned.proposed}
+        kept = set()
+        for polygon in _fitted(new, layer, owned, grid):
+            same = earlier.pop(wkb_of(polygon), None)
+            number = next(numbers) if same is None else _value(same, POLYGON_ID.name)
+            _set(polygon, POLYGON_ID.name, number)
+            if same is None:
+                succeeded(layer.CreateFeature(polygon))
+            else:
+                polygon.SetFID(same.GetFID())
+                succeeded(layer.SetFeature(polygon))
+            kept.add(polygon.GetFID())
+            enter(ledger, [layer.GetFeature(polygon.GetFID())], BY_MODEL)
+        for polygon in owned.proposed:
+            if polygon.GetFID() not in kept:
+                succeeded(layer.DeleteFeature(polygon.GetFID()))
+        for key, text in new.GetMetadata().items():
+            layer.SetMetadataItem(key, text)
+
+
+def _remeasure(
+    layer: ogr.Layer, ledger: ogr.Layer, owned: Ownership, numbers: Iterator[int], meter: AreaMeter
+) -> None:
+    """Give the user's polygons their area and a number, and record them."""
+    taken = {_value(own, POLYGON_ID.name) for own in (*owned.proposed, *owned.marked)} | {None}
+    for polygon in owned.edited:
+        if fingerprint(polygon) not in owned.entries:
+            shape, _ = usable(wkb_of(polygon))
+            _set(polygon, AREA.name, meter.of(shape) if shape else 0.0)
+            if _value(polygon, POLYGON_ID.name) in taken:  # drawn, split or pasted
+                _set(polygon, POLYGON_ID.name, next(numbers))
+            succeeded(layer.SetFeature(polygon))
+            enter(ledger, [layer.GetFeature(polygon.GetFID())], BY_USER)
+        taken.add(_value(polygon, POLYGON_ID.name))
+
+
+def _fitted(
+    new: ogr.Layer, layer: ogr.Layer, owned: Ownership, grid: Grid
+) -> Iterator[ogr.Feature]:
+    """Make features of `layer` from the new ones, less the half pixels under a drawn outline."""
+    proposals, meter = list(new), AreaMeter(grid)
+    ours, theirs = (
+        Polygons(Features("polygons", (), (), list(map(wkb_of, own)), owned.crs), grid)
+        for own in (proposals, owned.edited)
+    )
+    for index, proposal in enumerate(proposals):
+        whole = ogr.Feature(layer.GetLayerDefn())
+        whole.SetFrom(proposal)
+        covered = [other for other, _ in ours.shares(index, theirs)]
+        if not covered:
+            yield whole
+        elif rest := usable(ours.without(index, theirs, covered))[0]:
+            for part in parts_of(rest):
+                polygon = whole.Clone()
+                polygon.SetGeometry(part)
+                _set(polygon, AREA.name, meter.of(part))
+                yield polygon
+
+
+def _value(polygon: ogr.Feature, field: str) -> int | None:
+    """Read a whole number, minding that the user may have removed any of our fields."""
+    index = polygon.GetFieldIndex(field)
+    known = index >= 0 and polygon.IsFieldSetAndNotNull(index)
+    return int(polygon.GetFieldAsInteger64(index)) if known else None
+
+
+def _set(polygon: ogr.Feature, field: str, value: float | None) -> None:
+    if value is not None and polygon.GetFieldIndex(field) >= 0:
+        polygon.SetField(field, value)
