@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 from osgeo import gdal, ogr
@@ -14,6 +15,10 @@ from ...grid import Grid, Window
 from ..calls import gdal_errors, given, succeeded
 from ..raster.warp import in_memory
 from .geometry import geometries_on, parts_of
+from .scanline import filled, is_polygonal
+
+# GDAL's time grows with the square of the number of rings: 40 s for 80,000.
+_VAST_BYTES = 500_000
 
 
 @dataclass(frozen=True)
@@ -91,13 +96,30 @@ class Shapes:
         shapes = self.within(window)
         if not len(shapes):
             return np.zeros(window.shape, np.int32)
+        vast = [len(wkb) > _VAST_BYTES and is_polygonal(wkb) for wkb in shapes.geometries]
+        if not any(vast):
+            return shapes._rasterised(window, count)
+        burnt = np.zeros(window.shape, np.int32)
+        for is_vast, run in groupby(range(len(shapes)), vast.__getitem__):
+            part = shapes.subset(np.array(list(run)))
+            for layer in (
+                part._filled(window, count) if is_vast else [part._rasterised(window, count)]
+            ):
+                burnt = burnt + layer if count else np.where(layer > 0, layer, burnt)
+        return burnt
+
+    def _filled(self, window: Window, count: bool) -> Iterator[np.ndarray]:
+        for owner, wkb in zip(self.owners.tolist(), self.geometries):
+            yield filled(wkb, self.grid, window) * np.int32(1 if count else owner + 1)
+
+    def _rasterised(self, window: Window, count: bool) -> np.ndarray:
         with gdal_errors("The shapes cannot be laid on the image", "Check their geometries."):
             target = in_memory(self.grid.cut(window), 1, data_type=gdal.GDT_Int32)
             driver = gdal.GetDriverByName("Memory") or gdal.GetDriverByName("MEM")
             source = given(driver.Create("", 0, 0, 0, gdal.GDT_Unknown))
             layer = source.CreateLayer("shapes")
             layer.CreateField(ogr.FieldDefn("value", ogr.OFTInteger))
-            for owner, wkb in zip(shapes.owners.tolist(), shapes.geometries):
+            for owner, wkb in zip(self.owners.tolist(), self.geometries):
                 feature = ogr.Feature(layer.GetLayerDefn())
                 feature.SetField(0, 1 if count else owner + 1)
                 feature.SetGeometryDirectly(ogr.CreateGeometryFromWkb(wkb))
