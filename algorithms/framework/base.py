@@ -23,6 +23,7 @@ from ...core.errors import Cancelled, ObjectChangeError, require_scipy
 from ...core.result import Result
 from ..host.compat import tr
 from ..host.manual import page_url
+from ..host.pair import likely_pair
 from ..host.project import dress, keep_temporary_crs, open_without_placeholder, reload_layers
 from ..host.settings import numba_allowed
 from ..host.stored_styles import store_style
@@ -105,6 +106,14 @@ class Base(QgsProcessingAlgorithm):
             self.addParameter(parameter.definition())
         for name, label in self.numbers.items():
             self.addOutput(QgsProcessingOutputNumber(name, tr(label)))
+
+    def createCustomParametersWidget(self, parent: Any = None) -> None:
+        """Leave the dialog to Processing, but have it start with two different images."""
+        dates = [self.parameterDefinition(name) for name in ("BEFORE", "AFTER")]
+        needed = all(date is not None and not date.checkValueIsAcceptable(None) for date in dates)
+        if needed and len(pair := likely_pair()) == 2:
+            for date, layer in zip(dates, pair):
+                date.setGuiDefaultValueOverride(layer.id())
 
     def checkParameterValues(
         self, parameters: Mapping[str, Any], context: QgsProcessingContext
