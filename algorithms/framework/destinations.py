@@ -57,7 +57,9 @@ class Output(Parameter):
         """Have the file loaded after the run, if the user asked for that."""
         given = call.parameters.get(self.name)
         if isinstance(given, QgsProcessingOutputLayerDefinition) and given.destinationProject:
-            name = given.destinationName or tr(self.label)
+            file, _, layer = path.partition("|layername=")
+            chosen = call.raw(self.name) != TEMPORARY
+            name = given.destinationName or (layer or Path(file).stem if chosen else tr(self.label))
             call.add_layer(path, name, given.destinationProject, self.name, self.style)
 
 
