@@ -13,10 +13,12 @@ import numpy as np
 from ...matrices import product
 from ...stats.clusters import squared_distances
 from ...stats.ridge import KernelRidge
+from ...stats.robust import thinned
 from ..shared.examples import Examples
 
-#: A row is an object's lead, and the `looks` of its parent, which begin with its place in pixels.
-LEAD, LOOKS = 0, slice(1, None)
+#: A row is an object's lead, its depth within `detect`'s change, and the `looks` of its parent,
+#: which begin with its place. Depth and place are in pixels.
+LEAD, DEPTH, LOOKS = 0, 1, slice(2, None)
 _PLACE, _FEATURES = slice(0, 2), slice(2, None)
 _CELLS_AT_ONCE = 2**17
 _CORRECTIONS_AT_ONCE = 64
@@ -142,7 +144,7 @@ def fit_correction(
     weight = (fewest + manner.first_weight) / (fewest + manner.first_weight + manner.half_trust)
 
     # Plainly unchanged ground joins with its own lead, since a review marks only candidates.
-    quiet = _quiet(scene)
+    quiet = np.vstack([_quiet(scene), _interior(scene, known) if clicked else scene[:0]])
     rows = np.vstack([known.values, quiet])
     own = np.arange(len(rows)) < len(lead)
     answers = np.append(np.where(known.changed, manner.wanted, -manner.unwanted), quiet[:, LEAD])
@@ -195,6 +197,17 @@ def _quiet(scene: np.ndarray) -> np.ndarray:
     unchanged = scene[scene[:, LEAD] < 0]
     ranks = np.linspace(0.02, 0.6, min(_QUIET_ROWS, len(unchanged))) * len(unchanged)
     return unchanged[np.argsort(unchanged[:, LEAD], kind="stable")[ranks.astype(int)]]
+
+
+def _interior(scene: np.ndarray, known: Examples) -> np.ndarray:
+    """Pick change that lies deeper within its patch than any unwanted example does.
+
+    Whoever clicks on the rim of a burn, and not in its middle, has little against the middle.
+    """
+    if known.changed.all():
+        return scene[:0]
+    deeper = scene[scene[:, DEPTH] > max(known.values[~known.changed, DEPTH].max(), 1)]
+    return thinned(deeper, _QUIET_ROWS)
 
 
 def _shift(verdicts: np.ndarray, odds: float, random: float, manner: Manner) -> float:

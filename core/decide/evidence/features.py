@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from ...matrices import product
 from ...method import Columns
 from ...objects.adjacency import border_matrix
-from ...objects.objects import Objects
+from ...objects.objects import Objects, paint
 from ...objects.table import Table
 from ...objects.tile import Tile
 from .edges import LENGTHS, Gradient
@@ -19,6 +20,7 @@ from .fusion import Evidence
 #: The level whose objects are described. It has a fifth as many as the finest.
 LEVEL = 1
 _COARSEST = -1
+_DEEPEST = 32  # pixels, within a tile's halo
 
 
 class Context(NamedTuple):
@@ -56,6 +58,16 @@ def measure_shapes(tile: Tile, objects: Objects, gradients: list[Gradient]) -> C
 
 def described_level(table: Table) -> int:
     return LEVEL % table.levels
+
+
+def depth_in_change(table: Table, changed: np.ndarray) -> np.ndarray:
+    """Measure how many pixels each object's `centre` lies within the `changed` objects."""
+    if table.of_parcels:
+        return np.zeros(len(table), np.uint8)
+    inside = np.pad(paint(table["labels"], changed), 1)
+    depths = ndimage.distance_transform_cdt(inside, "taxicab")[1:-1, 1:-1]
+    rows, cols = (np.rint(table["centre"]).astype(np.intp) - [table.window.row, table.window.col]).T
+    return (np.minimum(depths[rows, cols], _DEEPEST) * changed).astype(np.uint8)
 
 
 def features(table: Table, evidence: Evidence) -> np.ndarray:

@@ -13,7 +13,7 @@ from ...objects.table import Table
 from ...stats.robust import thinned
 from ..shared.examples import Examples
 from .correction import LEAD, LOOKS, Manner, fit_correction, unlikeness
-from .features import Projection, described_level, features
+from .features import Projection, depth_in_change, described_level, features
 from .fusion import Evidence
 from .steps import Step, in_order, not_overruled, step_ends, verdicts_after
 
@@ -27,7 +27,7 @@ _DOUBT = 0.3  # of a verdict
 class ScoredGround:
     """`rows` of objects all over the scene, and the (rows, 2) `pixels` that they lie under.
 
-    Every table has `detected`, which is `detect`'s score, its `lead`, and `looks`.
+    Every table has `detected`, which is `detect`'s score, its `lead`, `depth` and `looks`.
     """
 
     manner: Manner
@@ -49,10 +49,12 @@ class ScoredGround:
         def projected(table: Table) -> dict[str, np.ndarray]:
             places = table.pooled(described_level(table), table["centre"])
             score = table["score"]
+            depth = depth_in_change(table, score > threshold)
             del table.arrays["centre"], table.arrays["order"]
             return {
                 "looks": np.hstack([places, projection(table["looks"])]),
                 "detected": score,
+                "depth": depth,
                 "lead": manner.lead(score / np.float32(threshold)),
             }
 
@@ -63,7 +65,9 @@ class ScoredGround:
 
 def rows_of(table: Table, objects: np.ndarray) -> np.ndarray:
     """These finest objects as `correction` takes them."""
-    return np.column_stack([table["lead"][objects], _looks(table, objects)])
+    return np.column_stack(
+        [table["lead"][objects], table["depth"][objects], _looks(table, objects)]
+    )
 
 
 def _looks(table: Table, objects: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ FAR = 10_000  # pixels
 def rows(*described):
     """From (lead, look), each far from all others; or from (lead, look, column)."""
     return np.array(
-        [(lead, 0, *(col or [FAR * n]), look) for n, (lead, look, *col) in enumerate(described)],
+        [(lead, 0, 0, *(col or [FAR * n]), look) for n, (lead, look, *col) in enumerate(described)],
         "f4",
     )
 
@@ -36,7 +36,7 @@ QUIET = rows(*[(-0.9, 9, -FAR)] * 50)
 
 def verdicts(known, *described, scene=QUIET):
     asked = rows(*described)
-    asked[:, 1] = [0 if len(own) > 2 else FAR for own in described]
+    asked[:, 2] = [0 if len(own) > 2 else FAR for own in described]
     return fit_correction(known, scene, Manner())[0].of_rows(asked)
 
 
@@ -160,5 +160,5 @@ def test_suggestions_are_doubtful_and_unlike_one_another():
     scene = rows(*[(lead, look) for lead, look in ((0, 0), (0, 10), (-1, 20)) for _ in range(50)])
     lesson = Lesson(ScoredGround(Manner(), 1, scene, np.zeros((150, 2))))
     first, second = lesson.worth_labelling(1, 2)
-    assert sorted(scene[[first, second], 3]) == [0, 10]
+    assert sorted(scene[[first, second], 4]) == [0, 10]
     assert lesson.worth_labelling(1, 1, [first]) == [second]

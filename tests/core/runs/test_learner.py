@@ -4,7 +4,18 @@ import threading
 
 import numpy as np
 import pytest
-from helpers import NORTH, WEST, agreement, burn, layer_of, point, read_raster, write_raster
+from helpers import (
+    NORTH,
+    WEST,
+    agreement,
+    burn,
+    layer_of,
+    point,
+    read_raster,
+    smooth_ground,
+    write_pair,
+    write_raster,
+)
 from osgeo import ogr
 from scipy import ndimage
 
@@ -201,3 +212,14 @@ def test_a_large_scene_is_sketched_and_its_files_are_freed(town, tmp_path, monke
     assert not list(tmp_path.iterdir()) and set(threading.enumerate()) <= earlier
     with pytest.raises(ObjectChangeError, match="closed"):
         learner.mask()
+
+
+def test_a_click_on_the_rim_of_a_wide_change_spares_its_middle(tmp_path):
+    before = smooth_ground(shape=(200, 200))[None].astype("f4")
+    after = before + np.random.default_rng(0).normal(0, before.std() / 20, before.shape)
+    after[:, 50:150, 50:150] = 3 * before.std() + smooth_ground(1, (100, 100)) / 4
+    with Learner(*write_pair(tmp_path, before, after.astype("f4"))) as learner:
+        assert learner.mask()[50:150, 50:150].mean() > 0.95
+        for place in ((52, 100), (100, 52), (147, 100)):
+            add(learner, *place, False)
+        assert learner.mask()[70:130, 70:130].mean() > 0.95
