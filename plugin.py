@@ -49,10 +49,17 @@ class ObjectChangePlugin:
             except ObjectChangeError as error:
                 self.iface.messageBar().pushMessage(str(error), Qgis.MessageLevel.Critical)
                 return
+            from qgis.PyQt.QtWidgets import QDockWidget
+
             from .gui.panel import Panel
 
             self.panel = Panel(self.iface)
+            window = self.iface.mainWindow()
             self.iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.panel)
+            # Also a toolbox that is closed now, which would take half the height when opened.
+            toolbox = window.findChild(QDockWidget, "ProcessingToolbox")
+            if toolbox and window.dockWidgetArea(toolbox) == window.dockWidgetArea(self.panel):
+                window.tabifyDockWidget(toolbox, self.panel)
         self.panel.setUserVisible(True)
 
     def unload(self) -> None:
