@@ -86,10 +86,10 @@ class Engine(QObject):
             self._teaching = Teaching(job, self.feedback)
             return self._teaching.grid
 
-        self._in_a_task(tr("Measuring the images"), measure, then)
+        self.run(tr("Measuring the images"), measure, then)
 
     def save(self, work: Work, then: Then) -> None:
-        self._in_a_task(tr("Saving the change map"), lambda: self._on_teaching(work), then)
+        self.run(tr("Saving the change map"), lambda: self._on_teaching(work), then)
 
     def ask(self, topic: str, work: Work, then: Then) -> None:
         """Quick work. A later question on the same `topic` replaces one that still waits."""
@@ -118,7 +118,8 @@ class Engine(QObject):
             raise Cancelled
         return work(self._teaching)
 
-    def _in_a_task(self, title: str, work: Callable[[], Any], then: Then) -> None:
+    def run(self, title: str, work: Callable[[], Any], then: Then) -> None:
+        """Do long work in a task of QGIS, which shows its progress and can be cancelled."""
         outcome: list[tuple[Then, Any]] = [(self.failed.emit, "")]
 
         def run(task: QgsTask) -> None:
@@ -162,4 +163,7 @@ class Engine(QObject):
 
     def _deliver(self, then: Then, value: Any) -> None:
         if not self.feedback.closed:
-            then(value)
+            try:
+                then(value)
+            except ObjectChangeError as error:
+                self.failed.emit(str(error))

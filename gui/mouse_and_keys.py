@@ -2,24 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
-from qgis.core import QgsPointXY
 from qgis.gui import QgsMapCanvas, QgsMapTool
-from qgis.PyQt.QtCore import QEvent, QObject, QPoint, Qt
-from qgis.PyQt.QtWidgets import QAbstractButton, QApplication
+from qgis.PyQt.QtCore import QEvent, QObject, QPoint, Qt, pyqtSignal
+from qgis.PyQt.QtWidgets import QAbstractButton, QApplication, QWidget
+
+_SHIFT = Qt.KeyboardModifier.ShiftModifier
+_NOTCH = 120  # of the wheel, in Qt's eighths of a degree
 
 
 class ClickTool(QgsMapTool):
-    """Calls back with the place and whether it was the left button. Dragging pans."""
+    """Dragging pans. `clicked` has the place, whether by the left button, and whether with Shift.
 
-    def __init__(self, canvas: QgsMapCanvas, clicked: Callable[[QgsPointXY, bool], None]) -> None:
+    `rolled` has 1 or -1 for each notch of the wheel while Shift is held.
+    """
+
+    clicked = pyqtSignal(object, bool, bool)
+    hovered = pyqtSignal(object)
+    rolled = pyqtSignal(int)
+
+    def __init__(self, canvas: QgsMapCanvas) -> None:
         super().__init__(canvas)
-        self._clicked = clicked
         self._pressed: QPoint | None = None
-        self._dragging = False
+        self._dragging, self._turned = False, 0
         self.setCursor(Qt.CursorShape.CrossCursor)
+
+    def wheelEvent(self, event: Any) -> None:
+        event.setAccepted(bool(event.modifiers() & _SHIFT))
+        if event.isAccepted():  # Some systems turn the wheel sideways while Shift is held.
+            self._turned += event.angleDelta().y() + event.angleDelta().x()
+            if abs(self._turned) >= _NOTCH:
+                self.rolled.emit(1 if self._turned > 0 else -1)
+                self._turned = 0
 
     def canvasPressEvent(self, event: Any) -> None:
         self._pressed, self._dragging = event.pos(), False
@@ -30,39 +45,42 @@ class ClickTool(QgsMapTool):
             self._dragging |= moved > QApplication.startDragDistance()
             if self._dragging:
                 self.canvas().panAction(event)
+        else:
+            self.hovered.emit(event.mapPoint())
 
     def canvasReleaseEvent(self, event: Any) -> None:
         pressed, self._pressed = self._pressed, None
         if pressed is not None and self._dragging:
             self.canvas().panActionEnd(event.pos())
         elif pressed is not None and event.button() != Qt.MouseButton.MiddleButton:
-            self._clicked(event.mapPoint(), event.button() == Qt.MouseButton.LeftButton)
+            left = event.button() == Qt.MouseButton.LeftButton
+            self.clicked.emit(event.mapPoint(), left, bool(event.modifiers() & _SHIFT))
 
 
 class Keys(QObject):
-    """Presses the panel's buttons by plain keys while the map has the focus.
+    """Presses the panel's buttons by plain keys while the map or the layers have the focus.
 
     They are no shortcuts, so QGIS's own come first; and they rest while the user digitises.
     """
 
-    def __init__(self, canvas: QgsMapCanvas, parent: QObject) -> None:
+    def __init__(self, canvas: QgsMapCanvas, layer_tree: QWidget, parent: QObject) -> None:
         super().__init__(parent)
-        self._canvas = canvas
+        self._canvas, self._watched = canvas, (canvas, layer_tree, parent)
         self._buttons: list[tuple[str, QAbstractButton]] = []
-        canvas.installEventFilter(self)
+        for widget in self._watched:
+            widget.installEventFilter(self)
 
     def bind(self, key: str, button: QAbstractButton) -> None:
         button.setText(f"{button.text()} ({key})")
         self._buttons.append((key, button))
 
     def remove(self) -> None:
-        self._canvas.removeEventFilter(self)
+        for widget in self._watched:
+            widget.removeEventFilter(self)
 
     def eventFilter(self, _: QObject, event: Any) -> bool:
-        if (
-            event.type() != QEvent.Type.KeyPress
-            or event.modifiers() != Qt.KeyboardModifier.NoModifier
-        ):
+        plain = Qt.KeyboardModifier.NoModifier, _SHIFT
+        if event.type() != QEvent.Type.KeyPress or event.modifiers() not in plain:
             return False
         tool = self._canvas.mapTool()
         if tool is not None and tool.flags() & QgsMapTool.Flag.EditTool:

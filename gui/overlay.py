@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from qgis.core import (
@@ -15,7 +15,7 @@ from qgis.core import (
     QgsRectangle,
 )
 from qgis.gui import QgsMapCanvas, QgsMapCanvasItem
-from qgis.PyQt.QtCore import QPointF, QRectF
+from qgis.PyQt.QtCore import QPointF, QRectF, QTimer
 from qgis.PyQt.QtGui import QImage, QPainter, QPolygonF, QTransform
 
 from ..core.grid import Grid, Window, interpolated
@@ -24,7 +24,15 @@ from ..core.runs.teaching import Teaching
 
 _NODES = 17
 _FILL, _OUTLINE, _LEFT_OUT = 0x40FFE600, 0xFFFFE600, 0x70404040  # alpha, red, green, blue
+_ADDED, _REMOVED, _FLASH_MILLISECONDS = 0xB000E676, 0xB0FF1744, 900
 _BELOW_MARKERS = -1
+
+
+class Picture(NamedTuple):
+    """(rows, columns) uint32 `colours`, and which of those pixels show change."""
+
+    colours: np.ndarray
+    changed: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -55,12 +63,12 @@ class Screen:
         nodes = np.nan_to_num([rows, cols], nan=-1e9).clip(-1e9, 1e9)
         return cls((height, width), nodes, corners)
 
-    def picture(self, teaching: Teaching) -> np.ndarray:
-        """(rows, columns) uint32 colours. It may run on any thread."""
+    def picture(self, teaching: Teaching) -> Picture:
+        """Draw the taught map on this screen. It may run on any thread."""
         whole = teaching.grid.window
         window = Window.covering(self.nodes[1], self.nodes[0], 0).clipped(whole)
         if not window.pixels:
-            return np.zeros(self.shape, np.uint32)
+            return Picture(np.zeros(self.shape, np.uint32), np.zeros(self.shape, bool))
         mask, window, step = teaching.view(window)
         # A frame of a code of its own stands for all that lies off the images.
         colours = np.zeros(256, np.uint32)
@@ -75,7 +83,7 @@ class Screen:
         changed, picture = np.pad(shown == 1, 1, "edge"), colours.take(shown)
         around = changed[:-2, 1:-1], changed[2:, 1:-1], changed[1:-1, :-2], changed[1:-1, 2:]
         picture[np.logical_or.reduce(around) & ~np.logical_and.reduce(around)] = _OUTLINE
-        return picture
+        return Picture(picture, changed[1:-1, 1:-1])
 
 
 class Overlay(QgsMapCanvasItem):
@@ -84,13 +92,22 @@ class Overlay(QgsMapCanvasItem):
     def __init__(self, canvas: QgsMapCanvas) -> None:
         super().__init__(canvas)
         self._canvas = canvas
-        self._image, self._corners = QImage(), list[Any]()
+        self._image, self._flash, self._corners = QImage(), QImage(), list[Any]()
+        self._changed = np.zeros((0, 0), bool)
+        self._fading = QTimer()
+        self._fading.setSingleShot(True)
+        self._fading.timeout.connect(self._end_flash)
         self.setZValue(_BELOW_MARKERS)
 
-    def display(self, screen: Screen, picture: np.ndarray) -> None:
-        height, width = picture.shape
-        pixels = picture.tobytes()
-        self._image = QImage(pixels, width, height, 4 * width, QImage.Format.Format_ARGB32).copy()
+    def display(self, screen: Screen, picture: Picture, flash: bool = False) -> None:
+        """Show a picture. With `flash`, light up for a moment what it adds and removes."""
+        if screen.corners != self._corners or picture.changed.shape != self._changed.shape:
+            self._flash = QImage()
+        elif flash:
+            colours = np.array([0, _ADDED, _REMOVED], np.uint32)
+            self._flash = _image(colours[picture.changed.view(np.int8) - self._changed])
+            self._fading.start(_FLASH_MILLISECONDS)
+        self._image, self._changed = _image(picture.colours), picture.changed
         self._corners = screen.corners
         xs, ys = zip(*((own.x(), own.y()) for own in screen.corners))
         self.setRect(QgsRectangle(min(xs), min(ys), max(xs), max(ys)))
@@ -100,7 +117,12 @@ class Overlay(QgsMapCanvasItem):
         self._corners = []
         self.update()
 
+    def _end_flash(self) -> None:
+        self._flash = QImage()
+        self.update()
+
     def remove(self) -> None:
+        self._fading.stop()
         self._canvas.scene().removeItem(self)
 
     def boundingRect(self) -> QRectF:
@@ -115,3 +137,10 @@ class Overlay(QgsMapCanvasItem):
         if QTransform.quadToQuad(QPolygonF(own), QPolygonF(now), place):
             painter.setWorldTransform(place * self.sceneTransform().inverted()[0], True)
             painter.drawImage(0, 0, self._image)
+            painter.drawImage(0, 0, self._flash)
+
+
+def _image(colours: np.ndarray) -> QImage:
+    height, width = colours.shape
+    pixels = colours.tobytes()
+    return QImage(pixels, width, height, 4 * width, QImage.Format.Format_ARGB32).copy()

@@ -1,16 +1,16 @@
-"""The dock: starting and stopping, and the three pages."""
+"""The dock: starting and stopping, the three pages, and the buttons that finish the job."""
 
 from __future__ import annotations
 
 import html
-import re
+from collections.abc import Callable
 from typing import Any
 
 from qgis.core import Qgis, QgsProject
 from qgis.gui import QgsDockWidget
-from qgis.PyQt.QtCore import Qt, QTimer, QUrl
+from qgis.PyQt.QtCore import QTimer, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
-from qgis.PyQt.QtWidgets import QFrame, QProgressBar, QScrollArea, QTabWidget
+from qgis.PyQt.QtWidgets import QProgressBar, QTabWidget
 
 from ..algorithms.host.compat import tr
 from ..algorithms.host.manual import page_url
@@ -18,50 +18,50 @@ from ..algorithms.host.settings import numba_allowed
 from ..core import jit
 from ..core.errors import ObjectChangeError
 from ..core.grid import Grid
+from ..core.io.destination import Destination
 from ..core.result import Result
-from ..core.words import in_dialog_words
+from .dates import Dates
 from .engine import Engine
-from .images import Images
+from .files import loaded_layer, set_visible
+from .finishing import draw_sample, labelled_sample, sample_layer, write_report
+from .form import Form
+from .messages import Messages, worded
 from .mouse_and_keys import Keys
 from .places import Spotlight
+from .question import Question
+from .results import adopt_earlier_result
 from .shared import Shared
 from .taught_map import TaughtMap
 from .teach_page import TeachPage
 from .walk_pages import ReviewPage, SamplePage
-from .widgets import button, column, note, row
+from .widgets import Line, button, column, confirmed, row, scrolled
 
-#: What the core's messages name, as the panel or 'Prepare an image pair' calls it.
-_WORDS = {
-    "BEFORE": "Earlier image",
-    "AFTER": "Later image",
-    "EXTENT": "Only the current view",
-    "IMAGE_KIND": "Kind of images",
-    "CLOUDS": "Find clouds and their shadows",
-    "SENSITIVITY": "Sensitivity",
-    "TARGET": "Looking for",
-    "OUTPUT": "Save",
-}
-_OTHER_SETTING = re.compile(r"\b(BANDS_\w+|NODATA|MASK|QUALITY_\w+|EVEN_OUT|DETECT_FILL|ALIGN)\b")
-_BAND_SETTING = re.compile(r"\b\w+_BAND\b")
-_NAME_THE_BANDS = "Those are settings of 'Detect changes'. Here, the files must name their bands."
-_ELSEWHERE = "Settings in capitals are in 'Prepare an image pair', whose images you can teach on."
+_DRAW_AGAIN = "This question has a labelled sample. Draw a new one? The old file stays as it is."
+_UNSAVED = "It is of the saved map. Press Save first to include your latest clicks."
 
 
 class Panel(QgsDockWidget):
+    """`engine` is there from Start to Stop, and `chore` while a sample or a report is made."""
+
     def __init__(self, iface: Any) -> None:
         super().__init__(tr("Teach change"), iface.mainWindow())
         self.setObjectName("objectchange_panel")
         self._iface, canvas = iface, iface.mapCanvas()
         self.engine: Engine | None = None
+        self.chore: Engine | None = None
         self._needed: list[str] = []
         self._open = False
-        self.images, self.messages = Images(canvas), note()
-        keys, spotlight = Keys(canvas, self), Spotlight(canvas)
-        self.shared = shared = Shared(canvas, self.images, keys, spotlight, self._warn)
+        self.form, self.messages = Form(canvas, self._warn), Messages()
+        self.dates, keys = Dates(self.form), Keys(canvas, iface.layerTreeView(), self)
+        self.shared = shared = Shared(
+            canvas, self.form, keys, Spotlight(canvas), self._warn, self._tell
+        )
         self.start = button(tr("Start"), shared.guarded(self._start_or_stop))
-        self.flip = button(tr("Before / after"), shared.guarded(self._flip))
+        self.flip = button(tr("Before / after"), shared.guarded(self.dates.flip))
         keys.bind("B", self.flip)
-        self.progress, self.date = QProgressBar(), note()
+        self.draw = button(tr("Draw sample"), shared.guarded(lambda: self._finish(self._draw)))
+        self.report = button(tr("Report"), shared.guarded(lambda: self._finish(self._report)))
+        self.heading, self.progress, self.date = Line(), QProgressBar(), Line()
         self.teach, self.review, self.sample = self._pages = (
             TeachPage(shared),
             ReviewPage(shared),
@@ -70,28 +70,20 @@ class Panel(QgsDockWidget):
         self.tabs = QTabWidget()
         for page, title in zip(self._pages, ("Teach", "Review", "Label a sample")):
             self.tabs.addTab(page, tr(title))
-        help_ = button(tr("Help"), lambda: QDesktopServices.openUrl(QUrl(page_url("panel"))))
-        parts = row(self.start, help_), self.progress, self.messages, row(self.flip, self.date)
-        body, scroll = column(self.images, *parts, self.tabs), QScrollArea()
-        body.layout().setContentsMargins(6, 6, 6, 6)
-        body.layout().setStretchFactor(self.tabs, 1)
-        scroll.setWidgetResizable(True)
-        for own in (scroll, scroll.viewport()):  # or a click takes the keys from the map
-            own.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        scroll.setFrameShape(QFrame.Shape.NoFrame)
-        scroll.setWidget(body)
-        scroll.setMinimumWidth(body.minimumSizeHint().width())
-        self.setWidget(scroll)
-        self.tabs.currentChanged.connect(self._turn_page)
-        self.teach.saving.connect(self._show_state)
-        self.teach.saved.connect(self._saved)
-        self.openedStateChanged.connect(self._opened)
+        self._lay_out()
         self._later = QTimer(self)
         self._later.setSingleShot(True)
         self._later.timeout.connect(self._catch_up)
+        self.tabs.currentChanged.connect(self._turn_page)
+        self.form.chosen.connect(self._another_question)
+        self.teach.saving.connect(self._show_state)
+        self.teach.saved.connect(self._saved)
         project = QgsProject.instance()
         self._signals = [
+            (self.openedStateChanged, self._opened),
+            (canvas.layersChanged, self._name_the_date),
             (project.layersWillBeRemoved, self._losing),
+            (project.cleared, self._cleared),
             (project.layersAdded, self._layers_changed),
             (project.layersRemoved, self._layers_changed),
             (project.readProject, self._layers_changed),
@@ -100,104 +92,176 @@ class Panel(QgsDockWidget):
             signal.connect(slot)
         self._show_state()
 
+    def _lay_out(self) -> None:
+        help_ = button(tr("Help"), lambda: QDesktopServices.openUrl(QUrl(page_url("panel"))))
+        body = column(
+            self.form,
+            self.heading,
+            row(self.start, help_),
+            self.progress,
+            self.messages,
+            row(self.flip, self.date),
+            self.tabs,
+            row(self.draw, self.report),
+        )
+        body.layout().setContentsMargins(6, 4, 6, 4)
+        body.layout().setSpacing(3)
+        body.layout().setStretchFactor(self.tabs, 1)
+        self.setWidget(scrolled(body))
+
     def dismantle(self) -> None:
-        """Leaves nothing behind in QGIS."""
-        self.stop()
+        """Leave nothing behind in QGIS."""
+        self._cleared()
         self._later.stop()
         for signal, slot in self._signals:
             signal.disconnect(slot)
-        self.openedStateChanged.disconnect(self._opened)
         for page in self._pages:
             page.leave()
-        self.shared.keys.remove()
-        self.shared.spotlight.remove()
+        for part in (self.shared.keys, self.shared.spotlight, self.teach.outline):
+            part.remove()
         self.teach.tool.deleteLater()
 
     def stop(self) -> None:
-        """Frees the memory and the working files. The examples stay in their layer."""
+        """Free the memory and the working files. The question stays in its files."""
         self.teach.end()
         engine, taught = self.engine, self.shared.taught
         self.engine, self.shared.taught, self._needed = None, None, []
-        for own in (taught, engine):
-            if own is not None:
-                own.close()
-        self.images.restore()
-        self.date.clear()
-        self.messages.clear()
-        self._show_state()
+        for part in (taught, engine):
+            if part is not None:
+                part.close()
+        self.dates.restore()
+        self._tell("")
 
     def _start_or_stop(self) -> None:
-        if self.engine is not None:
-            (self.engine.cancel if self.engine.busy else self.stop)()
-            return
-        jit.allow_numba(numba_allowed())
-        job, self.engine = self.images.job(), Engine()
-        self._needed = [layer.id() for layer in self.images.layers]
-        self.engine.progressed.connect(self._progressed)
-        self.engine.failed.connect(self._failed)
-        self.engine.start(job, self._measured)
-        self.messages.clear()
-        self._show_state()
+        if (busy := self._busy()) is not None:
+            busy.cancel()
+        elif self.engine is not None:
+            self.stop()
+        else:
+            jit.allow_numba(numba_allowed())
+            question = self.form.question()
+            job, self.engine = self.form.job(question), self._new_engine()
+            self._needed = [layer.id() for layer in self.form.layers]
+            self.engine.start(job, lambda grid: self._measured(grid, question))
+            self._tell("")
 
-    def _measured(self, grid: Grid) -> None:
+    def _new_engine(self) -> Engine:
+        engine = Engine()
+        engine.progressed.connect(lambda percent: self.progress.setValue(round(percent)))
+        engine.failed.connect(lambda message: self._failed(engine, message))
+        return engine
+
+    def _measured(self, grid: Grid, question: Question) -> None:
         if self.engine is None:
             return
-        try:
-            layers, target = self.images.layers, self.images.target
-            taught = TaughtMap(self.shared.canvas, self.engine, layers, grid, target)
-        except ObjectChangeError as error:
-            self._failed(str(error))
-            return
-        self.shared.taught = taught
+        images, earlier = self.form.layers, bool(question.examples)
+        self.shared.taught = taught = TaughtMap(
+            self.shared.canvas, self.engine, images, grid, question
+        )
         self._needed.append(taught.examples.id())
-        self.messages.setText(_worded("\n".join(self.engine.feedback.warnings)))
+        taught.refused.connect(self._warn)
+        self.form.remember(question)
+        self._tell("")
+        if earlier:
+            self.shared.guarded(adopt_earlier_result)(question, images)
+        for other in self.form.others:
+            for source in (other.examples, other.result, other.sample):
+                set_visible(loaded_layer(source), False)
+        set_visible(taught.examples, True)
+        sample_layer(question)
+        self.heading.setText(question.layer_name(images))
         self.teach.begin(taught)
-        self.shared.guarded(self.review.hand_over)()
         self._turn_page()
-        self.images.show_date(after=True)
+        self.dates.show(after=True)
         self._name_the_date()
-        self._show_state()
 
-    def _failed(self, message: str) -> None:
-        if self.shared.taught is None:
+    def _failed(self, engine: Engine, message: str) -> None:
+        if engine is self.chore:
+            self._end_chore()
+        elif self.shared.taught is None:
             self.stop()
         if message:
             self._warn(message)
         self._show_state()
 
     def _saved(self, result: Result) -> None:
-        earlier = len(self.engine.feedback.warnings) if self.engine else 0
-        saved = tr("Saved {:,} polygons to {}, with a mask and a report beside them.").format(
-            result.values["POLYGON_COUNT"], result.outputs["OUTPUT"]
-        )
-        self.messages.setText("\n".join([saved, *map(_worded, result.warnings[earlier:])]))
+        saved = tr("Saved {:,} polygons to {}, with the mask beside them.")
+        file = Destination.parse(result.outputs["OUTPUT"]).file
+        self._tell(saved.format(result.values["POLYGON_COUNT"], file), result)
+        self.review.refresh()
+
+    def _finish(self, step: Callable[[Question], None]) -> None:
+        """Take a step that needs the result, saving that first if there is none yet."""
+        question = self.shared.question
+        if question is None:
+            raise ObjectChangeError(tr("This question has no map yet. Press Start."))
+        if self.shared.taught is not None and loaded_layer(question.result) is None:
+            self.teach.save_map(self.shared.guarded(lambda: step(question)))
+        else:
+            step(question)
+
+    def _draw(self, question: Question) -> None:
+        def drawn(result: Result) -> None:
+            self._chore_done(tr("The sample is kept in {}.").format(question.sample), result)
+            self.tabs.setCurrentWidget(self.sample)
+            self.sample.refresh()
+
+        if labelled_sample(question) is None or confirmed(self, tr(_DRAW_AGAIN)):
+            count = self.sample.count.value()
+            self._begin_chore(lambda chore: draw_sample(question, self.form, count, chore, drawn))
+
+    def _report(self, question: Question) -> None:
+        def written(result: Result) -> None:
+            page = result.outputs["OUTPUT_REPORT"]
+            self._chore_done(tr("The report is {}.").format(page), result)
+            QDesktopServices.openUrl(QUrl.fromLocalFile(page))
+
+        self._begin_chore(lambda chore: write_report(question, self.form, chore, written))
+
+    def _begin_chore(self, begin: Callable[[Engine], None]) -> None:
+        chore = self._new_engine()
+        begin(chore)
+        self.chore = chore
         self._show_state()
 
-    def _warn(self, message: str) -> None:
-        text = _worded(message)
-        self.messages.setText(text)
-        level = Qgis.MessageLevel.Warning
-        self._iface.messageBar().pushMessage(self.windowTitle(), html.escape(text), level, 8)
+    def _chore_done(self, news: str, result: Result) -> None:
+        self._end_chore()
+        self._tell(news, result)
+        if self.shared.taught is not None and self.shared.taught.unsaved:
+            self._warn(f"{tr(_UNSAVED)} {news}", result)
+
+    def _end_chore(self) -> None:
+        chore, self.chore = self.chore, None
+        if chore is not None:
+            chore.close()
+
+    def _busy(self) -> Engine | None:
+        return next((own for own in (self.chore, self.engine) if own and own.busy), None)
+
+    def _tell(self, news: str, result: Result | None = None) -> None:
+        opening = [] if self.shared.taught is None else self.shared.taught.warnings
+        self.messages.tell(news, [*opening, *(result.warnings if result else ())])
         self._show_state()
 
-    def _progressed(self, percent: float) -> None:
-        self.progress.setValue(round(percent))
+    def _warn(self, message: str, result: Result | None = None) -> None:
+        text, level = html.escape(worded(message)), Qgis.MessageLevel.Warning
+        self._iface.messageBar().pushMessage(self.windowTitle(), text, level, 8)
+        self._tell(message, result)
 
     def _show_state(self) -> None:
-        busy = self.engine is not None and self.engine.busy
+        busy, teaching = self._busy() is not None, self.shared.taught is not None
         self.start.setText(tr("Cancel" if busy else "Stop" if self.engine else "Start"))
-        self.images.setEnabled(self.engine is None)
+        self.form.setEnabled(not busy)
+        self.form.setVisible(not teaching)
+        self.heading.setVisible(teaching)
         self.progress.setVisible(busy)
-        self.messages.setVisible(bool(self.messages.text()))
+        for part in (self.tabs, self.draw, self.report):
+            part.setEnabled(not busy)
         if not busy:
             self.progress.reset()
 
-    def _flip(self) -> None:
-        self.images.flip()
-        self._name_the_date()
-
     def _name_the_date(self) -> None:
-        self.date.setText(tr("Showing after" if self.images.showing_after else "Showing before"))
+        self.date.setText(self.dates.caption())
 
     def _turn_page(self) -> None:
         for page in self._pages:
@@ -208,8 +272,15 @@ class Panel(QgsDockWidget):
     def _opened(self, opened: bool) -> None:
         self._open = opened
         if opened and self.engine is None:
-            self.images.guess()
+            self.form.guess()
         self._turn_page()
+
+    def _another_question(self) -> None:
+        self._name_the_date()
+        if self.shared.taught is None:
+            for page in (self.review, self.sample):
+                page.let_go()
+                page.refresh()
 
     def _losing(self, layers: list[Any]) -> None:
         ids = [own if isinstance(own, str) else own.id() for own in layers]
@@ -218,19 +289,17 @@ class Panel(QgsDockWidget):
         for page in (self.review, self.sample):
             page.forget(ids)
 
+    def _cleared(self) -> None:
+        self._end_chore()
+        self.stop()
+        self.form.forget()
+
     def _layers_changed(self, *_: Any) -> None:
         self._later.start()
 
     def _catch_up(self) -> None:
-        """Once the layers have their place in the tree."""
+        """Follow a change of layers, once they have their place in the tree."""
         if self.engine is None:
-            self.images.guess()
+            self.form.guess()
         for page in (self.review, self.sample):
-            page.layers_changed()
-
-
-def _worded(message: str) -> str:
-    text = in_dialog_words(message, {name: tr(label) for name, label in _WORDS.items()})
-    if _BAND_SETTING.search(text):
-        return f"{text} {tr(_NAME_THE_BANDS)}"
-    return f"{text} {tr(_ELSEWHERE)}" if _OTHER_SETTING.search(text) else text
+            page.refresh()

@@ -9,6 +9,8 @@ from qgis.core import (
     QgsCoordinateTransform,
     QgsCsException,
     QgsGeometry,
+    QgsMapToPixelSimplifier,
+    QgsPoint,
     QgsPointXY,
     QgsProject,
     QgsRectangle,
@@ -18,6 +20,7 @@ from qgis.PyQt.QtGui import QColor
 
 _CONTEXT = 3  # times a polygon's size
 _MARK_POINTS = 9
+_MOST_CORNERS, _DETAIL = 10_000, 300  # the latter in steps across a polygon
 
 
 def moved(
@@ -36,7 +39,8 @@ def moved(
 
 def points_within(polygon: QgsGeometry) -> QgsGeometry:
     """A few points spread over it, to stand for it as one example."""
-    polygon = polygon.makeValid()
+    if polygon.isEmpty():
+        return QgsGeometry()
     box = polygon.boundingBox()
     step = max(math.sqrt(polygon.area() / _MARK_POINTS), max(box.width(), box.height()) / 40)
     places = [
@@ -44,38 +48,66 @@ def points_within(polygon: QgsGeometry) -> QgsGeometry:
         for row in range(math.ceil(box.height() / step) if step else 0)
         for col in range(math.ceil(box.width() / step))
     ]
-    inside = [place for place in places if polygon.contains(place)]
+    engine = QgsGeometry.createGeometryEngine(polygon.constGet())
+    engine.prepareGeometry()  # or each test walks along the whole outline
+    inside = [place for place in places if engine.intersects(QgsPoint(place))]
     return QgsGeometry.fromMultiPointXY(inside) if inside else polygon.pointOnSurface()
 
 
-class Spotlight:
+class Outline:
+    """Draws one geometry at a time above the map."""
+
+    def __init__(self, canvas: QgsMapCanvas, colour: str, width: int) -> None:
+        self._canvas, self.band = canvas, QgsRubberBand(canvas)
+        self.band.setStrokeColor(QColor(colour))
+        self.band.setFillColor(QColor(0, 0, 0, 0))
+        self.band.setWidth(width)
+        self.band.setIcon(QgsRubberBand.IconType.ICON_CIRCLE)
+        self.band.setIconSize(18)
+
+    def draw(self, geometry: QgsGeometry, crs: QgsCoordinateReferenceSystem) -> None:
+        """Draw a geometry in `crs`; nothing for a null one."""
+        geometry = moved(_drawable(geometry), crs, self._canvas.mapSettings().destinationCrs())
+        if geometry.isNull():
+            self.hide()
+        else:
+            self.band.setToGeometry(geometry, None)
+
+    def hide(self) -> None:
+        self.band.reset()
+
+    def remove(self) -> None:
+        self._canvas.scene().removeItem(self.band)
+
+
+def _drawable(geometry: QgsGeometry) -> QgsGeometry:
+    """Leave out the holes and fine detail of a vast outline, which Qt takes minutes to draw."""
+    if geometry.isNull() or geometry.constGet().nCoordinates() < _MOST_CORNERS:
+        return geometry
+    box = geometry.boundingBox()
+    tolerance = max(box.width(), box.height()) / _DETAIL
+    thinning = QgsMapToPixelSimplifier(
+        QgsMapToPixelSimplifier.SimplifyFlag.SimplifyGeometry, tolerance
+    )
+    return thinning.simplify(geometry.removeInteriorRings(_DETAIL * tolerance**2))
+
+
+class Spotlight(Outline):
     """Rings one geometry at a time, in the middle of the view."""
 
     def __init__(self, canvas: QgsMapCanvas) -> None:
-        self._canvas, self._band = canvas, QgsRubberBand(canvas)
-        self._band.setStrokeColor(QColor("#00e5ff"))
-        self._band.setFillColor(QColor(0, 0, 0, 0))
-        self._band.setWidth(2)
-        self._band.setIcon(QgsRubberBand.IconType.ICON_CIRCLE)
-        self._band.setIconSize(18)
+        super().__init__(canvas, "#00e5ff", 2)
 
     def show(self, geometry: QgsGeometry, crs: QgsCoordinateReferenceSystem, width: float) -> None:
         """With at least `width` of `crs` in view. A width of 0 keeps the scale for a point."""
         target, box = self._canvas.mapSettings().destinationCrs(), geometry.boundingBox()
         side = max(width, _CONTEXT * box.width(), _CONTEXT * box.height())
         view = QgsGeometry.fromRect(QgsRectangle.fromCenterAndSize(box.center(), side, side))
-        geometry = moved(geometry, crs, target)
-        if geometry.isNull():
+        self.draw(geometry, crs)
+        if (view := moved(view, crs, target)).isNull():
             return
-        self._band.setToGeometry(geometry, None)
         if side:
-            self._canvas.setExtent(moved(view, crs, target).boundingBox())
+            self._canvas.setExtent(view.boundingBox())
         else:
-            self._canvas.setCenter(geometry.boundingBox().center())
+            self._canvas.setCenter(view.boundingBox().center())
         self._canvas.refresh()
-
-    def hide(self) -> None:
-        self._band.reset()
-
-    def remove(self) -> None:
-        self._canvas.scene().removeItem(self._band)

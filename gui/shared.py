@@ -10,25 +10,32 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry
 from qgis.gui import QgsMapCanvas
 
 from ..core.errors import ObjectChangeError
-from .images import Images
+from .form import Form
 from .mouse_and_keys import Keys
 from .places import Spotlight, moved
+from .question import Question
 from .taught_map import TaughtMap
 
 
 @dataclass
 class Shared:
-    """`taught` is there from Start to Stop. `warn` shows the user a message."""
+    """`taught` is there from Start to Stop. `warn` and `tell` show the user a message."""
 
     canvas: QgsMapCanvas
-    images: Images
+    form: Form
     keys: Keys
     spotlight: Spotlight
     warn: Callable[[str], None]
+    tell: Callable[[str], None]
     taught: TaughtMap | None = None
 
+    @property
+    def question(self) -> Question | None:
+        """The question that is being taught, or else the stored one that the form names."""
+        return self.form.stored if self.taught is None else self.taught.question
+
     def guarded(self, action: Callable[..., Any]) -> Callable[..., None]:
-        """The action, with a refusal shown as a message."""
+        """Wrap an action so that its refusal is shown as a message."""
 
         def run(*arguments: Any) -> None:
             try:
@@ -39,8 +46,8 @@ class Shared:
         return run
 
     def ground_width(self, pixels: int, crs: QgsCoordinateReferenceSystem) -> float:
-        """Of so many of the earlier image's pixels, in `crs`; 0 without an image."""
-        image = self.images.before.currentLayer()
+        """Measure so many of the earlier image's pixels in `crs`; 0 without an image."""
+        image = self.form.before.currentLayer()
         if image is None or not image.width():
             return 0.0
         box = moved(QgsGeometry.fromRect(image.extent()), image.crs(), crs).boundingBox()

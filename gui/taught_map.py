@@ -1,10 +1,11 @@
-"""One pair of images being taught: its examples layer, its overlay and the engine between them."""
+"""One question being taught: its examples, its result, its overlay and the engine between them."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -12,38 +13,46 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsGeometry,
     QgsPointXY,
+    QgsProject,
     QgsRasterLayer,
+    QgsVectorLayer,
 )
 from qgis.gui import QgsMapCanvas
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ..algorithms.host.compat import tr
+from ..algorithms.host.open_files import file_of
 from ..core.errors import ObjectChangeError
+from ..core.fields import BY_CLICK, BY_OBJECT, BY_REVIEW, CHANGED, MADE_BY, OUTLINE
 from ..core.grid import Grid
 from ..core.io.crs import near_grid
-from ..core.runs.teaching import Teaching
+from ..core.io.destination import Destination
+from ..core.io.publish.refill import read_decisions
+from ..core.runs.teaching import Tally, Teaching
 from .engine import Engine
-from .examples import (
-    CLICK,
-    add_example,
-    clicks_near,
-    examples_layer,
-    read_examples,
-    remove_examples,
-    review_marks,
-)
+from .examples import add_examples, read_examples, remove_examples
+from .files import loaded_layer, require_saved
+from .marks import OWN_RESULT, follow_marks, marked_layers
 from .overlay import Overlay, Screen
 from .places import moved
+from .question import Question
 
 _CLOSE_UP = 160  # pixels of the images across the view of a doubtful place
-_SAME_SPOT = 4, 3  # pixels of the screen, and at most so many of the images
+_KEPT = "You decided this ground in the result layer, so it stays. Edit that layer to change it."
+_FIXED = "This object was set by a Shift-click, so it stays. Shift-click it to change it."
+_UNUSABLE = "That ground is left out, as nodata, cloud or outside the area of interest."
 
 
 class TaughtMap(QObject):
-    """The layer is the truth: whoever changes it, the map follows."""
+    """The two layers are the truth: whoever changes them, the map follows.
+
+    `unsaved` says that there were clicks since the last Save. `warnings` are those of opening
+    the images.
+    """
 
     counted = pyqtSignal(int, int, int)  # wanted, unwanted and lost examples
-    drawn = pyqtSignal()
+    tallied = pyqtSignal(object)
+    refused = pyqtSignal(str)
 
     def __init__(
         self,
@@ -51,17 +60,17 @@ class TaughtMap(QObject):
         engine: Engine,
         images: list[QgsRasterLayer],
         grid: Grid,
-        target: str,
+        question: Question,
     ) -> None:
         super().__init__()
-        self._canvas, self.engine, self.grid = canvas, engine, grid
-        self.examples = examples_layer(images[0], images[1], grid.crs, target)
+        self._canvas, self.engine, self.grid, self.question = canvas, engine, grid, question
+        self.examples = question.open(images, grid.crs)
         self.crs = images[0].crs() if grid.crs else QgsCoordinateReferenceSystem()
         if grid.crs and not self.crs.isValid():
             self.crs = images[1].crs()
-        self._pixel = math.hypot(*grid.transform[1::3])
-        self.overlay, self.sensitivity = Overlay(canvas), 50.0
-        self._overruled: dict[int, tuple[list[QgsGeometry], bool]] = {}
+        self.overlay, self.unsaved = Overlay(canvas), False
+        self.warnings = list(engine.feedback.warnings)
+        self._clicks, self._flash_due = count(), False
         self._signals = [
             (canvas.extentsChanged, self.redraw),
             (canvas.rotationChanged, self.redraw),
@@ -74,54 +83,122 @@ class TaughtMap(QObject):
             signal.connect(slot)
 
     def close(self) -> None:
+        """Leave nothing behind on the canvas or the layers."""
         for signal, slot in self._signals:
             with suppress(TypeError, RuntimeError):  # the layer is gone already
                 signal.disconnect(slot)
         self.overlay.remove()
 
-    def click(self, place: QgsPointXY, wanted: bool) -> None:
-        """At a place in the canvas's coordinates."""
-        crs = self._canvas.mapSettings().destinationCrs()
-        point = moved(QgsGeometry.fromPointXY(place), crs, self.crs)
-        if not self.covers(point):
+    def follow(self, result: QgsVectorLayer | None) -> None:
+        """Catch up whenever edits of the question's result are saved."""
+        if result is not None:
+            with suppress(TypeError):  # it was not connected
+                result.afterCommitChanges.disconnect(self.catch_up)
+            result.afterCommitChanges.connect(self.catch_up)
+            self._signals.append((result.afterCommitChanges, self.catch_up))
+
+    def click(self, place: QgsPointXY, wanted: bool, level: int | None = None) -> None:
+        """Give an example at a place of the canvas; with a `level`, fix that one object."""
+        point = self._from_canvas(place)
+        pixel = self.pixel_at(point)
+        if pixel is None:
             raise ObjectChangeError(tr("That is off the measured images. Click within them."))
-        on_screen = QgsGeometry.fromPointXY(place).buffer(
-            _SAME_SPOT[0] * self._canvas.mapUnitsPerPixel(), 4
+
+        def looked_up(teaching: Teaching) -> tuple[str, bool, bool]:
+            return teaching.object_at(*pixel, level or 0), *teaching.overridden_at(*pixel)
+
+        def add(found: tuple[str, bool, bool]) -> None:
+            outline, fixed, kept = found
+            if not outline or kept or (fixed and level is None):
+                self.refused.emit(tr(_KEPT if kept else _FIXED if outline else _UNUSABLE))
+                return
+            values = {CHANGED: int(wanted), MADE_BY: BY_CLICK if level is None else BY_OBJECT}
+            if level is not None:
+                values[OUTLINE] = self._to_examples(QgsGeometry.fromWkt(outline)).asWkt()
+            add_examples(self.examples, [(self._to_examples(point), values)])
+            self._flash_due = self.unsaved = True
+            self.relearn()
+
+        self.engine.ask(f"click {next(self._clicks)}", looked_up, add)
+
+    def outline_at(
+        self, place: QgsPointXY, level: int, then: Callable[[QgsGeometry], None]
+    ) -> None:
+        """Call back with the object under a place of the canvas, in `crs`; or with a null one."""
+        pixel = self.pixel_at(self._from_canvas(place))
+        self.engine.ask(
+            "hover",
+            lambda teaching: teaching.object_at(*pixel, level) if pixel else "",
+            lambda outline: then(QgsGeometry.fromWkt(outline)),
         )
-        spot = moved(on_screen, crs, self.crs).intersection(
-            point.buffer(_SAME_SPOT[1] * self._pixel, 4)
-        )
-        point, spot = (moved(own, self.crs, self.examples.crs()) for own in (point, spot))
-        opposed = clicks_near(self.examples, spot, not wanted)
-        made = add_example(self.examples, point, wanted, CLICK)
-        remove_examples(self.examples, [own.id() for own in opposed])
-        self._overruled[made] = [own.geometry() for own in opposed], not wanted
-        self.relearn()
 
     def undo(self) -> None:
-        """Not the examples that stand for reviewed polygons: those go with their marks."""
-        marks = {own.id() for own in review_marks(self.examples)}
-        last = max(set(self.examples.allFeatureIds()) - marks, default=-1)
-        if last < 0:  # none, or only the user's own unsaved edits
-            return
-        points, wanted = self._overruled.pop(last, ([], False))
-        for own in points:
-            add_example(self.examples, own, wanted, CLICK)
-        remove_examples(self.examples, [last])
+        """Take back the last click. The examples of reviewed polygons go with their marks."""
+        stored = self.examples.dataProvider().getFeatures()
+        clicks = [example.id() for example in stored if example[MADE_BY.name] != BY_REVIEW]
+        if clicks:
+            remove_examples(self.examples, [max(clicks)])
+            self._flash_due = self.unsaved = True
+            self.relearn()
+
+    def start_over(self) -> None:
+        """Delete all examples, and let go of the result and the sample, which stay as they are."""
+        require_saved(self.examples)
+        self.examples.setSubsetString("")
+        remove_examples(self.examples, list(self.examples.allFeatureIds()))
+        self.question.result = self.question.mask = self.question.sample = ""
+        self.question.store()
+        self.catch_up()
+
+    def follow_marks(self, reviewed: QgsVectorLayer | None = None) -> None:
+        """Make the examples agree with the marks of the result, and of other layers `reviewed`."""
+        result, project = loaded_layer(self.question.result), QgsProject.instance()
+        layers = {key: project.mapLayer(key) for key in marked_layers(self.examples)}
+        if reviewed is not None and reviewed is not result:
+            layers[reviewed.id()] = reviewed
+        for name, layer in {**layers, OWN_RESULT: result}.items():
+            if layer is not None:
+                follow_marks(self.examples, layer, name)
+
+    def catch_up(self) -> None:
+        """Take in what the user has decided in the result layer meanwhile."""
+        try:
+            self.follow_marks()
+        except ObjectChangeError as error:
+            self.refused.emit(str(error))
+        result = loaded_layer(self.question.result)
+        place = Destination.of_input(self.question.result if result is None else file_of(result))
+        self.engine.ask("decisions", lambda own: own.keep(read_decisions(place)), lambda _: None)
         self.relearn()
 
     def relearn(self) -> None:
+        """Learn the examples as they are now."""
         examples = read_examples(self.examples)
-        flags = [row[0] for row in examples.rows]
+        flags = examples.column(CHANGED.name)
 
         def counted(lost: int) -> None:
             self.counted.emit(flags.count(1), flags.count(0), lost)
 
         self.engine.ask("examples", lambda teaching: teaching.teach(examples), counted)
+        self.remap()
+
+    def remap(self) -> None:
+        """Draw and total the map anew."""
+        sensitivity = self.question.sensitivity
+
+        def tally(teaching: Teaching) -> Tally:
+            teaching.sensitivity = sensitivity
+            return teaching.tally()
+
         self.redraw()
+        self.engine.ask("tally", tally, self.tallied.emit)
 
     def redraw(self, *_: Any) -> None:
-        screen, sensitivity = Screen.of(self._canvas, self.grid, self.crs), self.sensitivity
+        """Draw the map in the current view."""
+        screen, sensitivity = (
+            Screen.of(self._canvas, self.grid, self.crs),
+            self.question.sensitivity,
+        )
         crs = self._canvas.mapSettings().destinationCrs()
 
         def picture(teaching: Teaching) -> Any:
@@ -130,28 +207,36 @@ class TaughtMap(QObject):
 
         def display(picture: Any) -> None:
             if crs == self._canvas.mapSettings().destinationCrs():
-                self.overlay.display(screen, picture)
-                self.drawn.emit()
+                self.overlay.display(screen, picture, self._flash_due)
+                self._flash_due = False
 
         self.engine.ask("view", picture, display)
 
     def find_doubt(self, then: Callable[[QgsGeometry, float], None]) -> None:
-        """Calls back with the place in `crs`, and the width to show around it."""
-        width = _CLOSE_UP * self._pixel
+        """Call back with a doubtful place in `crs`, and the width to show around it."""
+        width = _CLOSE_UP * math.hypot(*self.grid.transform[1::3])
         self.engine.ask(
             "doubt",
             Teaching.doubtful_place,
             lambda place: then(QgsGeometry.fromPointXY(QgsPointXY(*place)), width),
         )
 
+    def pixel_at(self, point: QgsGeometry) -> tuple[int, int] | None:
+        """Give the row and column of a point in `crs`, or None if it is off the grid."""
+        if point.isNull():
+            return None
+        place = point.asPoint()
+        col, row = self.grid.to_pixels(near_grid(np.array(place.x()), self.grid), place.y())
+        inside = 0 <= row < self.grid.height and 0 <= col < self.grid.width
+        return (int(row), int(col)) if inside else None
+
+    def _from_canvas(self, place: QgsPointXY) -> QgsGeometry:
+        crs = self._canvas.mapSettings().destinationCrs()
+        return moved(QgsGeometry.fromPointXY(place), crs, self.crs)
+
+    def _to_examples(self, geometry: QgsGeometry) -> QgsGeometry:
+        return moved(geometry, self.crs, self.examples.crs())
+
     def _start_afresh(self) -> None:
         self.overlay.clear()
         self.redraw()
-
-    def covers(self, point: QgsGeometry) -> bool:
-        """Whether this point in `crs` lies on the grid."""
-        if point.isNull():
-            return False
-        place = point.asPoint()
-        col, row = self.grid.to_pixels(near_grid(np.array(place.x()), self.grid), place.y())
-        return bool(0 <= row < self.grid.height and 0 <= col < self.grid.width)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from qgis.core import QgsFeature, QgsVectorLayer
@@ -17,60 +17,75 @@ class Walk:
     def __init__(
         self, layer: QgsVectorLayer, field: str, order: Callable[[QgsFeature], Any]
     ) -> None:
-        self.layer, self._field = layer, field
-        placed = (own for own in layer.getFeatures() if own.hasGeometry())
-        entries = sorted((order(own), own.id(), is_blank(own[field])) for own in placed)
+        self.layer, self._field, self._order = layer, field, order
+        self._behind: list[tuple[int, Any]] = []  # each id, and its answer or None for a skip
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Take in the features that the layer has now. What can be undone stays so."""
+        placed = (own for own in self.layer.getFeatures() if own.hasGeometry())
+        entries = sorted(
+            (self._order(own), own.id(), _is_blank(own[self._field])) for own in placed
+        )
+        turns = {key: turn for turn, (key, answer) in enumerate(self._behind, 1) if answer is None}
         self.total = len(entries)
-        self._left = [key for _, key, blank in entries if blank]
-        self._behind: list[tuple[int, bool]] = []  # each id, and whether it was answered
+        self._left = sorted(
+            (key for _, key, blank in entries if blank), key=lambda key: turns.get(key, 0)
+        )
 
     @property
     def done(self) -> int:
+        """The number of features that are answered."""
         return self.total - len(self._left)
 
     def current(self) -> QgsFeature | None:
+        """Give the feature whose turn it is, if any is left."""
         while self._left:
             feature = self.layer.getFeature(self._left[0])
-            if feature.isValid() and is_blank(feature[self._field]):
+            if feature.isValid() and _is_blank(feature[self._field]):
                 return feature
             self._left.pop(0)  # deleted or answered meanwhile
         return None
 
     def answer(self, value: Any) -> None:
-        store(self.layer, self._left[:1], self._field, value)
-        self._behind.append((self._left.pop(0), True))
+        """Store the answer for the current feature."""
+        self._store(self._left[0], value)
+        self._behind.append((self._left.pop(0), value))
 
     def skip(self) -> None:
-        self._behind.append((self._left[0], False))
+        """Put the current feature last."""
+        self._behind.append((self._left[0], None))
         self._left.append(self._left.pop(0))
 
-    def back(self) -> int | None:
-        """One step; gives the id whose answer that took back, if any."""
-        if not self._behind:
-            return None
-        key, answered = self._behind[-1]
-        if answered:
-            store(self.layer, [key], self._field, None)
-        self._behind.pop()
-        self._left = [key, *(own for own in self._left if own != key)]
-        return key if answered else None
-
-
-def is_blank(value: Any) -> bool:
-    return is_null(value) or not str(value).strip()
-
-
-def store(layer: QgsVectorLayer, ids: Sequence[int], field: str, value: Any) -> None:
-    """In the layer's file; but among the user's own edits, if those are under way."""
-    index = layer.fields().lookupField(field)
-    if layer.isEditable():
-        stored = all(layer.changeAttributeValue(key, index, value) for key in ids)
-    else:
-        stored = layer.dataProvider().changeAttributeValues({key: {index: value} for key in ids})
-    if not stored:
-        raise ObjectChangeError(
-            tr("'{}' cannot be changed. Save it as a GeoPackage, and use that.").format(
-                layer.name()
+    def back(self) -> None:
+        """Take back the last answer or skip, passing over any that the user has changed since."""
+        while self._behind:
+            key, answer = self._behind[-1]
+            feature = self.layer.getFeature(key)
+            stands = feature.isValid() and (
+                _is_blank(feature[self._field])
+                if answer is None
+                else str(feature[self._field]) == str(answer)
             )
-        )
-    layer.triggerRepaint()
+            if stands and answer is not None:
+                self._store(key, None)
+            self._behind.pop()
+            if stands:
+                self._left = [key, *(other for other in self._left if other != key)]
+                return
+
+    def _store(self, key: int, value: Any) -> None:
+        """Write to the layer's file; but among the user's own edits, if those are under way."""
+        layer, index = self.layer, self.layer.fields().lookupField(self._field)
+        if layer.isEditable():
+            stored = layer.changeAttributeValue(key, index, value)
+        else:
+            stored = layer.dataProvider().changeAttributeValues({key: {index: value}})
+        if not stored:
+            message = tr("'{}' cannot be changed. Save it as a GeoPackage, and use that.")
+            raise ObjectChangeError(message.format(layer.name()))
+        layer.triggerRepaint()
+
+
+def _is_blank(value: Any) -> bool:
+    return is_null(value) or not str(value).strip()

@@ -5,8 +5,36 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from qgis.gui import QgsMapLayerComboBox
 from qgis.PyQt.QtCore import Qt
-from qgis.PyQt.QtWidgets import QHBoxLayout, QLabel, QPushButton, QVBoxLayout, QWidget
+from qgis.PyQt.QtGui import QPainter
+from qgis.PyQt.QtWidgets import (
+    QComboBox,
+    QFrame,
+    QHBoxLayout,
+    QLabel,
+    QMessageBox,
+    QPushButton,
+    QScrollArea,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
+
+
+class Line(QLabel):
+    """One line of plain text, which is cut short where it would widen the panel."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        policy = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        policy.setHorizontalStretch(1)
+        self.setSizePolicy(policy)
+
+    def paintEvent(self, _: Any) -> None:
+        text = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideRight, self.width())
+        QPainter(self).drawText(self.rect(), Qt.AlignmentFlag.AlignVCenter, text)
 
 
 def button(text: str, pressed: Callable[[], Any], tip: str = "") -> QPushButton:
@@ -24,6 +52,44 @@ def note(text: str = "") -> QLabel:
     label.setTextFormat(Qt.TextFormat.PlainText)
     label.setWordWrap(True)
     return label
+
+
+def narrow(box: QComboBox) -> QComboBox:
+    """Keep a box from growing as wide as its longest entry."""
+    box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    box.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+    return box
+
+
+def layer_box(kinds: Any, optional: bool = False) -> QgsMapLayerComboBox:
+    """Make a box that offers the project's layers of these kinds."""
+    box = narrow(QgsMapLayerComboBox())
+    box.setFilters(kinds)
+    if optional:
+        box.setAllowEmptyLayer(True)
+        box.setLayer(None)
+    return box
+
+
+def scrolled(body: QWidget) -> QScrollArea:
+    """Wrap the panel's body, for screens that are too low for it."""
+    scroll = QScrollArea()
+    scroll.setWidgetResizable(True)
+    for part in (scroll, scroll.viewport()):  # or a click takes the keys from the map
+        part.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    scroll.setFrameShape(QFrame.Shape.NoFrame)
+    scroll.setWidget(body)
+    bar = scroll.verticalScrollBar().sizeHint().width()
+    scroll.setMinimumWidth(body.minimumSizeHint().width() + bar)
+    return scroll
+
+
+def confirmed(parent: QWidget, question: str) -> bool:
+    """Ask the user, with No as the default."""
+    yes, no = QMessageBox.StandardButton.Yes, QMessageBox.StandardButton.No
+    return bool(
+        QMessageBox.question(parent, "Object Change Detection", question, yes | no, no) == yes
+    )
 
 
 def row(*widgets: QWidget) -> QWidget:

@@ -9,6 +9,7 @@ from qgis.core import (
     Qgis,
     QgsCoordinateReferenceSystem,
     QgsEditFormConfig,
+    QgsFeatureRequest,
     QgsMapLayerProxyModel,
     QgsProcessing,
     QgsProcessingFeatureSource,
@@ -24,6 +25,8 @@ if Qgis.QGIS_VERSION_INT >= 33600:
     DOUBLE = Qgis.ProcessingNumberParameterType.Double
     SKIP_VALIDITY = Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks
     RASTER_LAYERS, VECTOR_LAYERS = Qgis.LayerFilter.RasterLayer, Qgis.LayerFilter.VectorLayer
+    POLYGON_LAYERS = Qgis.LayerFilter.PolygonLayer
+    NO_GEOMETRY = Qgis.FeatureRequestFlag.NoGeometry
     DESIGNED_FORM = Qgis.AttributeFormLayout.DragAndDrop
     _SYMBOL_PREFIX = ""
     WKT2 = Qgis.CrsWktVariant.Preferred
@@ -35,6 +38,8 @@ else:
     SKIP_VALIDITY = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
     RASTER_LAYERS = QgsMapLayerProxyModel.Filter.RasterLayer
     VECTOR_LAYERS = QgsMapLayerProxyModel.Filter.VectorLayer
+    POLYGON_LAYERS = QgsMapLayerProxyModel.Filter.PolygonLayer
+    NO_GEOMETRY = QgsFeatureRequest.Flag.NoGeometry
     DESIGNED_FORM = QgsEditFormConfig.EditorLayout.TabLayout
     _SYMBOL_PREFIX = "Property"
     WKT2 = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED

@@ -88,19 +88,35 @@ def changes(layer: QgsVectorLayer) -> None:
         present = layer.uniqueValues(layer.fields().lookupField(attribute))
         names = [name for name in present if not is_null(name)]
         colours = {name: colour for name, colour in KIND_COLOURS.items() if name in names}
-    categories = []
-    for name, colour in {**colours, "": "#ffffff"}.items():
-        symbol = _see_through(colour)
-        for key, mark, look, otherwise in (
-            (FILL_STYLE, REJECTED, "'no'", "'solid'"),
-            (STROKE_STYLE, REJECTED, "'dot'", "'solid'"),
-            (STROKE_COLOUR, ACCEPTED, f"'{_WANTED}'", f"'{colour}'"),
-            (STROKE_WIDTH, ACCEPTED, 1.1, 0.4),
-        ):
-            rule = QgsProperty.fromExpression(f"if(review = '{mark}', {look}, {otherwise})")
-            symbol.symbolLayer(0).setDataDefinedProperty(key, rule)
-        categories.append(QgsRendererCategory(name, symbol, tr(name or "drawn by you")))
+    categories = [_category(name, colour) for name, colour in {**colours, "": "#ffffff"}.items()]
     layer.setRenderer(QgsCategorizedSymbolRenderer(attribute, categories))
+
+
+def add_new_kinds(layer: QgsVectorLayer) -> None:
+    """Add the kinds of change that a later Save brought to a style by `direction`."""
+    renderer = layer.renderer()
+    if renderer.type() == "categorizedSymbol" and renderer.classAttribute() == "direction":
+        renderer, present = (
+            renderer.clone(),
+            layer.uniqueValues(layer.fields().lookupField("direction")),
+        )
+        for name, colour in KIND_COLOURS.items():
+            if name in present and renderer.categoryIndexForValue(name) < 0:
+                renderer.addCategory(_category(name, colour))
+        layer.setRenderer(renderer)
+
+
+def _category(name: str, colour: str) -> QgsRendererCategory:
+    symbol = _see_through(colour)
+    for key, mark, look, otherwise in (
+        (FILL_STYLE, REJECTED, "'no'", "'solid'"),
+        (STROKE_STYLE, REJECTED, "'dot'", "'solid'"),
+        (STROKE_COLOUR, ACCEPTED, f"'{_WANTED}'", f"'{colour}'"),
+        (STROKE_WIDTH, ACCEPTED, 1.1, 0.4),
+    ):
+        rule = QgsProperty.fromExpression(f"if(review = '{mark}', {look}, {otherwise})")
+        symbol.symbolLayer(0).setDataDefinedProperty(key, rule)
+    return QgsRendererCategory(name, symbol, tr(name or "drawn by you"))
 
 
 def _is_a_graded_burn(layer: QgsVectorLayer) -> bool:

@@ -32,7 +32,7 @@ class Overrides:
         return paint(self.shapes.burn(window), self.flags, UNKNOWN)
 
     def sampled(self, window: Window, step: int, shape: tuple[int, ...]) -> np.ndarray:
-        """Give the flags at the middle of squares of `step` pixels, for a sketch of this `shape`."""
+        """Give the flags at the middle of squares of `step` pixels, for a sketch of `shape`."""
         if step == 1:
             return self.within(window)
         coarse = self.shapes.grid.cut(window).coarsened(step)

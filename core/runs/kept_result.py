@@ -11,8 +11,10 @@ import numpy as np
 
 from ..feedback import Feedback
 from ..fields import CHANGED, REVIEW, Features
+from ..io.crs import PixelAreas
 from ..io.destination import Destination
 from ..io.geopackage import layer_names
+from ..io.publish.adopt import adopt
 from ..io.publish.refill import read_decisions, refill
 from ..io.raster.source import RasterFile, open_source
 from ..io.raster.writer import RasterLayout, raster_writer
@@ -20,7 +22,9 @@ from ..io.vector.overlap import Polygons
 from ..io.vector.reader import read_features
 from ..io.vector.shapes import Shapes
 from ..io.vector.writer import write_features
+from ..open.pair import Extent
 from ..result import Result
+from ..write.analysed import AnalysedGround
 from ..write.rasters import NODATA
 from ..write.staged import staged
 from .teaching import Teaching
@@ -49,6 +53,19 @@ def save_result(
         refill(place, Destination.parse(scratch["OUTPUT"]), decisions, teaching.grid)
         values = follow_with_mask(polygons, mask, feedback, scratch["OUTPUT_MASK"])
     return Result({"OUTPUT": polygons, "OUTPUT_MASK": mask}, values, warnings)
+
+
+def adopt_result(place: Destination, mask: str) -> None:
+    """Bring a result of format 2 up to date: give it a ledger, and the ground of its mask."""
+    adopt(place, mask)
+    source = open_source("The mask", RasterFile(mask), categorical=True)
+    grid, areas, area = source.grid, PixelAreas.of(source.grid), 0.0
+    for window in grid.window.tiles(_TILE):
+        area += float(areas.within(window).sum(where=~np.isnan(source.read(window)[0])))
+    xs, ys = grid.to_map(*grid.window.lattice(2))
+    extent = Extent(float(xs.min()), float(ys.min()), float(xs.max()), float(ys.max()), grid.crs)
+    area *= 1 if grid.crs else grid.square_map_units
+    AnalysedGround(area, extent, None, for_a_target=False).store(place)
 
 
 def follow_with_mask(

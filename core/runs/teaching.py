@@ -19,7 +19,7 @@ from ..decide.methods.learn import Learn
 from ..decide.overrides import Overrides
 from ..decide.shared.examples import labelled
 from ..feedback import Feedback
-from ..fields import CHANGED, Features
+from ..fields import CHANGED, MADE_BY, Features
 from ..grid import Window
 from ..io.vector.geometry import as_wkt, wkbs_in
 from ..io.vector.reader import with_outlines
@@ -97,6 +97,8 @@ class Teaching:
         They have the fields `changed`, `made_by` and `outline`.
         """
         population, examples = self._measurement.population, with_outlines(examples)
+        answers = zip(examples.column(CHANGED.name), examples.column(MADE_BY.name))
+        examples = replace(examples, fields=[CHANGED, MADE_BY], rows=list(answers))
         method = self._method.with_examples(examples, self._session.feedback)
         flags = np.asarray(method.flags)
         answered = [

@@ -79,6 +79,8 @@ def refill(place: Destination, proposals: Destination, decisions: Features, grid
                 succeeded(layer.DeleteFeature(polygon.GetFID()))
         for key, text in new.GetMetadata().items():
             layer.SetMetadataItem(key, text)
+        layer.GetFeatureCount()  # GDAL then stores the count, which QGIS relies on
+        succeeded(layer.SyncToDisk())
 
 
 def _remeasure(

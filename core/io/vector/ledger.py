@@ -3,7 +3,7 @@
 The ledger is a second layer of the same GeoPackage. It has the outline and a fingerprint of each
 polygon as it was saved. A polygon is still the model's *proposal* if it matches one that the model
 wrote and has no review mark; any other is the user's. An entry that matches no polygon is ground
-that the user cleared, by deleting or reshaping. So edits are found whenever and however they are made.
+that the user cleared, by deleting or reshaping. So edits are found however they were made.
 """
 
 from __future__ import annotations

@@ -1,0 +1,19 @@
+"""A virtual colour composite of single-band files, to look at."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from osgeo import gdal
+
+from ..calls import close, gdal_errors, given
+
+
+def write_composite(files: Sequence[str], path: Path) -> None:
+    """Stack the files as the bands of a VRT, with 0 as nodata."""
+    with gdal_errors(f"{path} cannot be written", "Save the project in a writable folder."):
+        options = {"separate": True, "resolution": "highest", "srcNodata": 0, "VRTNodata": 0}
+        dataset = given(gdal.BuildVRT(str(path), list(files), **options))
+        close(dataset)
+        del dataset

@@ -1,0 +1,81 @@
+"""Where the panel keeps its files, and finding them among the project's layers."""
+
+from __future__ import annotations
+
+import hashlib
+import re
+from collections.abc import Sequence
+from itertools import count
+from pathlib import Path
+
+from qgis.core import QgsApplication, QgsMapLayer, QgsProject, QgsVectorLayer
+
+from ..algorithms.host.compat import tr
+from ..algorithms.host.open_files import file_of
+from ..core.errors import ObjectChangeError
+from ..core.io.destination import Destination
+
+
+def file_name(*words: str) -> str:
+    """Join the names of layers into one that fits any file system."""
+    return "_".join(re.sub(r"\W+", "-", word).strip("-")[:40] or "image" for word in words)
+
+
+def digest(*texts: str) -> str:
+    """Give ten characters that stand for these texts in a file's name."""
+    return hashlib.sha256("\n".join(texts).encode("utf-8", "replace")).hexdigest()[:10]
+
+
+def working_folders() -> list[Path]:
+    """List the project's folder, if it was ever saved, and one in the user's profile."""
+    home = QgsProject.instance().absolutePath()
+    return [*[Path(home)] * bool(home), Path(QgsApplication.qgisSettingsDirPath(), "objectchange")]
+
+
+def results_folder() -> Path:
+    """Give the project's folder; for one that was never saved, the user's documents or home."""
+    if QgsProject.instance().absolutePath():
+        return working_folders()[0]
+    homes = Path.home() / "Documents", Path.home()
+    return next((home for home in homes if home.is_dir()), working_folders()[0])
+
+
+def free_paths(folder: Path, stem: str, endings: Sequence[str]) -> list[Path]:
+    """Give a path for each ending, all with the first number that overwrites no file."""
+    stems = (stem + f"_{number}" * (number > 1) for number in count(1))
+    choices = ([folder / (numbered + ending) for ending in endings] for numbered in stems)
+    return next(paths for paths in choices if not any(path.exists() for path in paths))
+
+
+def loaded_layer(source: str) -> QgsVectorLayer | None:
+    """Find the project's layer of this file and layer name."""
+    place = Destination.parse(source)
+    for layer in QgsProject.instance().mapLayers().values() if source else ():
+        if layer.providerType() == "ogr" and layer.isValid():
+            nearby = place.same_file(Destination.parse(file_of(layer)))
+            if nearby and place.clashes_with(Destination.of_input(file_of(layer))):
+                return layer
+    return None
+
+
+def add_on_top(layer: QgsMapLayer) -> None:
+    """Add a layer to the project, above all others."""
+    project = QgsProject.instance()
+    project.addMapLayer(layer, False)
+    project.layerTreeRoot().insertLayer(0, layer)
+
+
+def set_visible(layer: QgsMapLayer | None, visible: bool) -> None:
+    """Tick or untick a layer, if it is in the project."""
+    node = None if layer is None else QgsProject.instance().layerTreeRoot().findLayer(layer.id())
+    if node is not None:
+        node.setItemVisibilityChecked(visible)
+        if visible:
+            node.setItemVisibilityCheckedParentRecursive(True)
+
+
+def require_saved(layer: QgsVectorLayer | None) -> None:
+    """Refuse to go on from a layer's file while the layer has other content."""
+    if layer is not None and layer.isModified():
+        message = tr("'{}' has unsaved edits. Save or discard them first.")
+        raise ObjectChangeError(message.format(layer.name()))

@@ -1,0 +1,123 @@
+"""Drawing the accuracy sample of a question's result, and writing its report."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+
+from qgis.core import QgsProject, QgsVectorLayer
+
+from ..algorithms.host import styles
+from ..algorithms.host.compat import tr
+from ..algorithms.host.open_files import file_of
+from ..algorithms.host.project import dress, reload_layers, unused_name
+from ..algorithms.host.stored_styles import store_style
+from ..core.answers import as_text
+from ..core.errors import ObjectChangeError
+from ..core.fields import CHANGED, Features
+from ..core.io.destination import Destination
+from ..core.io.raster.source import RasterFile
+from ..core.io.vector.reader import read_features
+from ..core.result import Result
+from ..core.runs.drawsample import Draw, run_drawsample
+from ..core.runs.kept_result import follow_with_mask
+from ..core.runs.summarise import Background, Review, run_summarise
+from ..core.write.report.settings import Settings
+from .engine import Engine
+from .files import add_on_top, free_paths, loaded_layer, require_saved
+from .form import Form
+from .question import Question
+from .results import result_layer
+
+Then = Callable[[Result], None]
+
+
+def sample_layer(question: Question) -> QgsVectorLayer | None:
+    """Find the question's accuracy sample in the project, or load it; None if it has none."""
+    layer = loaded_layer(question.sample)
+    if layer is None and _has_sample(question):
+        name = unused_name(QgsProject.instance(), tr("Sample: {}").format(question.name))
+        layer = QgsVectorLayer(question.sample, name, "ogr")
+        add_on_top(layer)
+    return layer
+
+
+def labelled_sample(question: Question) -> Features | None:
+    """Read the question's sample, if any of its points is labelled."""
+    if not _has_sample(question):
+        return None
+    layer = loaded_layer(question.sample)
+    require_saved(layer)
+    sample = read_features("SAMPLES", question.sample if layer is None else file_of(layer))
+    return sample if any(map(as_text, sample.column(CHANGED.name))) else None
+
+
+def draw_sample(question: Question, form: Form, count: int, engine: Engine, then: Then) -> None:
+    """Draw the points from the result as it is now, into a new file beside it."""
+    polygons, feedback = _saved_result(question, form), engine.feedback
+    (path,) = _beside(polygons, "sample", [".gpkg"])
+
+    def draw() -> Result:
+        follow_with_mask(polygons, question.mask, feedback)
+        return run_drawsample(Draw(RasterFile(question.mask), count), {"OUTPUT": path}, feedback)
+
+    def load(result: Result) -> None:
+        reload_layers(QgsProject.instance(), [question.mask])
+        question.sample = path
+        question.store()
+        if (layer := sample_layer(question)) is not None:
+            dress(layer, styles.sample, feedback.aliases)
+            store_style(layer)
+        then(result)
+
+    engine.run(tr("Drawing the accuracy sample"), draw, load)
+
+
+def write_report(question: Question, form: Form, engine: Engine, then: Then) -> None:
+    """Total the result as it is now, into a new page and a new table beside it."""
+    polygons, feedback = _saved_result(question, form), engine.feedback
+    outputs = dict(
+        zip(("OUTPUT_REPORT", "OUTPUT_TABLE"), _beside(polygons, "report", [".html", ".csv"]))
+    )
+    sample, (before, after) = labelled_sample(question), form.layers
+    shown = {
+        "Earlier image": before.name(),
+        "Later image": after.name(),
+        "Looking for": form.looking_for.currentText(),
+        "Sensitivity": str(question.sensitivity),
+        "Result": Destination.parse(polygons).path.name,
+        **({"Accuracy sample": Path(question.sample).name} if sample else {}),
+    }
+    labels = {"INPUT": "Result", "SAMPLES": "Accuracy sample"}
+    background = Background(
+        form.imagery(), sample, None, question.name, Settings(shown, "", labels)
+    )
+
+    def total() -> Result:
+        follow_with_mask(polygons, question.mask, feedback)
+        review = Review(read_features("INPUT", polygons))
+        return run_summarise(review, outputs, feedback, [polygons], background)
+
+    def done(result: Result) -> None:
+        reload_layers(QgsProject.instance(), [question.mask])
+        then(result)
+
+    engine.run(tr("Writing the report"), total, done)
+
+
+def _has_sample(question: Question) -> bool:
+    return bool(question.sample) and Destination.parse(question.sample).path.is_file()
+
+
+def _saved_result(question: Question, form: Form) -> str:
+    layer = result_layer(question, form.layers)
+    if layer is None or not Path(question.mask).is_file():
+        raise ObjectChangeError(tr("This question has no saved map. Press Start, and then Save."))
+    require_saved(layer)
+    place = Destination.of_input(file_of(layer))
+    return f"{place.file}|layername={place.layer}"
+
+
+def _beside(polygons: str, word: str, endings: list[str]) -> list[str]:
+    path = Destination.parse(polygons).path
+    return list(map(str, free_paths(path.parent, f"{path.stem}_{word}", endings)))

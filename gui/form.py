@@ -1,0 +1,277 @@
+"""Choosing the two images, the question, and how the images are to be read."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from qgis.core import QgsMapLayer, QgsProject, QgsRasterLayer
+from qgis.gui import QgsCollapsibleGroupBoxBasic, QgsMapCanvas, QgsMapLayerComboBox
+from qgis.PyQt.QtCore import pyqtSignal
+from qgis.PyQt.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QFileDialog,
+    QFormLayout,
+    QMenu,
+    QToolButton,
+    QWidget,
+)
+
+from ..algorithms.host.compat import POLYGON_LAYERS, RASTER_LAYERS, tr
+from ..algorithms.host.crs import crs_text
+from ..algorithms.host.features import features_of
+from ..algorithms.host.pair import likely_pair
+from ..algorithms.host.rasters import raster_file
+from ..algorithms.shared.evidence import IMAGE_KIND, TARGET
+from ..algorithms.shared.imagery import AFTER, AOI, BEFORE
+from ..core.decide.methods.learn import Learn
+from ..core.errors import ObjectChangeError
+from ..core.measure.job import Job
+from ..core.open.imagery import DATES, Imagery
+from ..core.open.pair import Extent
+from .products import add_product, image_file
+from .question import IMAGES, Question, default_name, example_layers, questions_about
+from .widgets import layer_box, narrow, row
+
+
+class Form(QWidget):
+    """`chosen` is emitted when it shows another pair or question."""
+
+    chosen = pyqtSignal()
+
+    def __init__(self, canvas: QgsMapCanvas, warn: Callable[[str], None]) -> None:
+        super().__init__()
+        self._canvas, self._warn = canvas, warn
+        self.before, self.after = self.boxes = [layer_box(RASTER_LAYERS) for _ in DATES]
+        self.qualities = [layer_box(RASTER_LAYERS, optional=True) for _ in DATES]
+        self.aoi = layer_box(POLYGON_LAYERS, optional=True)
+        self.name, self.looking_for, self.kind = (narrow(QComboBox()) for _ in range(3))
+        self.name.setEditable(True)
+        self.name.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
+        self.name.setCompleter(None)
+        self.name.setToolTip(tr("Choose an earlier question, or type the name of a new one."))
+        for box, choice in ((self.looking_for, TARGET), (self.kind, IMAGE_KIND)):
+            box.setToolTip(tr(choice.help))
+            for key, label in choice.options.items():
+                box.addItem(tr(label), key)
+        self.view_only, self.clouds = QCheckBox(), QCheckBox(tr("Find clouds and their shadows"))
+        self.products = [self._product_button(*date) for date in zip(DATES, self.boxes)]
+        self._lay_out()
+        self._picked: list[str] = []
+        self._listed: list[str] | None = None
+        self._stored: dict[str, Question] = {}
+        self._view: list[Any] | None = None
+        self._missing: dict[QgsMapLayerComboBox, str] = {}
+        self._display(Question(""))
+        for box in self.boxes:
+            box.activated.connect(self._note_choice)
+        for box in (self.aoi, *self.qualities):
+            box.activated.connect(lambda _, box=box: self._missing.pop(box, None))
+        self.name.editTextChanged.connect(self._named)
+        self.looking_for.currentIndexChanged.connect(self._aimed)
+        self.view_only.clicked.connect(lambda: self._keep_view(None))
+
+    def _lay_out(self) -> None:
+        self.more = QgsCollapsibleGroupBoxBasic(tr("Advanced"))
+        options, form = QFormLayout(self.more), QFormLayout(self)
+        for label, box in zip(("Earlier quality layer", "Later quality layer"), self.qualities):
+            options.addRow(tr(label), box)
+        options.addRow(tr(IMAGE_KIND.label), self.kind)
+        options.addRow(self.clouds)
+        self.more.setCollapsed(True)
+        form.setContentsMargins(0, 0, 0, 0)
+        form.setVerticalSpacing(3)
+        for parameter, box, product in zip((BEFORE, AFTER), self.boxes, self.products):
+            form.addRow(tr(parameter.label), row(box, product))
+        form.addRow(tr("Question"), self.name)
+        form.addRow(tr(TARGET.label), self.looking_for)
+        form.addRow(tr(AOI.label), self.aoi)
+        form.addRow(self.view_only)
+        form.addRow(self.more)
+
+    @property
+    def layers(self) -> list[QgsRasterLayer]:
+        """The earlier and the later image."""
+        layers = [box.currentLayer() for box in self.boxes]
+        if None in layers or layers[0] is layers[1]:
+            raise ObjectChangeError(
+                tr("Choose two different images. Add them to the project first.")
+            )
+        return layers
+
+    @property
+    def stored(self) -> Question | None:
+        """The question that is named, if it was ever started."""
+        return self._stored.get(self._name)
+
+    @property
+    def others(self) -> list[Question]:
+        """The other questions about this pair."""
+        return [question for name, question in self._stored.items() if name != self._name]
+
+    @property
+    def _name(self) -> str:
+        return self.name.currentText().strip() or default_name(self.looking_for.currentData())
+
+    def guess(self) -> None:
+        """Show the user's choice; the pair that was taught last; or else the likeliest."""
+        project = QgsProject.instance()
+        web = [own for own in project.mapLayers().values() if own.providerType() != "gdal"]
+        for box in (*self.boxes, *self.qualities):
+            chosen = box.currentLayer()
+            box.setExceptedLayerList(web)
+            box.setLayer(chosen)
+        taught = ([own.customProperty(key, "") for key in IMAGES] for own in example_layers())
+        found = ([project.mapLayer(key) for key in ids] for ids in (self._picked, *taught))
+        pair = next((layers for layers in found if layers and None not in layers), None)
+        for box, layer in zip(self.boxes, pair or likely_pair()):
+            box.setLayer(layer)
+        self._list_questions()
+
+    def forget(self) -> None:
+        """Drop all that belongs to the project that is being closed."""
+        self._picked, self._listed, self._stored = [], None, {}
+
+    def remember(self, question: Question) -> None:
+        """List a question that was just started."""
+        if question.name not in self._stored:
+            self.name.addItem(question.name)
+        self._stored[question.name] = question
+        self._picked = [layer.id() for layer in self.layers]
+        self._keep_view(question.view)
+        self.name.setCurrentText(question.name)
+
+    def question(self) -> Question:
+        """Give the question with the settings that are shown."""
+        for source in self._missing.values():
+            message = tr(
+                "This question uses {}, which is not in the project. Add it, or choose again."
+            )
+            raise ObjectChangeError(message.format(source.partition("\n")[2]))
+        view = self._view
+        if view is None and self.view_only.isChecked():
+            box, crs = self._canvas.extent(), self._canvas.mapSettings().destinationCrs()
+            corners = box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()
+            view = [*corners, crs_text("EXTENT", crs)]
+        aoi, *qualities = (_source(box.currentLayer()) for box in (self.aoi, *self.qualities))
+        return replace(
+            self.stored or Question(self._name, self.looking_for.currentData()),
+            kind=self.kind.currentData(),
+            clouds=self.clouds.isChecked(),
+            view=view,
+            aoi=aoi,
+            qualities=qualities,
+        )
+
+    def imagery(self) -> Imagery:
+        """Say how the whole images are to be read."""
+        before, after = map(image_file, DATES, self.layers)
+        earlier, later = (
+            None
+            if box.currentLayer() is None
+            else raster_file(f"QUALITY_{date}", box.currentLayer())
+            for date, box in zip(DATES, self.qualities)
+        )
+        return Imagery(
+            (before,),
+            (after,),
+            kind=self.kind.currentData(),
+            clouds=self.clouds.isChecked(),
+            quality_before=earlier,
+            quality_after=later,
+        )
+
+    def job(self, question: Question) -> Job:
+        """Say what to measure for the `question()`."""
+        layer, extent = self.aoi.currentLayer(), Extent(*question.view) if question.view else None
+        aoi = None if layer is None else features_of(AOI.name, layer, layer.getFeatures())
+        return Job(replace(self.imagery(), extent=extent, aoi=aoi), Learn(target=question.target))
+
+    def _product_button(self, date: str, box: QgsMapLayerComboBox) -> QToolButton:
+        def choose(path: str) -> None:
+            try:
+                if path:
+                    box.setLayer(add_product(date, path))
+                    self._note_choice()
+            except ObjectChangeError as error:
+                self._warn(str(error))
+
+        button = QToolButton()
+        menu = QMenu(button)
+        file, folder = tr("Product or raster file…"), tr("Product folder…")
+        menu.addAction(file, lambda: choose(QFileDialog.getOpenFileName(self, file)[0]))
+        menu.addAction(folder, lambda: choose(QFileDialog.getExistingDirectory(self, folder)))
+        button.setText("…")
+        button.setToolTip(tr(BEFORE.help))
+        button.setMenu(menu)
+        button.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+        return button
+
+    def _note_choice(self) -> None:
+        self._picked = [own.id() for box in self.boxes if (own := box.currentLayer()) is not None]
+        self._list_questions()
+
+    def _list_questions(self) -> None:
+        """List the questions about the pair, and show the first, unless the pair is as before."""
+        layers = [own for box in self.boxes if (own := box.currentLayer()) is not None]
+        ids = [layer.id() for layer in layers]
+        if ids == self._listed:
+            for box, source in list(self._missing.items()):
+                self._choose(box, source)
+            return
+        self._listed, self._stored = ids, questions_about(layers) if len(layers) == 2 else {}
+        self.name.blockSignals(True)
+        self.name.clear()
+        self.name.addItems(list(self._stored))
+        self.name.blockSignals(False)
+        self._display(self.stored or Question(""))
+        self.chosen.emit()
+
+    def _named(self) -> None:
+        if self.stored is not None and self.name.currentText().strip():
+            self._display(self.stored)
+        self.chosen.emit()
+
+    def _aimed(self) -> None:
+        """A question keeps its target, so another target is another question."""
+        target = self.looking_for.currentData()
+        self.name.lineEdit().setPlaceholderText(default_name(target))
+        if self.stored is not None and self.stored.target != target:
+            self.name.setEditText("")
+        if self.stored is not None:
+            self._display(self.stored)
+        self.chosen.emit()
+
+    def _display(self, question: Question) -> None:
+        self.looking_for.blockSignals(True)
+        self.looking_for.setCurrentIndex(self.looking_for.findData(question.target))
+        self.looking_for.blockSignals(False)
+        self.name.lineEdit().setPlaceholderText(default_name(question.target))
+        self.kind.setCurrentIndex(self.kind.findData(question.kind))
+        self.clouds.setChecked(question.clouds)
+        self.view_only.setChecked(question.view is not None)
+        self._keep_view(question.view)
+        for box, source in zip((self.aoi, *self.qualities), (question.aoi, *question.qualities)):
+            self._choose(box, source)
+
+    def _choose(self, box: QgsMapLayerComboBox, source: str) -> None:
+        layers = QgsProject.instance().mapLayers().values() if source else ()
+        key, _, path = source.partition("\n")
+        layer = next((own for own in layers if key == own.id() or path == own.publicSource()), None)
+        box.setLayer(layer)
+        self._missing.pop(box, None)
+        if source and layer is None:
+            self._missing[box] = source
+
+    def _keep_view(self, view: list[Any] | None) -> None:
+        self._view = view
+        self.view_only.setText(
+            tr("Only the view chosen before" if view else "Only the current view")
+        )
+
+
+def _source(layer: QgsMapLayer | None) -> str:
+    """Name a layer by its id, and by its source in case it is added anew."""
+    return "" if layer is None else f"{layer.id()}\n{layer.publicSource()}"

@@ -1,0 +1,65 @@
+"""Examples that follow the review marks of a result, however those were set."""
+
+from __future__ import annotations
+
+from qgis.core import QgsFeature, QgsFeatureRequest, QgsGeometry, QgsVectorLayer
+
+from ..algorithms.host.compat import NO_GEOMETRY, is_null
+from ..core.answers import UNKNOWN, changed_flags
+from ..core.fields import BY_REVIEW, CHANGED, MADE_BY, REVIEW
+from .examples import MARK_OF, add_examples, remove_examples
+from .places import moved, points_within
+
+#: In `mark_of`, the question's own result. Any other layer goes by its id.
+OWN_RESULT = "result"
+
+
+def marked_layers(examples: QgsVectorLayer) -> set[str]:
+    """Name the layers that have marks among the examples."""
+    keys = examples.uniqueValues(examples.fields().lookupField(MARK_OF.name))
+    return {key.rpartition(":")[0] for key in keys if not is_null(key)}
+
+
+def follow_marks(examples: QgsVectorLayer, layer: QgsVectorLayer, name: str) -> None:
+    """Give each marked polygon of the layer one example with its answer, and remove all others."""
+    marks = _marks(layer, name)
+    stored = [
+        example
+        for example in examples.dataProvider().getFeatures()
+        if example[MADE_BY.name] == BY_REVIEW
+    ]
+    unclaimed = [example for example in stored if is_null(example[MARK_OF.name])]
+    claimed = {
+        example[MARK_OF.name]: example
+        for example in stored
+        if not is_null(example[MARK_OF.name]) and example[MARK_OF.name].startswith(f"{name}:")
+    }
+    new = [key for key in marks if key not in claimed or claimed[key][CHANGED.name] != marks[key]]
+    gone = [] if layer.subsetString() else [key for key in claimed if key not in marks]
+    stale = [claimed[key].id() for key in (*new, *gone) if key in claimed]
+    added = []
+    for key in sorted(new, key=marks.__getitem__, reverse=True):
+        polygon = layer.getFeature(int(key.rpartition(":")[2])).geometry()
+        points = moved(points_within(polygon), layer.crs(), examples.crs())
+        stale += [example.id() for example in unclaimed if _stands_for(example, polygon)]
+        added.append((points, {CHANGED: marks[key], MADE_BY: BY_REVIEW, MARK_OF: key}))
+    add_examples(examples, added)
+    remove_examples(examples, sorted(set(stale)))
+
+
+def _marks(layer: QgsVectorLayer, name: str) -> dict[str, int]:
+    """Read the answers by `mark_of`. A polygon that is not yet saved has no lasting id."""
+    if layer.fields().lookupField(REVIEW.name) < 0:
+        return {}
+    request = QgsFeatureRequest().setFilterExpression(f'"{REVIEW.name}" IS NOT NULL')
+    marked = [own for own in layer.getFeatures(request.setFlags(NO_GEOMETRY)) if own.id() >= 0]
+    flags = changed_flags([polygon[REVIEW.name] for polygon in marked], layer.name()).tolist()
+    return {f"{name}:{own.id()}": flag for own, flag in zip(marked, flags) if flag != UNKNOWN}
+
+
+def _stands_for(example: QgsFeature, polygon: QgsGeometry) -> bool:
+    """Tell whether a mark's example of format 2, which names no polygon, lies in this one."""
+    points = example.geometry()
+    return polygon.boundingBox().contains(points.boundingBox()) and all(
+        polygon.contains(point) for point in points.asMultiPoint()[:1]
+    )

@@ -1,0 +1,75 @@
+"""The panel's messages, folded into one line and put in its own words."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtWidgets import QPlainTextEdit, QToolButton, QVBoxLayout, QWidget
+
+from ..algorithms.host.compat import tr
+from ..core.words import in_dialog_words
+from .widgets import Line, row
+
+#: What the core's messages name, as the panel or 'Prepare an image pair' calls it.
+_WORDS = {
+    "BEFORE": "Earlier image",
+    "AFTER": "Later image",
+    "EXTENT": "Only the current view",
+    "AOI": "Area of interest",
+    "QUALITY_BEFORE": "Earlier quality layer",
+    "QUALITY_AFTER": "Later quality layer",
+    "IMAGE_KIND": "Kind of images",
+    "CLOUDS": "Find clouds and their shadows",
+    "SENSITIVITY": "Sensitivity",
+    "TARGET": "Looking for",
+    "OUTPUT": "Save",
+    "INPUT": "Result",
+    "SAMPLES": "Sample",
+}
+_OTHER_SETTING = re.compile(r"\b(BANDS_\w+|NODATA|MASK|QUALITY_KIND|EVEN_OUT|DETECT_FILL|ALIGN)\b")
+_BAND_SETTING = re.compile(r"\b\w+_BAND\b")
+_NAME_THE_BANDS = "Those are settings of 'Detect changes'. Here, the files must name their bands."
+_ELSEWHERE = "Settings in capitals are in 'Prepare an image pair', whose images you can teach on."
+
+
+class Messages(QWidget):
+    """Shows the latest news, with the warnings about the images behind it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.line, self.unfold, self.details = Line(), QToolButton(), QPlainTextEdit()
+        self.unfold.setCheckable(True)
+        self.unfold.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.unfold.toggled.connect(self.details.setVisible)
+        self.details.setReadOnly(True)
+        self.details.setFixedHeight(6 * self.fontMetrics().height())
+        self.details.hide()
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(row(self.line, self.unfold))
+        layout.addWidget(self.details)
+        self.tell("")
+
+    def tell(self, news: str, warnings: Sequence[str] = ()) -> None:
+        """Replace what is shown."""
+        texts = [worded(text) for text in dict.fromkeys([news, *warnings]) if text]
+        count = len(texts) - bool(news)
+        self.line.setText(texts[0] if texts else "")
+        self.details.setPlainText("\n\n".join(texts))
+        self.unfold.setText(tr("Warnings: {}").format(count) if count else tr("More"))
+        self.unfold.setChecked(False)
+        self.setVisible(bool(texts))
+
+    def text(self) -> str:
+        """Give all of it."""
+        return str(self.details.toPlainText())
+
+
+def worded(message: str) -> str:
+    """Put the names of parameters in the panel's words."""
+    text = in_dialog_words(message, {name: tr(label) for name, label in _WORDS.items()})
+    if _BAND_SETTING.search(text):
+        return f"{text} {tr(_NAME_THE_BANDS)}"
+    return f"{text} {tr(_ELSEWHERE)}" if _OTHER_SETTING.search(text) else text

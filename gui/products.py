@@ -1,0 +1,46 @@
+"""Showing a product as delivered, which QGIS cannot open, as a layer that stands for it."""
+
+from __future__ import annotations
+
+import os
+
+from qgis.core import QgsProject, QgsRasterLayer
+
+from ..algorithms.host.compat import tr
+from ..algorithms.host.rasters import raster_file
+from ..core.errors import ObjectChangeError
+from ..core.io.raster.composite import write_composite
+from ..core.io.raster.source import RasterFile
+from ..core.open.products.recognise import open_product
+from .files import digest, file_name, working_folders
+
+_PRODUCT = "objectchange/product"
+
+
+def add_product(name: str, path: str) -> QgsRasterLayer:
+    """Add the product or raster at `path` to the project, in true colour where it has that."""
+    project, path = QgsProject.instance(), os.path.abspath(path)
+    product, title = open_product(name, [RasterFile(path)]), os.path.basename(path)
+    if len(product.sources) == 1:
+        layer = QgsRasterLayer(product.sources[0].path, title, "gdal")
+    else:
+        files = {source.bands[0].measures: source.path for source in product.sources}
+        colours = [files[colour] for colour in ("red", "green", "blue") if colour in files]
+        shown = colours if len(colours) == 3 else [own.path for own in product.sources[2::-1]]
+        # In the profile, and named by the product alone, so that its questions are found again.
+        composite = working_folders()[-1] / f"{file_name(title)}_{digest(path)}.vrt"
+        composite.parent.mkdir(parents=True, exist_ok=True)
+        write_composite(shown, composite)
+        layer = QgsRasterLayer(str(composite), title, "gdal")
+        layer.setCustomProperty(_PRODUCT, project.writePath(path))
+    if not layer.isValid():
+        raise ObjectChangeError(tr("QGIS cannot show {}. Unpack it, and try again.").format(path))
+    return project.addMapLayer(layer)
+
+
+def image_file(name: str, layer: QgsRasterLayer) -> RasterFile:
+    """Give the product that a layer stands for, or else the layer's own file."""
+    product = layer.customProperty(_PRODUCT, "")
+    return (
+        RasterFile(QgsProject.instance().readPath(product)) if product else raster_file(name, layer)
+    )

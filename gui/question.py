@@ -1,0 +1,150 @@
+"""A named question about a pair of images: its examples, its settings and its results.
+
+The settings are a note in the GeoPackage of the examples, so they outlast a crash too.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsProject, QgsRasterLayer, QgsVectorLayer
+
+from ..algorithms.host import styles
+from ..algorithms.host.compat import tr
+from ..algorithms.host.crs import keep_crs
+from ..algorithms.host.open_files import file_of
+from ..algorithms.shared.evidence import TARGET
+from ..core.errors import ObjectChangeError
+from ..core.fields import ANY_CHANGE, CHANGED, TARGETS
+from ..core.io.destination import Destination
+from ..core.io.vector.notes import read_note, write_note
+from .examples import add_missing_fields, create_examples
+from .files import add_on_top, digest, file_name, free_paths, loaded_layer, working_folders
+
+#: The properties by which a layer of examples names its images.
+PAIR, IMAGES = "objectchange/pair", ("objectchange/before", "objectchange/after")
+_NOTE, _PATHS = "question", ("result", "mask", "sample")
+_LAST = "objectchange", "question"  # the project's entry for the one that was started last
+
+
+@dataclass
+class Question:
+    """`examples` is the source of its layer of examples, and is '' until the first Start.
+
+    `view` is the extent that was chosen, with its CRS. `aoi` and `qualities` are the sources of
+    layers, or ''. `result`, `mask` and `sample` are files, or '' until they are written.
+    """
+
+    name: str
+    target: str = ANY_CHANGE
+    sensitivity: int = 50
+    kind: str = "automatic"
+    clouds: bool = True
+    view: list[Any] | None = None
+    aoi: str = ""
+    qualities: list[str] = field(default_factory=lambda: ["", ""])
+    result: str = ""
+    mask: str = ""
+    sample: str = ""
+    examples: str = ""
+
+    @classmethod
+    def read(cls, examples: str, target: str) -> Question:
+        """Read a stored one. Examples without settings are a plain question about `target`."""
+        stored = {}
+        with suppress(ValueError):
+            stored = json.loads(read_note(examples, _NOTE))
+        known = {own.name: stored[own.name] for own in fields(cls) if own.name in stored}
+        folder = Destination.parse(examples).path.parent
+        known |= {key: os.path.normpath(folder / known[key]) for key in _PATHS if known.get(key)}
+        return replace(cls(default_name(target), target), **{**known, "examples": examples})
+
+    def store(self) -> None:
+        """Write the settings. Paths are relative, so that a project's folder can be moved."""
+        place, stored = Destination.parse(self.examples), asdict(self)
+        del stored["examples"]
+        for key in filter(stored.get, _PATHS):
+            with suppress(ValueError):  # on another drive
+                stored[key] = Path(os.path.relpath(stored[key], place.path.parent)).as_posix()
+        write_note(place, _NOTE, json.dumps(stored))
+
+    def layer_name(self, images: list[QgsRasterLayer]) -> str:
+        """Name its result."""
+        return tr("{}: {} to {}").format(self.name, *(image.name() for image in images))
+
+    def open(self, images: list[QgsRasterLayer], crs: str) -> QgsVectorLayer:
+        """Store it, and give its examples as a layer of the project."""
+        self.examples = self.examples or self._new_file(images, crs)
+        layer = loaded_layer(self.examples)
+        if layer is None:
+            layer = QgsVectorLayer(self.examples, tr("Examples: ") + self.layer_name(images))
+            if not layer.isValid() or layer.fields().lookupField(CHANGED.name) < 0:
+                message = tr("The examples in {} cannot be read. Move that file away.")
+                raise ObjectChangeError(message.format(self.examples))
+            keep_crs(layer)
+            styles.examples(layer)
+            add_on_top(layer)
+        for key, value in zip((PAIR, *IMAGES), (_pair(images), *(own.id() for own in images))):
+            layer.setCustomProperty(key, value)
+        add_missing_fields(layer)
+        self.store()
+        QgsProject.instance().writeEntry(*_LAST, layer.id())
+        return layer
+
+    def _new_file(self, images: list[QgsRasterLayer], crs: str) -> str:
+        stem = file_name("examples", self.name, *(image.name() for image in images))
+        first, *_, spare = [
+            free_paths(folder, stem, [f"_{_pair(images)}.gpkg"])[0]
+            for folder in working_folders() * 2
+        ]
+        try:
+            return create_examples(first, crs)
+        except ObjectChangeError:  # the project's folder is read-only
+            return create_examples(spare, crs)
+
+
+def default_name(target: str) -> str:
+    """Name a question after what it looks for."""
+    return tr(TARGET.options[target])
+
+
+def example_layers() -> list[QgsVectorLayer]:
+    """List the project's layers of examples, the one that was started last first."""
+    project = QgsProject.instance()
+    layers = [own for own in project.layerTreeRoot().layerOrder() if own.customProperty(PAIR)]
+    last = project.readEntry(*_LAST)[0]
+    return sorted((own for own in layers if own.isValid()), key=lambda own: own.id() != last)
+
+
+def question_of(layer: QgsVectorLayer) -> Question:
+    """Read the question that one of the `example_layers` belongs to."""
+    return Question.read(file_of(layer), layer.customProperty("objectchange/target", ANY_CHANGE))
+
+
+def questions_about(images: list[QgsRasterLayer]) -> dict[str, Question]:
+    """Find, by name, those in the project, and those that a project never saved left behind."""
+    ids = [image.id() for image in images]
+    found = [
+        question_of(layer)
+        for layer in example_layers()
+        if layer.customProperty(PAIR) == _pair(images)
+        or list(map(layer.customProperty, IMAGES)) == ids
+    ]
+    for folder in working_folders():
+        # Files without settings have their target in the digest.
+        for target, subject in {ANY_CHANGE: "", **TARGETS}.items():
+            files = sorted(folder.glob(f"examples_*_{_pair(images, subject)}.gpkg"))
+            found += [Question.read(f"{file}|layername=examples", target) for file in files]
+    by_name: dict[str, Question] = {}
+    for question in found:
+        by_name.setdefault(question.name, question)
+    return by_name
+
+
+def _pair(images: list[QgsRasterLayer], subject: str = "") -> str:
+    return digest(*(image.publicSource() for image in images), *[subject] * bool(subject))

@@ -1,0 +1,129 @@
+"""A question's one result layer: saving the taught map into it, and loading it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from qgis.core import QgsProject, QgsRasterLayer, QgsVectorLayer
+
+from ..algorithms.host import styles
+from ..algorithms.host.compat import tr
+from ..algorithms.host.open_files import file_of
+from ..algorithms.host.project import dress, reload_layers, unused_name
+from ..algorithms.host.stored_styles import store_style
+from ..core.errors import ObjectChangeError
+from ..core.fields import ANY_CHANGE, STRATUM
+from ..core.io.destination import Destination
+from ..core.io.geopackage import layer_names
+from ..core.io.vector.ledger import ledger_name
+from ..core.result import Result
+from ..core.runs.kept_result import adopt_result, save_result
+from ..core.runs.teaching import Teaching
+from .examples import read_examples
+from .files import add_on_top, free_paths, loaded_layer, require_saved, set_visible
+from .question import Question
+from .taught_map import TaughtMap
+
+
+def result_layer(question: Question, images: list[QgsRasterLayer]) -> QgsVectorLayer | None:
+    """Find the question's result in the project, or load it; None if it has none."""
+    layer = loaded_layer(question.result)
+    if layer is None and question.result and Destination.parse(question.result).path.is_file():
+        name = unused_name(QgsProject.instance(), question.layer_name(images))
+        layer = QgsVectorLayer(question.result, name, "ogr")
+        if not layer.isValid():
+            return None
+        add_on_top(layer)
+    return layer
+
+
+def adopt_earlier_result(question: Question, images: list[QgsRasterLayer]) -> None:
+    """Take over the project's result of format 2 for this pair, which only its name tells."""
+    if question.result or question.target != ANY_CHANGE:
+        return
+    name = tr("{}: {} to {}").format(tr("Taught changes"), *(own.name() for own in images))
+    for layer in QgsProject.instance().layerTreeRoot().layerOrder():
+        if layer.providerType() == "ogr" and re.fullmatch(
+            rf"{re.escape(name)}( \d+)?", layer.name()
+        ):
+            place = Destination.of_input(file_of(layer))
+            mask = place.path.with_name(f"{place.path.stem}_mask.tif")
+            free = place.is_geopackage and not _has_layer(place, ledger_name(place.layer))
+            if free and mask.is_file():
+                adopt_result(place, str(mask))
+                question.result, question.mask = _source(place), str(mask)
+                question.sample = question.sample or _sample_on(mask)
+                question.store()
+                return
+
+
+def _sample_on(mask: Path) -> str:
+    """Find the file of the project's upper accuracy sample that lies within a mask."""
+    ground = QgsRasterLayer(str(mask)).extent()
+    for layer in QgsProject.instance().layerTreeRoot().layerOrder():
+        sample = layer.providerType() == "ogr" and layer.fields().lookupField(STRATUM.name) >= 0
+        if sample and ground.contains(layer.extent()):
+            return file_of(layer)
+    return ""
+
+
+def save(
+    taught: TaughtMap, path: str, images: list[QgsRasterLayer], then: Callable[[Result], None]
+) -> None:
+    """Save into the question's result. The first time, that is a new layer at `path`."""
+    question, project = taught.question, QgsProject.instance()
+    layer = result_layer(question, images)
+    require_saved(layer)
+    polygons, mask = (file_of(layer), question.mask) if layer is not None else _new_files(path)
+    polygons = _source(Destination.of_input(polygons))
+    taught.follow_marks()
+    examples, inputs = read_examples(taught.examples), [file_of(taught.examples)]
+    sensitivity, feedback = question.sensitivity, taught.engine.feedback
+    # Noted first, so that a Save that is cut short goes on in the same layer.
+    question.result, question.mask = polygons, mask
+    question.store()
+
+    def write(teaching: Teaching) -> Result:
+        teaching.sensitivity = sensitivity
+        teaching.teach(examples)
+        return save_result(teaching, polygons, mask, feedback, inputs)
+
+    def load(result: Result) -> None:
+        reload_layers(project, result.outputs.values())
+        saved = result_layer(question, images)
+        if saved is not None and layer is None:
+            dress(saved, styles.changes, feedback.aliases)
+            store_style(saved)
+        elif saved is not None:
+            styles.add_new_kinds(saved)
+        set_visible(saved, True)
+        taught.follow(saved)
+        then(result)
+
+    taught.engine.save(write, load)
+
+
+def _new_files(path: str) -> tuple[str, str]:
+    """Give the polygons' source and the mask's path, neither of which replaces anything."""
+    if not path.strip():
+        raise ObjectChangeError(tr("Choose a file to save the map to."))
+    file = Path(path if Path(path).suffix else f"{path}.gpkg")
+    place = Destination.parse(str(file))
+    if not place.is_geopackage:
+        raise ObjectChangeError(
+            tr("The result is kept in a GeoPackage. End its name in .gpkg, and export it later.")
+        )
+    if _has_layer(place, place.layer) or _has_layer(place, ledger_name(place.layer)):
+        message = tr("{} already holds a layer of that name. Choose another name.")
+        raise ObjectChangeError(message.format(file))
+    return _source(place), str(free_paths(place.path.parent, f"{file.stem}_mask", [".tif"])[0])
+
+
+def _has_layer(place: Destination, name: str) -> bool:
+    return name.lower() in map(str.lower, layer_names(place.file) or ())
+
+
+def _source(place: Destination) -> str:
+    return f"{place.file}|layername={place.layer}"

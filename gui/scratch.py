@@ -1,0 +1,49 @@
+"""Giving a temporary layer a file, before the user's answers go into it."""
+
+from __future__ import annotations
+
+import os
+
+from qgis.core import QgsDataProvider, QgsProcessingUtils, QgsVectorLayer
+
+from ..algorithms.host.compat import tr
+from ..algorithms.host.crs import keep_crs
+from ..algorithms.host.features import features_of, ground_of
+from ..algorithms.host.open_files import file_of
+from ..algorithms.host.stored_styles import store_style
+from ..core.errors import ObjectChangeError
+from ..core.feedback import Feedback
+from ..core.fields import REVIEW
+from ..core.io.publish.staging import Staging
+from ..core.io.vector.geometry import polygon_layer
+from ..core.io.vector.writer import layer_writer
+from ..core.write.analysed import AnalysedGround
+from .files import file_name, free_paths, results_folder
+
+
+def is_temporary(layer: QgsVectorLayer) -> bool:
+    """Tell whether a layer's features are lost when QGIS closes."""
+    folder = os.path.normpath(QgsProcessingUtils.tempFolder()) + os.sep
+    return layer.providerType() == "memory" or os.path.normpath(file_of(layer)).startswith(folder)
+
+
+def make_permanent(layer: QgsVectorLayer) -> str:
+    """Move the points or polygons of a layer to a new GeoPackage, and give its path."""
+    if layer.isEditable() or layer.subsetString():
+        message = tr("'{}' is temporary. End its editing and clear its filter, so it can be saved.")
+        raise ObjectChangeError(message.format(layer.name()))
+    (path,) = map(str, free_paths(results_folder(), file_name(layer.name()), [".gpkg"]))
+    features, feedback = features_of(layer.name(), layer, layer.getFeatures()), Feedback()
+    geometries, kind = features.geometries, "point"
+    if features.find(REVIEW.name) is not None:
+        geometries, kind = polygon_layer(geometries)
+    with Staging({"OUTPUT": path}, (), feedback) as staging:
+        place = staging["OUTPUT"]
+        with layer_writer(place, features.fields, kind, features.crs, feedback) as writer:
+            writer.add(geometries, features.rows)
+        if ground := AnalysedGround.parse(ground_of(layer)):
+            ground.store(place)
+    layer.setDataSource(path, layer.name(), "ogr", QgsDataProvider.ProviderOptions())
+    keep_crs(layer)
+    store_style(layer)
+    return path
