@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 from helpers import ROOT
 
@@ -22,8 +23,10 @@ def in_desktop(script, folder, **task):
         "QT_QPA_PLATFORM": "xcb",
         "HOME": str(folder),
         "TMPDIR": str(folder / "temporary"),
-        "PATH": "/usr/bin:/bin",
-        "PYTHONPATH": str(ROOT / "tests"),
+        "PATH": f"{Path(sys.base_prefix, 'bin')}:/usr/bin:/bin",
+        "PYTHONPATH": os.pathsep.join(
+            [str(ROOT / "tests"), str(Path(script).parent), os.environ.get("PYTHONPATH", "")]
+        ).rstrip(os.pathsep),
     }
     screen = "xvfb-run", "--auto-servernum", "--server-args=-screen 0 1400x900x24"
     options = "--nologo", "--noversioncheck", "--profiles-path", folder

@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+import time
 import traceback
 from pathlib import Path
 
@@ -15,9 +16,10 @@ FOLDER = Path(TASK["folder"])
 
 
 def wait(until, tenths=1200):
-    for _ in range(tenths):
+    end = time.monotonic() + tenths / 10
+    while time.monotonic() < end:
         loop = QEventLoop()
-        QTimer.singleShot(100, loop.quit)
+        QTimer.singleShot(10, loop.quit)
         loop.exec()
         if until():
             return True

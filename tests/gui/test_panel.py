@@ -1,55 +1,42 @@
-"""The real panel in the real desktop, from two layers to a taught, reviewed and sampled map."""
+"""The real panel in the real desktop, driven by mouse and key events.
 
+Each function `check_*` of the files `checks_*.py` is one test. The checks of a file share one
+QGIS, and each begins with an empty project.
+"""
+
+import re
+from functools import cache
 from pathlib import Path
 
-import numpy as np
+import pytest
 from desktop import in_desktop
-from helpers import NORTH, WEST
-from scipy import ndimage
+
+HERE = Path(__file__).parent
+CHECKS = [
+    (file.stem, name)
+    for file in sorted(HERE.glob("checks_*.py"))
+    for name in re.findall(r"^def check_(\w+)", file.read_text(encoding="utf-8"), re.MULTILINE)
+]
 
 
-def deep_within(mask):
-    depth = ndimage.distance_transform_edt(np.pad(mask, 1))[1:-1, 1:-1]
-    row, col = np.unravel_index(depth.argmax(), depth.shape)
-    return [WEST + 2.0 * col + 1, NORTH - 2.0 * row - 1]
+@pytest.fixture(scope="module")
+def failures(request, town, tmp_path_factory):
+    """Gives the tracebacks of a file's checks by name, running those that were asked for."""
+    asked = [
+        item.callspec.params for item in request.session.items if item.module is request.module
+    ]
+
+    @cache
+    def of(module):
+        names = [own["name"] for own in asked if own["module"] == module]
+        files = {"before": town.before, "after": town.after, "reference": town.reference}
+        folder = tmp_path_factory.mktemp(module)
+        return in_desktop(HERE / "run_checks.py", folder, module=module, names=names, **files)
+
+    return of
 
 
-def test_teaching_reviewing_and_sampling_by_mouse_and_keys(town, tmp_path):
-    places = {
-        "changed": deep_within(town.clean.mask),
-        "unchanged": deep_within(1 - town.clean.mask),
-    }
-    script = Path(__file__).with_name("panel_script.py")
-    assert in_desktop(script, tmp_path, before=town.before, after=town.after, **places) == {
-        "clashes": 0,
-        "guessed": ["before", "after"],
-        # At first, after a right click, after a left click elsewhere, and after undoing that.
-        "seen": [[True, False], [False, False], [False, True], [False, False]],
-        "flips": ["before", "after"],
-        "on_disk": 1,
-        "overruled": [[1], True, [0]],
-        "slider": 80,
-        "in_another_crs": True,
-        "doubt_zooms": True,
-        "saved": ["Taught changes: before to after", "changes_before_after", True],
-        "marks": ["accepted", "rejected", "", ""],
-        "reviewed": [2, 4],
-        "undo_spares_marks": ["click", "review", "review"],
-        "marks_survive": 1,
-        "sample": {"labels": [1, 0], "maps_shown": 0, "examples": 4},
-        "left_after_clear": 0,
-        "reopened": ["Examples: 2 wanted, 2 not.", 6],
-        "left_after_removal": 0,
-        "after_a_crash": "Examples: 2 wanted, 2 not.",
-        "left_after_interrupting": [0, 0],
-        "items": 0,
-    }
-
-
-def test_each_target_has_its_own_examples_and_names_its_result(tmp_path):
-    found = in_desktop(Path(__file__).with_name("target_script.py"), tmp_path)
-    assert found == {
-        "dialog": "Change polygons (burnt area)",
-        "Burnt area": ["Examples of burnt area", 1, "Burnt area", ["burnt area"]],
-        "New water": ["Examples of new water", 1, "New water", ["new water"]],
-    }
+@pytest.mark.parametrize(("module", "name"), CHECKS, ids=[name for _, name in CHECKS])
+def test_the_panel(failures, module, name):
+    if failure := failures(module)[name]:
+        pytest.fail(failure, pytrace=False)

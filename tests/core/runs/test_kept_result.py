@@ -15,6 +15,8 @@ from objectchange.core.io.publish.adopt import adopt
 from objectchange.core.io.publish.refill import read_decisions
 from objectchange.core.runs.kept_result import follow_with_mask, save_result
 
+ACTIONS = [*["click", "mark"] * 2, "object", "slide", "shrink", "draw", "delete", "save", "open"]
+
 
 class Work:
     """A question's files, and a plain record of what the user decided in them."""
@@ -185,9 +187,7 @@ def test_no_sequence_of_work_loses_a_decision(work, seed):
     rng = np.random.default_rng(seed)
     for _ in range(25):
         key, (row, col) = int(rng.choice(work.largest())), rng.integers(15, 240, 2).tolist()
-        action = rng.choice(
-            "click click object slide mark mark shrink draw delete save open".split()
-        )
+        action = rng.choice(ACTIONS)
         if action in ("click", "object"):
             work.click(row, col, rng.integers(2), None if action == "click" else 3)
         elif action == "slide":

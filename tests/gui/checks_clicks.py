@@ -1,0 +1,220 @@
+"""A click does what it says, and the keys work wherever the user is."""
+
+import threading
+
+import numpy as np
+import processing
+import qgis.utils
+from desktop_side import FOLDER, TASK, wait
+from osgeo import gdal
+from qgis.core import QgsApplication, QgsCoordinateReferenceSystem
+from qgis.gui import QgsGui
+from qgis.PyQt.QtCore import QPoint, QPointF, Qt
+from qgis.PyQt.QtGui import QKeySequence, QWheelEvent
+from qgis.PyQt.QtTest import QTest
+from qgis.PyQt.QtWidgets import QApplication
+from qgis.utils import iface
+from scipy import ndimage
+from user import (
+    LEFT,
+    PLAIN,
+    RIGHT,
+    SHIFT,
+    add_images,
+    canvas,
+    click,
+    colour_at,
+    deepest,
+    examples,
+    folder,
+    hover,
+    keys,
+    live_mask,
+    on_screen,
+    panel,
+    project,
+    save,
+    saved_mask,
+    settle,
+    show_all,
+    slide,
+    start,
+    stop,
+    taught,
+)
+
+
+def is_tinted(pixel):
+    """By what the user sees: the overlay makes the ground less blue."""
+    taught().examples.setOpacity(0)
+    taught().examples.triggerRepaint()
+    wait(lambda: False, 11)  # for the flash to end
+    blues = [(keys("h"), colour_at(pixel).blue())[1] for _ in range(2)]
+    return blues[1] < blues[0]
+
+
+def check_left_adds_right_removes_and_undo_takes_back():
+    start()
+    first = live_mask()
+    changed, quiet = deepest(first == 1), deepest(first == 0)
+    assert is_tinted(changed) and not is_tinted(quiet)
+    click(changed, RIGHT)
+    second = live_mask()
+    click(quiet, LEFT)
+    assert is_tinted(quiet) and not is_tinted(changed)
+    assert np.all(second <= first) and np.all(live_mask() >= second)
+    assert panel().teach.counts.text() == "Examples: 1 wanted, 1 not."
+    keys("u")
+    np.testing.assert_array_equal(live_mask(), second)
+    assert examples() == [("click", 0)]
+
+
+def check_clicks_land_in_another_crs_and_rotation():
+    start()
+    quiet = deepest(live_mask() == 0)
+    project.setCrs(QgsCoordinateReferenceSystem("EPSG:3035"))
+    canvas.setRotation(20)
+    show_all()
+    click(quiet, LEFT)
+    assert live_mask()[quiet] and is_tinted(quiet)
+
+
+def check_learn_gives_the_same_map_from_the_examples():
+    start()
+    for button, modifier in ((RIGHT, PLAIN), (LEFT, PLAIN), (LEFT, SHIFT), (RIGHT, PLAIN)):
+        click(deepest(live_mask() == (button == RIGHT)), button, modifier)
+    slide(70)
+    save()
+    given = dict(zip(("BEFORE", "AFTER"), panel().form.layers), SAMPLES=taught().examples)
+    outputs = {"OUTPUT": "memory:", "OUTPUT_MASK": str(folder() / "again.tif")}
+    processing.run("objectchange:learn", {**given, "SENSITIVITY": 70, **outputs})
+    np.testing.assert_array_equal(gdal.Open(outputs["OUTPUT_MASK"]).ReadAsArray(), saved_mask())
+    assert len(examples()) == 4 and "close to" not in panel().messages.text()
+
+
+def check_a_shift_click_changes_the_outlined_object_alone():
+    start()
+    first = live_mask()
+    quiet = deepest(first == 0)
+    hover(quiet)
+    outlined = panel().teach.outline.band.asGeometry().area()
+    click(quiet, LEFT, SHIFT)
+    added = live_mask() != first
+    assert 4 * added.sum() == round(outlined) > 0 and ndimage.label(added)[1] == 1
+    click(quiet, RIGHT)
+    assert "Shift-click it" in panel().messages.text()
+    click(quiet, RIGHT, SHIFT)
+    np.testing.assert_array_equal(live_mask(), first)
+
+
+def check_keys_and_the_wheel_make_the_object_finer_and_coarser():
+    def outlined():
+        return panel().teach.outline.band.asGeometry().area()
+
+    def roll(notches):
+        place, turn = QPointF(on_screen(pixel)), QPoint(0, 120 * notches)
+        rest = Qt.MouseButton.NoButton, SHIFT, Qt.ScrollPhase.NoScrollPhase, False
+        QApplication.sendEvent(canvas.viewport(), QWheelEvent(place, place, QPoint(), turn, *rest))
+        settle()
+
+    start()
+    pixel, scale = deepest(live_mask() == 0), canvas.scale()
+    hover(pixel)
+    usual = outlined()
+    keys("ff")
+    assert outlined() < usual
+    keys("cc")
+    assert outlined() == usual
+    roll(1)
+    assert outlined() > usual
+    roll(-1)
+    assert outlined() == usual and canvas.scale() == scale
+
+
+def check_a_click_flashes_what_it_added_or_removed():
+    start()
+    taught().examples.setOpacity(0)
+    for button, hue in ((LEFT, "green"), (RIGHT, "red")):
+        pixel = deepest(live_mask() == (button == RIGHT))
+        click(pixel, button)
+        flashed = colour_at(pixel)
+        assert getattr(flashed, hue)() > 50 + max(sorted(flashed.getRgb()[:3])[:2]), hue
+        assert wait(lambda own=(pixel, flashed): colour_at(own[0]) != own[1], 30)
+
+
+def check_the_count_and_the_hectares_are_live():
+    start()
+    seen = []
+    for action in (lambda: None, lambda: click(deepest(live_mask()), RIGHT), lambda: slide(90)):
+        action()
+        mask = live_mask()
+        seen.append(panel().teach.tally.text())
+        assert seen[-1] == f"{ndimage.label(mask)[1]} changes, {4 * mask.sum() / 1e4:.2f} ha"
+    assert len(set(seen)) == 3
+
+
+def check_j_goes_to_a_doubtful_place():
+    start()
+    scale = canvas.scale()
+    keys("j")
+    assert canvas.scale() != scale and panel().shared.spotlight.band.size()
+
+
+def check_b_flips_after_a_click_in_the_layers_panel():
+    start()
+    QTest.mouseClick(iface.layerTreeView().viewport(), LEFT)
+    iface.layerTreeView().setFocus()
+    assert [(keys("b"), canvas.layers()[-1].name())[1] for _ in range(2)] == ["before", "after"]
+    assert not any(
+        QgsGui.shortcutsManager().objectForSequence(QKeySequence(own)) for own in "BHUJYNKFC"
+    )
+
+
+def check_the_caption_names_the_image_that_is_seen():
+    start()
+    assert panel().date.text() == "Showing after"
+    iface.setActiveLayer(taught().examples)
+    (cover,) = add_images(TASK["before"])
+    cover.setName("old survey")
+    assert panel().date.text() == "Showing old survey"
+    canvas.setFocus()
+    keys("b")
+    assert panel().date.text() == "Showing after" and cover not in canvas.layers()
+    stop()
+    assert cover in canvas.layers()
+
+
+def leftovers():
+    """Counts threads, tasks and working files."""
+
+    def threads():
+        return [own for own in threading.enumerate() if own.name.startswith("objectchange")]
+
+    tasks = QgsApplication.taskManager().countActiveTasks
+    wait(lambda: not threads() and not tasks(), 100)
+    return len(threads()) + tasks() + len(list((FOLDER / "temporary").glob("objectchange-*")))
+
+
+def check_removing_an_image_or_closing_the_project_stops_it():
+    start()
+    project.removeMapLayer(panel().form.after.currentLayer())
+    assert not leftovers() and panel().engine is None
+    add_images(folder() / "after.tif")
+    start()
+    save()
+    QTest.mouseClick(panel().report, LEFT)
+    project.clear()
+    assert not leftovers() and not project.mapLayers()
+
+
+def check_cancelling_and_unloading_leave_nothing_behind():
+    for interrupt in (
+        lambda: QTest.mouseClick(panel().start, LEFT),
+        lambda: qgis.utils.unloadPlugin("objectchange"),
+    ):
+        panel().stop()
+        QTest.mouseClick(panel().start, LEFT)
+        wait(lambda: panel().progress.value() > 0, 50)
+        interrupt()
+        assert not leftovers()
+    assert not any("Overlay" in type(own).__name__ for own in canvas.scene().items())

@@ -1,0 +1,285 @@
+"""From the choice of images to the report, without leaving the panel."""
+
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import processing
+from desktop_side import TASK, screenshot
+from osgeo import gdal
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsFeature,
+    QgsProcessingOutputLayerDefinition,
+    QgsRasterLayer,
+    QgsSettings,
+    QgsVectorLayer,
+)
+from qgis.PyQt.QtCore import QPoint, QTimer
+from qgis.PyQt.QtTest import QTest
+from qgis.PyQt.QtWidgets import QApplication, QDockWidget, QLineEdit
+from qgis.utils import iface
+from user import (
+    LEFT,
+    NORTH,
+    SHIFT,
+    WEST,
+    add_images,
+    browser,
+    canvas,
+    choose,
+    click,
+    deepest,
+    disc,
+    examples,
+    folder,
+    keys,
+    live_mask,
+    mark_in_the_form,
+    marks,
+    name_the_question,
+    on_disk,
+    panel,
+    press,
+    press_and_agree,
+    project,
+    reopen,
+    save,
+    saved_mask,
+    settle,
+    show_all,
+    slide,
+    start,
+    stop,
+    taught,
+    turn_to,
+)
+
+LONG = "S2B_MSIL2A_2023{}T221941_N0509_R029_T01KAB_20230822T021825.SAFE"
+
+
+def check_named_questions_keep_their_own_examples_settings_and_results():
+    for name, sensitivity, clicks in (("new <b>houses", 70, 2), ("felled trees", 40, 1)):
+        name_the_question(name)
+        start()
+        assert not examples()
+        slide(sensitivity)
+        for _ in range(clicks):
+            click(deepest(live_mask() == 0), LEFT)
+        assert save().name() == f"{name}: before to after"
+        stop()
+    reopen()
+    box = panel().form.name
+    assert [box.itemText(own) for own in range(box.count())] == ["felled trees", "new <b>houses"]
+    name_the_question("new <b>houses")
+    start()
+    assert (len(examples()), panel().teach.slider.value()) == (2, 70)
+    assert len(project.mapLayers()) == 6 and save().name().startswith("new <b>houses")
+
+
+def check_each_target_is_a_question_of_its_own():
+    scene = {"SCENE": 1, "SIZE": 256, "OUTPUT": str(folder() / "scene")}
+    project.removeAllMapLayers()
+    files = processing.runAndLoadResults("objectchange:sampledata", scene)
+    dates = {date: files[f"OUTPUT_{date}"] for date in ("BEFORE", "AFTER")}
+    given = {**dates, "TARGET": 1, "OUTPUT": "TEMPORARY_OUTPUT"}
+    burn = processing.runAndLoadResults("objectchange:detect", given)["OUTPUT"]
+    assert project.mapLayer(burn).name() == "Change polygons (burnt area)"
+    project.removeMapLayer(burn)
+    show_all()
+    for label in ("Burnt area", "New water"):
+        panel().form.looking_for.setCurrentText(label)
+        start()
+        click(deepest(live_mask() == 0), LEFT, SHIFT)
+        layer = save()
+        assert layer.name().startswith(label) and len(examples()) == 1
+        assert {own["direction"] for own in layer.getFeatures()} == {label.lower()}
+        np.testing.assert_array_equal(saved_mask(), live_mask())
+        stop()
+
+
+def check_start_over_begins_afresh_and_leaves_the_old_result():
+    start()
+    first = live_mask()
+    click(deepest(first == 0), LEFT)
+    slide(80)
+    old = save()
+    mark_in_the_form(old, on_disk(old)[0].id(), "rejected")
+    earlier = marks(old)
+    press_and_agree(panel().teach.start_over)
+    assert not examples()
+    np.testing.assert_array_equal(live_mask(), first)
+    assert save() is not old and marks(old) == earlier
+
+
+def check_an_area_of_interest_in_another_crs_limits_the_map():
+    layer, polygon = QgsVectorLayer("Polygon?crs=EPSG:4326", "site", "memory"), QgsFeature()
+    outline, degrees = disc((128, 128), 150), QgsCoordinateReferenceSystem("EPSG:4326")
+    area = outline.area()
+    outline.transform(QgsCoordinateTransform(project.crs(), degrees, project))
+    polygon.setGeometry(outline)
+    layer.dataProvider().addFeature(polygon)
+    project.addMapLayer(layer)
+    settle()
+    choose(panel().form.aoi, layer)
+    start()
+    assert np.isclose(4 * np.sum(live_mask() != 255), area, rtol=0.01)
+    stop()
+    project.removeMapLayer(layer)
+    reopen()
+    press(panel().start)
+    assert taught() is None and "is not in the project" in panel().messages.text()
+
+
+def check_a_quality_layer_leaves_its_clouds_out():
+    path = shutil.copy(TASK["reference"], folder() / "clouds.tif")
+    clouds = project.addMapLayer(QgsRasterLayer(str(path), "clouds"))
+    settle()
+    for box, name in zip(panel().form.boxes, ("before", "after")):
+        choose(box, project.mapLayersByName(name)[0])
+    choose(panel().form.qualities[1], clouds)
+    reopened = []
+    for _ in range(2):
+        start()
+        reopened.append(live_mask() == 255)
+        reopen()
+    for left_out in reopened:
+        assert left_out[gdal.Open(str(path)).ReadAsArray() == 1].mean() > 0.9 > left_out.mean()
+
+
+def pick_product(button, path):
+    def answer():
+        dialog = QApplication.activeModalWidget()
+        QTest.keyClicks(dialog.findChild(QLineEdit, "fileNameEdit"), str(path))
+        QTimer.singleShot(5000, dialog.reject)
+        QTimer.singleShot(300, dialog.accept)
+
+    QTimer.singleShot(500, answer)
+    button.menu().actions()[1].trigger()
+    settle()
+
+
+def products():
+    sys.path.append(str(Path(__file__).parents[1] / "core" / "open" / "products"))
+    from deliveries import sentinel2
+
+    project.removeAllMapLayers()
+    for date, day, button in zip(("before", "after"), ("0601", "0821"), panel().form.products):
+        (folder() / date).mkdir()
+        safe = Path(sentinel2(folder() / date, gdal.Open(TASK[date]).ReadAsArray()))
+        pick_product(button, safe.rename(folder() / LONG.format(day)))
+    project.setCrs(panel().form.before.currentLayer().crs())
+    show_all()
+
+
+def is_in_view(widget):
+    corner = widget.mapTo(panel(), QPoint(widget.width() - 1, widget.height() - 1))
+    return widget.isVisible() and panel().rect().contains(corner)
+
+
+def check_products_with_long_names_fit_a_small_screen():
+    products()
+    assert is_in_view(panel().start)
+    start()
+    assert 0 < np.mean(live_mask() == 255) < 0.5  # the product's own clouds
+    save()
+    screenshot("small-screen")
+    assert iface.mainWindow().height() <= 738 and panel().width() < 420
+    assert all(map(is_in_view, (panel().teach.save, panel().draw, panel().report)))
+    assert panel().messages.height() < 40 and LONG.format("0601")[:30] in panel().messages.text()
+    reopen()
+    start()
+    assert save().featureCount()
+
+
+def check_it_opens_as_a_tab_beside_the_toolbox():
+    toolbox = iface.mainWindow().findChild(QDockWidget, "ProcessingToolbox")
+    toolbox.show()
+    settle()
+    assert panel() in iface.mainWindow().tabifiedDockWidgets(toolbox)
+    panel().setUserVisible(True)
+
+
+def check_warnings_fold_into_one_line():
+    plain = gdal.Translate(str(folder() / "plain.png"), TASK["after"], outputType=gdal.GDT_UInt16)
+    del plain
+    (folder() / "plain.png.aux.xml").unlink()
+    choose(
+        panel().form.after, project.addMapLayer(QgsRasterLayer(str(folder() / "plain.png"), "p"))
+    )
+    start()
+    messages = panel().messages
+    assert messages.unfold.text().startswith("Warnings: ") and messages.height() < 40
+    press(messages.unfold)
+    assert messages.details.isVisible() and "no georeferencing" in messages.text()
+
+
+def check_five_actions_lead_to_a_report_with_an_estimate():
+    truth = gdal.Open(TASK["reference"]).ReadAsArray()
+    start()
+    layer = save()
+    turn_to(panel().review)
+    keys("yn")
+    panel().sample.count.setValue(40)
+    press(panel().draw)
+    panel().sample.count.setValue(300)
+    assert panel().tabs.currentWidget() is panel().sample and not taught().overlay.isVisible()
+    assert [own.name() for own in canvas.layers()] == ["after"]
+    while point := panel().sample.walk.current():
+        place = point.geometry().asPoint()
+        keys("ny"[truth[int((NORTH - place.y()) // 2), int((place.x() - WEST) // 2)] == 1])
+    assert len(examples()) == 2
+    press(panel().report)
+    page = browser.pages[-1]
+    area = sum(own.geometry().area() for own in on_disk(layer) if own["review"] != "rejected")
+    assert page.parent == folder() and "95%" in page.read_text(encoding="utf-8")
+    assert float(page.with_suffix(".csv").read_text().split("\n")[1].split(",")[2]) == area
+    assert 4 * saved_mask().sum() == area
+
+
+def check_review_picks_the_result_of_the_chosen_pair():
+    results, pairs = [], [panel().form.layers]
+    copies = (shutil.copy(TASK[date], folder() / f"{date} 2.tif") for date in ("before", "after"))
+    pairs.append(add_images(*copies))
+    for pair in pairs:
+        for box, layer in zip(panel().form.boxes, pair):
+            choose(box, layer)
+        start()
+        results.append(save())
+        stop()
+    for pair, layer in zip(pairs, results):
+        turn_to(panel().teach)
+        for box, image in zip(panel().form.boxes, pair):
+            choose(box, image)
+        start()
+        turn_to(panel().review)
+        assert panel().review.layers.currentLayer() is layer
+        stop()
+
+
+def check_tile_layers_are_not_offered():
+    source = f"type=xyz&url={(folder() / 'tiles').as_uri()}/{{z}}/{{x}}/{{y}}.png"
+    assert project.addMapLayer(QgsRasterLayer(source, "tiles", "wms")) is not None
+    settle()
+    for box in (*panel().form.boxes, *panel().form.qualities):
+        assert "tiles" not in [box.itemText(own) for own in range(box.count())]
+    assert [own.name() for own in panel().form.layers] == ["before", "after"]
+
+
+def check_the_dialog_starts_with_the_two_dates():
+    dialog = processing.createAlgorithmDialog("objectchange:detect")
+    given = dialog.createProcessingParameters()
+    dialog.close()
+    for date, layer in zip(("BEFORE", "AFTER"), panel().form.layers):
+        assert given[date] in (layer.id(), layer.source())
+
+
+def check_results_of_a_batch_are_named_after_their_files():
+    QgsSettings().setValue("Processing/Configuration/PREFER_FILENAME_AS_LAYER_NAME", False)
+    for name in ("north", "south"):
+        output = QgsProcessingOutputLayerDefinition(str(folder() / f"{name}.gpkg"), project)
+        given = dict(zip(("BEFORE", "AFTER"), panel().form.layers), OUTPUT=output)
+        processing.runAndLoadResults("objectchange:detect", given)
+        assert project.mapLayersByName(name)

@@ -1,0 +1,292 @@
+"""What a user does and sees in the desktop, for the checks of the panel."""
+
+import shutil
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import qgis.utils
+from desktop_side import FOLDER, TASK, wait
+from osgeo import gdal
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsFeature,
+    QgsGeometry,
+    QgsPointXY,
+    QgsProject,
+    QgsVectorLayer,
+)
+from qgis.PyQt.QtCore import QEvent, QObject, QPoint, QPointF, Qt, QTimer, QUrl, pyqtSlot
+from qgis.PyQt.QtGui import QColor, QDesktopServices, QMouseEvent
+from qgis.PyQt.QtTest import QTest
+from qgis.PyQt.QtWidgets import QAction, QApplication, QMessageBox, QToolButton
+from qgis.utils import iface
+from scipy import ndimage
+
+LEFT, RIGHT = Qt.MouseButton.LeftButton, Qt.MouseButton.RightButton
+PLAIN, SHIFT = Qt.KeyboardModifier.NoModifier, Qt.KeyboardModifier.ShiftModifier
+WEST, NORTH = 500_000, 5_000_000
+project, canvas = QgsProject.instance(), iface.mapCanvas()
+
+
+class Browser(QObject):
+    """Stands in for the user's web browser."""
+
+    pages = ()
+
+    @pyqtSlot(QUrl)
+    def show(self, url):
+        self.pages += (Path(url.toLocalFile()),)
+
+
+browser = Browser()
+QDesktopServices.setUrlHandler("file", browser.show)
+
+
+def panel():
+    return qgis.utils.plugins["objectchange"].panel
+
+
+def taught():
+    return panel().shared.taught
+
+
+def folder():
+    return Path(project.absolutePath())
+
+
+def begin(name):
+    """Opens a saved project that holds copies of the town's two images, and the panel."""
+    if "objectchange" not in qgis.utils.plugins:
+        qgis.utils.loadPlugin("objectchange")
+        qgis.utils.startPlugin("objectchange")
+    close_project()
+    iface.messageBar().clearWidgets()
+    iface.mainWindow().resize(1366, 738)  # a screen of 768 rows, less the window's title
+    iface.mainWindow().activateWindow()
+    canvas.setRotation(0)
+    (FOLDER / name).mkdir()
+    project.write(str(FOLDER / name / "project.qgs"))
+    add_images(*(shutil.copy(TASK[date], folder()) for date in ("before", "after")))
+    action = iface.mainWindow().findChild(QAction, "objectchange_teach")
+    buttons = iface.pluginToolBar().findChildren(QToolButton)
+    press(next(own for own in buttons if own.defaultAction() is action))
+    turn_to(panel().teach)
+    show_all()
+
+
+def close_project():
+    for layer in project.mapLayers().values():
+        if isinstance(layer, QgsVectorLayer):
+            layer.rollBack()
+    project.clear()
+    wait(lambda: False, 1)
+
+
+def reopen(saved=True):
+    """Closes the project and opens it again, with or without saving it first."""
+    file = project.fileName()
+    if saved:
+        project.write()
+    close_project()
+    project.read(file)
+    settle()
+    show_all()
+
+
+def add_images(*files):
+    layers = [iface.addRasterLayer(str(file), Path(file).stem) for file in files]
+    project.setCrs(layers[0].crs() or QgsCoordinateReferenceSystem())
+    settle()
+    return layers
+
+
+def show_all():
+    canvas.zoomToFullExtent()
+    settle()
+
+
+def settle():
+    """Waits until the panel has nothing left to do, and the map is drawn."""
+    for _ in range(3):
+        wait(lambda: True)
+        if panel() is not None:
+            wait(lambda: panel().start.text() != "Cancel")
+            if taught() is not None:
+                answered = []
+                panel().engine.ask("test", lambda _: None, answered.append)
+                wait(lambda answered=answered: answered or taught() is None)
+    wait(lambda: not canvas.isDrawing())
+
+
+def press(button):
+    QTest.mouseClick(button, LEFT, PLAIN, QPoint(8, button.height() // 2))
+    settle()
+
+
+def press_and_agree(button):
+    def agree():
+        box = QApplication.activeModalWidget()
+        QTest.mouseClick(box.button(QMessageBox.StandardButton.Yes), LEFT)
+
+    QTimer.singleShot(300, agree)
+    press(button)
+
+
+def keys(letters):
+    for letter in letters:
+        QTest.keyClick(QApplication.focusWidget() or canvas, letter)
+        settle()
+
+
+def slide(to):
+    """Moves the slider by its keys, to a multiple of ten."""
+    for key in (Qt.Key.Key_Home, *[Qt.Key.Key_PageUp] * (to // 10)):
+        QTest.keyClick(panel().teach.slider, key)
+    settle()
+
+
+def name_the_question(name):
+    editor = panel().form.name.lineEdit()
+    editor.selectAll()
+    QTest.keyClicks(editor, name)
+    settle()
+
+
+def choose(box, layer):
+    """Picks a layer in a box by the arrow keys."""
+    QTest.keyClick(box, Qt.Key.Key_Home)
+    for _ in range(box.count()):
+        if box.currentLayer() is not layer:
+            QTest.keyClick(box, Qt.Key.Key_Down)
+    assert box.currentLayer() is layer
+    settle()
+
+
+def turn_to(page):
+    bar = panel().tabs.tabBar()
+    QTest.mouseClick(bar, LEFT, PLAIN, bar.tabRect(panel().tabs.indexOf(page)).center())
+    settle()
+
+
+def start():
+    press(panel().start)
+    assert taught() is not None, panel().messages.text()
+
+
+def stop():
+    press(panel().start)
+    assert taught() is None
+
+
+def save():
+    """Presses Save, and gives the result layer."""
+    turn_to(panel().teach)
+    press(panel().teach.save)
+    assert panel().messages.text().startswith("Saved"), panel().messages.text()
+    assert result().featureCount() == len(on_disk(result()))
+    return result()
+
+
+def result():
+    file = panel().shared.question.result.partition("|")[0]
+    (layer,) = (own for own in project.mapLayers().values() if own.source().startswith(file))
+    return layer
+
+
+def on_screen(pixel):
+    """Finds a row and column of the town."""
+    place = QgsPointXY(WEST + 2 * pixel[1] + 1, NORTH - 2 * pixel[0] - 1)
+    crs = panel().form.before.currentLayer().crs()
+    move = QgsCoordinateTransform(crs, canvas.mapSettings().destinationCrs(), project)
+    point = canvas.getCoordinateTransform().transform(move.transform(place))
+    return QPoint(round(point.x()), round(point.y()))
+
+
+def click(pixel, button, modifier=PLAIN):
+    QTest.mouseClick(canvas.viewport(), button, modifier, on_screen(pixel))
+    settle()
+
+
+def hover(pixel):
+    none, place = Qt.MouseButton.NoButton, QPointF(on_screen(pixel))
+    event = QMouseEvent(QEvent.Type.MouseMove, place, none, none, PLAIN)
+    QApplication.sendEvent(canvas.viewport(), event)
+    settle()
+
+
+def colour_at(pixel):
+    return QColor(canvas.grab().toImage().pixel(on_screen(pixel)))
+
+
+def live_mask():
+    masks = []
+    panel().engine.ask("mask", lambda teaching: teaching.mask(teaching.grid.window), masks.append)
+    wait(lambda: masks)
+    return masks[0]
+
+
+def saved_mask():
+    return gdal.Open(panel().shared.question.mask).ReadAsArray()
+
+
+def deepest(mask):
+    depth = ndimage.distance_transform_edt(np.pad(mask, 1))[1:-1, 1:-1]
+    return np.unravel_index(depth.argmax(), depth.shape)
+
+
+def pixel_in(polygon):
+    place = polygon.geometry().poleOfInaccessibility(0.5)[0].asPoint()
+    return int((NORTH - place.y()) // 2), int((place.x() - WEST) // 2)
+
+
+def on_disk(layer):
+    """Reads the features from the layer's file, the largest first."""
+    features = QgsVectorLayer(layer.source()).getFeatures()
+    return sorted(features, key=lambda own: (-own.geometry().area(), own.id()))
+
+
+def decided(layer, ids):
+    return {
+        own.id(): (own.geometry().asWkt(), own["review"] or "")
+        for own in on_disk(layer)
+        if own.id() in ids
+    }
+
+
+def marks(layer):
+    return [own["review"] or "" for own in on_disk(layer)]
+
+
+def examples():
+    return [(own["made_by"], own["changed"]) for own in on_disk(taught().examples)]
+
+
+@contextmanager
+def editing(layer):
+    """Edits as the form and the digitising tools do, and saves the edits."""
+    assert layer.startEditing()
+    yield
+    assert layer.commitChanges(), layer.commitErrors()
+    settle()
+
+
+def mark_in_the_form(layer, key, value):
+    with editing(layer):
+        layer.changeAttributeValue(key, layer.fields().lookupField("review"), value)
+
+
+def draw(layer, geometry):
+    """Adds a polygon, and gives its id."""
+    earlier, polygon = set(layer.allFeatureIds()), QgsFeature(layer.fields())
+    polygon.setGeometry(geometry)
+    with editing(layer):
+        layer.addFeature(polygon)
+    (key,) = set(layer.allFeatureIds()) - earlier
+    return key
+
+
+def disc(pixel, radius=21.3):
+    centre = QgsPointXY(WEST + 2 * pixel[1] + 1, NORTH - 2 * pixel[0] - 1)
+    return QgsGeometry.fromPointXY(centre).buffer(radius, 3)
