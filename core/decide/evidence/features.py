@@ -37,9 +37,9 @@ class Context(NamedTuple):
 
 
 _CONTEXTS = (
-    Context(LEVEL, 0, 1.7, 0.4, 1.0, 0.2),
-    Context(LEVEL, 3, 1.3, 0.5, 1.4, 0.4, texture=1.1),
-    Context(_COARSEST, 3, 0.9, 0.6, 1.3, 0.0, texture=1.0, squareness=0.8),
+    Context(LEVEL, 0, 1.0, 0.15, 0.5, 0.4, texture=0.3),
+    Context(LEVEL, 3, 2.7, 0.6, 8.0, 0.3, texture=2.0),
+    Context(_COARSEST, 3, 2.2, 0.8, 4.0, 0.0, texture=0.2, squareness=1.6),
 )
 
 
