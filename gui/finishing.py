@@ -9,6 +9,7 @@ from qgis.core import QgsProject, QgsVectorLayer
 
 from ..algorithms.host import styles
 from ..algorithms.host.compat import tr
+from ..algorithms.host.crs import keep_crs
 from ..algorithms.host.open_files import file_of
 from ..algorithms.host.project import dress, reload_layers, unused_name
 from ..algorithms.host.stored_styles import store_style
@@ -38,6 +39,7 @@ def sample_layer(question: Question) -> QgsVectorLayer | None:
     if layer is None and _has_sample(question):
         name = unused_name(QgsProject.instance(), tr("Sample: {}").format(question.name))
         layer = QgsVectorLayer(question.sample, name, "ogr")
+        keep_crs(layer)
         add_on_top(layer)
     return layer
 

@@ -10,6 +10,7 @@ from qgis.core import QgsProject, QgsRasterLayer, QgsVectorLayer
 
 from ..algorithms.host import styles
 from ..algorithms.host.compat import tr
+from ..algorithms.host.crs import keep_crs
 from ..algorithms.host.open_files import file_of
 from ..algorithms.host.project import dress, reload_layers, unused_name
 from ..algorithms.host.stored_styles import store_style
@@ -35,6 +36,7 @@ def result_layer(question: Question, images: list[QgsRasterLayer]) -> QgsVectorL
         layer = QgsVectorLayer(question.result, name, "ogr")
         if not layer.isValid():
             return None
+        keep_crs(layer)
         add_on_top(layer)
     return layer
 

@@ -89,7 +89,8 @@ class TeachPage(QWidget):
             row(self.clicking, self.undo, self.doubt),
             row(self.finer, self.coarser, self.start_over),
             row(self._sensitivity, self.slider),
-            row(self.shown, self.tally),
+            self.shown,
+            self.tally,
             self.counts,
             row(self.path, self.save),
         ):

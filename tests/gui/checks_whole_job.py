@@ -229,7 +229,8 @@ def check_five_actions_lead_to_a_report_with_an_estimate():
     assert [own.name() for own in canvas.layers()] == ["after"]
     while point := panel().sample.walk.current():
         place = point.geometry().asPoint()
-        keys("ny"[truth[int((NORTH - place.y()) // 2), int((place.x() - WEST) // 2)] == 1])
+        row, col = int((NORTH - place.y()) // 2), int((place.x() - WEST) // 2)
+        keys("y" if truth[row, col] == 1 else "n")
     assert len(examples()) == 2
     press(panel().report)
     page = browser.pages[-1]
