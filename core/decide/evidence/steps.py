@@ -13,7 +13,7 @@ import numpy as np
 
 from ...fields import BY_CLICK, BY_REVIEW
 from ..shared.examples import Examples
-from .correction import LOOKS, Correction, verdicts_of
+from .correction import Correction, verdicts_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +51,9 @@ def step_ends(known: Examples, makers: np.ndarray) -> Iterator[tuple[int, Any]]:
 
 def not_overruled(known: Examples, makers: np.ndarray) -> Examples:
     """Drop the examples whose object was later clicked with the other answer."""
-    places = np.ascontiguousarray(known.values[:, LOOKS][:, :2])
-    _, objects = np.unique(places, axis=0, return_inverse=True)
-    objects, rows = objects.ravel(), np.arange(len(places))
-    last_click = np.full((2, len(places)), -1)
+    _, objects = np.unique(known.values, axis=0, return_inverse=True)
+    objects, rows = objects.ravel(), np.arange(len(known.values))
+    last_click = np.full((2, len(rows)), -1)
     clicked = makers[known.example] == BY_CLICK
     np.maximum.at(last_click, (known.changed[clicked] * 1, objects[clicked]), rows[clicked])
     return known.subset(np.flatnonzero(last_click[~known.changed * 1, objects] < rows))
