@@ -7,9 +7,14 @@ import math
 import tempfile
 from types import ModuleType
 
+from .redact import without_secrets
+
 
 class ObjectChangeError(Exception):
     """Input that cannot be used. The message names the cause and the remedy."""
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__(without_secrets(message))
 
 
 class Cancelled(Exception):

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from .errors import Cancelled
+from .redact import without_secrets
 
 _log = logging.getLogger("objectchange")
 _worker = threading.local()
@@ -38,10 +39,12 @@ class Feedback:
         return False
 
     def info(self, message: str) -> None:
+        message = without_secrets(message)
         self.notes.append(message)
         self.show_info(message)
 
     def warn(self, message: str) -> None:
+        message = without_secrets(message)
         self.warnings.append(message)
         self.show_warning(message)
 

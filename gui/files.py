@@ -14,16 +14,21 @@ from ..algorithms.host.compat import tr
 from ..algorithms.host.open_files import file_of
 from ..core.errors import ObjectChangeError
 from ..core.io.destination import Destination
+from ..core.redact import without_secrets
 
 
 def file_name(*words: str) -> str:
     """Join the names of layers into one that fits any file system."""
-    return "_".join(re.sub(r"\W+", "-", word).strip("-")[:40] or "image" for word in words)
+    return "_".join(
+        re.sub(r"\W+", "-", without_secrets(word)).strip("-")[:40] or "image" for word in words
+    )
 
 
 def digest(*texts: str) -> str:
     """Give ten characters that stand for these texts in a file's name."""
-    return hashlib.sha256("\n".join(texts).encode("utf-8", "replace")).hexdigest()[:10]
+    return hashlib.sha256(without_secrets("\n".join(texts)).encode("utf-8", "replace")).hexdigest()[
+        :10
+    ]
 
 
 def working_folders() -> list[Path]:

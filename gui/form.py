@@ -31,6 +31,7 @@ from ..core.errors import ObjectChangeError
 from ..core.measure.job import Job
 from ..core.open.imagery import DATES, Imagery
 from ..core.open.pair import Extent
+from ..core.redact import without_secrets
 from .products import add_product, image_file
 from .question import IMAGES, Question, default_name, example_layers, questions_about
 from .widgets import layer_box, narrow, row
@@ -259,7 +260,10 @@ class Form(QWidget):
     def _choose(self, box: QgsMapLayerComboBox, source: str) -> None:
         layers = QgsProject.instance().mapLayers().values() if source else ()
         key, _, path = source.partition("\n")
-        layer = next((own for own in layers if key == own.id() or path == own.publicSource()), None)
+        layer = next(
+            (own for own in layers if key == own.id() or path == without_secrets(own.source())),
+            None,
+        )
         box.setLayer(layer)
         self._missing.pop(box, None)
         if source and layer is None:
@@ -274,4 +278,4 @@ class Form(QWidget):
 
 def _source(layer: QgsMapLayer | None) -> str:
     """Name a layer by its id, and by its source in case it is added anew."""
-    return "" if layer is None else f"{layer.id()}\n{layer.publicSource()}"
+    return "" if layer is None else f"{layer.id()}\n{without_secrets(layer.source())}"

@@ -23,6 +23,7 @@ from ..core.errors import ObjectChangeError
 from ..core.fields import ANY_CHANGE, CHANGED, TARGETS
 from ..core.io.destination import Destination
 from ..core.io.vector.notes import read_note, write_note
+from ..core.redact import without_secrets
 from .examples import add_missing_fields, create_examples
 from .files import add_on_top, digest, file_name, free_paths, loaded_layer, working_folders
 
@@ -75,7 +76,8 @@ class Question:
 
     def layer_name(self, images: list[QgsRasterLayer]) -> str:
         """Name its result."""
-        return tr("{}: {} to {}").format(self.name, *(image.name() for image in images))
+        names = (without_secrets(image.name()) for image in images)
+        return tr("{}: {} to {}").format(self.name, *names)
 
     def open(self, images: list[QgsRasterLayer], crs: str) -> QgsVectorLayer:
         """Store it, and give its examples as a layer of the project."""

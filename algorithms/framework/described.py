@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Sequence
 from typing import Any
 
 from qgis.core import QgsMapLayer, QgsProcessingFeatureSourceDefinition, QgsProcessingUtils
 
+from ...core.redact import without_secrets
 from ..host.command import command_line
 from ..host.compat import is_null
 from .call import Call
 from .destinations import TEMPORARY, Output
 from .layers import Layer
 from .parameters import Choice, Flag, Parameter
-
-_SECRET = re.compile(r"(?<=://)[^/@\s]+@|\|credential:[^|]*| password=('(\\.|[^'])*'|\S*)")
 
 
 def described(call: Call, specs: Sequence[Parameter]) -> tuple[dict[str, str], str, dict[str, str]]:
@@ -47,9 +45,9 @@ def _as_text(call: Call, value: Any, spec: Parameter) -> tuple[str, str]:
         value = QgsProcessingUtils.mapLayerFromString(value, call.context, False) or value
     name = ""
     if isinstance(value, QgsMapLayer):
-        name = value.name()
+        name = without_secrets(value.name())
         value = TEMPORARY if value.providerType() == "memory" else value.publicSource()
-    text = str(value).lower() if isinstance(value, bool) else _SECRET.sub("", str(value))
+    text = str(value).lower() if isinstance(value, bool) else without_secrets(str(value))
     if isinstance(spec, Output) and _is_temporary(text):
         return TEMPORARY, ""
     if isinstance(spec, Layer) and _is_temporary(text):

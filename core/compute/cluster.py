@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 from ..errors import ObjectChangeError, require
 from ..feedback import Feedback
-from ..io.calls import file_size, without_password
+from ..io.calls import file_size
 
 T = TypeVar("T")
 _CONNECT_SECONDS = 10
@@ -107,7 +107,7 @@ class Cluster:
             for worker, size in self._client.run(file_size, path).items():
                 if size != file_size(path):
                     raise ObjectChangeError(
-                        f"The Dask worker {worker} does not see the same {without_password(path)}. "
+                        f"The Dask worker {worker} does not see the same {path}. "
                         "Put the images on storage that every worker reaches under the same path."
                     )
 

@@ -15,7 +15,6 @@ T = TypeVar("T")
 
 # libjpeg only warns about data that is missing or garbled, and returns grey for it.
 _DAMAGED_JPEG = re.compile(r"libjpeg.*(premature end|bad huffman|instead of RST)", re.IGNORECASE)
-_PASSWORD = re.compile(r"(?<=://)[^/@\s]+@")
 
 
 @contextmanager
@@ -38,11 +37,7 @@ def gdal_errors(problem: str, remedy: str) -> Iterator[None]:
         gdal.ErrorReset()
     if failures:
         cause = failures[0].strip().rstrip(".")
-        raise ObjectChangeError(without_password(f"{problem}: {cause}. {remedy}"))
-
-
-def without_password(text: str) -> str:
-    return _PASSWORD.sub("", text)
+        raise ObjectChangeError(f"{problem}: {cause}. {remedy}")
 
 
 def decoded(text: str | bytes) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
+from ...redact import without_secrets
 from ...words import in_dialog_words
 from . import html
 
@@ -26,5 +27,5 @@ class Settings:
         return [in_dialog_words(message, self.labels) for message in messages]
 
     def section(self) -> str:
-        rows = [(self.label(name), text) for name, text in self.parameters.items()]
+        rows = [(self.label(name), without_secrets(text)) for name, text in self.parameters.items()]
         return html.section("Settings", html.table(rows) + html.code(self.command))
