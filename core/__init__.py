@@ -60,7 +60,8 @@ def detect(
     from .runs.detection import run_detection
     from .write.report.settings import Settings
 
-    settings = Settings({name.upper(): str(value) for name, value in given.items() if value})
+    shown = {name: value for name, value in given.items() if value not in (None, "", (), [])}
+    settings = Settings({name.upper(): str(value) for name, value in shown.items()})
     names = [name for name in given if name.startswith("output")]
     outputs = {name.upper(): os.fspath(given.pop(name)) for name in names}
     return run_detection(job_of(Detect, **given), outputs, Feedback(), settings=settings)

@@ -12,6 +12,7 @@ from helpers import (
     read_rows,
     run,
     smooth_ground,
+    text_of,
     write_pair,
 )
 from scipy import ndimage
@@ -214,3 +215,10 @@ def test_an_empty_map_names_the_sensitivity_that_shows_what_stands_out(town, tmp
 def test_an_empty_map_of_mere_noise_comes_without_a_warning(town, tmp_path):
     result = run(*write_pair(tmp_path, *tinted(town, 0)), tmp_path)
     assert not result.mask.any() and not result.warnings
+
+
+def test_the_report_of_a_python_call_lists_settings_that_are_off_or_zero(town, tmp_path):
+    page, off = tmp_path / "report.html", {"clouds": False, "tidy": False, "sensitivity": 0}
+    core.detect(town.before, town.after, tmp_path / "a.gpkg", output_report=page, **off)
+    settings = text_of(page.read_text(encoding="utf-8")).partition("Settings")[2]
+    assert all(own in settings for own in ("Clouds False", "Tidy False", "Sensitivity 0"))
