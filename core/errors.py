@@ -4,10 +4,17 @@ from __future__ import annotations
 
 import importlib
 import math
+import sys
 import tempfile
 from types import ModuleType
 
 from .redact import without_secrets
+
+_SCIPY_REMEDIES = {
+    "darwin": "use the python3 inside QGIS.app to run 'pip install --upgrade scipy' with numpy "
+    "held at its version, or install QGIS from conda-forge",
+    "win32": "choose python3-scipy in the OSGeo4W installer",
+}
 
 
 class ObjectChangeError(Exception):
@@ -46,7 +53,19 @@ def require(module: str, purpose: str, package: str, debian: str, instead: str) 
 
 
 def require_scipy() -> None:
-    require("scipy", "This plugin", "scipy", "python3-scipy", "reinstall QGIS with it")
+    """Import scipy's compiled parts, which may be broken where scipy itself imports."""
+    try:
+        for part in ("scipy", "scipy.ndimage", "scipy.sparse", "scipy.linalg", "scipy.fft"):
+            importlib.import_module(part)
+    except Exception as error:  # one built for another numpy raises ValueError or AttributeError
+        remedy = _SCIPY_REMEDIES.get(
+            sys.platform, "run 'sudo apt install python3-scipy' or its like"
+        )
+        raise ObjectChangeError(
+            f"This plugin needs the Python package scipy, which QGIS's Python cannot import "
+            f"({error}). To install or repair it, {remedy}; then restart QGIS. docs/install.md "
+            "has the details."
+        ) from error
 
 
 def working_files_error(reason: object) -> ObjectChangeError:
