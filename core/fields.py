@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -71,6 +73,12 @@ GROUND_NOTE = "ground"
 NO_CHANGE, OTHER_CHANGE, ARROW = "unchanged", "other change", " → "
 
 
+def plain_name(header: str) -> str:
+    """Spell a column's header as our fields are, so that 'Stratum (m²)' becomes stratum_m2."""
+    words = re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", header).casefold())
+    return "_".join(words) or header
+
+
 def in_unit(fields: Sequence[Field], unit: str) -> list[Field]:
     """The fields with `unit` in place of m² in their aliases."""
     return [replace(field, alias=field.alias.replace("m²", unit)) for field in fields]
@@ -98,10 +106,13 @@ class Features:
         return replace(self, rows=rows, geometries=geometries)
 
     def find(self, *names: str) -> int | None:
-        """The position of the first of these fields that exists, whatever its case."""
-        own = [field.name.strip().casefold() for field in self.fields]
-        wanted = (name.strip().casefold() for name in names)
-        return next((own.index(name) for name in wanted if name in own), None)
+        """Find the first of these fields that exists, however its words are cased and joined."""
+        for spelling in (lambda name: name.strip().casefold(), plain_name):
+            present = [spelling(field.name) for field in self.fields]
+            for name in map(spelling, names):
+                if name in present:
+                    return present.index(name)
+        return None
 
     def column(self, *names: str) -> list[Any]:
         position = self.find(*names)

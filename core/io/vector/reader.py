@@ -3,25 +3,34 @@
 from __future__ import annotations
 
 import struct
+import tempfile
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from osgeo import gdal, ogr
 
 from ...answers import as_text
 from ...errors import ObjectChangeError
+from ...feedback import Feedback
 from ...fields import BY_OBJECT, GROUND_NOTE, MADE_BY, OUTLINE, Features, Field
 from ..calls import gdal_errors, given
 from ..crs import wkt_of
 from .notes import read_note
+from .text_table import ENDINGS, GEOGRAPHIC, PLANAR, tidied
 
 _KINDS = {ogr.OFTInteger: "integer", ogr.OFTInteger64: "integer", ogr.OFTReal: "real"}
-PLANAR = (("x", "easting", "east"), ("y", "northing", "north"))
-GEOGRAPHIC = (("lon", "long", "lng", "longitude"), ("lat", "latitude"))
 
 
 def read_features(name: str, path: str) -> Features:
     """A file's first layer, or the one named after '|layername='."""
+    if Path(path).suffix.lower() not in ENDINGS or not Path(path).is_file():
+        return _read(name, path)
+    with tempfile.TemporaryDirectory(prefix="objectchange-") as folder:
+        return _read(name, str(tidied(name, Path(path), Path(folder, "table.csv"), Feedback())))
+
+
+def _read(name: str, path: str) -> Features:
     file, _, layer_name = path.partition("|layername=")
     with gdal_errors(f"{name} ({path}) cannot be read", "Check that it is a vector layer."):
         dataset = given(gdal.OpenEx(file, gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR))

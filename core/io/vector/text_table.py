@@ -7,12 +7,16 @@ import csv
 import io
 import re
 from pathlib import Path
+from statistics import median_low
 
 from ...errors import ObjectChangeError
 from ...feedback import Feedback
-from .reader import GEOGRAPHIC, PLANAR
+from ...fields import plain_name
 
 ENDINGS = (".csv", ".tsv", ".txt")
+PLANAR = (("x", "easting", "east"), ("y", "northing", "north"))
+GEOGRAPHIC = (("lon", "long", "lng", "longitude"), ("lat", "latitude"))
+_TELLING_COLUMNS = PLANAR, GEOGRAPHIC, (("wkt",),), (("stratum",), ("stratum_m2",))
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -23,13 +27,13 @@ _MOST_TITLE_LINES = 50
 
 
 def tidied(name: str, path: Path, copy: Path, feedback: Feedback) -> Path:
-    """`path` if it is plain CSV or has no header with coordinates; else `copy`, which then is."""
+    """Give `path` if it is plain CSV, and else `copy`, which is then written as that."""
     try:
         text, encoding = _decoded(path.read_bytes())
         lines = io.StringIO(text, newline=None).readlines()
         first, delimiter = _header(lines)
         plain = not first and delimiter == "," and path.suffix.lower() == ".csv"
-        if encoding == "utf-8-sig" and (plain or first is None):
+        if encoding == "utf-8-sig" and plain:
             return path
         with copy.open("w", encoding="utf-8", newline="") as file:
             rows = csv.reader(lines[first:], delimiter=delimiter, skipinitialspace=True)
@@ -59,12 +63,27 @@ def _decoded(data: bytes) -> tuple[str, str]:
         return data.decode(encoding, "replace"), encoding
 
 
-def _header(lines: list[str]) -> tuple[int | None, str]:
-    """The first line that names coordinates or a geometry, if any does, and the delimiter."""
-    for number, line in enumerate(lines[:_MOST_TITLE_LINES]):
-        for delimiter in _DELIMITERS:
-            cells = {cell.strip().strip('"').strip().casefold() for cell in line.split(delimiter)}
-            pairs = (all(cells & set(axis) for axis in axes) for axes in (PLANAR, GEOGRAPHIC))
-            if any(pairs) or ("wkt" in cells and len(cells) > 1):
+def _header(lines: list[str]) -> tuple[int, str]:
+    """Find the header below any title, metadata or 'sep=' line, and the delimiter.
+
+    It is the first line that names coordinates, a geometry or a stratum. Failing that, it is the
+    first that is as wide as the table's rows are.
+    """
+    lines = lines[: 2 * _MOST_TITLE_LINES]
+    declared = re.fullmatch(r'"?sep=(.)"?\s*', lines[0]) if lines else None
+    delimiters = declared[1] if declared else _DELIMITERS
+    tables = {
+        mark: [next(csv.reader([line], delimiter=mark), []) for line in lines]
+        for mark in delimiters
+    }
+    for number in range(bool(declared), min(len(lines), _MOST_TITLE_LINES)):
+        for delimiter, rows in tables.items():
+            cells = set(map(plain_name, rows[number]))
+            if any(all(cells & set(names) for names in group) for group in _TELLING_COLUMNS):
                 return number, delimiter
-    return None, max(_DELIMITERS, key="".join(lines[:1]).count)
+    filled = {mark: [sum(map(bool, row)) for row in rows] for mark, rows in tables.items()}
+    delimiter = max(delimiters, key=lambda mark: sum(filled[mark]))
+    widths = filled[delimiter]
+    usual = median_low([width for width in widths if width] or [0])
+    wide = (number for number in range(bool(declared), len(widths)) if widths[number] >= usual)
+    return next(wide, 0), delimiter
