@@ -37,8 +37,10 @@ from .layer import (
     UNIT,
     UNITS,
 )
+from .strata import NEAR
 
 NOT_GIVEN = "(class not given)"
+_VERDICTS = {CHANGED.name: 1, "change": 1, NO_CHANGE: 0, "no change": 0, NEAR: 0}
 _ROUNDING = 1e-4  # of an area that went through a spreadsheet
 
 
@@ -65,7 +67,7 @@ def read_labels(layer: Features, feedback: Feedback) -> Labels:
         raise ObjectChangeError(
             f"{layer.name} is no accuracy sample: it needs the fields {STRATUM.name} and "
             f"{STRATUM_AREA.name}, and has {', '.join(own.name for own in layer.fields)}. Draw one "
-            "with 'Draw an accuracy sample'. In a CSV file, put the header on the first line."
+            "with 'Draw an accuracy sample'."
         )
     spelling: dict[str, str] = {}
     strata = _names(layer, STRATUM, spelling)
@@ -83,6 +85,10 @@ def read_labels(layer: Features, feedback: Feedback) -> Labels:
         raise ObjectChangeError(
             f"No point of {layer.name} is labelled. Set the field {CHANGED.name} of each to 1 or 0."
         )
+    if not any(true_classes) and 0 not in changed[drawn]:
+        _doubt_all_changed(layer, changed[drawn], feedback)
+    if layer.find(MAPPED.name) is None:
+        mapped = np.array([_VERDICTS.get(class_key(name), UNKNOWN) for name in strata], np.int8)
     names = sorted(set(strata) - {""}, key=class_order)
     position = {name: index for index, name in enumerate(names)}
     codes, used = np.array([position.get(name, UNKNOWN) for name in strata]), labelled & drawn
@@ -90,6 +96,11 @@ def read_labels(layer: Features, feedback: Feedback) -> Labels:
     counts = _counts(layer, names, codes, sample, feedback)
     verdicts = {name: int(own) for name, own in zip(map_classes, mapped) if name}
     changed, true_classes = _completed(layer, changed, true_classes, verdicts, used, feedback)
+    if UNKNOWN in mapped[used] and not any(true_classes):
+        feedback.warn(
+            f"{layer.name} does not say which strata the map calls change, so the area is "
+            f"estimated but no accuracy. Add a field {MAPPED.name} with 1 or 0 for each point."
+        )
     areas = zip(map_classes, _numbers(layer, CLASS_AREA).tolist())
     return Labels(
         sample,
@@ -102,6 +113,18 @@ def read_labels(layer: Features, feedback: Feedback) -> Labels:
         [name for name, own in zip(true_classes, used) if own],
         {name: area for name, area in areas if math.isfinite(area)},
     )
+
+
+def _doubt_all_changed(layer: Features, changed: np.ndarray, feedback: Feedback) -> None:
+    """A blank may stand for 'no' or for 'not looked at', and the estimates differ utterly."""
+    problem = f"No point of {layer.name} is labelled as unchanged"
+    if UNKNOWN in changed:
+        raise ObjectChangeError(
+            f"{problem}, and {np.sum(changed == UNKNOWN)} are blank, so all the ground would be "
+            f"estimated as changed. If you ticked only the changes, set {CHANGED.name} to 0 for "
+            "the others. If not, label more points."
+        )
+    feedback.warn(f"{problem}, so all the ground is estimated as changed. Check the labels.")
 
 
 def class_key(value: Any) -> str:
