@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import hashlib
-import importlib
+import pickle  # nosec B403
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from functools import partial
+from functools import cache, partial
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
@@ -19,16 +19,41 @@ from ..io.calls import file_size
 
 T = TypeVar("T")
 _CONNECT_SECONDS = 10
-_WAIT_FOR_WORKERS_SECONDS = 30
+_WAIT_FOR_WORKERS_SECONDS = 300  # an adaptive cluster may have to queue for them
 _POLL_SECONDS = 0.05
 
 
+@cache
 def fingerprint() -> str:
     """A digest of the core's source: workers must run the very same code."""
     digest = hashlib.sha256()
     for file in sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix):
         digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()
+
+
+_REMEDY = "Install this version of objectchange, and GDAL, in the Python of every worker."
+
+
+class _Call:
+    """Unpickling it makes the call.
+
+    So a task is bytes and `pickle.loads`, for which the scheduler needs no package. No code travels,
+    which would kill a worker with another version of Python.
+    """
+
+    def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
+        self._call = function, arguments
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._call
+
+
+def _run_checked(expected: str, function: Callable[[Any], T], item: Any) -> T:
+    """Run a task, on a worker that may have joined after the others were checked."""
+    if fingerprint() != expected:
+        raise ObjectChangeError(f"A Dask worker has another version of the package. {_REMEDY}")
+    return function(item)
 
 
 class Cluster:
@@ -44,7 +69,7 @@ class Cluster:
         )
         self._client = self._connect()
         try:
-            self._wait_for_workers()
+            self._summon_workers()
             self._check_package()
         except BaseException:
             self.close()
@@ -70,6 +95,13 @@ class Cluster:
                 "address (tcp://host:8786) and that it is running, or leave SCHEDULER empty."
             ) from error
 
+    def _summon_workers(self) -> None:
+        """An adaptive cluster starts workers only while a task waits for one."""
+        if not self._threads():
+            self._feedback.info("The Dask cluster has no worker yet. Waiting for one.")
+            self._summons = self._client.submit(abs, 0, pure=False)
+            self._wait_for_workers()
+
     def _wait_for_workers(self) -> None:
         deadline = time.monotonic() + _WAIT_FOR_WORKERS_SECONDS
         while not self._threads():
@@ -88,19 +120,14 @@ class Cluster:
             raise self._lost(error) from error
 
     def _check_package(self) -> None:
-        remedy = "Install this version of objectchange, and GDAL, in the Python of every worker."
-        module = __name__
-
-        def own_fingerprint() -> str:  # nested, so that it travels by value and needs no import
-            try:
-                return str(importlib.import_module(module).fingerprint())
-            except ImportError as error:
-                return f"cannot import the package ({error})"
-
-        for worker, answer in self._client.run(own_fingerprint).items():
+        question = pickle.dumps(_Call(fingerprint))
+        for worker, answer in self._client.run(pickle.loads, question, on_error="return").items():
+            if isinstance(answer, Exception):
+                failure = f"cannot import the package ({answer})"
+                raise ObjectChangeError(f"The Dask worker {worker} {failure}. {_REMEDY}")
             if answer != fingerprint():
-                failure = answer if " " in answer else "has another version of the package"
-                raise ObjectChangeError(f"The Dask worker {worker} {failure}. {remedy}")
+                failure = "has another version of the package"
+                raise ObjectChangeError(f"The Dask worker {worker} {failure}. {_REMEDY}")
 
     def check_files(self, paths: Sequence[str]) -> None:
         for path in paths:
@@ -117,20 +144,11 @@ class Cluster:
         running: deque[Any] = deque()
         while True:
             for item in islice(waiting, max(2 * self._threads() + 1 - len(running), 0)):
-                running.append(self._submit(partial(function, item)))
+                task = pickle.dumps(_Call(_run_checked, fingerprint(), function, item))
+                running.append(self._client.submit(pickle.loads, task, pure=False))
             if not running:
                 return
             yield self._result(running.popleft())
-
-    def _submit(self, task: Callable[[], Any]) -> Any:
-        """As bytes, so that the scheduler needs no package and Dask takes no dataclass apart."""
-        codec = importlib.import_module("distributed.protocol.pickle")
-        unpack = codec.loads
-
-        def tile(packed: bytes) -> Any:  # nested, so that it travels by value
-            return unpack(packed)()
-
-        return self._client.submit(tile, codec.dumps(task), pure=False)
 
     def _result(self, future: Any) -> Any:
         checked = time.monotonic()

@@ -1,10 +1,13 @@
 """A real Dask scheduler and worker processes, on loopback."""
 
 import os
+import pickle
 import shutil
 import socket
 import subprocess
 import sys
+import threading
+import time
 
 import numpy as np
 import pytest
@@ -178,3 +181,36 @@ def test_a_target_is_the_same_on_a_cluster(tmp_path, nodes):
     )
     assert local.any()
     np.testing.assert_array_equal(local, remote)
+
+
+def test_a_cluster_that_starts_workers_only_on_demand_is_waited_for(town, tmp_path, nodes):
+    def adapt():
+        with distributed.Client(nodes.address, timeout=60, set_as_default=False) as client:
+            deadline = time.monotonic() + 60
+            while not client.sync(client.scheduler.adaptive_target) and time.monotonic() < deadline:
+                time.sleep(0.05)
+        if time.monotonic() < deadline:
+            nodes.start("worker", ROOT)
+
+    manager = threading.Thread(target=adapt)
+    manager.start()
+    result = town.run(tmp_path, compute=Compute(scheduler=nodes.address))
+    manager.join()
+    assert "Waiting for one" in result.log
+    np.testing.assert_array_equal(result.mask, town.clean.mask)
+
+
+def test_no_code_travels_to_a_worker(town, tmp_path, nodes, monkeypatch):
+    """Code objects belong to one minor version of Python, and kill a worker of another."""
+    nodes.workers(1)
+    sent = []
+    for name in ("run", "submit"):
+        send = getattr(distributed.Client, name)
+
+        def spy(client, *arguments, send=send, **options):
+            sent.append(pickle.dumps(arguments))  # which refuses all code
+            return send(client, *arguments, **options)
+
+        monkeypatch.setattr(distributed.Client, name, spy)
+    town.run(tmp_path, compute=Compute(scheduler=nodes.address))
+    assert len(sent) > 3 and not any(b"cloudpickle" in own for own in sent)
