@@ -33,24 +33,34 @@ def open_landsat(name: str, metadata: str) -> Product:
             f"{name} ({metadata}) has no band files beside it, or is not of Landsat Collection 2. "
             "Download the whole product, or stack its bands with 'Prepare an image pair'."
         )
-    sun = 1 if surface else math.sin(math.radians(float(_value(text, "SUN_ELEVATION") or 90)))
+    sun = 1 if surface else math.sin(math.radians(_number(text, "SUN_ELEVATION") or 90))
     sources = []
     for band_name in names:
         number = band_name[-1]
         scale, offset = (
-            _value(factors, f"REFLECTANCE_{own}_BAND_{number}") for own in ("MULT", "ADD")
+            _number(factors, f"REFLECTANCE_{own}_BAND_{number}") for own in ("MULT", "ADD")
         )
-        if scale and offset:  # the thermal bands have none
+        if scale and offset is not None:  # Thermal bands have none, and missing ones NULL.
             source = open_source(name, RasterFile(files[f"{band_name}.TIF"]))
-            band = in_reflectance(source.bands[0], float(scale) / sun, float(offset) / sun)
+            band = in_reflectance(source.bands[0], scale / sun, offset / sun)
             measures = sensor.bands[number]
             band = replace(band, number=int(number), description=band_name, measures=measures)
             sources.append(replace(source, bands=(replace(band, spare=measures not in USUAL),)))
+    if not sources or sun <= 0:
+        cause = "was taken at night" if sources else "has no band with factors for reflectance"
+        raise ObjectChangeError(f"{name} ({metadata}) {cause}. Choose another scene.")
     clouds = files.get("QA_PIXEL.TIF")
     quality = open_source(name, RasterFile(clouds), categorical=True) if clouds else None
     craft = _value(text, "SPACECRAFT_ID").replace("_", " ").title()
     title = f"a {craft} level {1 + surface} product of {_value(text, 'DATE_ACQUIRED')}"
     return Product(tuple(sources), title, quality, complete=True)
+
+
+def _number(text: str, key: str) -> float | None:
+    try:
+        return float(_value(text, key))
+    except ValueError:
+        return None
 
 
 def _value(text: str, key: str) -> str:
