@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import ObjectChangeError
 from ..feedback import Feedback
+from ..io.raster.source import Band
 from .bands import band_roles, listed
 from .imagery import DATES
 from .overview import Overview
@@ -69,15 +70,26 @@ def _shares(codes: np.ndarray) -> str:
     return ", ".join(parts[bool(shares[reasons.USABLE]) :]) or "nothing"
 
 
+def empty_bands(reader: Reader) -> dict[int, tuple[str, Band]]:
+    """Find the bands that hold only nodata, with their date, by their position among the paired."""
+    found = {}
+    for image in reader.images:
+        bands = [(part.source, band) for part in image.parts for band in part.source.bands]
+        for position, (source, band) in enumerate(bands):
+            if np.isnan(source.alone(band).stripes()).all():
+                found[position] = source.name, band
+    return found if len(found) < len(reader.images[0].bands) else {}
+
+
 def nothing_left_error(reader: Reader, codes: np.ndarray) -> ObjectChangeError:
-    """Names the bands that have no data at all, or else the reasons."""
-    for source in (part.source for image in reader.images for part in image.parts):
-        empty = [band for band in source.bands if np.isnan(source.alone(band).stripes()).all()]
-        if empty and len(empty) < sum(len(image.bands) for image in reader.images[:1]):
-            return ObjectChangeError(
-                f"No pixel is valid, because these bands of {source.name} hold only nodata: "
-                f"{listed(empty)}. Choose the others in BANDS_BEFORE and BANDS_AFTER."
-            )
+    """Name the bands that have no data at all, or else the reasons."""
+    if empty := list(empty_bands(reader).values()):
+        date = empty[0][0]
+        return ObjectChangeError(
+            f"No pixel is valid, because these bands of {date} hold only nodata: "
+            f"{listed([band for name, band in empty if name == date])}. Choose the others in "
+            "BANDS_BEFORE and BANDS_AFTER."
+        )
     return ObjectChangeError(
         f"No pixel is valid in every chosen band of the images: {_shares(_of_interest(codes))}. "
         "Check their nodata values, NODATA, EXTENT and AOI. If MASK or a quality layer is misread, "

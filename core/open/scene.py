@@ -13,17 +13,18 @@ from ..grid import Window
 from ..io.crs import PixelAreas
 from ..objects.tile import Bands, Tile
 from .alignment.align import measure_alignment, report_alignment
+from .bands import listed
 from .brightness.radiometry import Radiometry, correlation, fit_radiometry, with_noise_judged
 from .brightness.uneven import find_evening
 from .imagery import KINDS, Imagery
 from .kind import image_kind, signs_of_radar
-from .left_out import cloud_map, nothing_left_error, report_left_out
+from .left_out import cloud_map, empty_bands, nothing_left_error, report_left_out
 from .loading import load
 from .overview import Overview
 from .reader import Reader
 from .speckle import Despeckler
 from .survey import Survey
-from .unusable.reasons import SEAM
+from .unusable.reasons import NO_DATA, OUTSIDE, SEAM
 
 _PIXELS_FOR_STATISTICS = 50_000
 
@@ -63,6 +64,11 @@ def open_scene(imagery: Imagery, workers: Workers, feedback: Feedback) -> Scene:
         reader = load(imagery, workers, feedback)
         workers.check_files(reader.files)
         overview = Overview.of(reader, workers)
+        if np.isin(overview.reasons, (NO_DATA, OUTSIDE)).all() and (
+            fewer := workers.call(partial(_without_empty_bands, imagery, reader, feedback))
+        ):
+            reader = load(fewer, workers, feedback)
+            overview = Overview.of(reader, workers)
         survey = _survey(reader, overview, workers)
     with feedback.stage(0.5, 1, "fit"):
         signs = signs_of_radar(reader, survey)
@@ -99,6 +105,20 @@ def open_scene(imagery: Imagery, workers: Workers, feedback: Feedback) -> Scene:
     areas = PixelAreas.of(reader.grid)
     sizes = survey.lattice_step, survey.valid_pixels
     return Scene(reader, radiometry, windows, *sizes, areas, values, overview.reasons, signs.radar)
+
+
+def _without_empty_bands(imagery: Imagery, reader: Reader, feedback: Feedback) -> Imagery | None:
+    """Drop bands of nodata alone, as a hyperspectral cube has, unless the user chose the bands."""
+    empty = {} if imagery.bands_before or imagery.bands_after else empty_bands(reader)
+    if not empty:
+        return None
+    names = listed([band for _, band in empty.values()])
+    feedback.warn(f"These bands hold only nodata, and are left out at both dates: {names}.")
+    before, *after = (
+        tuple(band.number for position, band in enumerate(image.bands) if position not in empty)
+        for image in reader.images
+    )
+    return replace(imagery, bands_before=before, bands_after=after[0] if after else ())
 
 
 def _survey(reader: Reader, overview: Overview, workers: Workers) -> Survey:
