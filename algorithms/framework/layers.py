@@ -77,9 +77,9 @@ class Layer(Parameter):
     def _product(self, call: Call, value: Any) -> RasterFile | None:
         """QGIS opens no product whole, so Processing's own check gets an empty layer instead."""
         from ...core.io.raster.source import RasterFile
-        from ...core.open.products.recognise import main_file
+        from ...core.open.products.recognise import is_product
 
-        if not self.products or not isinstance(value, str) or not main_file(self.name, value):
+        if not self.products or not isinstance(value, str) or not is_product(self.name, value):
             return None
         call.inputs.append(value)
         return RasterFile(value)

@@ -8,11 +8,12 @@ from dataclasses import replace
 from itertools import cycle, islice
 
 from ..feedback import Feedback
-from ..io.raster.source import Band
+from ..io.raster.source import Band, RasterFile
 from .bands import chosen_bands, grey_weights, listed, pair_bands, unpaired_error
 from .imagery import DATES, Imagery
 from .products.product import Product
 from .products.recognise import open_product
+from .products.sensors import THEMATIC_MAPPERS, code_of, sensor_of
 
 _GREY_NAME = re.compile(r"|.*(gr[ae]y|pan).*|(band|layer|b)?[ _]?\d+", re.IGNORECASE)
 
@@ -22,6 +23,8 @@ def open_dates(imagery: Imagery, feedback: Feedback) -> list[Product]:
     numbers = imagery.bands_before, imagery.bands_after
     files = [date for date in (imagery.before, imagery.after) if date]
     products = [open_product(name, date) for name, date in zip(DATES, files)]
+    if len(products) == 2 and imagery.kind != "unlike" and not any(numbers):
+        products = _with_sensors_assumed(products, files, feedback)
     bands = [chosen_bands(*own) for own in zip(DATES, (p.bands for p in products), numbers)]
     if len(products) == 2 and imagery.kind == "unlike":
         # Nothing is paired. The date with fewer bands repeats them, so that both have one shape.
@@ -40,6 +43,37 @@ def open_dates(imagery: Imagery, feedback: Feedback) -> list[Product]:
         if product.title:
             feedback.info(f"{name} is {product.title}; bands in use: {listed(used)}.")
     return [product.holding(used) for product, used in zip(products, bands)]
+
+
+def _with_sensors_assumed(
+    products: list[Product], files: Sequence[Sequence[RasterFile]], feedback: Feedback
+) -> list[Product]:
+    """Settle a date whose bands have codes, such as B4, that several sensors use differently."""
+    codes = [{code_of(band.description) for band in own.bands} - {""} for own in products]
+    vague = [bool(own) and not product.title for own, product in zip(codes, products)]
+    if not any(vague) or not all(codes):
+        return products
+    if all(vague) and codes[0] == codes[1]:
+        feedback.info("No name tells the sensor, so both dates are taken to be of the same one.")
+        return products
+    settled = list(products)
+    for date in (date for date in (0, 1) if vague[date]):
+        other = products[1 - date]
+        sensor = other.sensor or sensor_of(
+            [band.description for band in other.bands], [other.title]
+        )
+        if codes[date] == set(THEMATIC_MAPPERS.bands) - {"8"} != codes[1 - date]:
+            sensor = THEMATIC_MAPPERS  # all of their bands, where the other date has more
+        assumed = "the same sensor as the other date"
+        if sensor and codes[date] <= set(sensor.bands):
+            settled[date], assumed = open_product(DATES[date], files[date], sensor), sensor.name
+        feedback.warn(
+            f"No name tells the sensor of {DATES[date]}, and a band such as B4 is red in some and "
+            f"infrared in others. It is taken to be {assumed}. If it is not, put the satellite in "
+            "the file's name (LT05, LC08, S2), or list matching bands in BANDS_BEFORE and "
+            "BANDS_AFTER."
+        )
+    return settled
 
 
 def _as_grey(

@@ -11,20 +11,14 @@ import numpy as np
 from ..feedback import Feedback
 from ..io.raster.source import metadata_of
 from .pair import Image
+from .products.sensors import names_radar
 from .reader import Reader
 from .speckle import MOST_POLARISATIONS, both_speckled, grains, speckled_dates
 from .survey import Survey
 
-
-def _words(pattern: str) -> re.Pattern[str]:
-    return re.compile(rf"(?<![a-z])({pattern})(?![a-z])", re.IGNORECASE)
-
-
-_RADAR = _words(
-    r"vv|vh|hh|hv|sar|rtc|grdh?|s1[a-d]|sentinel.?1(?!\d)[a-d]?|radarsat|palsar|terrasar|nisar"
-    r"|iceye|(sigma|gamma|beta).?(0|nought|naught)|backscatter"
+_NOT_RADAR = re.compile(
+    r"(?<![a-z])(d?nbr|m?nd[a-z]i|evi|savi|d[est]m|chm|elevation|pan)(?![a-z])", re.IGNORECASE
 )
-_NOT_RADAR = _words(r"d?nbr|m?nd[a-z]i|evi|savi|d[est]m|chm|elevation|pan")
 _SENSOR_KEY = re.compile(r"PLATFORM|MISSION|SATELLITE|INSTRUMENT|SENSOR|PRODUCT_TYPE|POLARI[SZ]")
 # Land returns -30 to 0 dB, which is 0.001 to 1 as power.
 _LAND_DECIBELS = (-30, -3)
@@ -86,12 +80,12 @@ def _declared(image: Image) -> tuple[str, str]:
         return "optical", "the bands' names"
     # A colour picture of radar data holds no backscatter, whatever its file is called.
     if len(image.bands) <= MOST_POLARISATIONS:
-        texts["the files' names"] = [PurePath(source.path).stem for source in sources]
+        texts["the files' names"] = [PurePath(source.file_name).stem for source in sources]
         items = metadata_of(sources[0]).items()
         texts["the metadata"] = [value for key, value in items if _SENSOR_KEY.search(key)]
     for place, own in texts.items():
-        for kind, words in (("optical", _NOT_RADAR), ("radar", _RADAR)):
-            if any(map(words.search, own)):
+        for kind, tells in (("optical", _NOT_RADAR.search), ("radar", names_radar)):
+            if any(map(tells, own)):
                 return kind, place
     return "", ""
 

@@ -17,6 +17,7 @@ from osgeo import gdal, gdal_array
 from ...errors import ObjectChangeError
 from ...feedback import checkpoint
 from ...grid import PIXEL_TRANSFORM, Grid, Window
+from ...redact import without_secrets
 from ..calls import decoded, gdal_errors, given, quietly
 from ..crs import earthly
 from .coverage import Coverage
@@ -108,6 +109,11 @@ class Source:
     def __getstate__(self) -> dict[str, Any]:
         """A remote worker reads the file itself, and from another folder."""
         return {**self.__dict__, "_kept": None, "path": _absolute(self.path)}
+
+    @property
+    def file_name(self) -> str:
+        """The name of the file, without its folder or the query of an address."""
+        return os.path.basename(without_secrets(self.path))
 
     def preloaded(self) -> Source:
         """For reading many windows: a small file is kept in memory, and a costly one on disk."""
@@ -236,6 +242,10 @@ def _is_nodata(values: np.ndarray, ranges: Sequence[tuple[float, float]]) -> np.
 
 def _unreadable(name: str, path: str) -> AbstractContextManager[None]:
     remedy = "Check that it is a complete raster file; copy or download it again if it is damaged."
+    if os.path.isdir(path):
+        remedy = (
+            "A folder must hold one product, or files named after their bands, such as B04.tif."
+        )
     return gdal_errors(f"{name} ({path}) cannot be read", remedy)
 
 
@@ -328,6 +338,14 @@ def _band(dataset: gdal.Dataset, number: int, file: RasterFile) -> Band:
     return replace(
         scaled, description=name, colour=colour, nodata=tuple(nodata), masked=masked, greys=greys
     )
+
+
+def sublayers(path: str) -> list[str]:
+    """List GDAL's names of the layers in a container; none for anything else."""
+    names: list[str] = []
+    with quietly():
+        names = [name for name, _ in given(gdal.OpenEx(path, gdal.OF_RASTER)).GetSubDatasets()]
+    return names
 
 
 def category_names(source: Source) -> dict[int, str]:

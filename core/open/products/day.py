@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Iterable
 from contextlib import suppress
@@ -30,7 +29,7 @@ def day_of(sources: Iterable[Source]) -> date | None:
 
 
 def _day(source: Source) -> date | None:
-    metadata, name = metadata_of(source), os.path.basename(source.path)
+    metadata, name = metadata_of(source), source.file_name
     stated = [day for key in _KEYS for day in _days(metadata.get(key, ""))]
     named = _days(name)[: 1 if _PRODUCT.search(name) else None]
     # Two days in another name are a period, or both dates of a pair.

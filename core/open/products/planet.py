@@ -1,4 +1,4 @@
-"""PlanetScope scenes, with their usable data mask beside them."""
+"""Planet's scenes, composites and tiles, with their usable data mask beside them."""
 
 from __future__ import annotations
 
@@ -9,29 +9,45 @@ from dataclasses import replace
 from ...io.calls import folder_names
 from ...io.raster.source import RasterFile, Source, open_source
 from .product import Product, in_reflectance
-from .sensors import PLANET
+from .sensors import PLANET, settled
 
 SCENE = re.compile(
     r"(.+_3[AB])_Analytic(?:MS)?((?:_(?!metadata|DN_udm)\w+?)*)\.tiff?", re.IGNORECASE
 )
 _SURFACE_SCALE = 1e-4
+#: The words by which the files of one scene differ.
+_ASSET_WORDS = re.compile(
+    r"_(analytic(ms)?|bgrn|pansharpened|visual|sr|toar|dn|8b|harmonized|clip|reproject|file_format"
+    r"|udm2)(?=_|$)",
+    re.IGNORECASE,
+)
 
 
 def open_planet(source: Source) -> Product | None:
-    """None if the file is no such scene."""
-    folder, file = os.path.split(source.path)
-    found, measures = SCENE.fullmatch(file), PLANET.get(len(source.bands))
-    if not found or not measures:
+    """Open a file that is named as a scene is, or has a UDM2 beside it; give None for any other."""
+    file, measures = source.file_name, PLANET.get(len(source.bands))
+    mask = _mask_beside(source)
+    if not mask and not (SCENE.fullmatch(file) and measures):
         return None
-    bands = [replace(band, measures=own) for band, own in zip(source.bands, measures)]
-    if "_SR" in found[2].upper():
+    bands = list(source.bands)
+    if measures:
+        roles = zip(bands, settled(measures))
+        bands = [replace(band, measures=own, spare=spare) for band, (own, spare) in roles]
+    if "_SR" in file.upper():
         bands = [in_reflectance(band, _SURFACE_SCALE, 0) for band in bands]
-    masks = [
-        own
-        for own in folder_names(folder or ".")
-        if re.fullmatch(rf"{re.escape(found[1])}_udm2\w*\.tiff?", own)
-    ]
-    masks.sort(key=lambda own: ("_clip" in own) != ("_clip" in file))
-    mask = RasterFile(os.path.join(folder, masks[0])) if masks else None
-    quality = open_source(source.name, mask, categorical=True) if mask else None
-    return Product((replace(source, bands=tuple(bands)),), "a PlanetScope scene", quality)
+    quality = open_source(source.name, RasterFile(mask), categorical=True) if mask else None
+    return Product((replace(source, bands=tuple(bands)),), "imagery of Planet", quality)
+
+
+def _mask_beside(source: Source) -> str:
+    """Find the UDM2 that has the image's name but for the words of their assets."""
+    stem, folder = os.path.splitext(source.file_name)[0], os.path.dirname(source.path) or "."
+    if not _ASSET_WORDS.search(stem) and "composite" not in stem.lower():
+        return ""
+    names = (
+        re.fullmatch(r"(.+_udm2.*)\.tiff?", file, re.IGNORECASE) for file in folder_names(folder)
+    )
+    scene = _ASSET_WORDS.sub("", stem)
+    masks = [name[0] for name in names if name and _ASSET_WORDS.sub("", name[1]) == scene]
+    masks.sort(key=lambda file: ("_clip" in file) != ("_clip" in stem))
+    return os.path.join(folder, masks[0]) if masks and masks[0] != source.file_name else ""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from ...io.calls import file_bytes, gdal_errors
 from ...io.raster.source import Band, Source
+from .sensors import Sensor
 
 
 @dataclass(frozen=True)
@@ -13,7 +14,8 @@ class Product:
     """The bands of all `sources` have distinct numbers. `quality` is its own layer of clouds.
 
     `title` says what was recognised, if anything was. `complete` says that all fill is flagged.
-    With `grey` weights, its bands are mixed into one.
+    With `grey` weights, its bands are mixed into one. `sensor` is known for a stack whose names
+    tell it.
     """
 
     sources: tuple[Source, ...]
@@ -21,6 +23,7 @@ class Product:
     quality: Source | None = None
     complete: bool = False
     grey: tuple[float, ...] = ()
+    sensor: Sensor | None = None
 
     @property
     def bands(self) -> tuple[Band, ...]:

@@ -17,11 +17,15 @@ PLANET = {
 
 @dataclass(frozen=True)
 class Sensor:
-    """`bands` say what each code measures; `marks` match file or band names that give it away."""
+    """`bands` say what each code measures; `marks` match file or band names that give it away.
+
+    So does each of `layouts`: a stack that has all of its first codes, and none of its second.
+    """
 
     name: str
     bands: dict[str, str]
     marks: str
+    layouts: tuple[tuple[str, str], ...] = ()
 
 
 def _numbered(*measures: str, start: int = 1) -> dict[str, str]:
@@ -36,26 +40,35 @@ SENTINEL_2 = Sensor(
         **_numbered("coastal", *_VISIBLE, *_RED_EDGE, "nir", "vapour", "cirrus", "swir1", "swir2"),
         "8A": "nir2",
     },
-    r"sentinel|S2[A-D_]|T\d\d[A-Z]{3}_\d{8}|HLS\.S30|SCL$|QA60$|MSK_|B\w+, central wavelength",
+    r"sentinel|S2[A-D_]|T\d\d[A-Z]{3}_\d{8}|HLS.?S30|SCL$|QA60$|MSK_|B\w+, central wavelength",
+    (("8", "5 6 7 10"), ("8 11", "10")),
 )
-_MAPPERS = Sensor(
+THEMATIC_MAPPERS = Sensor(
     "Landsat 4, 5 or 7",
     _numbered(*_VISIBLE, "nir", "swir1", "thermal", "swir2", "pan"),
-    r"L[TE]0[457]|landsat.?[457](?!\d)|ST_B6$|SR_ATMOS_OPACITY$|SR_CLOUD_QA$|B6_VCID",
+    r"L[TE]0?[457]|L[457](?![a-z\d])|landsat.?[457](?!\d)|ETM(?![a-z])"
+    r"|ST_B6$|SR_ATMOS_OPACITY$|SR_CLOUD_QA$|B6_VCID",
+    (("1 5 7", "6 9 10 11"),),  # without the thermal band, which is their sixth
 )
 SENSORS = (
     SENTINEL_2,
     Sensor(
         "Landsat 8 or 9",
         _numbered("coastal", *USUAL, "pan", "cirrus", "thermal", "thermal2"),
-        r"L[CO]0[89]|landsat.?[89](?!\d)|HLS\.L30|SR_B6$|ST_B10$|SR_QA_AEROSOL$",
+        r"L[CO]0?[89]|L[89](?![a-z\d])|landsat.?[89](?!\d)|HLS.?L30|SR_B6$|ST_B10$|SR_QA_AEROSOL$",
+        (("5 10", "8"), ("10 11", "12"), ("2 5 6 7", "1 8")),
     ),
-    _MAPPERS,
+    THEMATIC_MAPPERS,
     Sensor("Landsat 4 or 5 MSS", _numbered("green", "red", "rededge2", "nir"), r"LM0[45]"),
     Sensor("Landsat 1 to 3", _numbered("green", "red", "rededge2", "nir", start=4), r"LM0[123]"),
 )
 _CODE = re.compile(r"(?:SR_|TOA_)?B0?(\d+A?)(?:_\d+m|, central wavelength.*)?", re.IGNORECASE)
 _WORDS = {
+    "coastal": r"coastal|ultra.?blue",
+    "cirrus": r"cirrus",
+    "thermal": r"thermal|lwir|tirs?",
+    "vapour": r"nir09|water.?vapou?r",
+    "nir2": r"nir08|narrow.?nir|nir.?narrow",
     "nir": r"nir|near.?infra.?red",
     "red": r"(?<!infra.)red(?!.?edge)",
     "green": r"green",
@@ -63,6 +76,19 @@ _WORDS = {
     "swir1": r"swir.?16?",
     "swir2": r"swir.?22?",
 }
+#: These show the air or the temperature, which differ between any two days.
+_NOT_THE_GROUND = ("coastal", "cirrus", "vapour", "thermal", "thermal2")
+_QUALITY_WORDS = r"SCL|QA_PIXEL|pixel_qa|Fmask|MSK_CLDPRB|QA60"
+_IN_A_FILE_NAME = re.compile(
+    rf"(?<![a-z\d])((?:S[RT]_)?B\d\d?A?|{_QUALITY_WORDS}|VV|VH|HH|HV|rededge\d?|lwir\d*"
+    rf"|{'|'.join(_WORDS.values())})(?![a-z\d])",
+    re.IGNORECASE,
+)
+_RADAR = re.compile(
+    r"(?<![a-z])(vv|vh|hh|hv|sar|rtc|grdh?|s1[a-d]|sentinel.?1(?!\d)[a-d]?|radarsat|palsar"
+    r"|terrasar|nisar|iceye|(sigma|gamma|beta).?(0|nought|naught)|backscatter)(?![a-z])",
+    re.IGNORECASE,
+)
 _AUXILIARY = re.compile(
     r"(AOT|WVP|SCL|CLD|SNW|BQA|Fmask|[SV][AZ]A|cs|cs_cdf|probability|angle|dataMask|udm\w*"
     r"|sr_aerosol|SR_ATMOS_OPACITY|(TCI|MSK|ST|CLOUD)_\w+|(\w+_)?QA\d*(_\w+)?|\w+_MASK)"
@@ -74,6 +100,17 @@ _AUXILIARY = re.compile(
 def is_auxiliary(band: str) -> bool:
     """Whether a band of this name holds quality, angles, the atmosphere or temperature."""
     return bool(_AUXILIARY.fullmatch(band))
+
+
+def names_radar(text: str) -> bool:
+    """Tell whether a name holds a polarisation, a radar satellite or a kind of backscatter."""
+    return bool(_RADAR.search(text))
+
+
+def band_in(stem: str) -> str:
+    """Find the last name of a band, such as B04, nir or SCL, in a file's name; or ''."""
+    found = [match[1] for match in _IN_A_FILE_NAME.finditer(stem)]
+    return found[-1] if found else ""
 
 
 def code_of(band: str) -> str:
@@ -93,8 +130,14 @@ def sensor_of(bands: Sequence[str], files: Sequence[str]) -> Sensor | None:
             if any(search(rf"(?<![a-z])({sensor.marks})", own, re.IGNORECASE) for own in names)
         ]
         fitting = marked or fitting
-    if _MAPPERS in fitting and {"SR_B1", "SR_B5", "SR_B7"} <= set(bands):
-        return _MAPPERS  # their sixth band is thermal, so there is no SR_B6
+    laid_out = [
+        sensor
+        for sensor in fitting
+        if any(
+            codes >= set(has.split()) and not codes & set(no.split()) for has, no in sensor.layouts
+        )
+    ]
+    fitting = laid_out or fitting
     return fitting[0] if len(fitting) == 1 else None
 
 
@@ -102,9 +145,26 @@ def measured_by(band: str, sensor: Sensor | None) -> str:
     """What a band of this name measures, or ''."""
     if sensor and code_of(band):
         return sensor.bands[code_of(band)]
+    if edge := re.fullmatch(r"red.?edge.?(\d)", band, re.IGNORECASE):
+        return f"rededge{edge[1]}"
     words = (
         own
         for own, word in _WORDS.items()
         if re.search(rf"(?<![a-z])({word})(?![a-z])", band.lower())
     )
     return next(words, "")
+
+
+def settled(measures: Sequence[str]) -> list[tuple[str, bool]]:
+    """Give what each band of an image stands for, and whether it is spare.
+
+    The narrow near infrared serves where there is no other. An image with all USUAL bands is
+    cut to those, as a product is; any other keeps all that show the ground.
+    """
+    if "nir" not in measures:
+        measures = ["nir" if own == "nir2" else own for own in measures]
+    if not set(measures) & set(USUAL):
+        return [(own, False) for own in measures]
+    if set(measures) >= set(USUAL):
+        return [(own, bool(own) and own not in USUAL) for own in measures]
+    return [(own, own in _NOT_THE_GROUND) for own in measures]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -123,7 +122,7 @@ def _recognised(source: Source, values: np.ndarray, is_mask: bool) -> str:
     distinct = set(np.unique(values).tolist())
     flagged = {low for low, _ in source.bands[0].nodata}
     values, distinct = values[~np.isin(values, list(flagged - {0}))], distinct - (flagged - {0})
-    names = source.bands[0].description, os.path.basename(source.path)
+    names = source.bands[0].description, source.file_name
     named = [
         own
         for name in names

@@ -1,7 +1,9 @@
 """Products are read as reflectance, band by band, without their own clouds."""
 
+import re
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -63,6 +65,31 @@ def test_level_1c_has_no_scl(town, tmp_path):
     np.testing.assert_allclose(after, town.arrays.after / 10000, atol=1e-6)
 
 
+def test_a_landsat_band_with_null_factors_is_passed_over(town, tmp_path):
+    folder = landsat(tmp_path, town.arrays.after, 8)
+    metadata = next(folder.glob("*MTL.txt"))
+    metadata.write_text(re.sub(r"(_BAND_3 = )\S+", r"\1NULL", metadata.read_text()))
+    assert_reflectance(opened(town.before, folder)[1], town.arrays.after[[0, 2, 3]])
+
+
+@pytest.mark.parametrize(
+    ("image", "mask"),
+    [
+        ("composite", "composite_udm2"),
+        ("2023-08-01_strip_6700_composite_file_format", "2023-08-01_strip_6700_composite_udm2"),
+        ("20231015_124731_ssc16_u0001_analytic", "20231015_124731_ssc16_u0001_analytic_udm2"),
+        ("20231015_124731_ssc16_u0001_pansharpened_clip", "20231015_124731_ssc16_u0001_udm2_clip"),
+        ("42_1056417_2019-03-12_0f35_BGRN_Analytic", "42_1056417_2019-03-12_0f35_udm2"),
+    ],
+)
+def test_the_udm2_beside_any_of_planets_files_is_used(town, tmp_path, image, mask):
+    image = Path(planet(tmp_path, town.arrays.after)).rename(tmp_path / f"{image}.tif")
+    next(tmp_path.glob("*udm2.tif")).rename(tmp_path / f"{mask}.tif")
+    assert_reflectance(opened(town.before, image)[1] / 10000, town.arrays.after)
+    another = image.rename(image.with_stem(f"{image.stem}_2"))
+    assert not np.isnan(opened(town.before, another)[1]).any()
+
+
 def test_landsat_7_and_8_pair_by_what_they_measure(town, tmp_path):
     images = town.arrays.before, town.arrays.after
     dates = opened(*(landsat(tmp_path, image, craft) for image, craft in zip(images, (7, 8))))
@@ -104,13 +131,14 @@ def test_a_product_without_pixels_and_a_folder_of_two_are_refused(town, tmp_path
         opened(town.before, safe)
 
 
-def test_a_band_without_data_is_named(town, tmp_path):
+def test_a_band_without_data_is_left_out_unless_it_was_chosen(town, tmp_path):
     stack = town.arrays.after.copy()
     stack[2] = 0
     names = "blue", "green", "red", "NIR"
     after = write_raster(tmp_path / "after.tif", stack, nodata=0, names=names)
+    np.testing.assert_array_equal(opened(town.before, after)[0], town.arrays.before[[0, 1, 3]])
     with pytest.raises(ObjectChangeError, match="AFTER hold only nodata: 3 red"):
-        opened(town.before, after)
+        opened(town.before, after, bands_before=(1, 3), bands_after=(1, 3))
 
 
 def test_a_grey_palette_is_grey_and_meets_colour(town, tmp_path):

@@ -1,0 +1,64 @@
+"""Bands that lie apart: files in a folder or an archive, or variables of a NetCDF or Zarr."""
+
+from __future__ import annotations
+
+import os
+import re
+from dataclasses import replace
+
+from ...errors import ObjectChangeError
+from ...io.calls import folder_names
+from ...io.raster.source import RasterFile, Source, open_source, sublayers
+from .sensors import USUAL, band_in, code_of, is_auxiliary, measured_by
+
+_RASTER = re.compile(r"(.+)\.(tiff?|jp2|img)", re.IGNORECASE)
+_CONTAINER = re.compile(r".+\.(nc4?|zarr|h5|hdf5?)", re.IGNORECASE)
+
+
+def loose_bands(name: str, path: str, folder: str) -> dict[str, str]:
+    """Find each band's path by its name, in order of wavelength. `folder` is where `path` is listed.
+
+    Nothing is found unless two or more are named as bands are.
+    """
+    if _CONTAINER.fullmatch(path):
+        variables = {re.split(r"[:/]", layer)[-1]: layer for layer in sublayers(path)}
+        found = [(key, layer) for key, layer in variables.items() if band_in(key) == key]
+    else:
+        stems = (_RASTER.fullmatch(file) for file in folder_names(folder)) if folder else ()
+        found = [(band_in(stem[1]), f"{folder}/{stem[0]}") for stem in stems if stem]
+    by_band: dict[str, str] = {}
+    for band, file in sorted(found, key=lambda entry: (_order(entry[0]), _metres(entry[1]))):
+        if band in by_band and _metres(by_band[band]) == _metres(file):
+            raise ObjectChangeError(
+                f"{name} ({path}) holds the band {band} twice, in {os.path.basename(file)} and "
+                f"{os.path.basename(by_band[band])}. Put each date in a folder of its own."
+            )
+        if band:
+            by_band.setdefault(band, file)
+    return by_band if sum(not is_auxiliary(band) for band in by_band) > 1 else {}
+
+
+def open_loose(name: str, bands: dict[str, str], file: RasterFile) -> list[Source]:
+    """Open them, each with the name of its band."""
+    sources = []
+    for band, path in bands.items():
+        source = open_source(name, RasterFile(path, file.crs), categorical=is_auxiliary(band))
+        if len(source.bands) > 1:
+            raise ObjectChangeError(
+                f"{name} ({file.path}) has {len(source.bands)} dates or layers in {band}. Save "
+                "each date to a file of its own."
+            )
+        sources.append(replace(source, bands=(replace(source.bands[0], description=band),)))
+    return sources
+
+
+def _order(band: str) -> tuple[bool, float, str]:
+    code, measure = code_of(band), measured_by(band, None)
+    rank = USUAL.index(measure) if measure in USUAL else len(USUAL)
+    co_polarised = -float(band.upper() in ("VV", "HH"))
+    return is_auxiliary(band), float(code.replace("A", ".5")) if code else rank + co_polarised, band
+
+
+def _metres(file: str) -> int:
+    """Read the resolution from a name such as B02_20m.jp2, so that the finest is taken."""
+    return int("".join(re.findall(r"_(\d+)m\.\w+$", file)) or 0)
