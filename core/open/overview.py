@@ -13,6 +13,7 @@ from .unusable.reasons import MASKED, NO_DATA
 
 _SIDES = (600, 1400)  # between these, an eighth of the scene's
 _MOST_VALUES = 2**24
+_FEWEST_BLOCKS = 8
 _READ_SIDE = 512
 
 
@@ -69,6 +70,11 @@ class Overview:
             if hidden.any()
             else self.dates
         )
+
+
+def thumbnail_factor(shape: tuple[int, ...], side: int) -> int:
+    """Choose blocks that leave about `side` along the longer edge, but a few along the shorter."""
+    return max(min(round(max(shape) / side), min(shape) // _FEWEST_BLOCKS), 1)
 
 
 def block_means(values: np.ndarray, factor: int) -> np.ndarray:

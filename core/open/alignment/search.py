@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...grid import Window
-from ..overview import block_means
+from ..overview import block_means, thumbnail_factor
 from .correlation import quick_shifts
 from .displacement import Displacement
 from .ties import Fit, Ties, fit_displacement, measure_ties
@@ -82,7 +82,7 @@ def _moved(grey: np.ndarray, displacement: Displacement) -> np.ndarray:
 
 def _searched(greys: np.ndarray) -> Displacement:
     """The rotation about the middle, and the offset after it, with the clearest peak."""
-    factor = max(round(max(greys.shape[1:]) / _THUMBNAIL), 1)
+    factor = thumbnail_factor(greys.shape[1:], _THUMBNAIL)
     small = block_means(greys, factor)
     shape = small.shape[1:]
     # Edges rather than brightness, fading to the rim; and room around, so that nothing wraps.

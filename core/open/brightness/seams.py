@@ -7,7 +7,7 @@ import numpy as np
 from ...feedback import checkpoint
 from ...grid import Window
 from ...stats.robust import robust_deviation
-from ..overview import block_means
+from ..overview import block_means, thumbnail_factor
 from .anchors import PATCH, Anchors
 from .evening import Line, Seam, beyond_all
 
@@ -47,7 +47,7 @@ def find_seams(
 
 def _steepest_lines(excess: np.ndarray) -> list[Line]:
     """The lines across which it rises most consistently: sought coarsely, and then refined."""
-    factor = max(round(max(excess.shape) / _SEARCH_SIDE), 1)
+    factor = thumbnail_factor(excess.shape, _SEARCH_SIDE)
     angles = np.linspace(0, np.pi, _SEARCH_ANGLES, endpoint=False)
     rises, distances = _rises(_slopes(block_means(excess[None], factor)[0], 2), angles, 1.0)
     slopes, lines = _slopes(excess, 1), []

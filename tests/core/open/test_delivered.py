@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import BAND_NAMES, agreement, read_raster, run, write_raster
+from helpers import BAND_NAMES, agreement, read_raster, run, write_pair, write_raster
 from scipy import ndimage
 
 from objectchange.core.compute.settings import Compute
@@ -118,3 +118,15 @@ def test_a_flood_with_a_straight_shore_is_change(town, tmp_path):
     result = run_on(town, tmp_path, np.where(COLS > 170, water, town.arrays.after).astype("f4"))
     assert not any("evened" in own for own in result.warnings)
     assert (result.mask[:, 175:] == 1).mean() > 0.85
+
+
+@pytest.mark.parametrize("shape", [(100, 10_240), (9000, 24), (3, 5000), (200, 12_000)])
+def test_a_corridor_is_a_scene_like_any_other(town, tmp_path, shape):
+    repeats = 1, shape[0] // 256 + 1, shape[1] // 256 + 1
+    dates = (
+        np.tile(own, repeats)[:, : shape[0], : shape[1]]
+        for own in (town.arrays.before, town.arrays.after)
+    )
+    result = run(*write_pair(tmp_path, *dates), tmp_path)
+    truth = np.tile(town.truth == 1, repeats[1:])[: shape[0], : shape[1]]
+    assert np.mean((result.mask == 1) == truth) > 0.85
