@@ -28,7 +28,7 @@ def adjusted(objects: Objects, stack: np.ndarray, likeness: float) -> Objects:
         sums[kept] += sums[absorbed]
         sizes[kept] += sizes[absorbed]
         means[kept] = sums[kept] / sizes[kept, None]
-        step, touched = np.arange(objects.count), np.zeros(objects.count, bool)
+        step, touched = np.arange(objects.count, dtype=np.int64), np.zeros(objects.count, bool)
         step[absorbed] = kept
         touched[kept] = touched[absorbed] = True
         target = step[target]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -80,7 +81,7 @@ def place_tags(rows: np.ndarray, cols: np.ndarray) -> np.ndarray:
 
 def on_cache_lines(shape: tuple[int, ...], dtype: type) -> np.ndarray:
     """Zeros of four bytes each. numpy's own would begin mid-line, and each row then cost two."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     spare: np.ndarray = np.full(size + _CACHE_LINE // 4, 0, dtype)  # np.zeros gets no huge pages
     start = -spare.ctypes.data % _CACHE_LINE // 4
     return spare[start : start + size].reshape(shape)

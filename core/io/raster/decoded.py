@@ -9,6 +9,7 @@ import tempfile
 import threading
 import weakref
 from collections.abc import Callable
+from itertools import accumulate
 
 import numpy as np
 from osgeo import gdal
@@ -114,7 +115,7 @@ class Decoded:
         """A chunk is stored as small squares, so that a window loads little beyond itself."""
         pieces = self._window(index).tiles(_CHUNK_SIDE // 2)
         sizes = [own.pixels * (self._bands * self._dtype.itemsize + 1) for own in pieces]
-        return list(zip(np.cumsum([self._places[index], *sizes]).tolist(), pieces))
+        return list(zip(accumulate([self._places[index], *sizes]), pieces))
 
     def _keep(self, index: int) -> None:
         if index in self._places or self._decode is None:

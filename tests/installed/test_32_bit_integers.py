@@ -1,0 +1,71 @@
+"""On Windows, numpy 1 makes integers of 32 bits unless it is told otherwise. This imitates that."""
+
+import numpy as np
+import pytest
+from helpers import run
+
+from objectchange.core.compute.settings import Compute
+from objectchange.core.decide.methods import (
+    compoundclassification,
+    detect,
+    kstest,
+    learn,
+    levenefuzzy,
+    neighbourcontrast,
+    polygonvalidation,
+)
+from objectchange.core.grid import Window
+from objectchange.core.io.raster.decoded import Decoded
+
+MAKERS = "arange", "array", "asarray", "full", "zeros", "ones", "indices", "cumsum", "prod", "sum"
+
+
+def narrow_integers(monkeypatch):
+    for name in MAKERS:
+
+        def narrowed(*arguments, make=getattr(np, name), **options):
+            made, given = make(*arguments, **options), [*arguments, *options.values()]
+            asked = any(
+                own is np.int64 or own is np.intp or getattr(own, "dtype", own) is made_type(made)
+                for own in given
+            )
+            return made.astype(np.int32) if made_type(made) == np.int64 and not asked else made
+
+        monkeypatch.setattr(np, name, narrowed)
+
+
+def made_type(values):
+    return getattr(values, "dtype", None)
+
+
+def test_a_decoded_copy_reaches_past_2_gib(monkeypatch):
+    values = np.random.default_rng(0).integers(0, 9, (1, 600, 600), "u1")
+    whole = Window(0, 0, 600, 600)
+    copy = Decoded(whole, (600, 600), False, lambda _: (values, values[0] == 0))
+    copy._file.truncate(2**31 - 1000)  # sparse, as if earlier chunks were there
+    narrow_integers(monkeypatch)
+    np.testing.assert_array_equal(copy.read(whole)[0], values)
+
+
+@pytest.mark.parametrize(
+    "method",
+    [
+        detect.Detect(),
+        learn.Learn(),
+        kstest.KsTest(),
+        levenefuzzy.LeveneFuzzy(),
+        neighbourcontrast.NeighbourContrast(),
+        polygonvalidation.PolygonValidation(),
+        compoundclassification.CompoundClassification(),
+    ],
+    ids=lambda method: type(method).__name__,
+)
+def test_every_method_gives_the_same_map(town, tmp_path, monkeypatch, method):
+    job = {"compute": Compute(128)}
+    if isinstance(method, learn.Learn):
+        job["examples"] = town.examples
+    elif isinstance(method, compoundclassification.CompoundClassification):
+        job |= town.classes
+    wide = run(town.before, town.after, tmp_path, method, **job).mask
+    narrow_integers(monkeypatch)
+    np.testing.assert_array_equal(run(town.before, town.after, tmp_path, method, **job).mask, wide)
