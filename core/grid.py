@@ -55,6 +55,16 @@ class Window:
         bottom, right = min(self.bottom, other.bottom), min(self.right, other.right)
         return Window(row, col, max(bottom - row, 0), max(right - col, 0))
 
+    def around(self, inner: Window) -> list[Window]:
+        """Cut what is left of it outside an `inner` window into up to four strips."""
+        strips = (
+            Window(self.row, self.col, inner.row - self.row, self.width),
+            Window(inner.bottom, self.col, self.bottom - inner.bottom, self.width),
+            Window(inner.row, self.col, inner.height, inner.col - self.col),
+            Window(inner.row, inner.right, inner.height, self.right - inner.right),
+        )
+        return [strip for strip in strips if strip.pixels]
+
     def inside(self, outer: Window) -> tuple[slice, slice]:
         """Where this window lies in an array that holds `outer`."""
         row, col = self.row - outer.row, self.col - outer.col

@@ -192,10 +192,12 @@ class Base(QgsProcessingAlgorithm):
 
     def _read_all(self, call: Call) -> None:
         require_scipy()
-        for parameter in self.parameters:
-            call[parameter.name]
+        from ...core.io.remote import timing_out
         from ...core.write.staged import staged
 
+        with timing_out():  # QGIS opens layers here
+            for parameter in self.parameters:
+                call[parameter.name]
         staged(call.outputs, None, call.inputs, call.feedback)
         layers = [spec for spec in self.parameters if isinstance(spec, LayerOutput)]
         call.open_files.guard({spec.name: spec.file(call) for spec in layers if call[spec.name]})

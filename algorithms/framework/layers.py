@@ -75,11 +75,20 @@ class Layer(Parameter):
             raise ObjectChangeError(f"{self.name} is empty. Choose a layer for '{self.label}'.")
 
     def _product(self, call: Call, value: Any) -> RasterFile | None:
-        """QGIS opens no product whole, so Processing's own check gets an empty layer instead."""
+        """Pass on a product, which QGIS cannot open, or an address, which it may download whole.
+
+        Processing's own check gets an empty layer instead.
+        """
         from ...core.io.raster.source import RasterFile
+        from ...core.io.remote import is_remote
         from ...core.open.products.recognise import is_product
 
-        if not self.products or not isinstance(value, str) or not is_product(self.name, value):
+        if not isinstance(value, str):
+            return None
+        loaded = QgsProcessingUtils.mapLayerFromString(value, call.context, False)
+        raster = not self.kinds or re.search(r"\.tiff?(\?|$)", value, re.IGNORECASE)
+        address = is_remote(value) and loaded is None and not re.search(r"\||authcfg=", value)
+        if not (address and raster) and not (self.products and is_product(self.name, value)):
             return None
         call.inputs.append(value)
         return RasterFile(value)

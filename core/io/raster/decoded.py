@@ -17,6 +17,7 @@ from osgeo import gdal
 from ...errors import working_files_error
 from ...feedback import checkpoint
 from ...grid import Window
+from ..remote import is_remote
 
 #: Stored numbers (bands, rows, columns), and where (rows, columns) they are nodata.
 Pixels = tuple[np.ndarray, np.ndarray]
@@ -33,7 +34,7 @@ def chunk_shape(dataset: gdal.Dataset, path: str, pixel_bytes: int) -> tuple[int
     if driver in _FROM_THE_TOP or across >= min(width, max(_WIDE, width // 2)):
         rows = max(_CHUNK_BYTES // (width * pixel_bytes), 1)
         return -(-rows // down) * down if down < rows * 4 else rows, width
-    costly = driver.startswith("JP2") or _COMPRESSED_ARCHIVE.search(path)
+    costly = driver.startswith("JP2") or _COMPRESSED_ARCHIVE.search(path) or is_remote(path)
     # A tile's halo reaches into all the blocks around it, so each would be unpacked 2 to 9 times.
     packed = driver == "GTiff" and dataset.GetMetadataItem("COMPRESSION", "IMAGE_STRUCTURE")
     if costly or (packed and _room_to_spare(width * dataset.RasterYSize, pixel_bytes)):

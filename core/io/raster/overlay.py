@@ -18,7 +18,12 @@ def overlay(name: str, file: RasterFile, grid: Grid, like: Grid) -> Placed:
 
 
 def laid(source: Source, grid: Grid, like: Grid) -> Placed:
-    """Without georeferencing, the source must match `like` in size."""
+    """Lay a source on the grid. Without georeferencing, it must match `like` in size."""
+    return place(over(source, grid, like).preloaded(), grid, "near")
+
+
+def over(source: Source, grid: Grid, like: Grid) -> Source:
+    """Georeference a source as `laid` does, and focus it on the grid."""
     name, own = source.name, beside(source.grid, grid)
     if not own.georeferenced or not like.georeferenced:
         if own.window != like.window:
@@ -30,4 +35,4 @@ def laid(source: Source, grid: Grid, like: Grid) -> Placed:
         own = like
     if not footprint(grid.window, grid, own).clipped(own.window).pixels:
         raise ObjectChangeError(f"{name} does not overlap the image. Check its extent and its CRS.")
-    return place(replace(source, grid=own).preloaded(), grid, "near")
+    return replace(source, grid=own).focused(grid)

@@ -6,7 +6,7 @@ import os
 import re
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Protocol
@@ -18,8 +18,9 @@ from ...errors import ObjectChangeError
 from ...feedback import checkpoint
 from ...grid import PIXEL_TRANSFORM, Grid, Window
 from ...redact import without_secrets
+from .. import remote
 from ..calls import decoded, gdal_errors, given, quietly
-from ..crs import earthly
+from ..crs import earthly, footprint
 from .coverage import Coverage
 from .decoded import Decoded, Pixels, cheap_to_reopen, chunk_shape, read_in_order
 from .refusals import palette_greys, refuse_unusable
@@ -91,7 +92,8 @@ class Source:
     """Some `bands` of a file.
 
     `path` keeps the user's spelling, by which GDAL knows a GeoPackage that is already open.
-    `files` are absolute.
+    `files` are absolute. With a `focus`, fill is sought only there, and nothing else is read unless
+    it is asked for.
     """
 
     name: str
@@ -103,6 +105,7 @@ class Source:
     alpha: int | None = None
     fills: tuple[Fill, ...] = ()
     options: tuple[str, ...] = ()
+    focus: Window | None = None
     coverage: Coverage | None = field(default=None, compare=False, repr=False)
     _kept: Callable[[Window], Pixels] | None = field(default=None, compare=False, repr=False)
 
@@ -115,12 +118,23 @@ class Source:
         """The name of the file, without its folder or the query of an address."""
         return os.path.basename(without_secrets(self.path))
 
+    @property
+    def ground(self) -> Window:
+        """The part of the file that is of interest."""
+        return self.focus or self.grid.window
+
+    def focused(self, grid: Grid) -> Source:
+        """Set the `focus` to what lies under a grid."""
+        under = footprint(grid.window, grid, self.grid).clipped(self.grid.window)
+        return replace(self, focus=under if under.pixels else None)
+
     def preloaded(self) -> Source:
-        """For reading many windows: a small file is kept in memory, and a costly one on disk."""
+        """Prepare for many windows: a small focus is kept in memory, and a costly file on disk."""
         whole, pixel_bytes = self.grid.window, len(self.bands) * self.dtype.itemsize
         with _opened(self.name, self.path, self.options) as dataset:
-            if whole.pixels * pixel_bytes <= _KEEP_IN_MEMORY_BYTES:
-                return replace(self, _kept=partial(_cut, self._decode(dataset, whole), whole))
+            if self.ground.pixels * pixel_bytes <= _KEEP_IN_MEMORY_BYTES:
+                pixels = self._decode(dataset, self.ground)
+                return replace(self, _kept=partial(self._cut, pixels))
             coverage = Coverage.of(dataset, self.bands[0].index)
             chunk = chunk_shape(dataset, self.path, pixel_bytes)
             if chunk is None or coverage is not None:
@@ -147,25 +161,26 @@ class Source:
                 own[:] = own.astype(np.float64) * band.scale + band.offset
         return values
 
-    def read_stored(self, window: Window) -> np.ndarray:
-        """`read`, before scale and offset."""
+    def read_stored(self, window: Window, only_focus: bool = False) -> np.ndarray:
+        """Read as `read` does, but before scale and offset; if asked, with NaN outside the focus."""
+        only_focus |= window.clipped(self.ground) == window
+        limit = self.ground if only_focus else self.grid.window
         if not self.fills:
-            return self._flagged(window)
+            return self._flagged(window, limit)
         around = window.grown(max(fill.margin for fill in self.fills))
-        values = self._flagged(around)
+        values = self._flagged(around, limit)
         for fill in self.fills:
             if (found := fill(values, around)).any():
                 values[:, found] = np.nan
         return values[(slice(None), *window.inside(around))]
 
     def stripes(self) -> np.ndarray:
-        """(bands, rows, columns) stored numbers of rows from the top to the bottom of the file.
+        """(bands, rows, columns) stored numbers of rows from the top to the bottom of the focus.
 
         They are thinned out sideways if it is wide, but keep its four edges.
         """
-        whole = (
-            self.coverage.bounds.clipped(self.grid.window) if self.coverage else self.grid.window
-        )
+        covered = self.coverage.bounds.clipped(self.ground) if self.coverage else self.ground
+        whole = covered if covered.pixels else self.ground
         rows = min(_STRIPE_ROWS, whole.height)
         count = min(_STRIPES, -(-whole.height // rows))
         span = max(_STRIPE_VALUES // (rows * len(self.bands)) // 8, 64)
@@ -178,8 +193,8 @@ class Source:
             stripes.append(np.concatenate(list(map(self.read_stored, windows)), axis=2))
         return np.concatenate(stripes, axis=1)
 
-    def _flagged(self, window: Window) -> np.ndarray:
-        part = window.clipped(self.grid.window)
+    def _flagged(self, window: Window, limit: Window) -> np.ndarray:
+        part = window.clipped(limit)
         if not part.pixels or self.is_empty(part):
             return np.full((len(self.bands), *window.shape), np.nan, np.float32)
         raw, invalid = (self._kept or self._decode_afresh)(part)
@@ -192,6 +207,22 @@ class Source:
         padded = np.full((len(self.bands), *window.shape), np.nan, np.float32)
         padded[(slice(None), *part.inside(window))] = values
         return padded
+
+    def _cut(self, pixels: Pixels, window: Window) -> Pixels:
+        """Take a window from the `pixels` of the focus, and read only its rim that lies outside."""
+        inner = window.clipped(self.ground)
+        if not inner.pixels:
+            return self._decode_afresh(window)
+        known = [own[(..., *inner.inside(self.ground))] for own in pixels]
+        if inner == window:
+            return known[0], known[1]
+        raw = np.empty((len(self.bands), *window.shape), known[0].dtype)
+        invalid = np.empty(window.shape, bool)
+        with _opened(self.name, self.path, self.options) as dataset:
+            for part in (inner, *window.around(inner)):
+                values = known if part is inner else self._decode(dataset, part)
+                raw[(..., *part.inside(window))], invalid[part.inside(window)] = values
+        return raw, invalid
 
     def _decode(self, dataset: gdal.Dataset, window: Window) -> Pixels:
         place = (window.col, window.row, window.width, window.height)
@@ -225,11 +256,6 @@ class Source:
         return pixels
 
 
-def _cut(pixels: Pixels, whole: Window, window: Window) -> Pixels:
-    rows, cols = window.inside(whole)
-    return pixels[0][:, rows, cols], pixels[1][rows, cols]
-
-
 def _is_nodata(values: np.ndarray, ranges: Sequence[tuple[float, float]]) -> np.ndarray:
     floating = values.dtype.kind == "f"
     found = ~(np.abs(values) < _ABSURD) if floating else np.zeros(values.shape, bool)
@@ -240,13 +266,22 @@ def _is_nodata(values: np.ndarray, ranges: Sequence[tuple[float, float]]) -> np.
     return found
 
 
-def _unreadable(name: str, path: str) -> AbstractContextManager[None]:
+@contextmanager
+def _unreadable(name: str, path: str) -> Iterator[None]:
     remedy = "Check that it is a complete raster file; copy or download it again if it is damaged."
-    if os.path.isdir(path):
+    if remote.is_remote(path):
+        remedy = remote.REMEDY
+    elif os.path.isdir(path):
         remedy = (
             "A folder must hold one product, or files named after their bands, such as B04.tif."
         )
-    return gdal_errors(f"{name} ({path}) cannot be read", remedy)
+    try:
+        with remote.timing_out(), gdal_errors(f"{name} ({path}) cannot be read", remedy):
+            yield
+    except ObjectChangeError:
+        if remote.is_remote(path):
+            remote.forget(path)
+        raise
 
 
 @contextmanager
@@ -276,6 +311,16 @@ def _absolute(path: str) -> str:
 
 def open_source(name: str, file: RasterFile, categorical: bool = False) -> Source:
     """Describe a file without reading it. A `categorical` one (a mask) may have a palette."""
+    path = remote.in_parts(file.path)
+    try:
+        return _described(name, replace(file, path=path), categorical)
+    except ObjectChangeError as error:
+        if path == file.path or "Range downloading not supported" not in str(error):
+            raise
+    return _described(name, file, categorical)
+
+
+def _described(name: str, file: RasterFile, categorical: bool) -> Source:
     with _opened(name, file.path, file.options) as dataset:
         refuse_unusable(name, dataset, categorical)
         alpha = _alpha_band(dataset)
@@ -302,6 +347,8 @@ def _alpha_band(dataset: gdal.Dataset) -> int | None:
     band = dataset.GetRasterBand(last)
     if last == 1 or band.GetColorInterpretation() != gdal.GCI_AlphaBand:
         return None
+    if band.GetOverviewCount():  # as a remote file has, whose whole rows are costly
+        band = band.GetOverview(band.GetOverviewCount() - 1) or band
     rows = np.linspace(0, band.YSize - 1, 9).astype(int).tolist()
     values = np.concatenate([given(band.ReadAsArray(0, row, band.XSize, 1)) for row in rows])
     opaque = values.max()

@@ -26,16 +26,20 @@ _MOST_CELLS = 2**20
 
 @dataclass(frozen=True)
 class Collar:
-    """Pixels within `tolerance` of `value` in the `zone`, and `margin` pixels around them."""
+    """Pixels within `tolerance` of `value` in the `zone`, and `margin` pixels around them.
+
+    The zone begins at the corner of the `ground` that was searched.
+    """
 
     value: float
     tolerance: float
     margin: int
     zone: Coarse
     share: float
+    ground: Window
 
     def __call__(self, values: np.ndarray, window: Window) -> np.ndarray:
-        zone = self.zone.within(window)
+        zone = self.zone.within(window.moved(-self.ground.row, -self.ground.col))
         if not zone.any():
             return zone
         return with_margin(zone & (_distance(values, self.value) <= self.tolerance), self.margin)
@@ -46,7 +50,7 @@ def with_margin(mask: np.ndarray, pixels: int) -> np.ndarray:
 
 
 def find_collar(source: Source, stripes: np.ndarray) -> Collar | None:
-    """Reads the whole source, but only if its `stripes` show a collar's value along the edge."""
+    """Search all of the focus, but only if its `stripes` show a collar's value along the edge."""
     edge = np.hstack([stripes[:, 0], stripes[:, -1], stripes[:, :, 0], stripes[:, :, -1]])
     for values, least in _LEAST_EDGE.items():
         shares = {own: (edge == own).all(axis=0).mean() for own in values}
@@ -63,7 +67,7 @@ def find_collar(source: Source, stripes: np.ndarray) -> Collar | None:
 
 
 def _traced(source: Source, value: float, noise: float) -> Collar | None:
-    whole = source.grid.window
+    whole = source.ground
     side = max(4, int(np.ceil((whole.pixels / _MOST_CELLS) ** 0.5)))
     cells = Window(0, 0, -(-whole.height // side), -(-whole.width // side))
     # Sums by cell: solid, all and noisy fill; each ring's pixels and distance from the value.
@@ -71,10 +75,11 @@ def _traced(source: Source, value: float, noise: float) -> Collar | None:
     for part in cells.tiles(max(512 // side, 1)):
         checkpoint()
         window = Window(*(side * own for own in (part.row, part.col, part.height, part.width)))
+        window = window.moved(whole.row, whole.col)
         if source.is_empty(window):
             continue
         around = window.grown(_JPEG_REACH + max(_RINGS) + 1)
-        distance = _distance(source.read_stored(around), value)
+        distance = _distance(source.read_stored(around, only_focus=True), value)
         if (distance == 0).any():
             layers = _layers(distance, noise)[(slice(None), *window.inside(around))]
             blocks = layers.reshape(len(sums), part.height, side, part.width, side)
@@ -93,9 +98,8 @@ def _traced(source: Source, value: float, noise: float) -> Collar | None:
     zone[[0, -1]] = zone[:, [0, -1]] = True  # for its thin tips
     blurred = noisy[zone].sum() > counts[0] / 4
     margin = 2 if blurred else int(first < _UNMIXED * far)
-    return Collar(
-        value, noise * blurred, margin, Coarse(zone, side), filled[zone].sum() / whole.pixels
-    )
+    share = filled[zone].sum() / whole.pixels
+    return Collar(value, noise * blurred, margin, Coarse(zone, side), share, whole)
 
 
 def _layers(distance: np.ndarray, noise: float) -> np.ndarray:
