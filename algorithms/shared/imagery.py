@@ -93,7 +93,8 @@ READING = (
         Layer(
             f"QUALITY_{image.name}",
             f"Quality layer of the {image.label.lower()}",
-            "Its SCL, QA_PIXEL, QA60, Fmask, UDM2 or cloud probability. Empty: the product's own.",
+            "Its SCL, QA_PIXEL, QA60, Fmask, UDM2, Cloud Score+ or cloud probability. Empty: the "
+            "product's own.",
         )
         for image in (BEFORE, AFTER)
     ),
@@ -115,6 +116,9 @@ READING = (
             "hls": "HLS Fmask bits",
             "udm2": "Planet UDM2",
             "probability": "Cloud probability",
+            "cloud_score": "Cloud Score+ (1 is clear)",
+            "qa_mss": "Landsat MSS QA_PIXEL",
+            "udm20": "Planet UDM2.0, keeping light haze",
         },
         optional=True,
     ),

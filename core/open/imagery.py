@@ -9,7 +9,7 @@ from ..errors import check_choice
 from ..fields import Features
 from ..io.raster.source import RasterFile
 from .pair import Extent
-from .unusable.quality import CODINGS
+from .unusable.codings import CODINGS
 
 DATES = ("BEFORE", "AFTER")
 KINDS = ("automatic", "optical", "radar", "unlike")

@@ -43,7 +43,9 @@ def lay_out(imagery: Imagery, feedback: Feedback) -> tuple[Grid, list[Product]]:
 
 def load(imagery: Imagery, workers: Workers, feedback: Feedback) -> Reader:
     grid, products = lay_out(imagery, feedback)
-    sources = [(source, product) for product in products for source in product.sources]
+    sources = [
+        (source.focused(grid), product) for product in products for source in product.sources
+    ]
     loaded, images = workers.map(lambda own: _loaded(imagery, *own), sources), []
     for product in products:
         own, notes = zip(*(next(loaded) for _ in product.sources))
@@ -59,6 +61,9 @@ def load(imagery: Imagery, workers: Workers, feedback: Feedback) -> Reader:
         for name, file, product in zip(DATES, given, products)
     )
     mask = workers.call(partial(_mask, imagery, grid, products[0].sources[0].grid, feedback))
+    for layer in (*qualities, mask):
+        if isinstance(layer, Quality) and layer.doubt:
+            feedback.warn(layer.doubt)
     aoi = None if imagery.aoi is None else workers.call(partial(place_aoi, imagery.aoi, grid))
     return Reader(grid, tuple(images), mask, qualities, aoi=aoi)
 

@@ -16,6 +16,8 @@ LAYERS = {
     "pixel_qa": ((66, 68, 224, 72), "u2"),
     "qa60": ((0, 0, 1024, 0), "u2"),
     "fmask": ((0, 1, 4, 2), "u1"),
+    "hls_fmask": ((64, 160, 194, 72), "u1"),
+    "mss_qa_pixel": ((256, 256, 776, 256), "u2"),
 }
 
 
@@ -25,10 +27,14 @@ def zones():
     return kinds
 
 
-def reasons_of(path, kind="automatic", is_mask=False):
+def opened(path, kind="automatic", is_mask=False):
     source = open_source("QUALITY", RasterFile(path), categorical=True)
-    quality = open_quality(source, kind, source.grid, source.grid, is_mask)
-    return quality.read(source.grid.window)[0]
+    return open_quality(source, kind, source.grid, source.grid, is_mask)
+
+
+def reasons_of(path, kind="automatic", is_mask=False):
+    quality = opened(path, kind, is_mask)
+    return quality.read(quality.raster.grid.window)[0]
 
 
 @pytest.mark.parametrize("named", [False, True])
@@ -37,8 +43,9 @@ def test_quality_layers(tmp_path, kind, named):
     values, dtype = LAYERS[kind]
     path = tmp_path / f"{kind if named else 'layer'}.tif"
     found = reasons_of(write_raster(path, np.array(values, dtype)[zones()]), is_mask=named)
-    expected = np.array([0, 0, CLOUD, SHADOW * (kind != "qa60")])[zones()]
+    expected = np.array([0, 0, CLOUD, SHADOW * (values[3] != values[0])])[zones()]
     np.testing.assert_array_equal(found, expected)
+    assert not opened(str(path)).doubt
 
 
 def test_udm2(tmp_path):
@@ -46,6 +53,45 @@ def test_udm2(tmp_path):
     layers[0], layers[5], layers[2], layers[6] = zones() < 2, zones() == 2, zones() == 3, 90
     found = reasons_of(write_raster(tmp_path / "layer.tif", layers), is_mask=True)
     np.testing.assert_array_equal(found, np.array([0, 0, CLOUD, SHADOW])[zones()])
+
+
+@pytest.mark.parametrize(
+    ("name", "heavy", "hidden", "doubted"),
+    [
+        ("20240821_1801_3B_udm2", False, True, False),
+        ("20220821_1801_3B_udm2", False, False, False),
+        ("composite_udm2", True, False, False),
+        ("composite_udm2", False, True, True),
+    ],
+)
+def test_the_fourth_band_of_udm2_is_all_haze_since_2023(tmp_path, name, heavy, hidden, doubted):
+    layers = np.zeros((8, 256, 256), np.uint8)
+    layers[0], layers[3], layers[4] = zones() < 2, zones() == 2, (zones() == 3) * heavy
+    path = write_raster(tmp_path / f"{name}.tif", layers)
+    np.testing.assert_array_equal(
+        reasons_of(path), CLOUD * np.array([0, 0, hidden, heavy])[zones()]
+    )
+    assert bool(opened(path).doubt) == doubted
+
+
+@pytest.mark.parametrize("band", ["cs", "cs_cdf", ""])
+def test_in_cloud_score_plus_1_is_clear(tmp_path, band):
+    noise = np.random.default_rng(0).uniform(0.02, 0.3, (256, 256))
+    values = np.where(zones() == 2, noise, 1 - noise).astype("f4")
+    path = write_raster(tmp_path / "layer.tif", values, names=[band])
+    np.testing.assert_array_equal(reasons_of(path), CLOUD * (zones() == 2))
+    assert ("a cloud probability" in opened(path).doubt) == (not band)
+
+
+@pytest.mark.parametrize(
+    ("name", "left_out", "doubted"),
+    [("LC08_Fmask", False, True), ("layer", True, True), ("cloud_mask", True, False)],
+)
+def test_ones_are_water_in_an_fmask_and_cloud_in_a_mask(town, tmp_path, name, left_out, doubted):
+    path = write_raster(tmp_path / f"{name}.tif", (zones() == 1).astype("u1"))
+    result = town.run(tmp_path, imagery={"quality_after": RasterFile(path), "align": False})
+    np.testing.assert_array_equal(result.mask == 255, (zones() == 1) & left_out)
+    assert any("Set QUALITY_KIND" in own for own in result.warnings) == doubted
 
 
 @pytest.mark.parametrize(("full", "dtype"), [(100, "u1"), (255, "u1"), (1, "f4")])

@@ -1,0 +1,65 @@
+"""What the values of each provider's quality layer mean."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .reasons import CLOUD, MASKED, NO_DATA, SHADOW
+
+Decode = Callable[[np.ndarray], dict[int, np.ndarray]]
+CLOUDY_FROM = 0.4  # probability
+CLEAR_FROM = 0.6  # of Cloud Score+, as in Earth Engine's own examples
+UDM2_BANDS = 8
+FMASK_NO_DATA = 255
+_REASONS = {"no_data": NO_DATA, "cloud": CLOUD, "shadow": SHADOW}
+
+
+@dataclass(frozen=True)
+class Coding:
+    """`decode` takes (`bands`, rows, columns) integers to where each reason holds.
+
+    A layer of shares is first turned into 1 where it reaches `cut` of its full scale, and else 0.
+    """
+
+    title: str
+    decode: Decode
+    knows_shadows: bool = True
+    bands: int = 1
+    cut: float | None = None
+
+
+def _values(**by_reason: tuple[int, ...]) -> Decode:
+    return lambda codes: {_REASONS[key]: np.isin(codes[0], own) for key, own in by_reason.items()}
+
+
+def _bits(**by_reason: int) -> Decode:
+    return lambda codes: {_REASONS[key]: codes[0] & own > 0 for key, own in by_reason.items()}
+
+
+def _udm2(keeps_light_haze: bool) -> Decode:
+    def decode(codes: np.ndarray) -> dict[int, np.ndarray]:
+        _clear, _snow, shadow, haze, heavy_haze, cloud, _confidence, flags = codes
+        hidden = cloud + heavy_haze + (0 if keeps_light_haze else haze)
+        return {NO_DATA: flags & 1 > 0, CLOUD: hidden > 0, SHADOW: shadow > 0}
+
+    return decode
+
+
+CODINGS = {
+    "plain": Coding("a plain mask", lambda codes: {MASKED: codes[0] != 0}, cut=0),
+    "scl": Coding("Sentinel-2's SCL", _values(no_data=(1,), cloud=(8, 9, 10), shadow=(3,))),
+    "qa_pixel": Coding("Landsat's QA_PIXEL", _bits(no_data=1, cloud=0b1110, shadow=1 << 4)),
+    "pixel_qa": Coding("Collection 1's pixel_qa", _bits(no_data=1, cloud=1 << 5, shadow=1 << 3)),
+    "qa60": Coding("Sentinel-2's QA60", _bits(cloud=0b11 << 10), False),
+    "classi": Coding("Sentinel-2's MSK_CLASSI", lambda own: {CLOUD: own[0] + own[1] > 0}, False, 2),
+    "fmask": Coding("Fmask", _values(no_data=(FMASK_NO_DATA,), cloud=(4,), shadow=(2,))),
+    "hls": Coding("HLS's Fmask bits", _bits(cloud=0b110, shadow=1 << 3)),
+    "udm2": Coding("Planet's UDM2.1", _udm2(keeps_light_haze=False), bands=UDM2_BANDS),
+    "probability": Coding("a cloud probability", _values(cloud=(1,)), False, cut=CLOUDY_FROM),
+    "cloud_score": Coding("Cloud Score+", _values(cloud=(0,)), cut=CLEAR_FROM),
+    "qa_mss": Coding("Landsat MSS's QA_PIXEL", _bits(no_data=1, cloud=1 << 3), False),
+    "udm20": Coding("Planet's UDM2.0", _udm2(keeps_light_haze=True), bands=UDM2_BANDS),
+}
