@@ -8,7 +8,9 @@ import numpy as np
 
 from ...grid import Window
 from ...io.raster.source import Fill, Source
+from ..products.sensors import names_radar
 from .collar import find_collar, with_margin
+from .holes import SolidZeros, find_border_noise, may_have_holes
 
 _HIGH_FILLS = (9999, 32767, 65535)
 _COMMONEST_FILL = -9999
@@ -88,6 +90,16 @@ def with_fill(source: Source) -> tuple[Source, list[str]]:
         if gaps or zero.any():
             say("zeros", (stripes == 0).any(axis=0).mean())
         stripes[:, zero] = np.nan
+    elif may_have_holes(stripes, source.dtype.kind == "f"):
+        fills.append(SolidZeros())
+        if (holes := fills[-1](stripes, source.ground)).any():
+            stripes[:, holes] = np.nan
+            say("patches of zeros", holes.mean())
+    names = source.file_name.rpartition(".")[0], *(band.description for band in source.bands)
+    radar = source.dtype.kind == "f" and any(map(names_radar, names))
+    if radar and (noise := find_border_noise(stripes)):
+        fills.append(noise)
+        say("radar's border noise", noise.core(stripes).mean())
     collar = find_collar(replace(source, fills=tuple(fills)), stripes)
     if collar is not None:
         fills.append(collar)

@@ -64,3 +64,35 @@ def test_dark_water_that_reaches_zero_is_data(tmp_path):
     speckle = np.random.default_rng(0).gamma(4, 0.25, COLS.shape)
     image = np.clip(100 * shore**2 * speckle, 0, 255).astype("u1")
     assert not nodata_of(write_raster(tmp_path / "image.tif", image)).any()
+
+
+def left_out(tmp_path, values, names=()):
+    source = open_source("A", RasterFile(write_raster(tmp_path / "a.tif", values, names=names)))
+    return np.isnan(with_fill(source)[0].read(source.grid.window)[0])
+
+
+def discs():
+    rows, cols = np.indices((256, 256))
+    return (np.hypot(rows - 60, cols - 80) < 25) | (np.hypot(rows - 170, cols - 150) < 9)
+
+
+@pytest.mark.parametrize(("scale", "dtype"), [(1, "f4"), (10_000, "i2")])
+def test_holes_of_zero_in_an_index_are_nodata_and_lone_zeros_are_not(tmp_path, scale, dtype):
+    index = (0.3 + smooth_ground(shape=(256, 256))).clip(-0.99, 0.99) * scale
+    index[discs()] = index[5::110, 7::40] = 0
+    np.testing.assert_array_equal(left_out(tmp_path, index.astype(dtype)), discs())
+
+
+def test_ground_that_fades_into_its_zeros_is_data(tmp_path):
+    clipped = ndimage.gaussian_filter(smooth_ground(shape=(256, 256)), 6).clip(0) * 5
+    assert not left_out(tmp_path, clipped.astype("f4")).any()
+
+
+@pytest.mark.parametrize("decibels", [False, True])
+@pytest.mark.parametrize("strip", [False, True])
+def test_radars_border_noise_is_nodata_and_a_dark_lake_is_not(tmp_path, decibels, strip):
+    rng, cols = np.random.default_rng(0), np.arange(256)
+    dark = cols > 220 + rng.integers(0, 8, (256, 1)) if strip else discs()
+    power = np.where(dark, 10**-3.8, 0.1) * rng.gamma(4, 1 / 4, dark.shape)
+    found = left_out(tmp_path, (10 * np.log10(power) if decibels else power).astype("f4"), ["VV"])
+    assert found[dark].mean() > 0.98 > 0.03 > found[~dark].mean() if strip else not found.any()
