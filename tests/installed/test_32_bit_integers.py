@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import run
 
+from objectchange.core import jit
 from objectchange.core.compute.settings import Compute
 from objectchange.core.decide.methods import (
     compoundclassification,
@@ -21,21 +22,25 @@ MAKERS = "arange", "array", "asarray", "full", "zeros", "ones", "indices", "cums
 
 
 def narrow_integers(monkeypatch):
+    monkeypatch.setenv(jit.SWITCH, "1")  # numba itself calls these functions
     for name in MAKERS:
 
         def narrowed(*arguments, make=getattr(np, name), **options):
             made, given = make(*arguments, **options), [*arguments, *options.values()]
-            asked = any(
-                own is np.int64 or own is np.intp or getattr(own, "dtype", own) is made_type(made)
-                for own in given
-            )
-            return made.astype(np.int32) if made_type(made) == np.int64 and not asked else made
+            wide = getattr(made, "dtype", None) == np.int64
+            if wide and make.__name__ not in ("cumsum", "prod", "sum"):  # those overflow instead
+                wide = (made.astype(np.int32) == made).all()
+            return made.astype(np.int32) if wide and not any(map(is_wide, given)) else made
 
         monkeypatch.setattr(np, name, narrowed)
 
 
-def made_type(values):
-    return getattr(values, "dtype", None)
+def is_wide(value):
+    """Tells whether an argument asks for 64 bits, or brings them along."""
+    if isinstance(value, (list, tuple)):
+        return any(map(is_wide, value[:10]))
+    kind = value if isinstance(value, np.dtype) else getattr(value, "dtype", None)
+    return value is np.int64 or (isinstance(kind, np.dtype) and kind == np.int64)
 
 
 def test_a_decoded_copy_reaches_past_2_gib(monkeypatch):
