@@ -14,12 +14,19 @@ from ..io.crs import PixelAreas
 from ..objects.tile import Bands, Tile
 from .alignment.align import measure_alignment, report_alignment
 from .bands import listed
-from .brightness.radiometry import Radiometry, correlation, fit_radiometry, with_noise_judged
+from .brightness.radiometry import (
+    Radiometry,
+    correlation,
+    fit_radiometry,
+    warn_of_weak_correlation,
+    with_noise_judged,
+)
 from .brightness.uneven import find_evening
 from .imagery import KINDS, Imagery
 from .kind import image_kind, signs_of_radar
 from .left_out import cloud_map, empty_bands, nothing_left_error, report_left_out
 from .loading import load
+from .orbits import warn_of_opposite_orbits
 from .overview import Overview
 from .reader import Reader
 from .speckle import Despeckler
@@ -100,7 +107,10 @@ def open_scene(imagery: Imagery, workers: Workers, feedback: Feedback) -> Scene:
         if len(reader.images) == 2:
             radiometry = with_noise_judged(radiometry, windows)
             windows = [replace(tile, bands=radiometry.bands) for tile in windows]
-            values["CORRELATION"] = correlation(pixels, windows, feedback)
+            values["CORRELATION"] = correlation(pixels, windows)
+            radar = imagery.kind == "radar"
+            if not (radar and warn_of_opposite_orbits(reader.images, windows, feedback)):
+                warn_of_weak_correlation(values["CORRELATION"], imagery.kind, feedback)
             values["IMAGE_KIND_USED"] = KINDS.index(imagery.kind)
     areas = PixelAreas.of(reader.grid)
     sizes = survey.lattice_step, survey.valid_pixels

@@ -153,8 +153,8 @@ def _pixels_under(
     return np.concatenate(parts)
 
 
-def correlation(pixels: np.ndarray, windows: Sequence[Tile], feedback: Feedback) -> float:
-    """That of the band in which the dates agree best; of ranks, where that of values is weak."""
+def correlation(pixels: np.ndarray, windows: Sequence[Tile]) -> float:
+    """Correlate the dates in the band where they agree best; by ranks, if by values it is weak."""
     kind = windows[0].bands.kind
     if kind == "radar":  # with less speckle, which never correlates
         pixels = thinned(np.concatenate([tile.pixels() for tile in windows]), len(pixels))
@@ -163,13 +163,17 @@ def correlation(pixels: np.ndarray, windows: Sequence[Tile], feedback: Feedback)
         # A few bright clouds outweigh all the ground in values, but not in ranks.
         ranks = np.stack([np.searchsorted(np.sort(band), band) for band in pixels.T], axis=1)
         best = max(best, _best_correlation(ranks) or 0.0)
-        if best < _WEAK_CORRELATION:
-            feedback.warn(
-                f"The dates barely correlate (r = {best:.2f} at best). Check that they show the "
-                "same place, line up and have matching bands; otherwise the map means little. "
-                "For sensors that measure different things, set IMAGE_KIND to unlike sensors."
-            )
-    return best or 0.0
+    return 0.0 if best is None else best
+
+
+def warn_of_weak_correlation(best: float, kind: str, feedback: Feedback) -> None:
+    """Warn of dates that may not belong together. Exactly 0 stands for images that do not vary."""
+    if kind != "unlike" and best < _WEAK_CORRELATION and best != 0:
+        feedback.warn(
+            f"The dates barely correlate (r = {best:.2f} at best). Check that they show the same "
+            "place, line up and have matching bands; otherwise the map means little. For sensors "
+            "that measure different things, set IMAGE_KIND to unlike sensors."
+        )
 
 
 def _best_correlation(pixels: np.ndarray) -> float | None:
