@@ -15,6 +15,9 @@ from .unusable import reasons
 from .unusable.clouds import finder
 from .unusable.coarse import Coarse
 
+_BLUE_FIRST, _RED_FIRST = ("blue", "green", "red", "nir"), ("red", "green", "blue", "nir")
+_WORTH_A_WARNING = 0.02  # of the scene
+
 
 def cloud_map(
     reader: Reader, overview: Overview, shadows: bool, feedback: Feedback
@@ -29,7 +32,10 @@ def cloud_map(
     found, open_ = np.zeros(masked.shape, np.uint8), overview.reasons == reasons.USABLE
     infrared = [roles[role] for role in ("swir1", "swir2", "nir") if role in roles]
     whole = _of_interest(overview.reasons).size
-    found_by_date = finder.find_clouds(before, after, roles)
+    if roles or len(before) != len(_BLUE_FIRST):
+        found_by_date = finder.find_clouds(before, after, roles)
+    else:
+        found_by_date = _clouds_in_either_order(before, after, feedback)
     for name, date, codes, wanted in zip(DATES, (before, after), found_by_date, sought):
         cloud, shadow = codes == finder.CLOUD, (codes == finder.SHADOW) & shadows
         if not shadows and infrared and cloud.any():  # Silty water is bright, but not in infrared.
@@ -45,6 +51,34 @@ def cloud_map(
                 * (not shadows)
             )
     return Coarse(found, overview.factor) if found.any() else None
+
+
+def _clouds_in_either_order(
+    before: np.ndarray, after: np.ndarray, feedback: Feedback
+) -> tuple[np.ndarray, np.ndarray]:
+    """Find clouds in four unnamed bands, of which red is either the first or the third.
+
+    Red is the one that varies more over the ground, since soil and leaves differ most there.
+    """
+    known = ~np.isnan(before[0] + after[0])
+    first = third = 1.0
+    for date in (before, after) if known.any() else ():
+        # The darker half of the ground, which clouds do not reach.
+        low, middle = np.quantile(date[[0, 2]][:, known], [0.1, 0.5], axis=1)
+        first, third = (middle - low) * [first, third]
+    orders = (_RED_FIRST, _BLUE_FIRST) if first > third else (_BLUE_FIRST, _RED_FIRST)
+    chosen, other = (
+        finder.find_clouds(before, after, {role: band for band, role in enumerate(order)})
+        for order in orders
+    )
+    differing = np.mean((np.maximum(*chosen) > 0) != (np.maximum(*other) > 0))
+    say = feedback.warn if differing > _WORTH_A_WARNING else feedback.info
+    say(
+        f"To find clouds, the four unnamed bands are taken to be {', '.join(orders[0])}. In the "
+        f"order {', '.join(orders[1])}, {differing:.0%} of the scene would be judged otherwise. "
+        "Name the bands to settle it."
+    )
+    return chosen
 
 
 def report_left_out(codes: np.ndarray, feedback: Feedback) -> dict[str, float]:
