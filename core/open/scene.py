@@ -18,7 +18,7 @@ from .brightness.radiometry import (
     Radiometry,
     correlation,
     fit_radiometry,
-    warn_of_weak_correlation,
+    report_correlation,
     with_noise_judged,
 )
 from .brightness.uneven import find_evening
@@ -80,12 +80,13 @@ def open_scene(imagery: Imagery, workers: Workers, feedback: Feedback) -> Scene:
     with feedback.stage(0.5, 1, "fit"):
         signs = signs_of_radar(reader, survey)
         imagery = replace(imagery, kind=image_kind(imagery.kind, signs, feedback))
-        values, surveyed = {}, reader
+        values, surveyed, areas = {}, reader, PixelAreas.of(reader.grid)
+        pixel_metres = areas.typical**0.5 if reader.grid.crs else None
         if len(reader.images) == 2:
             alignment = measure_alignment(reader, survey, overview, workers)
             if imagery.kind == "unlike":
                 alignment = alignment.between_unlike_sensors()
-            report_alignment(alignment, imagery.align, feedback)
+            report_alignment(alignment, imagery.align, pixel_metres, feedback)
             values = alignment.values
             if imagery.align and alignment.displacement.nodes.any():
                 reader = replace(reader, displacement=alignment.displacement)
@@ -109,10 +110,10 @@ def open_scene(imagery: Imagery, workers: Workers, feedback: Feedback) -> Scene:
             windows = [replace(tile, bands=radiometry.bands) for tile in windows]
             values["CORRELATION"] = correlation(pixels, windows)
             radar = imagery.kind == "radar"
-            if not (radar and warn_of_opposite_orbits(reader.images, windows, feedback)):
-                warn_of_weak_correlation(values["CORRELATION"], imagery.kind, feedback)
+            explained = radar and warn_of_opposite_orbits(reader.images, windows, feedback)
+            if not explained and imagery.kind != "unlike":
+                report_correlation(values["CORRELATION"], alignment.matches_nowhere, feedback)
             values["IMAGE_KIND_USED"] = KINDS.index(imagery.kind)
-    areas = PixelAreas.of(reader.grid)
     sizes = survey.lattice_step, survey.valid_pixels
     return Scene(reader, radiometry, windows, *sizes, areas, values, overview.reasons, signs.radar)
 

@@ -24,6 +24,8 @@ _SAFE_SHIFT = 24  # pixels; a larger one may have wrapped around a window
 _UNIFORM = 0.6  # pixels
 _STILL_OFF = 1.5  # pixels
 _LAYOVER = 8  # pixels
+# Houses and trees lean by about this much between two views, which no warp removes.
+_LEAN_METRES, _LEAN_PIXELS = 2.0, 4.0
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,12 @@ class Alignment:
             "ROTATION": round(self.displacement.rotation, 2),
             "SHIFT_LEFT": round(self.left, 2),
         }
+
+    @property
+    def matches_nowhere(self) -> bool:
+        """Whether many windows were tried, and none shows the same detail in about the same place."""
+        near = self.ties.misses(self.displacement) < _LAYOVER
+        return self.ties.tried >= FEWEST and not near.any()
 
     def between_unlike_sensors(self) -> Alignment:
         """Radar shows a wall some pixels from where a camera does, so few ties prove no offset."""
@@ -135,7 +143,10 @@ def _at_full_size(reader: Reader, workers: Workers) -> Fit | None:
     return fit_displacement(ties, whole.shape, _WINDOW / 6)
 
 
-def report_alignment(alignment: Alignment, corrected: bool, feedback: Feedback) -> None:
+def report_alignment(
+    alignment: Alignment, corrected: bool, pixel_metres: float | None, feedback: Feedback
+) -> None:
+    """Log what was measured, and warn of an offset that remains. The pixel size may be unknown."""
     displacement, ties, (rows, cols) = alignment.displacement, alignment.ties, alignment.middle
     if not len(ties) and not displacement.nodes.any():
         say = feedback.warn if ties.tried >= FEWEST else feedback.info
@@ -158,7 +169,10 @@ def report_alignment(alignment: Alignment, corrected: bool, feedback: Feedback) 
         feedback.info(f"{measured}; this is corrected, leaving {alignment.left:.1f} pixels.")
     else:
         feedback.warn(f"{measured}, and ALIGN is off: expect false change along edges.")
-    if alignment.left > _STILL_OFF and len(ties) > 2:
+    lean = min(_LEAN_METRES / pixel_metres, _LEAN_PIXELS) if pixel_metres else _LEAN_PIXELS
+    # Where the ground itself changed, the few windows that seem to match do so by chance.
+    credible = len(ties) >= max(FEWEST, ties.tried / 2)
+    if credible and alignment.left > max(_STILL_OFF, lean):
         feedback.warn(
             f"The dates still differ in position by about {alignment.left:.1f} pixels, in no "
             "smooth way: expect false change along edges. Orthorectify them, or coarsen them."

@@ -29,7 +29,7 @@ from .normalise import (
     regression,
 )
 
-_WEAK_CORRELATION = 0.25
+_WEAK_CORRELATION, _NO_CORRELATION = 0.25, 0.05
 
 
 @dataclass(frozen=True)
@@ -166,13 +166,17 @@ def correlation(pixels: np.ndarray, windows: Sequence[Tile]) -> float:
     return 0.0 if best is None else best
 
 
-def warn_of_weak_correlation(best: float, kind: str, feedback: Feedback) -> None:
-    """Warn of dates that may not belong together. Exactly 0 stands for images that do not vary."""
-    if kind != "unlike" and best < _WEAK_CORRELATION and best != 0:
-        feedback.warn(
-            f"The dates barely correlate (r = {best:.2f} at best). Check that they show the same "
-            "place, line up and have matching bands; otherwise the map means little. For sensors "
-            "that measure different things, set IMAGE_KIND to unlike sensors."
+def report_correlation(best: float, matches_nowhere: bool, feedback: Feedback) -> None:
+    """Warn of dates that may not belong together. Exactly 0 stands for images that do not vary.
+
+    A weak correlation alone is common where fields became a suburb, so that is only logged.
+    """
+    if best and best < _WEAK_CORRELATION:
+        say = feedback.warn if best < _NO_CORRELATION or matches_nowhere else feedback.info
+        say(
+            f"The dates barely correlate (r = {best:.2f} at best). Unless nearly all the ground "
+            "changed, check that they show the same place, line up and have matching bands. For "
+            "sensors that measure different things, set IMAGE_KIND to unlike sensors."
         )
 
 

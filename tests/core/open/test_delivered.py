@@ -2,7 +2,17 @@
 
 import numpy as np
 import pytest
-from helpers import BAND_NAMES, agreement, read_raster, run, write_pair, write_raster
+from helpers import (
+    BAND_NAMES,
+    NORTH,
+    WEST,
+    agreement,
+    read_raster,
+    run,
+    smooth_ground,
+    write_pair,
+    write_raster,
+)
 from scipy import ndimage
 
 from objectchange.core.compute.settings import Compute
@@ -130,3 +140,38 @@ def test_a_corridor_is_a_scene_like_any_other(town, tmp_path, shape):
     result = run(*write_pair(tmp_path, *dates), tmp_path)
     truth = np.tile(town.truth == 1, repeats[1:])[: shape[0], : shape[1]]
     assert np.mean((result.mask == 1) == truth) > 0.85
+
+
+def jittered(image, pixels):
+    """Moves each block of 128 pixels by itself, in no smooth way."""
+    rng, moved = np.random.default_rng(0), image.copy()
+    for row, col in np.ndindex(image.shape[1] // 128, image.shape[2] // 128):
+        block = np.s_[:, 128 * row : 128 * (row + 1), 128 * col : 128 * (col + 1)]
+        moved[block] = np.roll(image, rng.choice([-pixels, pixels], 2), (1, 2))[block]
+    return moved
+
+
+@pytest.mark.parametrize(("metres", "warned"), [(10, True), (0.3, False)])
+def test_a_few_pixels_of_misfit_matter_unless_houses_lean_that_far(tmp_path, metres, warned):
+    before = smooth_ground(shape=(512, 512))[None].astype("f4")
+    transform = (WEST, metres, 0, NORTH, 0, -metres)
+    files = write_pair(tmp_path, before, jittered(before, 2), transform=transform)
+    assert any("still differ" in own for own in run(*files, tmp_path).warnings) == warned
+
+
+def test_ground_that_changed_nearly_all_over_is_not_called_misaligned(tmp_path):
+    before, after = (smooth_ground(seed, (512, 512))[None].astype("f4") for seed in (0, 1))
+    after[:, :128] = np.roll(before, 20, axis=2)[:, :128] * (np.arange(512) < 256)
+    after[:, :128, 256:] = before[:, :128, 256:]
+    warnings = " ".join(run(*write_pair(tmp_path, before, after), tmp_path).warnings)
+    assert "still differ" not in warnings and "barely correlate" not in warnings
+
+
+@pytest.mark.parametrize("order", [[0, 1, 2, 3], [2, 1, 0, 3]], ids=["bgrn", "rgbn"])
+def test_clouds_are_found_in_four_unnamed_bands_of_either_order(town, tmp_path, order):
+    cloudy, _ = with_clouds(town.arrays.after, np.random.default_rng(0))
+    named = run_on(town, tmp_path, cloudy)
+    unnamed = run(*write_pair(tmp_path, town.arrays.before[order], cloudy[order]), tmp_path)
+    assert unnamed.values["CLOUD_PERCENT"] == named.values["CLOUD_PERCENT"] > 5
+    first = "blue" if order[0] == 0 else "red"
+    assert f"taken to be {first}, green" in unnamed.log + " ".join(unnamed.warnings)
