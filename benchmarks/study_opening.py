@@ -1,0 +1,155 @@
+"""How often the steps of opening fire on clean scenes, and what they earn on spoiled ones."""
+
+import re
+import tempfile
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from checkout import print_header, print_row
+from osgeo import gdal
+from scenes import NOT_OPTICAL, Scene, Scenes, Silent
+
+from objectchange.core.compute.settings import Compute
+from objectchange.core.decide.methods.detect import Detect
+from objectchange.core.io.raster.source import RasterFile
+from objectchange.core.measure.job import Job
+from objectchange.core.open.imagery import Imagery
+from objectchange.core.runs.detection import run_detection
+from objectchange.core.stats.accuracy import error_matrix, kappa
+
+#: The corrections, which are in the log. Warnings go by their first words.
+CORRECTIONS = {"Lined up": "this is corrected", "Fill taken as nodata": "taken as nodata"}
+Spoil = Callable[[np.ndarray], np.ndarray]
+
+
+def _detected(imagery: Imagery) -> tuple[np.ndarray, Silent]:
+    with tempfile.TemporaryDirectory() as scratch:
+        path, feedback = str(Path(scratch, "mask.tif")), Silent()
+        job = Job(imagery, Detect(), compute=Compute(threads=1))
+        run_detection(job, {"OUTPUT_MASK": path}, feedback)
+        return gdal.Open(path).ReadAsArray(), feedback
+
+
+def _kappa(scene: Scene, mask: np.ndarray, judged: np.ndarray | bool = True) -> float:
+    return kappa(error_matrix(np.where(judged, scene.reference, -1), (mask == 1).astype(np.int8)))
+
+
+def messages(scenes: Scenes, _: list[str]) -> None:
+    fired: dict[str, list[str]] = {}
+    logs = scenes.each(lambda scene: _detected(scene.imagery(Detect()))[1])
+    for scene, feedback in zip(scenes.all, logs):
+        notes = " ".join(feedback.notes)
+        kinds = {name for name, words in CORRECTIONS.items() if words in notes}
+        for warning in feedback.warnings:
+            plain = re.sub(r"BEFORE|AFTER", "a date", re.sub(r"\d[\d.]*", "N", warning))
+            kinds.add(" ".join(plain.split()[:6]))
+        for kind in kinds:
+            fired.setdefault(kind, []).append(f"{scene.family}/{scene.folder.name}")
+    print_header(f"Warnings and corrections on {len(logs)} scenes", "", "scenes", "share", "which")
+    for kind, names in sorted(fired.items(), key=lambda entry: -len(entry[1])):
+        print_row(kind, len(names), len(names) / len(logs), " ".join(names))
+
+    def gain(scene: Scene) -> float:
+        if f"{scene.family}/{scene.folder.name}" not in fired.get("Lined up", ()):
+            return 0.0
+        imagery = scene.imagery(Detect())
+        on, off = (_detected(replace(imagery, align=own))[0] for own in (True, False))
+        both = (on != 255) & (off != 255)
+        return _kappa(scene, on, both) - _kappa(scene, off, both)
+
+    gains = np.array(scenes.each(gain))
+    print(
+        f"\nLining up gains 0.05 of kappa on {sum(gains > 0.05)} scenes and loses it on "
+        f"{sum(gains < -0.05)}; the mean over all is {gains.mean():+.3f}."
+    )
+
+
+def _copy(source: Path, target: Path, spoil: Spoil, kind: int = gdal.GDT_Float32) -> None:
+    copy = gdal.Translate("", str(source), format="MEM", outputType=kind)
+    values = copy.ReadAsArray().reshape(copy.RasterCount, copy.RasterYSize, -1)
+    for number, band in enumerate(spoil(values), 1):
+        copy.GetRasterBand(number).WriteArray(band)
+    options = ["COMPRESS=JPEG", "PHOTOMETRIC=YCBCR", "TILED=YES"] if kind == gdal.GDT_Byte else []
+    gdal.Translate(str(target), copy, creationOptions=options)
+
+
+def _seam(values: np.ndarray) -> np.ndarray:
+    rows, cols = np.indices(values.shape[1:])
+    spread = values.std(axis=(1, 2), keepdims=True)
+    return np.where(cols + 0.2 * rows > 0.7 * cols.max(), 1.15 * values + spread / 2, values)
+
+
+def _haze(values: np.ndarray) -> np.ndarray:
+    veil = np.linspace(0, 0.35, values.shape[2])
+    return values * (1 - veil) + veil * np.quantile(values, 0.999, axis=(1, 2), keepdims=True)
+
+
+def evening(scenes: Scenes, _: list[str]) -> None:
+    def kappas(scene: Scene, spoil: Spoil) -> list[float]:
+        with tempfile.TemporaryDirectory() as scratch:
+            after = Path(scratch, "after.tif")
+            _copy(scene.folder / "after.tif", after, spoil)
+            imagery = replace(Imagery.of(scene.folder / "before.tif", after), kind="optical")
+            mask, feedback = _detected(imagery)
+            found = any("evened out" in warning for warning in feedback.warnings)
+            off = _detected(replace(imagery, even_out=False))[0] if found else mask
+        return [_kappa(scene, mask), _kappa(scene, off), found]
+
+    scenes.all = [scene for scene in scenes.all if scene.family not in NOT_OPTICAL]
+    columns = "found in", "kappa with EVEN_OUT", "without", "scenes that gain 0.05", "that lose it"
+    print_header(f"Seams and haze on {len(scenes.all)} optical scenes", "", *columns)
+    for name, spoil in (("clean", np.copy), ("a seam", _seam), ("a haze", _haze)):
+        on, off, found = np.transpose(scenes.each(lambda scene, own=spoil: kappas(scene, own)))
+        gains = on - off
+        print_row(
+            name, int(found.sum()), on.mean(), off.mean(), sum(gains > 0.05), sum(gains < -0.05)
+        )
+
+
+def _collar(shape: tuple[int, ...]) -> np.ndarray:
+    """Mark the corners outside a turned square."""
+    rows, cols = (np.linspace(-1, 1, side) for side in shape)
+    along, across = rows[:, None] + 0.2 * cols, cols - 0.2 * rows[:, None]
+    return np.maximum(np.abs(along), np.abs(across)) > 0.9
+
+
+def collars(scenes: Scenes, _: list[str]) -> None:
+    def scores(scene: Scene, value: int) -> list[float]:
+        outside, masks = _collar(scene.reference.shape), []
+        with tempfile.TemporaryDirectory() as scratch:
+            files = [Path(scratch, name) for name in ("before.tif", "after.tif")]
+            for file, collar in zip(files, (outside, outside[::-1])):
+                _copy(
+                    scene.folder / file.name,
+                    file,
+                    lambda own, c=collar: np.where(c, value, own),
+                    gdal.GDT_Byte,
+                )
+            masks.append(_detected(Imagery.of(*files))[0])
+            hidden, flag = outside | outside[::-1], Path(scratch, "mask.tif")
+            _copy(scene.folder / "reference.tif", flag, lambda _: hidden[None])
+            for file in files:
+                _copy(scene.folder / file.name, file, np.copy, gdal.GDT_Byte)
+            masks.append(_detected(replace(Imagery.of(*files), mask=RasterFile(str(flag))))[0])
+        found = np.mean(masks[0][hidden] == 255)
+        return [
+            *(_kappa(scene, mask, ~hidden) for mask in masks),
+            found,
+            np.mean(masks[0][~hidden] != 255),
+        ]
+
+    def is_a_photograph(scene: Scene) -> bool:
+        image = gdal.Open(str(scene.folder / "after.tif"))
+        return image.RasterCount == 3 and image.GetRasterBand(1).DataType == gdal.GDT_Byte
+
+    scenes.all = [
+        own for own in scenes.all if own.family not in NOT_OPTICAL and is_a_photograph(own)
+    ]
+    columns = "kappa", "with a mask in its place", "collar left out", "ground analysed", "missed in"
+    print_header(f"JPEG collars on {len(scenes.all)} photographs", "", *columns)
+    for name, value in (("black", 0), ("white", 255)):
+        found = np.array(scenes.each(lambda scene, own=value: scores(scene, own)))
+        missed = [scene.folder.name for scene, own in zip(scenes.all, found) if own[2] < 0.98]
+        print_row(name, *found.mean(axis=0), " ".join(missed))
