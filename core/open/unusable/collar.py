@@ -15,7 +15,7 @@ from .coarse import Coarse
 # Black and white, as JPEG may round them: the least share of the edge that such a collar takes.
 _LEAST_EDGE = {(0, 1, 2): 0.02, (255, 254, 253): 0.08}
 _LEAST_SHARE, _THIN_FRAME = 0.01, 0.2  # of the image, unless it takes that much of the edge
-_NOISE = 0.12  # what lossy compression leaves in a collar, as a share of the step to the data
+_NOISE = 0.12  # what JPEG leaves in a collar, as a share of the step to the data; or twice that
 _JPEG_REACH = 12  # pixels
 _RINGS = (1, 2, 5)  # pixels outside the collar
 _ABRUPT, _UNMIXED = 0.7, 0.9  # of the outermost ring's distance from the value
@@ -59,8 +59,10 @@ def find_collar(source: Source, stripes: np.ndarray) -> Collar | None:
             continue
         distance = _distance(stripes, value)
         data = distance[distance > _NOISE * np.nanmean(distance)]
-        for noise in (0, _NOISE * float(np.median(data))) if len(data) else ():
-            found = _traced(source, value, noise)
+        for noise in (
+            float(np.median(data)) * np.array([0, _NOISE, 2 * _NOISE]) if len(data) else ()
+        ):
+            found = _traced(source, value, float(noise))
             if found and (found.share > _LEAST_SHARE or shares[value] > _THIN_FRAME):
                 return found
     return None
