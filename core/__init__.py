@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from typing import TYPE_CHECKING, Any
 
-from .errors import ObjectChangeError
+from .errors import ObjectChangeError, require_scipy
 from .result import Result
 
 if TYPE_CHECKING:
@@ -53,6 +53,7 @@ def detect(
     output is written or replaced.
     """
     given = dict(locals())
+    require_scipy()
     # Imported here so that loading the plugin does not load scipy and GDAL's bindings.
     from .decide.methods.detect import Detect
     from .feedback import Feedback
@@ -70,6 +71,7 @@ def detect(
 def __getattr__(name: str) -> Any:
     if name != "Learner":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    require_scipy()
     from .learner import Learner
 
     return Learner

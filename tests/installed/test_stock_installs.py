@@ -197,3 +197,21 @@ def test_every_raster_format_on_offer_is_gdals(processing):
     assert [ending for _, ending in offered] == ["tif", "tiff", "img"]
     for driver, ending in offered:
         assert ending in gdal.GetDriverByName(driver).GetMetadataItem("DMD_EXTENSIONS").split()
+
+
+@pytest.mark.parametrize("broken", ["scipy", "scipy/ndimage", "scipy/linalg"])
+def test_a_scipy_that_cannot_be_imported_gets_the_remedy(tmp_path, broken):
+    for part in ("scipy", "scipy/ndimage", "scipy/sparse", "scipy/linalg"):
+        (tmp_path / part).mkdir()
+        failure = "raise ValueError('numpy.dtype size changed')"
+        (tmp_path / part / "__init__.py").write_text(failure * (part == broken))
+    code = """
+from objectchange import core
+sys.path.insert(0, sys.argv[1]); sys.platform = "darwin"
+for call in (lambda: core.detect("a.tif", "b.tif", "c.gpkg"), lambda: core.Learner):
+    try:
+        call()
+    except core.ObjectChangeError as error:
+        print(error)
+"""
+    assert in_new_process(code, tmp_path).stdout.count("QGIS.app") == 2
