@@ -48,9 +48,12 @@ class Alignment:
 
     @property
     def matches_nowhere(self) -> bool:
-        """Whether many windows were tried, and none shows the same detail in about the same place."""
+        """Whether windows were tried, and none shows the same detail in about the same place.
+
+        Among a few small windows, a match anywhere will do.
+        """
         near = self.ties.misses(self.displacement) < _LAYOVER
-        return self.ties.tried >= FEWEST and not near.any()
+        return self.ties.tried > 0 and not (near.any() if self.ties.tried >= FEWEST else len(near))
 
     def between_unlike_sensors(self) -> Alignment:
         """Radar shows a wall some pixels from where a camera does, so few ties prove no offset."""
