@@ -1,5 +1,7 @@
 """Whole runs on a town that is cloudy, collared, out of place or unevenly lit."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import (
@@ -16,6 +18,9 @@ from helpers import (
 from scipy import ndimage
 
 from objectchange.core.compute.settings import Compute
+from objectchange.core.feedback import Feedback
+from objectchange.core.open.imagery import Imagery
+from objectchange.core.open.session import open_session
 from objectchange.core.town.flaws import Flaws
 from objectchange.core.town.weather import CLOUD, SHADOW, with_clouds
 
@@ -101,6 +106,15 @@ def test_dates_that_do_not_line_up_are_warned_of(town, tmp_path):
     assert any("line up" in own or "differ in position" in own for own in result.warnings)
 
 
+def unevenness(town, folder, even_out):
+    """How far the later image, as it is read, is from any gain and offset on the clean one."""
+    imagery = replace(Imagery.of(town.before, folder / "after.tif"), even_out=even_out)
+    with open_session(imagery, Compute(), Feedback()) as session:
+        read = session.scene.reader.read(session.scene.reader.grid.window)[4]
+    clean, read = town.arrays.after[0][~np.isnan(read)].astype(float), read[~np.isnan(read)]
+    return np.median(np.abs(read - np.polyval(np.polyfit(clean, read, 1), clean)))
+
+
 @pytest.mark.parametrize("sheet", [COLS > 140, ROWS + 0.5 * COLS < 150], ids=["upright", "slant"])
 def test_a_seam_is_no_change(town, tmp_path, sheet):
     after = np.where(sheet, town.arrays.after * 1.25 + 300, town.arrays.after).astype("f4")
@@ -108,6 +122,7 @@ def test_a_seam_is_no_change(town, tmp_path, sheet):
     assert "1 seam of a mosaic" in result.warnings[0]
     assert_as_good(result, town, 0.97)
     assert not run_on(town, tmp_path, after, imagery={"even_out": False}).values["UNUSABLE_PERCENT"]
+    assert unevenness(town, tmp_path, True) < unevenness(town, tmp_path, False) / 3
 
 
 def test_a_haze_is_no_change(town, tmp_path):
@@ -115,6 +130,7 @@ def test_a_haze_is_no_change(town, tmp_path):
     result = run_on(town, tmp_path, (town.arrays.after * (1 - veil) + 5000 * veil).astype("f4"))
     assert "a haze" in result.warnings[0]
     assert_as_good(result, town, 0.99)
+    assert unevenness(town, tmp_path, True) < unevenness(town, tmp_path, False) / 2
 
 
 def test_a_brightening_that_takes_nearly_all_contrast_is_no_haze(town, tmp_path):
@@ -143,10 +159,10 @@ def test_a_corridor_is_a_scene_like_any_other(town, tmp_path, shape):
 
 
 def jittered(image, pixels):
-    """Moves each block of 128 pixels by itself, in no smooth way."""
+    """Moves each block of 32 pixels by itself, in no smooth way."""
     rng, moved = np.random.default_rng(0), image.copy()
-    for row, col in np.ndindex(image.shape[1] // 128, image.shape[2] // 128):
-        block = np.s_[:, 128 * row : 128 * (row + 1), 128 * col : 128 * (col + 1)]
+    for row, col in np.ndindex(image.shape[1] // 32, image.shape[2] // 32):
+        block = np.s_[:, 32 * row : 32 * (row + 1), 32 * col : 32 * (col + 1)]
         moved[block] = np.roll(image, rng.choice([-pixels, pixels], 2), (1, 2))[block]
     return moved
 

@@ -96,3 +96,15 @@ def test_radars_border_noise_is_nodata_and_a_dark_lake_is_not(tmp_path, decibels
     power = np.where(dark, 10**-3.8, 0.1) * rng.gamma(4, 1 / 4, dark.shape)
     found = left_out(tmp_path, (10 * np.log10(power) if decibels else power).astype("f4"), ["VV"])
     assert found[dark].mean() > 0.98 > 0.03 > found[~dark].mean() if strip else not found.any()
+
+
+def test_a_jpeg_collar_around_a_dark_scene_is_found(town, tmp_path):
+    rows, cols = np.indices((256, 256)) - 128
+    collar = np.maximum(np.abs(rows + 0.2 * cols), np.abs(cols - 0.2 * rows)) > 115
+    picture = np.where(collar, 0, town.arrays.after[:3] / 25 + 20).clip(0, 255).astype("u1")
+    options = ["COMPRESS=JPEG", "PHOTOMETRIC=YCBCR", "JPEG_QUALITY=60"]
+    source = open_source(
+        "A", RasterFile(write_raster(tmp_path / "a.tif", picture, options=options))
+    )
+    found = np.isnan(with_fill(source)[0].read(source.grid.window)[0])
+    assert found[collar].mean() > 0.98 and found[~collar].mean() < 0.08
