@@ -1,6 +1,7 @@
 """How `learn` gains from more examples, from suggested ones, and copes with lopsided ones."""
 
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -75,27 +76,34 @@ def learning(scenes: Scenes, _: list[str]) -> None:
     scenes.row("20, then 40 random places", random)
 
 
-def _corrected(scene: Scene, count: int, rng: np.random.Generator | None = None) -> list[float]:
-    """Give kappa at the start and after each click on an error.
+def _corrected(scene: Scene, count: int, seeds: Sequence[int | None] = (None,)) -> np.ndarray:
+    """Give kappa at the start and after each click on an error, as the mean over the seeds.
 
-    The click is on the deepest point; or with `rng` on any, with odds in proportion to its depth.
+    The click is on the deepest point; or with a seed on any, with odds in proportion to its depth.
     """
-    truth, kappas = scene.reference, []
+    truth, kappas = scene.reference, np.empty((len(seeds), count + 1))
     files = scene.folder / "before.tif", scene.folder / "after.tif"
     grid = open_source("BEFORE", RasterFile(str(files[0]))).grid
-    kind = scene.imagery(Learn()).kind
-    with Learner(*files, threads=1, image_kind=kind) as learner:
-        for _ in range(count + 1):
-            mask = learner.mask()
-            kappas.append(kappa(error_matrix(truth, (mask == 1).astype(np.int8))))
-            errors = np.pad([(truth == kind) & (mask == 1 - kind) for kind in (0, 1)], _FRAME)
-            depths = np.array([ndimage.distance_transform_edt(own) for own in errors])
-            if depths.any():
-                odds = depths.ravel() / depths.sum()
-                place = odds.argmax() if rng is None else rng.choice(odds.size, p=odds)
-                wanted, row, col = np.unravel_index(place, depths.shape)
-                learner.add(*grid.to_map(col - 0.5, row - 0.5), wanted)
-    return kappas
+    with Learner(*files, threads=1, image_kind=scene.imagery(Learn()).kind) as learner:
+        for curve, seed in zip(kappas, seeds):
+            rng = np.random.default_rng(seed)
+            for click in range(count + 1):
+                mask = learner.mask()
+                curve[click] = kappa(error_matrix(truth, (mask == 1).astype(np.int8)))
+                errors = np.pad([(truth == kind) & (mask == 1 - kind) for kind in (0, 1)], _FRAME)
+                if click < count and errors.any():
+                    depths = np.ravel([ndimage.distance_transform_edt(own) for own in errors])
+                    deepest = seed is None
+                    place = (
+                        depths.argmax()
+                        if deepest
+                        else rng.choice(depths.size, p=depths / depths.sum())
+                    )
+                    wanted, row, col = np.unravel_index(place, errors.shape)
+                    learner.add(*grid.to_map(col - 0.5, row - 0.5), wanted)
+            for _ in range(count):
+                learner.undo()
+    return kappas.mean(axis=0)
 
 
 def clicks(scenes: Scenes, _: list[str]) -> None:
@@ -106,11 +114,7 @@ def clicks(scenes: Scenes, _: list[str]) -> None:
 
 
 def rough(scenes: Scenes, _: list[str]) -> None:
-    def averaged(scene: Scene) -> np.ndarray:
-        seeds = map(np.random.default_rng, range(ROUGH_SEEDS))
-        return np.mean([_corrected(scene, ROUGH_CLICKS, rng) for rng in seeds], axis=0)
-
-    curves = np.transpose(scenes.each(averaged))
+    curves = np.transpose(scenes.each(lambda s: _corrected(s, ROUGH_CLICKS, range(ROUGH_SEEDS))))
     scenes.header(f"Rough clicks, mean of {ROUGH_SEEDS} seeds: kappa")
     for count in (0, 1, 2, 5, ROUGH_CLICKS):
         scenes.row(str(count), curves[count])
