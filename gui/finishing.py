@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from qgis.core import QgsProject, QgsVectorLayer
@@ -15,6 +16,7 @@ from ..algorithms.host.project import dress, reload_layers, unused_name
 from ..algorithms.host.stored_styles import store_style
 from ..core.answers import as_text
 from ..core.errors import ObjectChangeError
+from ..core.feedback import Feedback
 from ..core.fields import CHANGED, Features
 from ..core.io.destination import Destination
 from ..core.io.raster.source import RasterFile
@@ -22,6 +24,7 @@ from ..core.io.vector.reader import read_features
 from ..core.result import Result
 from ..core.runs.drawsample import Draw, run_drawsample
 from ..core.runs.kept_result import follow_with_mask
+from ..core.runs.sampling.estimate import estimate_of
 from ..core.runs.summarise import Background, Review, run_summarise
 from ..core.write.report.settings import Settings
 from .engine import Engine
@@ -98,13 +101,25 @@ def write_report(question: Question, form: Form, engine: Engine, then: Then) -> 
     def total() -> Result:
         follow_with_mask(polygons, question.mask, feedback)
         review = Review(read_features("INPUT", polygons))
-        return run_summarise(review, outputs, feedback, [polygons], background)
+        usable = replace(background, samples=_if_enough(sample, feedback))
+        return run_summarise(review, outputs, feedback, [polygons], usable)
 
     def done(result: Result) -> None:
         reload_layers(QgsProject.instance(), [question.mask])
         then(result)
 
     engine.run(tr("Writing the report"), total, done)
+
+
+def _if_enough(sample: Features | None, feedback: Feedback) -> Features | None:
+    """Let a sample that is only begun cost the estimate, and not the whole report."""
+    try:
+        if sample is not None:
+            estimate_of(sample, Feedback())
+    except ObjectChangeError as error:
+        feedback.warn(tr("The report has no estimate of area. {}").format(error))
+        return None
+    return sample
 
 
 def _has_sample(question: Question) -> bool:

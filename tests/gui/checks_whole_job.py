@@ -227,6 +227,11 @@ def check_five_actions_lead_to_a_report_with_an_estimate():
     panel().sample.count.setValue(300)
     assert panel().tabs.currentWidget() is panel().sample and not taught().overlay.isVisible()
     assert [own.name() for own in canvas.layers()] == ["after"]
+    keys("y")
+    press(panel().report)
+    assert "no estimate of area" in panel().messages.text() and browser.pages[-1].parent == folder()
+    canvas.setFocus()
+    keys("u")
     while point := panel().sample.walk.current():
         place = point.geometry().asPoint()
         row, col = int((NORTH - place.y()) // 2), int((place.x() - WEST) // 2)
