@@ -77,7 +77,7 @@ def possible_kinds(source: Source, stripes: np.ndarray, is_mask: bool) -> list[s
         "fmask": not rare_zeros,
         "scl": middle >= 4 or max(distinct) > 4,
         "probability": many,
-        "cloud_score": many,
+        "cloud_score": many and max(distinct) <= 1,
     }
     kinds = [kind for kind, holds in likely.items() if holds and kind in fitting]
     if "cloud_score" in kinds and middle > 0.5:  # Most of a scene that is worth comparing is clear.
@@ -92,7 +92,7 @@ def _fitting(distinct: set[float], floating: bool) -> set[str]:
     codes = [int(value) for value in distinct if value > 1] if whole else []
     fits = {
         "probability": lowest >= 0 and highest <= 255,
-        "cloud_score": lowest >= 0 and highest <= 1 and floating,
+        "cloud_score": lowest >= 0 and (floating or highest > 1),
         "qa60": distinct <= {0, 1024, 2048, 3072},
         "qa_pixel": codes and min(codes) > 4096,
         "qa_mss": codes and all(code > 255 and not code & ~_MSS_BITS for code in codes),

@@ -14,6 +14,7 @@ from ...io.raster.warp import Placed
 from .codings import CODINGS, UDM2_BANDS, Coding
 from .guessing import possible_kinds
 
+_FULL_SCALES = (1, 100, 255, 10_000)
 _WORTH_A_WARNING = 0.01  # of the ground, on which two readings differ
 
 
@@ -54,16 +55,8 @@ def open_quality(source: Source, kind: str, grid: Grid, like: Grid, is_mask: boo
     used = first if coding.cut is not None else _unflagged(source, coding.bands)
     raster = laid(used, grid, like)
     highest = np.nanmax(raster.source.stripes(), initial=0) if coding.cut else 0
-    floating = source.dtype.kind == "f"
-    full = (
-        1
-        if highest <= 1 and floating
-        else 100
-        if highest <= 100
-        else 255
-        if highest <= 255
-        else 10_000
-    )
+    scales = _FULL_SCALES if source.dtype.kind == "f" else _FULL_SCALES[1:]
+    full = next((scale for scale in scales if highest <= scale), scales[-1])
     return Quality(raster, kind, full, _doubt(source.name, stripes, kind, rivals, full))
 
 

@@ -74,10 +74,10 @@ def test_the_fourth_band_of_udm2_is_all_haze_since_2023(tmp_path, name, heavy, h
     assert bool(opened(path).doubt) == doubted
 
 
-@pytest.mark.parametrize("band", ["cs", "cs_cdf", ""])
-def test_in_cloud_score_plus_1_is_clear(tmp_path, band):
+@pytest.mark.parametrize(("band", "full"), [("cs", 1), ("cs", 100), ("cs_cdf", 10_000), ("", 1)])
+def test_in_cloud_score_plus_1_is_clear(tmp_path, band, full):
     noise = np.random.default_rng(0).uniform(0.02, 0.3, (256, 256))
-    values = np.where(zones() == 2, noise, 1 - noise).astype("f4")
+    values = (full * np.where(zones() == 2, noise, 1 - noise)).astype("f4" if full == 1 else "u2")
     path = write_raster(tmp_path / "layer.tif", values, names=[band])
     np.testing.assert_array_equal(reasons_of(path), CLOUD * (zones() == 2))
     assert ("a cloud probability" in opened(path).doubt) == (not band)
