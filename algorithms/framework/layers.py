@@ -87,7 +87,8 @@ class Layer(Parameter):
             return None
         loaded = QgsProcessingUtils.mapLayerFromString(value, call.context, False)
         raster = not self.kinds or re.search(r"\.tiff?(\?|$)", value, re.IGNORECASE)
-        address = is_remote(value) and loaded is None and not re.search(r"\||authcfg=", value)
+        plain = re.match(r"https?:|/vsi", value) and not re.search(r"\||authcfg=", value)
+        address = plain and is_remote(value) and loaded is None
         if not (address and raster) and not (self.products and is_product(self.name, value)):
             return None
         call.inputs.append(value)

@@ -38,8 +38,8 @@ _REMEDY = "Install this version of objectchange, and GDAL, in the Python of ever
 class _Call:
     """Unpickling it makes the call.
 
-    So a task is bytes and `pickle.loads`, for which the scheduler needs no package. No code travels,
-    which would kill a worker with another version of Python.
+    So a task is bytes and `pickle.loads`, for which the scheduler needs no package. No code is
+    sent, which would kill a worker with another version of Python.
     """
 
     def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:

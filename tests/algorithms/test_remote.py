@@ -55,6 +55,17 @@ def test_a_small_extent_reads_little(run, site, prefix, place):
     np.testing.assert_array_equal(mask, read_raster(local["OUTPUT_MASK"]))
 
 
+def test_a_shifted_date_is_read_beyond_the_extent_as_a_local_one_is(run, town, tmp_path):
+    local = write_raster(tmp_path / "after.tif", np.roll(town.arrays.after, (3, -2), (1, 2)))
+    with serving(tmp_path) as address:
+        masks = [
+            read_raster(run("detect", AFTER=after, EXTENT=extent(20, 20, 200))["OUTPUT_MASK"])
+            for after in (local, f"{address}/parts/after.tif")
+        ]
+    np.testing.assert_array_equal(*masks)
+    assert (masks[0] != 255).all()
+
+
 def test_a_server_without_ranges_serves_the_whole_file(run, town, tmp_path):
     write_raster(tmp_path / "after.tif", town.arrays.after)
     with serving(tmp_path) as address:

@@ -24,8 +24,9 @@ MAKERS = "arange", "array", "asarray", "full", "zeros", "ones", "indices", "cums
 def narrow_integers(monkeypatch):
     monkeypatch.setenv(jit.SWITCH, "1")  # numba itself calls these functions
     for name in MAKERS:
+        original = getattr(np, name)
 
-        def narrowed(*arguments, make=getattr(np, name), **options):
+        def narrowed(*arguments, make=original, **options):
             made, given = make(*arguments, **options), [*arguments, *options.values()]
             wide = getattr(made, "dtype", None) == np.int64
             if wide and make.__name__ not in ("cumsum", "prod", "sum"):  # those overflow instead

@@ -30,6 +30,7 @@ CLASS_KEY = "CLASS_"  # band metadata such as CLASS_3=water
 _ABSURD = 1e30
 _STRIPES, _STRIPE_ROWS, _STRIPE_VALUES = 12, 16, 2**21
 _ROUNDING = 2e-6
+_RIM = 128  # pixels
 _KEEP_IN_MEMORY_BYTES = 64 * 2**20
 COLOURS = {gdal.GCI_RedBand: "red", gdal.GCI_GreenBand: "green", gdal.GCI_BlueBand: "blue"}
 
@@ -132,9 +133,11 @@ class Source:
         """Prepare for many windows: a small focus is kept in memory, and a costly file on disk."""
         whole, pixel_bytes = self.grid.window, len(self.bands) * self.dtype.itemsize
         with _opened(self.name, self.path, self.options) as dataset:
-            if self.ground.pixels * pixel_bytes <= _KEEP_IN_MEMORY_BYTES:
-                pixels = self._decode(dataset, self.ground)
-                return replace(self, _kept=partial(self._cut, pixels))
+            # A local file also keeps the rim that a shift or a warp will ask for.
+            kept_part = self.ground.grown(0 if remote.is_remote(self.path) else _RIM).clipped(whole)
+            if kept_part.pixels * pixel_bytes <= _KEEP_IN_MEMORY_BYTES:
+                pixels = self._decode(dataset, kept_part)
+                return replace(self, _kept=partial(self._cut, pixels, kept_part))
             coverage = Coverage.of(dataset, self.bands[0].index)
             chunk = chunk_shape(dataset, self.path, pixel_bytes)
             if chunk is None or coverage is not None:
@@ -162,7 +165,7 @@ class Source:
         return values
 
     def read_stored(self, window: Window, only_focus: bool = False) -> np.ndarray:
-        """Read as `read` does, but before scale and offset; if asked, with NaN outside the focus."""
+        """Read the numbers before scale and offset; if asked, with NaN outside the focus."""
         only_focus |= window.clipped(self.ground) == window
         limit = self.ground if only_focus else self.grid.window
         if not self.fills:
@@ -208,12 +211,12 @@ class Source:
         padded[(slice(None), *part.inside(window))] = values
         return padded
 
-    def _cut(self, pixels: Pixels, window: Window) -> Pixels:
-        """Take a window from the `pixels` of the focus, and read only its rim that lies outside."""
-        inner = window.clipped(self.ground)
+    def _cut(self, pixels: Pixels, kept: Window, window: Window) -> Pixels:
+        """Take a window from the `pixels` that are `kept`, and read only the rest of it."""
+        inner = window.clipped(kept)
         if not inner.pixels:
             return self._decode_afresh(window)
-        known = [own[(..., *inner.inside(self.ground))] for own in pixels]
+        known = [own[(..., *inner.inside(kept))] for own in pixels]
         if inner == window:
             return known[0], known[1]
         raw = np.empty((len(self.bands), *window.shape), known[0].dtype)

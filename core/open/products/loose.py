@@ -16,9 +16,9 @@ _CONTAINER = re.compile(r".+\.(nc4?|zarr|h5|hdf5?)", re.IGNORECASE)
 
 
 def loose_bands(name: str, path: str, folder: str) -> dict[str, str]:
-    """Find each band's path by its name, in order of wavelength. `folder` is where `path` is listed.
+    """Find each band's path by its name, in order of wavelength.
 
-    Nothing is found unless two or more are named as bands are.
+    `folder` is where GDAL lists `path`. Nothing is found unless two or more are named as bands are.
     """
     if _CONTAINER.fullmatch(path):
         variables = {re.split(r"[:/]", layer)[-1]: layer for layer in sublayers(path)}

@@ -51,7 +51,7 @@ def _solid(zero: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class BorderNoise:
-    """Ground where most pixels around are below `floor` in the first band, and a pixel around it."""
+    """Ground where most pixels around are below `floor` in the first band, and its rim."""
 
     floor: float
     margin: int = _SPECKLE_WINDOW

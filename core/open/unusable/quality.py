@@ -79,8 +79,8 @@ def _doubt(name: str, stripes: np.ndarray, kind: str, rivals: list[str], full: f
         if np.mean(chosen != other) > _WORTH_A_WARNING:
             return (
                 f"{name} is read as {CODINGS[kind].title}, which leaves out about "
-                f"{chosen.mean():.0%} of the ground. It could also be {CODINGS[rival].title}, which "
-                f"would leave out {other.mean():.0%}. Set QUALITY_KIND to say which it is."
+                f"{chosen.mean():.0%} of the ground. It could also be {CODINGS[rival].title}, "
+                f"which would leave out {other.mean():.0%}. Set QUALITY_KIND to say which it is."
             )
     return ""
 
