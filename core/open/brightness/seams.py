@@ -18,6 +18,7 @@ _STRETCHES = 12
 _SMALLEST_SHEET = 0.05  # of the scene
 _LEAST_STEP = 0.15  # standard deviations of the image
 _MOST_GAIN = 1.6
+_LEAST_BAND = 0.1  # of the step in the band where it is largest
 
 
 def find_seams(
@@ -139,5 +140,9 @@ def _measured(
     draft = Seam(line, sheet, float(np.exp(beyond - behind)), np.zeros(len(after)))
     excess = anchors.excess(before, draft.undone(after, whole))
     excess[:, ~beyond_all(sheet, whole)] = np.nan
-    steps = [np.median(_steps(band, line, 0.7, 12)) for band in excess]
-    return Seam(line, sheet, draft.gain, np.array(steps) * anchors.units * draft.gain)
+    steps = np.array([np.median(_steps(band, line, 0.7, 12)) for band in excess])
+    seam = Seam(line, sheet, draft.gain, steps * anchors.units * draft.gain)
+    lifted = (after - seam.undone(after, whole))[:, beyond_all((*sheet, line), whole)]
+    by_band = np.nanmean(lifted, axis=1) / anchors.units
+    # Other light lifts or lowers every band. The edge of a burn or a field spares or reverses some.
+    return seam if (by_band / by_band[np.abs(by_band).argmax()]).min() > _LEAST_BAND else None

@@ -125,6 +125,12 @@ def test_a_seam_is_no_change(town, tmp_path, sheet):
     assert unevenness(town, tmp_path, True) < unevenness(town, tmp_path, False) / 3
 
 
+def test_a_straight_edge_that_spares_a_band_is_no_seam(town, tmp_path):
+    steps = np.array([300, 300, 300, -300])[:, None, None] * (COLS > 140)
+    result = run_on(town, tmp_path, (town.arrays.after + steps).astype("f4"))
+    assert not any("seam" in warning for warning in result.warnings)
+
+
 def test_a_haze_is_no_change(town, tmp_path):
     veil = 0.35 * COLS / 256
     result = run_on(town, tmp_path, (town.arrays.after * (1 - veil) + 5000 * veil).astype("f4"))
