@@ -1,5 +1,6 @@
 """A click does what it says, and the keys work wherever the user is."""
 
+import shutil
 import threading
 
 import numpy as np
@@ -174,8 +175,7 @@ def check_the_caption_names_the_image_that_is_seen():
     start()
     assert panel().date.text() == "Showing after"
     iface.setActiveLayer(taught().examples)
-    (cover,) = add_images(TASK["before"])
-    cover.setName("old survey")
+    (cover,) = add_images(shutil.copy(TASK["before"], folder() / "old survey.tif"))
     assert panel().date.text() == "Showing old survey"
     canvas.setFocus()
     keys("b")

@@ -18,7 +18,6 @@ from qgis.core import (
     QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import QPoint, QTimer
-from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QApplication, QDockWidget, QLineEdit
 from qgis.utils import iface
 from user import (
@@ -151,13 +150,14 @@ def check_a_quality_layer_leaves_its_clouds_out():
 
 def pick_product(button, path):
     def answer():
-        dialog = QApplication.activeModalWidget()
-        QTest.keyClicks(dialog.findChild(QLineEdit, "fileNameEdit"), str(path))
-        QTimer.singleShot(5000, dialog.reject)
-        QTimer.singleShot(300, dialog.accept)
+        if (dialog := QApplication.activeModalWidget()) is not None:
+            dialog.findChild(QLineEdit, "fileNameEdit").setText(str(path))
+            dialog.accept()
 
-    QTimer.singleShot(500, answer)
+    typing = QTimer(timeout=answer, interval=300)
+    typing.start()
     button.menu().actions()[1].trigger()
+    typing.stop()
     settle()
 
 
