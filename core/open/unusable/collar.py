@@ -19,6 +19,7 @@ _NOISE = 0.12  # what JPEG leaves in a collar, as a share of the step to the dat
 _JPEG_REACH = 12  # pixels
 _RINGS = (1, 2, 5)  # pixels outside the collar
 _ABRUPT, _UNMIXED = 0.7, 0.9  # of the outermost ring's distance from the value
+_LEAST_FLAT = 0.1  # of a collar; the clipped core of a shadow is less of the dark ground around it
 _CONVEX = 0.95
 _LARGE_HOLE = 0.02  # of the image
 _MOST_CELLS = 2**20
@@ -95,7 +96,7 @@ def _traced(source: Source, value: float, noise: float) -> Collar | None:
     abrupt = first > _ABRUPT * far or (
         second > _UNMIXED * far and _is_convex(~zone | (filled < side**2 / 2))
     )
-    if not body.any() or not abrupt:
+    if not body.any() or not abrupt or solid[zone].sum() < _LEAST_FLAT * filled[zone].sum():
         return None
     zone[[0, -1]] = zone[:, [0, -1]] = True  # for its thin tips
     blurred = noisy[zone].sum() > counts[0] / 4
