@@ -38,14 +38,16 @@ def in_parts(path: str) -> str:
 @contextmanager
 def timing_out() -> Iterator[None]:
     """Have this thread's requests fail when a server stalls."""
+    # The bindings of GDAL 3.3 can only set them for all threads.
+    set_option = getattr(gdal, "SetThreadLocalConfigOption", gdal.SetConfigOption)
     unset = [key for key in _PATIENCE if gdal.GetConfigOption(key) is None]
     for key in unset:
-        gdal.SetThreadLocalConfigOption(key, _PATIENCE[key])
+        set_option(key, _PATIENCE[key])
     try:
         yield
     finally:
         for key in unset:
-            gdal.SetThreadLocalConfigOption(key, None)
+            set_option(key, None)
 
 
 def forget(path: str) -> None:
