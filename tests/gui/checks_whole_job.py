@@ -17,7 +17,7 @@ from qgis.core import (
     QgsSettings,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import QPoint, QTimer
+from qgis.PyQt.QtCore import QMetaObject, QPoint, QTimer
 from qgis.PyQt.QtWidgets import QApplication, QDockWidget, QLineEdit
 from qgis.utils import iface
 from user import (
@@ -152,7 +152,7 @@ def pick_product(button, path):
     def answer():
         if (dialog := QApplication.activeModalWidget()) is not None:
             dialog.findChild(QLineEdit, "fileNameEdit").setText(str(path))
-            dialog.accept()
+            QMetaObject.invokeMethod(dialog, "accept")
 
     typing = QTimer(timeout=answer, interval=300)
     typing.start()
