@@ -45,10 +45,14 @@ from user import (
 )
 
 
+def hide_the_examples():
+    project.layerTreeRoot().findLayer(taught().examples.id()).setItemVisibilityChecked(False)
+    settle()
+
+
 def is_tinted(pixel):
     """By what the user sees: the overlay makes the ground less blue."""
-    taught().examples.setOpacity(0)
-    taught().examples.triggerRepaint()
+    hide_the_examples()
     wait(lambda: False, 11)  # for the flash to end
     blues = [(keys("h"), colour_at(pixel).blue())[1] for _ in range(2)]
     return blues[1] < blues[0]
@@ -134,7 +138,7 @@ def check_keys_and_the_wheel_make_the_object_finer_and_coarser():
 
 def check_a_click_flashes_what_it_added_or_removed():
     start()
-    taught().examples.setOpacity(0)
+    hide_the_examples()
     for button, hue in ((LEFT, "green"), (RIGHT, "red")):
         pixel = deepest(live_mask() == (button == RIGHT))
         click(pixel, button)
