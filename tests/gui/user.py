@@ -217,7 +217,8 @@ def hover(pixel):
 
 
 def colour_at(pixel):
-    return QColor(canvas.grab().toImage().pixel(on_screen(pixel)))
+    image = canvas.grab().toImage()
+    return QColor(image.pixel(on_screen(pixel) * image.devicePixelRatio()))
 
 
 def live_mask():
