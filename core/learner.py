@@ -66,11 +66,12 @@ class Learner:
             )
         if level is not None:
             check_range("level", level, 0, LEVELS - 1)
-        outline = self._open.object_at(int(row), int(col), int(level or 0))
-        if not outline:
+        pixel = int(row), int(col)
+        if not self._open.is_usable(*pixel):
             raise ObjectChangeError(f"({x}, {y}) lies on nodata or cloud. Choose another place.")
         (point,) = points_at(np.array([row]), np.array([col]), grid)
-        made = (BY_CLICK, None) if level is None else (BY_OBJECT, outline)
+        outline = None if level is None else self._open.object_at(*pixel, int(level))
+        made = BY_CLICK if level is None else BY_OBJECT, outline
         self._examples.append((point, (int(wanted), *made)))
         self._teach()
 

@@ -104,13 +104,14 @@ class TaughtMap(QObject):
         if pixel is None:
             raise ObjectChangeError(tr("That is off the measured images. Click within them."))
 
-        def looked_up(teaching: Teaching) -> tuple[str, bool, bool]:
-            return teaching.object_at(*pixel, level or 0), *teaching.overridden_at(*pixel)
+        def looked_up(teaching: Teaching) -> tuple[str, bool, bool, bool]:
+            outline = "" if level is None else teaching.object_at(*pixel, level)
+            return outline, teaching.is_usable(*pixel), *teaching.overridden_at(*pixel)
 
-        def add(found: tuple[str, bool, bool]) -> None:
-            outline, fixed, kept = found
-            if not outline or kept or (fixed and level is None):
-                self.refused.emit(tr(_KEPT if kept else _FIXED if outline else _UNUSABLE))
+        def add(found: tuple[str, bool, bool, bool]) -> None:
+            outline, usable, fixed, kept = found
+            if not usable or kept or (fixed and level is None):
+                self.refused.emit(tr(_KEPT if kept else _FIXED if usable else _UNUSABLE))
                 return
             values = {CHANGED: int(wanted), MADE_BY: BY_CLICK if level is None else BY_OBJECT}
             if level is not None:

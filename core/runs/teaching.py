@@ -167,12 +167,20 @@ class Teaching:
         single, kept = (own.within(Window(row, col, 1, 1)) for own in (self._single, self._kept))
         return bool(single != UNKNOWN), bool(kept != UNKNOWN)
 
+    def is_usable(self, row: int, col: int) -> bool:
+        """Tell whether a pixel lies in any object, and so can be an example."""
+        return self._label_at(Window(row, col, 1, 1))[1] > 0
+
+    def _label_at(self, pixel: Window) -> tuple[Table | None, int]:
+        tiles = self._measurement.population.tiles
+        table = next((own for own in tiles if own.core.clipped(pixel).pixels), None)
+        return table, 0 if table is None else table["labels"][pixel.inside(table.window)].item()
+
     def object_at(self, row: int, col: int, level: int) -> str:
         """Outline the object of a level that lies under a pixel, as WKT; '' on unusable ground."""
         pixel = Window(row, col, 1, 1)
-        tiles = self._measurement.population.tiles
-        table = next((own for own in tiles if own.core.clipped(pixel).pixels), None)
-        if table is None or not (label := table["labels"][pixel.inside(table.window)].item()):
+        table, label = self._label_at(pixel)
+        if table is None or not label:
             return ""
         parents = table.parent(level)
         inside = paint(table["labels"], parents == parents[label - 1])
