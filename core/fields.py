@@ -96,6 +96,7 @@ class Features:
     """A vector layer in memory. `geometries` are WKB, or empty for a plain table.
 
     `ground` is what a result says of the ground that was analysed; see `write/analysed.py`.
+    `source` is the file and layer that it was read from, which no output may replace.
     """
 
     name: str
@@ -104,6 +105,7 @@ class Features:
     geometries: Sequence[bytes | None] = ()
     crs: str = ""
     ground: str = ""
+    source: str = ""
 
     def subset(self, positions: Sequence[int]) -> Features:
         """Select the features at these positions."""

@@ -59,6 +59,13 @@ class Imagery:
         given = *self.before, *self.after, self.mask, self.quality_before, self.quality_after
         return [file for file in given if isinstance(file, RasterFile)]
 
+    @property
+    def sources(self) -> list[str]:
+        """List the path of every raster and vector layer given."""
+        layers = self.mask, self.invariant, self.aoi
+        vectors = [layer.source for layer in layers if isinstance(layer, Features)]
+        return [*(file.path for file in self.files), *vectors]
+
     def for_a_target(self) -> Imagery:
         """Switch off the steps that could mistake a burn or a flood for haze or cloud shadow."""
         return replace(self, even_out=False, shadows=False)

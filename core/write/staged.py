@@ -36,7 +36,7 @@ def staged(
 
     An output is a vector layer unless its name is in `RASTERS` or `PAGES`.
     """
-    read = [file.path for file in imagery.files] if imagery else []
+    read = imagery.sources if imagery else []
     staging = Staging(dict(outputs), [*read, *inputs], feedback)
     for name, text in outputs.items():
         if text and name in RASTERS:

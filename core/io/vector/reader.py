@@ -28,7 +28,7 @@ def read_features(name: str, path: str) -> Features:
         return _read(name, path)
     with tempfile.TemporaryDirectory(prefix="objectchange-") as folder:
         plain = as_plain_csv(name, Path(path), Path(folder, "table.csv"), Feedback())
-        return _read(name, str(plain))
+        return replace(_read(name, str(plain)), source=path)
 
 
 def _read(name: str, path: str) -> Features:
@@ -49,7 +49,7 @@ def _read(name: str, path: str) -> Features:
             geometries.append(bytes(geometry.ExportToIsoWkb()) if geometry else None)
         crs = layer.GetSpatialRef()
         ground = read_note(path, GROUND_NOTE)
-        return Features(name, fields, rows, geometries, wkt_of(crs) if crs else "", ground)
+        return Features(name, fields, rows, geometries, wkt_of(crs) if crs else "", ground, path)
 
 
 def with_point_geometry(features: Features) -> Features:

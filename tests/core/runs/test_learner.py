@@ -8,23 +8,28 @@ from helpers import (
     NORTH,
     WEST,
     agreement,
+    box,
     burn,
     layer_of,
     point,
     read_raster,
     smooth_ground,
+    snapshot,
     write_pair,
     write_raster,
 )
 from osgeo import ogr
 from scipy import ndimage
 
-from objectchange.core import Learner, ObjectChangeError
+from objectchange.core import Learner, ObjectChangeError, detect
 from objectchange.core.compute import store
 from objectchange.core.compute.settings import Compute
 from objectchange.core.decide.methods.detect import Detect
 from objectchange.core.decide.methods.learn import Learn
+from objectchange.core.feedback import Feedback
 from objectchange.core.grid import Window
+from objectchange.core.io.destination import Destination
+from objectchange.core.io.vector.writer import write_features
 from objectchange.core.runs import live_map
 
 TILE = 100
@@ -227,3 +232,18 @@ def test_a_click_on_the_rim_of_a_wide_change_spares_its_middle(tmp_path):
             add(learner, *place, False)
         # Other noise leaves 0.4 to 0.9 of it. Without the depth of the clicks, none is left.
         assert learner.mask()[70:130, 70:130].mean() > 0.35
+
+
+@pytest.mark.parametrize("ending", ["gpkg", "shp", "csv"])
+def test_no_output_replaces_the_area_of_interest(town, tmp_path, ending):
+    aoi, site = str(tmp_path / f"aoi.{ending}"), layer_of([box(9, 9, 200, 200)], name_=["site"])
+    write_features(Destination.parse(aoi), site, "polygon", Feedback())
+    earlier = snapshot(tmp_path)
+    with pytest.raises(ObjectChangeError, match="would overwrite the input"):
+        detect(town.before, town.after, aoi, aoi=aoi)
+    with (
+        Learner(town.before, town.after, aoi=aoi) as learner,
+        pytest.raises(ObjectChangeError, match="would overwrite the input"),
+    ):
+        learner.save(aoi)
+    assert snapshot(tmp_path) == earlier
