@@ -1,4 +1,4 @@
-"""Messages in the words of the dialog, where the command line has names in capitals."""
+"""Wording messages: the dialog's labels in place of names in capitals, and plurals."""
 
 from __future__ import annotations
 
@@ -17,3 +17,8 @@ def in_dialog_words(message: str, labels: Mapping[str, str]) -> str:
         return f"‘{label}’" if label else name[0]
 
     return _NAME.sub(worded, message)
+
+
+def counted(number: int, noun: str) -> str:
+    """Put a number before a noun whose plural ends in s: '1 change', '1,200 changes'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
