@@ -45,13 +45,15 @@ def detect(
     aoi: FilePath = "",
     model_folder: FilePath = "",
     pixel_size: float | None = None,
+    previous: FilePath = "",
 ) -> Result:
     """Write polygons of what changed between two rasters to `output`.
 
     The arguments are the Processing algorithm's parameters of the same names. `output` ends in
     .gpkg, .shp, .geojson, .fgb or .csv, and `image_kind` is automatic, optical, radar or unlike.
     `target` is any, burnt, water_gained, water_lost, vegetation_lost, vegetation_gained,
-    buildings_new or buildings_removed. The last two need `model_folder`.
+    buildings_new or buildings_removed. The last two need `model_folder`. `previous` is an earlier
+    result, whose review marks and edits the new one takes over.
     Messages go to the logger "objectchange". Unusable input raises ObjectChangeError, and then no
     output is written or replaced.
     """

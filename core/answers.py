@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .errors import ObjectChangeError
-from .fields import ACCEPTED, REJECTED
+from .fields import ACCEPTED, REJECTED, Features, Field
 
 UNKNOWN = -1
 # More than this suggests that the field holds identifiers. Chosen by judgement.
@@ -44,6 +44,14 @@ def changed_flags(values: Sequence[Any], source: str) -> np.ndarray:
             "choose another field."
         )
     return np.array(flags, np.int8)
+
+
+def flags_of(layer: Features, field: Field, default: int) -> np.ndarray:
+    """Read 1 or 0 for each feature, and `default` where the field is empty or missing."""
+    if layer.find(field.name) is None:
+        return np.full(len(layer.rows), default, np.int8)
+    flags = changed_flags(layer.column(field.name), f"{layer.name} (field {field.name})")
+    return np.where(flags == UNKNOWN, default, flags)
 
 
 def class_codes(columns: Sequence[Sequence[Any]]) -> tuple[tuple[str, ...], np.ndarray]:

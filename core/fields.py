@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -91,12 +91,26 @@ def in_unit(fields: Sequence[Field], unit: str) -> list[Field]:
     return [replace(field, alias=field.alias.replace("m²", unit)) for field in fields]
 
 
+def renamed_apart(fields: Sequence[Field], reserved: Collection[str]) -> list[Field]:
+    """Rename the user's fields that clash with ours, which styles and later steps rely on."""
+    taken = {*reserved, *(field.name.lower() for field in fields)}
+    renamed = []
+    for field in fields:
+        if field.name.lower() in reserved:
+            names = (f"{field.name[:8]}_{number}" for number in range(1, len(taken) + 1))
+            field = replace(field, name=next(name for name in names if name.lower() not in taken))
+            taken.add(field.name.lower())
+        renamed.append(field)
+    return renamed
+
+
 @dataclass(frozen=True)
 class Features:
     """A vector layer in memory. `geometries` are WKB, or empty for a plain table.
 
     `ground` is what a result says of the ground that was analysed; see `write/analysed.py`.
-    `source` is the file and layer that it was read from, which no output may replace.
+    `source` is the file and layer that it was read from, which no output may replace, and
+    `ids` are its features' ids there.
     """
 
     name: str
@@ -106,12 +120,14 @@ class Features:
     crs: str = ""
     ground: str = ""
     source: str = ""
+    ids: Sequence[int] = ()
 
     def subset(self, positions: Sequence[int]) -> Features:
         """Select the features at these positions."""
         rows = [self.rows[i] for i in positions]
         geometries = [self.geometries[i] for i in positions]
-        return replace(self, rows=rows, geometries=geometries)
+        ids = [self.ids[i] for i in positions] if self.ids else ()
+        return replace(self, rows=rows, geometries=geometries, ids=ids)
 
     def find(self, *names: str) -> int | None:
         """Find the first of these fields that exists, however its words are cased and joined."""

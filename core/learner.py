@@ -28,8 +28,8 @@ class Learner:
 
     def __init__(self, before: FilePath, after: FilePath, **options: Any) -> None:
         job = job_of(Learn, before, after, **options)
-        self._min_area = job.min_area
         self._examples: list[tuple[Any, Any]] = []
+        self._sources = job.sources
         self._teaching: Teaching | None = Teaching(job, Feedback())
 
     def __enter__(self) -> Learner:
@@ -106,7 +106,7 @@ class Learner:
         """Write the map to the same outputs as `detect`. More examples can be added afterwards."""
         given = {name: path for name, path in locals().items() if name != "self"}
         outputs = {name.upper(): os.fspath(path) for name, path in given.items()}
-        return self._open.save(outputs, self._min_area)
+        return self._open.save(outputs, self._sources)
 
     @property
     def _open(self) -> Teaching:

@@ -51,7 +51,8 @@ class Decision:
 
     `fields` begin with `direction`. Mappings are by output name. In a `graded` map, the values of
     `changed` are degrees of one change, whose whole area counts against MIN_AREA. With `overrides`,
-    which are polygons with a field `changed`, the tables have a column `if_changed`.
+    which are polygons with a field `changed`, the tables have a column `if_changed`. `clicked` are
+    the places where the user asked for change.
     """
 
     fields: Sequence[Field]
@@ -62,6 +63,7 @@ class Decision:
     places: Mapping[str, Places] = field(default_factory=dict)
     graded: bool = False
     overrides: Features | None = None
+    clicked: Features | None = None
 
 
 class Predictor(Protocol):

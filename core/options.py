@@ -10,6 +10,7 @@ from typing import Union
 from .compute.settings import Compute
 from .io.raster.source import RasterFile
 from .io.vector.reader import read_features
+from .io.vector.saved_result import SavedResult
 from .measure.job import Job
 from .method import Method
 from .open.imagery import ROLE_NAMES, Imagery
@@ -43,6 +44,7 @@ def job_of(
     aoi: FilePath = "",
     model_folder: FilePath = "",
     pixel_size: float | None = None,
+    previous: FilePath = "",
 ) -> Job:
     """Build the job for a `method` class from the arguments of `core.detect`."""
     numbers = red_band, nir_band, green_band, swir1_band, swir2_band
@@ -65,4 +67,6 @@ def job_of(
         model_folder=os.fspath(model_folder),
         pixel_size=pixel_size,
     )
-    return Job(imagery, chosen, min_area=min_area, compute=Compute(tile_size, threads, scheduler))
+    earlier = SavedResult.read("PREVIOUS", os.fspath(previous)) if previous else None
+    compute = Compute(tile_size, threads, scheduler)
+    return Job(imagery, chosen, min_area=min_area, compute=compute, previous=earlier)

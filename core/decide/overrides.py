@@ -48,12 +48,24 @@ class Overrides:
         """
         if not len(self.shapes.within(table.window)):
             return
-        flags, labels = self.within(table.window), table["labels"].astype(np.int32)
+        flags, labels, count = self.within(table.window), table["labels"], len(table)
         wrong = (flags != UNKNOWN) & (labels > 0) & (flags != paint(labels, table["changed"] > 0))
-        rows, position = np.unique(labels[wrong] - 1, return_inverse=True)
-        labels[wrong] = len(table) + 1 + position
-        added = {name: table[name][rows] for name in (*columns, "size")}
-        added["changed"] = table["if_changed"][rows] * (added["changed"] == 0)
-        added["score"] = (added["changed"] > 0).astype(np.float32)
-        grown = {name: np.concatenate([table[name], values]) for name, values in added.items()}
-        table.arrays.update(grown, labels=labels)
+        repaint(table, wrong, flags * paint(labels, table["if_changed"]), columns)
+        scores = table["score"][:count], (table["changed"][count:] > 0).astype(np.float32)
+        table.arrays["score"] = np.concatenate(scores)
+
+
+def repaint(table: Table, where: np.ndarray, changed: np.ndarray, columns: Iterable[str]) -> None:
+    """Split some pixels off their objects, as new objects with another value of `changed`.
+
+    `where` and `changed` are rasters over the table's window. The new objects keep the `columns` of
+    the old, which are 0 for a pixel that had no object.
+    """
+    labels = table["labels"].astype(np.int32)
+    pairs = labels[where].astype(np.int64) << 8 | changed[where].astype(np.int64)
+    pairs, position = np.unique(pairs, return_inverse=True)
+    labels[where] = len(table) + 1 + position
+    added = {name: paint(pairs >> 8, table[name]) for name in (*columns, "size")}
+    added["changed"] = (pairs & 0xFF).astype(table["changed"].dtype)
+    grown = {name: np.concatenate([table[name], values]) for name, values in added.items()}
+    table.arrays.update(grown, labels=labels)

@@ -80,44 +80,49 @@ class GeoPackage:
     """A GeoPackage that is open within a transaction."""
 
     def __init__(self, path: str, dataset: gdal.Dataset) -> None:
-        self._path, self._dataset = path, dataset
+        self._path, self.dataset = path, dataset
 
     def close(self) -> None:
         """Release the dataset."""
-        self._dataset = None
+        self.dataset = None
 
     def names(self) -> list[str]:
         """List the names of all layers, raster layers included."""
-        return list(_positions(self._dataset, _CATALOGUES[0]))
+        return list(_positions(self.dataset, _CATALOGUES[0]))
 
     def layer(self, name: str) -> ogr.Layer | None:
         """Find a vector layer, whatever the case of its name."""
-        return layer_named(self._dataset, name)
+        return layer_named(self.dataset, name)
 
     def add(self, name: str, crs: osr.SpatialReference | None, kind: int) -> ogr.Layer:
         """Add an empty layer."""
-        return new_layer(self._dataset, name, crs, kind, [])
+        return new_layer(self.dataset, name, crs, kind, [])
 
     def duplicate(self, name: str, twin: str) -> None:
         """Copy the layer `name` to a new layer called `twin`."""
         self._copy(check_result(self.layer(name)), twin)
 
+    def remove(self, name: str) -> None:
+        """Delete a vector layer, or refuse if that name is a raster's."""
+        dataset = self.dataset
+        vectors = [dataset.GetLayer(i).GetName().lower() for i in range(dataset.GetLayerCount())]
+        if name.lower() not in vectors:
+            raise ObjectChangeError(
+                f"{self._path} holds a raster named {name}. Choose another name."
+            )
+        check_status(dataset.DeleteLayer(vectors.index(name.lower())))
+
     def put(self, source: Path, name: str) -> None:
         """Copy in another file's layer, replacing any of that name at its position in the list."""
-        dataset, origin = self._dataset, check_result(gdal.OpenEx(str(source), gdal.OF_VECTOR))
+        dataset, origin = self.dataset, check_result(gdal.OpenEx(str(source), gdal.OF_VECTOR))
         old = next(
             (existing for existing in self.names() if existing.lower() == name.lower()), None
         )
         if old is None:
             self._copy(origin.GetLayer(0), name)
             return
-        vectors = [dataset.GetLayer(i).GetName() for i in range(dataset.GetLayerCount())]
-        if old not in vectors:
-            raise ObjectChangeError(
-                f"{self._path} holds a raster named {name}. Choose another name."
-            )
         places = {catalogue: _positions(dataset, catalogue).get(old) for catalogue in _CATALOGUES}
-        check_status(dataset.DeleteLayer(vectors.index(old)))
+        self.remove(old)
         self._copy(origin.GetLayer(0), name)
         # Whoever opens the file without naming a layer gets the first.
         for catalogue, place in places.items():
@@ -130,9 +135,10 @@ class GeoPackage:
         options = [f"FID={layer.GetFIDColumn() or 'fid'}"]
         if layer.GetGeometryColumn():
             options.append(f"GEOMETRY_NAME={layer.GetGeometryColumn()}")
-        copy = new_layer(self._dataset, name, layer.GetSpatialRef(), layer.GetGeomType(), options)
-        for key, text in layer.GetMetadata().items():
-            copy.SetMetadataItem(key, text)
+        copy = new_layer(self.dataset, name, layer.GetSpatialRef(), layer.GetGeomType(), options)
+        for domain in {"", *(layer.GetMetadataDomainList() or ())}:
+            for key, text in layer.GetMetadata_Dict(domain).items():
+                copy.SetMetadataItem(key, text, domain)
         for field in layer.schema:
             check_status(copy.CreateField(field))
         layer.ResetReading()

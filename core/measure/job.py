@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from ..compute.settings import Compute
 from ..errors import ObjectChangeError, check_range
 from ..fields import Features
+from ..io.vector.saved_result import SavedResult
 from ..method import Method
 from ..open.imagery import Imagery
 from ..segment.segmenter import Segmenter
@@ -20,7 +21,7 @@ class Job:
     mapping unit.
 
     `simplify` is how many pixels the outlines of OUTPUT may stray from the mask. With `square` they
-    get right angles instead.
+    get right angles instead. The result takes over the user's decisions in `previous`.
     """
 
     imagery: Imagery
@@ -34,11 +35,18 @@ class Job:
     more_examples: tuple[Features, ...] = ()
     simplify: float = 0.0
     square: bool = False
+    previous: SavedResult | None = None
 
     @property
     def example_layers(self) -> list[Features]:
         """All layers of examples, with SAMPLES first."""
         return [layer for layer in (self.examples, *self.more_examples) if layer is not None]
+
+    @property
+    def sources(self) -> list[str]:
+        """The files and layers that the job's own features were read from."""
+        layers = *self.example_layers, self.parcels, self.previous and self.previous.polygons
+        return [layer.source for layer in layers if layer]
 
     @property
     def imagery_to_open(self) -> Imagery:
@@ -50,3 +58,8 @@ class Job:
         check_range("SIMPLIFY", self.simplify, 0)
         if self.parcels is not None and not self.parcels.rows:
             raise ObjectChangeError("OBJECTS has no features. Select some, or leave it empty.")
+        if self.parcels is not None and self.previous is not None:
+            raise ObjectChangeError(
+                "PREVIOUS cannot be used with OBJECTS, whose polygons come back as they are. Leave "
+                "one of them empty; a join by location carries marks from one result to the next."
+            )

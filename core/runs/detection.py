@@ -42,7 +42,7 @@ def run_detection(
     overwritten, and `settings` are shown in the report.
     """
     with (
-        staged(outputs, job.imagery, inputs, feedback) as staging,
+        staged(outputs, job.imagery, [*inputs, *job.sources], feedback) as staging,
         open_session(
             job.imagery_to_open, job.compute, feedback, bool(job.method.levels)
         ) as session,
@@ -90,6 +90,7 @@ def decide_and_write(
         "SCALE_USED": measurement.measurer.segmenter.scale or 0.0,
         **session.scene.values,
         **decision.values,
+        **totals.differences,
     }
     _announce(values, session.scene.reader.grid.area_unit, feedback)
     if "OUTPUT_REPORT" in staging:
@@ -106,8 +107,7 @@ def change_map(
 ) -> SegmentMap | ParcelMap:
     """Build the map to write, from the segments or from the user's polygons."""
     if job.parcels is None:
-        outlines = job.simplify, job.square
-        return SegmentMap(session, measurement.population, decision, job.min_area, *outlines)
+        return SegmentMap(session, measurement.population, decision, job)
     return ParcelMap(session, measurement, decision, job.parcels, job.min_area)
 
 

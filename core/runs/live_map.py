@@ -25,7 +25,7 @@ class LiveMap:
     """A change map computed on demand. As in OUTPUT_MASK, 1 is change and 255 is nodata."""
 
     def __init__(self, population: Population, whole: Window) -> None:
-        self._population, self._whole = population, whole
+        self._population = population
         self._leaders = population.seam_leaders()
         self._preview = _Preview(population, whole) if whole.pixels > _EXACT_PIXELS else None
         self._cache: dict[int, CachedMargins] = {}
@@ -51,19 +51,17 @@ class LiveMap:
             continue
         return mask
 
-    def view(
+    def preview(
         self, method: Learn, model: FittedModel, window: Window
-    ) -> tuple[np.ndarray, Window, int]:
-        """Return a mask to show, the window that it covers, and the step between its pixels.
+    ) -> tuple[np.ndarray, int] | None:
+        """Return a subsampled, untidied mask of the whole scene, and the step between its pixels.
 
-        If the window is too large to compute at once, the mask is a subsampled and untidied preview
-        of the whole scene.
+        Return None if the window is small enough for its exact mask to be computed at once.
         """
-        window = window.clipped(self._whole)
         if self._preview is None or window.pixels <= _EXACT_PIXELS:
-            return self.mask(method, model, window), window, 1
+            return None
         threshold = model.margin_threshold(method.threshold_factor)
-        return self._preview.mask(model, threshold), self._whole, self._preview.step
+        return self._preview.mask(model, threshold), self._preview.step
 
     def _changed(
         self, method: Learn, model: FittedModel, shown: Iterable[int]

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..answers import UNKNOWN, as_text
+from ..answers import UNKNOWN, as_text, flags_of
 from ..feedback import Feedback
 from ..fields import ACCEPTED, AREA, CHANGED, POLYGON_ID, REJECTED, REVIEW, Features, Field
 from ..grid import Grid
 from ..io.vector.geometry import polygon_layer
 from ..io.vector.overlap import Polygons
-from .truth import flags_of
 
 
 @dataclass(frozen=True)

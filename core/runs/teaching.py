@@ -6,13 +6,14 @@ from collections import ChainMap
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from ..answers import UNKNOWN
 from ..compute.store import StoredArrays
+from ..decide.decided_ground import CONTEXT, DecidedGround
 from ..decide.deciding import with_progress
 from ..decide.evidence.fitted_model import FittedModel, rows_of
 from ..decide.methods.learn import Learn
@@ -21,8 +22,9 @@ from ..decide.shared.examples import labelled
 from ..feedback import Feedback
 from ..fields import CHANGED, MADE_BY, Features
 from ..grid import Window
-from ..io.vector.geometry import as_wkt, wkbs_in
+from ..io.vector.geometry import as_wkt
 from ..io.vector.reader import with_outlines
+from ..io.vector.saved_result import Decisions, SavedResult
 from ..io.vector.shapes import Shapes
 from ..measure.job import Job
 from ..measure.measurement import measure
@@ -32,10 +34,11 @@ from ..objects.objects import paint
 from ..objects.outline import corners_of, polygons
 from ..objects.population import Population
 from ..objects.table import Table
+from ..open.composites import Channel, composites_of
 from ..open.session import open_session
 from ..result import Result
+from ..write.completion import completed_values
 from ..write.rasters import NODATA
-from ..write.report.settings import Settings
 from ..write.staged import staged
 from .detection import decide_and_write
 from .live_map import LiveMap
@@ -78,13 +81,14 @@ class Teaching:
                 tracked = with_progress(self._session, population)
                 pool = self._method.prepare(tracked, self._session.scene.bands, feedback)
                 self._map = LiveMap(population, self.grid.window)
+            self.take_over(job.previous)
             self._stack = stack.pop_all()
         self._model = FittedModel(pool)
         self._marked: set[Table] = set()
         self._offered: list[int] = []
         self._objects: Features | None = None
-        self._decided = _NOTHING
-        self._single = self._kept = Overrides.of(_NOTHING, self.grid)
+        self._clicked: Features | None = None
+        self._single = Overrides.of(_NOTHING, self.grid)
 
     def close(self) -> None:
         """Free the threads and working files."""
@@ -98,6 +102,10 @@ class Teaching:
     @sensitivity.setter
     def sensitivity(self, value: float) -> None:
         self._method = replace(self._method, sensitivity=value)
+
+    def composites(self) -> dict[str, list[list[Channel]]]:
+        """Give the ways of showing both dates alike, the best for the target first."""
+        return composites_of(self._session.scene, self._method.target)
 
     def teach(self, examples: Features) -> int:
         """Replace the examples, and count those that lie on no usable ground.
@@ -123,42 +131,60 @@ class Teaching:
             continue
         known = labelled(population.from_examples(rows_of), flags)
         self._marked, self._model = marked, self._model.refit(known, method.makers)
+        self._clicked = method.clicked
         if method.overrides != self._objects:
             self._objects = method.overrides
             self._single = Overrides.of(method.overrides or _NOTHING, self.grid)
         return known.lost
 
-    def keep(self, decided: Features) -> None:
-        """Leave the ground of these polygons as their field `changed` says."""
-        if decided == self._decided:
-            return
-        self._decided, self._kept = decided, Overrides.of(decided, self.grid)
+    def take_over(self, previous: SavedResult | None) -> None:
+        """Keep the user's decisions in an earlier result, in place of any that were kept so far."""
+        self._decisions = decisions = (
+            None if previous is None else Decisions.of(previous, self.grid)
+        )
+        self._ground = None if decisions is None else DecidedGround.of(decisions)
+        self._job = replace(self._job, previous=previous)
 
-        def take(table: Table) -> None:
-            table.arrays.pop("taken", None)
-            if len(self._kept.shapes.within(table.window)):
-                under = table["labels"][self._kept.within(table.window) != UNKNOWN]
-                pixels = np.bincount(under, minlength=len(table) + 1)[1:]
-                table.arrays["taken"] = 2 * pixels > table["size"]
-
-        for _ in self._measurement.population.each(take):
-            continue
+    def completed_values(self) -> dict[int, dict[str, Any]]:
+        """Give the values that drawn and reshaped polygons of that result lack, by feature id."""
+        if (decisions := self._decisions) is None:
+            return {}
+        completed = completed_values(
+            decisions, self._measurement.population, self._method.kind_name
+        )
+        ids = decisions.saved.polygons.ids
+        return {ids[i]: values for i, values in completed.items() if decisions.shaped[i]}
 
     def mask(self, window: Window) -> np.ndarray:
         """Give the map within a window, as OUTPUT_MASK has it."""
-        return self._overridden(self._map.mask(self._method, self._model, window), window, 1)
+        if self._ground is None:
+            return self._model_mask(window)
+        around = window.grown(CONTEXT)
+        mask = self._model_mask(around)
+        vacated = self._ground.vacated(
+            lambda part: mask[part.inside(around)] == 1, window, self._clicked
+        )
+        mask = mask[window.inside(around)]
+        mask[vacated & (mask == 1)] = 0
+        return _overridden(mask, self._ground.overrides, window)
 
     def view(self, window: Window) -> tuple[np.ndarray, Window, int]:
-        """Give a mask to show, the window that it begins at, and the step between its pixels."""
-        mask, window, step = self._map.view(self._method, self._model, window)
-        return self._overridden(mask, window, step), window, step
+        """Give a mask to show, the window that it covers, and the step between its pixels.
 
-    def _overridden(self, mask: np.ndarray, window: Window, step: int) -> np.ndarray:
-        for overrides in (self._single, self._kept):
-            if len(overrides.shapes):
-                flags = overrides.sampled(window, step, mask.shape)
-                np.copyto(mask, flags, "unsafe", where=(flags != UNKNOWN) & (mask != NODATA))
-        return mask
+        If the window is too large to compute at once, the mask is a subsampled and untidied preview
+        of the whole scene.
+        """
+        window, whole = window.clipped(self.grid.window), self.grid.window
+        if (preview := self._map.preview(self._method, self._model, window)) is None:
+            return self.mask(window), window, 1
+        mask, step = preview
+        _overridden(mask, self._single, whole, step)
+        if self._ground is not None:
+            _overridden(mask, self._ground.overrides, whole, step)
+        return mask, whole, step
+
+    def _model_mask(self, window: Window) -> np.ndarray:
+        return _overridden(self._map.mask(self._method, self._model, window), self._single, window)
 
     def tally(self) -> Tally:
         """Count the separate changes of the whole map, and add up their area."""
@@ -171,11 +197,10 @@ class Teaching:
         return Tally(int(ndimage.label(changed)[1]), float(area), exact=step == 1)
 
     def overridden_at(self, row: int, col: int) -> tuple[bool, bool]:
-        """Tell whether a pixel lies in a single object that was clicked, and in kept ground."""
-        single, kept = (
-            overrides.within(Window(row, col, 1, 1)) for overrides in (self._single, self._kept)
-        )
-        return bool(single != UNKNOWN), bool(kept != UNKNOWN)
+        """Tell whether a pixel lies in a single object that was clicked, and in decided ground."""
+        pixel = Window(row, col, 1, 1)
+        decided = self._ground is not None and self._ground.overrides.within(pixel) != UNKNOWN
+        return bool(self._single.within(pixel) != UNKNOWN), bool(decided)
 
     def is_usable(self, row: int, col: int) -> bool:
         """Tell whether a pixel lies in any object, and so can be an example."""
@@ -212,22 +237,14 @@ class Teaching:
         return float(x), float(y)
 
     def save(
-        self,
-        outputs: Mapping[str, str],
-        min_area: float = 0.0,
-        inputs: Iterable[str] = (),
-        settings: Settings | None = None,
+        self, outputs: Mapping[str, str], inputs: Iterable[str] = (), square: bool = False
     ) -> Result:
-        """Write what `learn` would, but nothing on kept ground. Teaching can go on afterwards."""
-        session, measured = self._session, self._measurement
-        single, feedback = self._objects or _NOTHING, session.feedback
-        fixed = replace(
-            _NOTHING,
-            rows=[*single.rows, *([0] for _ in self._decided.rows)],
-            geometries=[*wkbs_in(single, self.grid.crs), *wkbs_in(self._decided, self.grid.crs)],
+        """Write what `learn` would, with SQUARE as given. Teaching can go on afterwards."""
+        session, measured, feedback = self._session, self._measurement, self._session.feedback
+        method = replace(
+            self._method, model=self._model, overrides=self._objects, clicked=self._clicked
         )
-        method = replace(self._method, model=self._model, overrides=fixed if fixed.rows else None)
-        job = replace(self._job, method=method, min_area=min_area)
+        job = replace(self._job, method=method, square=square)
         # Writing adds columns and may cut labels, so it works on a layer above the tables.
         layers = [StoredArrays(session.store, {}) for _ in measured.population.tiles]
         tiles = [
@@ -242,9 +259,19 @@ class Teaching:
         try:
             with feedback.new_run(), staged(outputs, job.imagery, inputs, feedback) as staging:
                 staging.protect(session.scene.files)
-                values = decide_and_write(session, job, measurement, staging, settings)
+                values = decide_and_write(session, job, measurement, staging, None)
                 warnings = feedback.warnings
             return Result(staging.published(), values, warnings)
         finally:
             for layer in layers:
                 layer.clear()
+
+
+def _overridden(
+    mask: np.ndarray, overrides: Overrides, window: Window, step: int = 1
+) -> np.ndarray:
+    """Set a mask's usable pixels as the overrides say, in place, and return it."""
+    if len(overrides.shapes):
+        flags = overrides.sampled(window, step, mask.shape)
+        np.copyto(mask, flags, "unsafe", where=(flags != UNKNOWN) & (mask != NODATA))
+    return mask

@@ -11,7 +11,7 @@ from ..answers import MAX_CLASSES, UNKNOWN, as_text, changed_flags
 from ..compute.workers import Workers
 from ..errors import ObjectChangeError
 from ..feedback import Feedback
-from ..fields import ARROW, CHANGED, OTHER_CHANGE, STRATUM, Features, Field
+from ..fields import ARROW, CHANGED, OTHER_CHANGE, STRATUM, Features
 from ..grid import Grid, Window
 from ..io.raster.overlay import overlay
 from ..io.raster.source import RasterFile, category_names
@@ -132,14 +132,6 @@ class Maps:
                 "no geometry, and are left out."
             )
         return shapes
-
-
-def flags_of(layer: Features, field: Field, default: int) -> np.ndarray:
-    """Read 1 or 0 for each feature, and `default` where the field is empty or missing."""
-    if layer.find(field.name) is None:
-        return np.full(len(layer.rows), default, np.int8)
-    flags = changed_flags(layer.column(field.name), f"{layer.name} (field {field.name})")
-    return np.where(flags == UNKNOWN, default, flags)
 
 
 def class_pairs(layer: Features) -> list[str] | None:

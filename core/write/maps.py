@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
@@ -15,15 +15,18 @@ from ..fields import AREA, CHANGED, POLYGON_ID, REVIEW, SCORE, Field, in_unit
 from ..io.crs import ground_pixel_size
 from ..io.publish.staging import Staging
 from ..io.vector.geometry import simplified
+from ..io.vector.record import LABELS, Entry, Origin, Recorder
 from ..io.vector.squared import squared
 from ..io.vector.writer import LayerWriter, layer_writer
+from ..measure.job import Job
 from ..method import Decision
 from ..objects.objects import paint
 from ..objects.outline import rectangles
 from ..objects.population import Population
 from ..objects.table import Table
 from ..open.session import Session
-from .regions import Regions, change_pieces, object_pieces
+from .regions import Batch, Regions, change_pieces, object_pieces
+from .takeover import Polygon, Takeover
 
 # How many polygons the report shows. Set by eye.
 _STRONGEST = 12
@@ -42,11 +45,15 @@ class Highlight(NamedTuple):
 
 @dataclass
 class Totals:
-    """The number and area of the change polygons, and the strongest of them."""
+    """The number and area of the change polygons, and the strongest of them.
+
+    `differences` are the numeric outputs that compare them with an earlier result.
+    """
 
     polygons: int = 0
     area: float = 0.0
     strongest: list[Highlight] = field(default_factory=list)
+    differences: dict[str, float] = field(default_factory=dict)
 
     def add(
         self,
@@ -76,20 +83,21 @@ class SegmentMap:
     """The change map of a segmentation's objects. A decision's first field is `direction`."""
 
     def __init__(
-        self,
-        session: Session,
-        population: Population,
-        decision: Decision,
-        min_area: float,
-        simplify: float = 0.0,
-        square: bool = False,
+        self, session: Session, population: Population, decision: Decision, job: Job
     ) -> None:
-        self._session, self._tiles = session, population.tiles
-        self._simplify, self._square = simplify, square
-        self._fields = [SCORE, *decision.fields]
-        if min_area > 0:
+        self._session, self._tiles, self._job = session, population.tiles, job
+        self._fields, self._takeover = [SCORE, *decision.fields], None
+        self._drop_small_regions(decision)
+        if job.previous is not None:
+            self._takeover = Takeover(session, population, decision, job.previous)
+            self._takeover.clear_decided()
+            if not decision.graded:  # whose small parts belong to the user's polygons beside them
+                self._drop_small_regions(decision)
+
+    def _drop_small_regions(self, decision: Decision) -> None:
+        if self._job.min_area > 0:
             pieces = partial(change_pieces, by_kind=not decision.graded)
-            Regions(session, self._tiles, pieces).drop_smaller_than(min_area)
+            Regions(self._session, self._tiles, pieces).drop_smaller_than(self._job.min_area)
 
     def painter(self, column: str) -> Callable[[Table], np.ndarray]:
         """Return a function that rasterises a column over a tile's core, with 0 for no object."""
@@ -111,37 +119,79 @@ class SegmentMap:
         return totals
 
     def _write_changes(self, staging: Staging, totals: Totals) -> None:
-        grid = self._session.scene.reader.grid
+        grid, takeover = self._session.scene.reader.grid, self._takeover
+        regions = Regions(self._session, self._tiles, change_pieces, bounded=True)
+        fields, geometry = [POLYGON_ID, AREA, *self._fields, REVIEW], "polygon"
+        batches: Iterable[list[Polygon]] = map(self._polygons, regions.batches(self._fields))
+        if takeover is not None:
+            batches = takeover.polygons(
+                regions, batches, self._job.square or self._job.simplify > 0
+            )
+            fields, geometry = [*fields, *takeover.users_fields], takeover.geometry
+        recorder = Recorder(grid, fields)
         with ExitStack() as stack:
             writers = {
-                name: self._writer(stack, staging, name, [POLYGON_ID, AREA, *self._fields, REVIEW])
-                for name in ("OUTPUT", "OUTPUT_RECTANGLES")
+                name: self._writer(stack, staging, name, fields, kind)
+                for name, kind in (("OUTPUT", geometry), ("OUTPUT_RECTANGLES", "polygon"))
                 if name in staging
             }
-            regions = Regions(self._session, self._tiles, change_pieces, bounded=True)
-            for batch in regions.batches(self._fields):
-                scores, directions, *_ = batch.columns
-                totals.add(scores, batch.areas, directions, batch.bounds, batch.numbers)
+            for batch in batches:
+                rows = [[polygon.values.get(field.name) for field in fields] for polygon in batch]
+                bounds = np.array([polygon.bounds for polygon in batch], np.int64).reshape(-1, 4)
+                outlines = [polygon.entry.outline for polygon in batch]
                 for name, writer in writers.items():
-                    shapes = (
-                        self._generalised(batch.geometries)
-                        if name == "OUTPUT"
-                        else rectangles(batch.bounds, grid)
-                    )
-                    writer.add(
-                        shapes, zip(batch.numbers.tolist(), batch.areas.tolist(), *batch.columns)
-                    )
+                    writer.add(outlines if name == "OUTPUT" else rectangles(bounds, grid), rows)
+                recorder.add([polygon.entry for polygon in batch], rows)
+                _count([polygon for polygon in batch if polygon.area > 0], totals)
+        last_number, took_over = regions.count, None
+        if takeover is not None:
+            recorder.add(takeover.cleared)
+            last_number, took_over = takeover.last_number, takeover.previous_checksum
+            totals.differences = takeover.report()
+            takeover.paint_decided()
+        if "OUTPUT" in staging:
+            recorder.store(staging["OUTPUT"], last_number, took_over)
+
+    def _polygons(self, batch: Batch) -> list[Polygon]:
+        names = [field.name for field in (POLYGON_ID, AREA, *self._fields)]
+        rows = zip(batch.numbers.tolist(), batch.areas.tolist(), *batch.columns)
+        polygons = []
+        outlines = self._generalised(batch.geometries)
+        for row, bounds, outline, traced in zip(rows, batch.bounds, outlines, batch.geometries):
+            values = dict(zip(names, row))
+            labels = tuple(values.get(name, "") for name in LABELS)
+            entry = Entry(Origin.MODEL, outline, labels, b"" if traced == outline else traced)
+            polygons.append(Polygon(values, values[AREA.name], bounds, entry))
+        return polygons
 
     def _generalised(self, polygons: list[bytes]) -> list[bytes]:
         grid = self._session.scene.reader.grid
-        if self._square and polygons:
+        if self._job.square and polygons:
             return squared(polygons, grid, ground_pixel_size(grid) or (1, 1))
-        return simplified(polygons, self._simplify, grid)
+        return simplified(polygons, self._job.simplify, grid)
 
     def _writer(
-        self, stack: ExitStack, staging: Staging, name: str, fields: Sequence[Field]
+        self,
+        stack: ExitStack,
+        staging: Staging,
+        name: str,
+        fields: Sequence[Field],
+        geometry: str = "polygon",
     ) -> LayerWriter:
         grid, feedback = self._session.scene.reader.grid, self._session.feedback
         fields = in_unit(fields, grid.area_unit)
-        writer = layer_writer(staging[name], fields, "polygon", grid.crs, feedback)
-        return stack.enter_context(writer)
+        return stack.enter_context(
+            layer_writer(staging[name], fields, geometry, grid.crs, feedback)
+        )
+
+
+def _count(polygons: Sequence[Polygon], totals: Totals) -> None:
+    """Add polygons to the totals. Those that the user drew may lack a score and a kind."""
+    scores = [polygon.values.get(SCORE.name) for polygon in polygons]
+    totals.add(
+        [score if isinstance(score, float) else 0.0 for score in scores],
+        np.array([polygon.area for polygon in polygons]),
+        [str(polygon.values.get("direction") or "drawn by you") for polygon in polygons],
+        np.array([polygon.bounds for polygon in polygons]),
+        np.array([polygon.values[POLYGON_ID.name] for polygon in polygons]),
+    )

@@ -9,7 +9,18 @@ from functools import cache
 
 import numpy as np
 
-from ..fields import AREA, CHANGED, POLYGON_ID, REVIEW, SCORE, STATUS, Features, Field, in_unit
+from ..fields import (
+    AREA,
+    CHANGED,
+    POLYGON_ID,
+    REVIEW,
+    SCORE,
+    STATUS,
+    Features,
+    Field,
+    in_unit,
+    renamed_apart,
+)
 from ..io.publish.staging import Staging
 from ..io.vector.geometry import AreaMeter, polygon_layer
 from ..io.vector.writer import write_features
@@ -113,16 +124,8 @@ class ParcelMap:
         return [state if known else _NOT_MEASURED for state, known in zip(status, self._measured)]
 
     def _renamed(self, added: Sequence[Field]) -> list[Field]:
-        """Rename the user's fields that clash with ours, which styles and later steps rely on."""
-        ours = {field.name for field in added}
-        taken = ours | {field.name.lower() for field in self._parcels.fields}
-        fields = []
-        for field in self._parcels.fields:
-            if field.name.lower() in ours:
-                names = (f"{field.name[:8]}_{number}" for number in range(1, len(taken) + 1))
-                name = next(name for name in names if name.lower() not in taken)
-                self._session.feedback.info(f"The field {field.name} of OBJECTS becomes {name}.")
-                taken.add(name.lower())
-                field = replace(field, name=name)
-            fields.append(field)
+        fields = renamed_apart(self._parcels.fields, {field.name for field in added})
+        for old, new in zip(self._parcels.fields, fields):
+            if old.name != new.name:
+                self._session.feedback.info(f"The field {old.name} of OBJECTS becomes {new.name}.")
         return fields

@@ -47,4 +47,4 @@ class Detect(EvidenceMethod):
         if self.scorer:
             return self.scorer.decision(Decision([DIRECTION], values))
         warn_of_omission(population, threshold, self.sensitivity, feedback)
-        return Decision([DIRECTION, *EVIDENCE_FIELDS], values)
+        return Decision([self.direction_field, *EVIDENCE_FIELDS], values)

@@ -9,7 +9,7 @@ import numpy as np
 from ...answers import UNKNOWN, as_text
 from ...errors import ObjectChangeError
 from ...feedback import Feedback
-from ...fields import BY_OBJECT, CHANGED, MADE_BY, SCORE, Features, Field
+from ...fields import BY_CLICK, BY_OBJECT, CHANGED, MADE_BY, SCORE, Features, Field
 from ...method import Columns, Decision, Places
 from ...objects.objects import Objects
 from ...objects.population import Population
@@ -21,7 +21,6 @@ from ..evidence.features import measure_shapes
 from ..evidence.fitted_model import FittedModel, UnlabelledPool, rows_of
 from ..evidence.fusion import EVIDENCE_FIELDS, measure_evidence
 from ..evidence.scoring import assign_scores
-from ..shared.direction import DIRECTION
 from ..shared.evidence_method import EvidenceMethod
 from ..shared.examples import example_flags, labelled
 
@@ -35,7 +34,8 @@ class Learn(EvidenceMethod):
     """Supervised detection, whose score is about 0 for unwanted objects and 1 for wanted ones.
 
     `flags` and `makers` are each example's answer and `made_by`. The `overrides` are not learned
-    from. If a `model` is given, it is already fitted and the tables are already prepared.
+    from, and `clicked` are the wanted clicks. If a `model` is given, it is already fitted and the
+    tables are already prepared.
     """
 
     title = "Learn from examples"
@@ -44,6 +44,7 @@ class Learn(EvidenceMethod):
     flags: np.ndarray | None = None
     makers: np.ndarray = field(default_factory=lambda: np.empty(0, str))
     overrides: Features | None = None
+    clicked: Features | None = None
     model: FittedModel | None = None
 
     def with_examples(self, examples: Features | None, feedback: Feedback) -> Learn:
@@ -55,8 +56,10 @@ class Learn(EvidenceMethod):
         objects = replace(
             examples.subset(alone.tolist()), fields=[CHANGED], rows=flags[alone, None].tolist()
         )
+        wanted = np.flatnonzero(np.isin(makers, (BY_CLICK, BY_OBJECT)) & (flags == 1))
         flags[alone] = UNKNOWN
-        return replace(self, flags=flags, makers=makers, overrides=objects if len(alone) else None)
+        overrides, clicked = objects if len(alone) else None, examples.subset(wanted.tolist())
+        return replace(self, flags=flags, makers=makers, overrides=overrides, clicked=clicked)
 
     def measure(self, tile: Tile, objects: Objects) -> Columns:
         columns, gradients = measure_evidence(tile, objects)
@@ -73,15 +76,8 @@ class Learn(EvidenceMethod):
         return UnlabelledPool.of(population, evidence, threshold, self.hyperparameters)
 
     def changed(self, model: FittedModel, table: Table, margins: np.ndarray) -> np.ndarray:
-        """Tell which objects changed, by thresholding their margins and tidying the result.
-
-        Objects `taken` by the user's polygons count as unchanged, so that no slivers remain beside
-        them.
-        """
-        strengths = model.strengths(table, margins, self.threshold_factor)
-        if "taken" in table.arrays:
-            strengths = np.where(table["taken"], np.float32(0), strengths)
-        return self.classify(table, strengths)
+        """Tell which objects changed, by thresholding their margins and tidying the result."""
+        return self.classify(table, model.strengths(table, margins, self.threshold_factor))
 
     def decide(self, population: Population, bands: Bands, feedback: Feedback) -> Decision:
         model = self.model or self._fit(population, bands, feedback)
@@ -102,8 +98,10 @@ class Learn(EvidenceMethod):
             **_cross_validation(model, threshold, feedback),
         }
         places = {"OUTPUT_SUGGESTIONS": _suggestions(model, self.threshold_factor)}
-        fields = [DIRECTION, *EVIDENCE_FIELDS]
-        decision = Decision(fields, values, places=places, overrides=self.overrides)
+        fields = [self.direction_field, *EVIDENCE_FIELDS]
+        decision = Decision(
+            fields, values, places=places, overrides=self.overrides, clicked=self.clicked
+        )
         return self.scorer.decision(decision) if self.scorer else decision
 
     def _fit(self, population: Population, bands: Bands, feedback: Feedback) -> FittedModel:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import check_choice, check_range
 from ...feedback import Feedback
-from ...fields import ANY_CHANGE, BUILDING_TARGETS, TARGETS
+from ...fields import ANY_CHANGE, BUILDING_TARGETS, TARGETS, Field
 from ...method import Columns, Method, Predictor
 from ...network.weights import weights_file
 from ...objects.objects import Objects
@@ -21,7 +21,7 @@ from ..evidence.tuning import POINTS_TO_HALVE, Tuning
 from ..targets.building_model import USUAL_METRES, BuildingModel, mean_side, pixel_size_to_use
 from ..targets.buildings import BuildingScorer
 from ..targets.index_scorer import IndexScorer
-from .direction import kind_of_change
+from .direction import DIRECTION, kind_of_change
 
 # The benchmark's study `constants` varies both numbers. The first is in band spreads. Photographs
 # are this noisy or more, so only very exact data, such as elevation models, is amplified.
@@ -34,7 +34,8 @@ class EvidenceMethod(Method):
     """The base of `detect` and `learn`.
 
     `sensitivity` runs from 0 to 100, and each 25 points halve the threshold. `target` is `any` or a
-    key of TARGETS, for which `calibrate` sets the `scorer`.
+    key of TARGETS, for which `calibrate` sets the `scorer`. Without a target, `change_name` is what
+    the user calls the change, which `direction` then says.
 
     Buildings need the `model_folder` and a scale: the user's `pixel_size` in metres, or else that
     of the georeferencing. `with_pixel_size` stores the resulting height and width as `ground_size`.
@@ -52,6 +53,7 @@ class EvidenceMethod(Method):
     model_folder: str = ""
     pixel_size: float | None = None
     ground_size: tuple[float, float] = (USUAL_METRES, USUAL_METRES)
+    change_name: str = ""
 
     def __post_init__(self) -> None:
         check_range("SENSITIVITY", self.sensitivity, 0, 100)
@@ -72,6 +74,16 @@ class EvidenceMethod(Method):
     @property
     def target_name(self) -> str:
         return TARGETS.get(self.target, "")
+
+    @property
+    def kind_name(self) -> str:
+        """What `direction` says of every polygon, or '' if it tells their kinds apart."""
+        return self.target_name or self.change_name
+
+    @property
+    def direction_field(self) -> Field:
+        """The field `direction`, with the categories that it has in this map."""
+        return replace(DIRECTION, categories=(self.kind_name,)) if self.kind_name else DIRECTION
 
     @property
     def levels(self) -> tuple[float, ...]:
@@ -114,6 +126,8 @@ class EvidenceMethod(Method):
         """Give `changed`, and the columns that name each object's change."""
         if self.scorer:
             return self.scorer.columns(table, changed)
+        if self.change_name:
+            return {"changed": changed, "direction": np.zeros(len(table), np.uint8)}
         return {"changed": changed, "direction": kind_of_change(table["means"], bands)}
 
     def classify(self, table: Table, strengths: np.ndarray) -> np.ndarray:

@@ -9,11 +9,16 @@ from osgeo import gdal, ogr
 from ...fields import AREA, CHANGED, POLYGON_ID, REVIEW, STATUS, TRUE_CLASS
 from ..calls import check_result, suppress_gdal_errors
 from ..destination import Destination
+from ..geopackage import GeoPackage
+from ..vector.notes import note_in, read_note
+from ..vector.record import RECORD_DOMAIN, RECORD_NOTE, Record, checksum_of
+from ..vector.saved_result import SavedResult
 
 
-def would_lose_work(old: ogr.Layer | None, new: Destination) -> bool:
-    """Tell whether `old` has marks, or drawn or deleted features, that `new` lacks."""
-    return _lacks(new, set() if old is None else _edits(old))
+def would_lose_work(package: GeoPackage, name: str, new: Destination) -> bool:
+    """Tell whether the layer `name` has marks or edits that `new` lacks."""
+    old = package.layer(name)
+    return _lacks(new, set() if old is None else _edits(package.dataset, old))
 
 
 def file_would_lose_work(old: Path, new: Destination) -> bool:
@@ -22,7 +27,10 @@ def file_would_lose_work(old: Path, new: Destination) -> bool:
 
 
 def _lacks(new: Destination, work: set[object]) -> bool:
-    return bool(work) and not work <= _work(new.path)
+    if not work:
+        return False
+    record = Record.parse(read_note(new.file, RECORD_NOTE, RECORD_DOMAIN))
+    return not work <= {*_work(new.path), record and record.took_over}
 
 
 def _work(path: Path) -> set[object]:
@@ -30,11 +38,12 @@ def _work(path: Path) -> set[object]:
     with suppress_gdal_errors():
         dataset = check_result(gdal.OpenEx(str(path), gdal.OF_VECTOR))
         layers = [dataset.GetLayer(index) for index in range(dataset.GetLayerCount())]
-        work = {layer.GetName() for layer in layers[1:]}.union(*map(_edits, layers))
+        work = {layer.GetName() for layer in layers[1:]}
+        work.update(*(_edits(dataset, layer) for layer in layers))
     return work
 
 
-def _edits(layer: ogr.Layer) -> set[object]:
+def _edits(dataset: gdal.Dataset, layer: ogr.Layer) -> set[object]:
     review, changed, number, status, area, true_class = (
         layer.GetLayerDefn().GetFieldIndex(field.name)
         for field in (REVIEW, CHANGED, POLYGON_ID, STATUS, AREA, TRUE_CLASS)
@@ -51,7 +60,12 @@ def _edits(layer: ogr.Layer) -> set[object]:
         if any(values) or not polygon_id:
             shape = feature.GetGeometryRef()
             edits.add((values, shape and tuple(f"{edge:.9g}" for edge in shape.GetEnvelope())))
-    # Polygons are numbered without gaps, unless they are the user's own, which have a status.
-    if status < 0 and len(numbers) <= max(numbers):
-        edits.add("deletions")
+    # The user's own polygons, which have a status, have any shapes and gaps in their numbers.
+    is_traced = status < 0 and (number >= 0 or note_in(layer, RECORD_NOTE, RECORD_DOMAIN))
+    if is_traced:
+        saved = SavedResult.in_dataset(dataset, layer, layer.GetName())
+        if saved.holds_work():
+            edits.add(checksum_of(saved.polygons))
+        if saved.record is None and len(numbers) <= max(numbers):
+            edits.add("deletions")
     return edits

@@ -16,14 +16,17 @@ from ...feedback import Feedback
 from ...fields import GROUND_NOTE
 from ..destination import Destination
 from ..geopackage import GeoPackage, layer_names, transaction
+from ..migrations import move_ledger
 from ..vector.notes import sidecar_ending
+from ..vector.record import RECORD_NOTE
 from .reviewed import file_would_lose_work, would_lose_work
 from .swap import Swap, swapping
 
 # What `check_room` writes to see whether the disk is full. Chosen by judgement.
 _PROBE_BYTES = 65_536
 # Left by an earlier result, these would describe data that is gone.
-_STALE_ENDINGS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm", sidecar_ending(GROUND_NOTE))
+_NOTE_ENDINGS = tuple(map(sidecar_ending, (GROUND_NOTE, RECORD_NOTE)))
+_STALE_ENDINGS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm", *_NOTE_ENDINGS)
 _COMPANIONS = {
     ".shp": (".shx", ".dbf", ".prj", ".qpj", ".qix", ".sbn", ".sbx", ".cpg"),
     ".dbf": (".cpg",),
@@ -147,7 +150,7 @@ class Staging:
 
     def _put_layer(self, name: str, package: GeoPackage) -> list[str]:
         final, notices = self._final[name], []
-        if would_lose_work(package.layer(final.layer), self[name]):
+        if would_lose_work(package, final.layer, self[name]):
             taken = [candidate.lower() for candidate in package.names()]
             kept = next(
                 candidate
@@ -155,6 +158,7 @@ class Staging:
                 if candidate.lower() not in taken
             )
             package.duplicate(final.layer, kept)
+            move_ledger(package, final.layer, kept)
             notices.append(_kept(name, f"the layer '{kept}' in {final.path}"))
         package.put(self[name].path, final.layer)
         return notices
@@ -173,6 +177,9 @@ class Staging:
             )
             for file in old:
                 swap.duplicate(file, file.with_stem(kept))
+            for ending in _NOTE_ENDINGS:
+                if (note := Path(f"{path}{ending}")).exists():
+                    swap.duplicate(note, Path(f"{path.with_stem(kept)}{ending}"))
             notices.append(_kept(name, str(path.with_stem(kept))))
         spare, written = self._folders[name] / "old", []
         for file in sorted(staged.parent.iterdir(), key=lambda file: file == staged):

@@ -18,6 +18,7 @@ from ..crs import (
     same_crs,
     transformation,
 )
+from .scanline import is_polygonal, ring_points
 
 
 def parts_of(geometry: ogr.Geometry) -> Iterator[ogr.Geometry]:
@@ -90,6 +91,21 @@ def geometries_on(features: Features, grid: Grid) -> Iterator[tuple[ogr.Geometry
         yield geometry, repaired
 
 
+def outlines_on(features: Features, grid: Grid) -> list[bytes | None]:
+    """Return flat WKB polygons in the grid's CRS, and None for any other geometry.
+
+    Unlike `geometries_on`, this leaves an outline exactly as it is wherever it can, even if it is
+    invalid.
+    """
+    flat = all(wkb is None or is_polygonal(wkb) for wkb in features.geometries)
+    if flat and same_crs(normalise_crs(features.crs), grid.crs):
+        return [wkb if wkb and len(ring_points(wkb)[0]) else None for wkb in features.geometries]
+    return [
+        bytes(shape.ExportToWkb(ogr.wkbNDR)) if shape and shape.GetDimension() == 2 else None
+        for shape, _ in geometries_on(features, grid)
+    ]
+
+
 def _wrap(geometry: ogr.Geometry, grid: Grid) -> None:
     for index in range(geometry.GetGeometryCount()):
         _wrap(geometry.GetGeometryRef(index), grid)
@@ -119,6 +135,30 @@ def polygon_layer(geometries: Sequence[bytes | None]) -> tuple[list[bytes | None
         heights |= bool(shape.Is3D())
         results.append(bytes((shape if single else as_multipolygon(shape)).ExportToWkb()))
     return results, ("polygon" if single else "multipolygon") + (" z" if heights else "")
+
+
+def as_multipolygon_wkb(wkb: bytes) -> bytes:
+    """Turn the WKB of a polygon into that of a multipolygon, with the very same vertices."""
+    return bytes(as_multipolygon(ogr.CreateGeometryFromWkb(wkb)).ExportToWkb(ogr.wkbNDR))
+
+
+def largest_parts(wkb: bytes | None, grid: Grid) -> list[bytes]:
+    """Split polygons into their parts, largest first. Further parts below a pixel are dropped."""
+    shape, _ = parse_valid(wkb)
+    parts = sorted(parts_of(shape) if shape else (), key=lambda part: -part.GetArea())
+    parts[1:] = [part for part in parts[1:] if part.GetArea() >= grid.square_map_units]
+    return [bytes(part.ExportToWkb(ogr.wkbNDR)) for part in parts]
+
+
+def map_area(wkb: bytes) -> float:
+    """Measure a polygon's area in square map units."""
+    return float(ogr.CreateGeometryFromWkb(wkb).GetArea())
+
+
+def filled_area(wkb: bytes | None) -> float:
+    """Measure the area within a polygon's outer rings, in square map units."""
+    shape, _ = parse_valid(wkb)
+    return sum(part.GetGeometryRef(0).GetArea() for part in parts_of(shape)) if shape else 0.0
 
 
 def simplified(polygons: list[bytes], pixels: float, grid: Grid) -> list[bytes]:
@@ -156,9 +196,10 @@ class AreaMeter:
             pixel_area = float(self._areas.within(Window(*place, 1, 1))[0, 0])
         return float(polygons.GetArea() / self._pixel * pixel_area)
 
-    def of_wkb(self, wkb: bytes) -> float:
-        """Measure the area of a geometry that is given as WKB."""
-        return self.of(ogr.CreateGeometryFromWkb(wkb))
+    def of_wkb(self, wkb: bytes | None) -> float:
+        """Measure the area of a geometry that is given as WKB, repairing it if need be."""
+        shape, _ = parse_valid(wkb)
+        return self.of(shape) if shape else 0.0
 
 
 def grid_over(layers: Sequence[Features], side: int) -> Grid:

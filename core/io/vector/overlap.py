@@ -45,6 +45,11 @@ class Polygons:
             if area > 1e-9 * others.areas[other]:
                 yield other, area
 
+    def overlapping(self, others: Polygons) -> np.ndarray:
+        """Tell for each polygon whether it overlaps any of `others`."""
+        first = (next(self.shares(index, others), None) for index in range(len(self.areas)))
+        return np.array([share is not None for share in first], bool)
+
     def without(self, index: int, others: Polygons, covered: Sequence[int]) -> bytes | None:
         """Subtract the `covered` polygons of `others` from this one, and return any rest as WKB."""
         rest = self._shapes[index]

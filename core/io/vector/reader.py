@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import json
 import struct
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,7 +22,14 @@ from ..crs import wkt_of
 from .notes import read_note
 from .text_table import ENDINGS, GEOGRAPHIC, PLANAR, as_plain_csv
 
-_KINDS = {ogr.OFTInteger: "integer", ogr.OFTInteger64: "integer", ogr.OFTReal: "real"}
+_KINDS = {
+    ogr.OFTInteger: "integer",
+    ogr.OFTInteger64: "integer",
+    ogr.OFTReal: "real",
+    ogr.OFTDate: "date",
+    ogr.OFTDateTime: "datetime",
+    ogr.OFTBinary: "binary",
+}
 
 
 def read_features(name: str, path: str) -> Features:
@@ -32,24 +42,45 @@ def read_features(name: str, path: str) -> Features:
 
 
 def _read(name: str, path: str) -> Features:
+    with opened_layer(name, path) as (_, layer):
+        return replace(features_in(layer, name), ground=read_note(path, GROUND_NOTE), source=path)
+
+
+@contextmanager
+def opened_layer(name: str, path: str) -> Iterator[tuple[gdal.Dataset, ogr.Layer]]:
+    """Open a file's first layer, or the one that is named after '|layername=', for reading."""
     file, _, layer_name = path.partition("|layername=")
     with gdal_errors(f"{name} ({path}) cannot be read", "Check that it is a vector layer."):
         dataset = check_result(gdal.OpenEx(file, gdal.OF_VECTOR | gdal.OF_VERBOSE_ERROR))
-        layer = check_result(
-            dataset.GetLayerByName(layer_name) if layer_name else dataset.GetLayer(0)
-        )
-        fields = [
-            Field(field.GetName(), "", _KINDS.get(field.GetType(), "text"))
-            for field in layer.schema
-        ]
-        rows, geometries = [], []
-        for feature in layer:
-            rows.append([feature.GetField(index) for index in range(len(fields))])
-            geometry = feature.GetGeometryRef()
-            geometries.append(bytes(geometry.ExportToIsoWkb()) if geometry else None)
-        crs = layer.GetSpatialRef()
-        ground = read_note(path, GROUND_NOTE)
-        return Features(name, fields, rows, geometries, wkt_of(crs) if crs else "", ground, path)
+        layer = dataset.GetLayerByName(layer_name) if layer_name else dataset.GetLayer(0)
+        yield dataset, check_result(layer)
+
+
+def features_in(layer: ogr.Layer, name: str) -> Features:
+    """Copy the features of an open layer. Call this within `gdal_errors`."""
+    fields = [Field(field.GetName(), "", _kind_of(field)) for field in layer.schema]
+    rows, geometries, ids = [], [], []
+    layer.ResetReading()
+    for feature in layer:
+        rows.append([_value(feature, index, field) for index, field in enumerate(fields)])
+        geometry = feature.GetGeometryRef()
+        geometries.append(bytes(geometry.ExportToIsoWkb(ogr.wkbNDR)) if geometry else None)
+        ids.append(feature.GetFID())
+    crs = layer.GetSpatialRef()
+    return Features(name, fields, rows, geometries, wkt_of(crs) if crs else "", ids=ids)
+
+
+def _kind_of(field: ogr.FieldDefn) -> str:
+    if field.GetType() == ogr.OFTInteger and field.GetSubType() == ogr.OFSTBoolean:
+        return "boolean"
+    return _KINDS.get(field.GetType(), "text")
+
+
+def _value(feature: ogr.Feature, index: int, field: Field) -> Any:
+    if field.kind == "binary" and feature.IsFieldSetAndNotNull(index):
+        return bytes(feature.GetFieldAsBinary(index))
+    value = feature.GetField(index)
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, list) else value
 
 
 def with_point_geometry(features: Features) -> Features:

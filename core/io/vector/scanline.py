@@ -1,4 +1,4 @@
-"""Filling one polygon on a grid, for those with so many holes that GDAL takes minutes."""
+"""A polygon's vertices on a grid, and filling one with so many holes that GDAL takes minutes."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from ...grid import Grid, Window
 
 # The geometry type codes of OGC well-known binary.
 _POLYGON, _MULTIPOLYGON = 3, 6
+_SLACK = 1e-6  # of a pixel, for rounding in the coordinates
 
 
 def is_polygonal(wkb: bytes) -> bool:
@@ -17,9 +18,25 @@ def is_polygonal(wkb: bytes) -> bool:
     return _header(wkb, 0)[1] in (_POLYGON, _MULTIPOLYGON)
 
 
+def is_multipolygon(wkb: bytes) -> bool:
+    """Tell whether this is the WKB of a flat multipolygon."""
+    return _header(wkb, 0)[1] == _MULTIPOLYGON
+
+
+def follows_pixels(wkb: bytes, grid: Grid) -> tuple[bool, bool]:
+    """Tell whether a polygon's vertices are pixel corners, and its edges run along the axes."""
+    points, last = ring_points(wkb)
+    pixels = np.column_stack(grid.to_pixels(*points.T))
+    steps = np.abs(np.diff(pixels, axis=0))[~last[:-1]]
+    return (
+        bool(np.abs(pixels - pixels.round()).max() < _SLACK),
+        bool((steps.min(axis=1) <= _SLACK * steps.max(axis=1)).all()),
+    )
+
+
 def rasterise_polygon(wkb: bytes, grid: Grid, window: Window) -> np.ndarray:
     """Find the pixels of the window whose centres lie inside, by the even-odd rule."""
-    points, last = _corners(wkb)
+    points, last = ring_points(wkb)
     cols, rows = grid.to_pixels(*points.T)
     cols, rows = cols - window.col - 0.5, rows - window.row - 0.5
     starts = np.flatnonzero(~last)
@@ -45,7 +62,7 @@ def _header(wkb: bytes, offset: int) -> tuple[str, int, int]:
     return order, kind, count
 
 
-def _corners(wkb: bytes) -> tuple[np.ndarray, np.ndarray]:
+def ring_points(wkb: bytes) -> tuple[np.ndarray, np.ndarray]:
     """Give the (corners, 2) x and y of all rings, and which corner is the last of its ring."""
     order, kind, count = _header(wkb, 0)
     parts, offset = (count, 9) if kind == _MULTIPOLYGON else (1, 0)
@@ -58,5 +75,5 @@ def _corners(wkb: bytes) -> tuple[np.ndarray, np.ndarray]:
             offset = end
     points = np.frombuffer(b"".join(rings), f"{order}f8").reshape(-1, 2)
     last = np.zeros(len(points), bool)
-    last[np.cumsum([len(ring) // 16 for ring in rings]) - 1] = True
+    last[np.cumsum([len(ring) // 16 for ring in rings if ring], dtype=np.int64) - 1] = True
     return points, last

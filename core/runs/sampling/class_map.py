@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...answers import UNKNOWN, as_text, class_codes
+from ...answers import UNKNOWN, as_text, class_codes, flags_of
 from ...errors import ObjectChangeError
 from ...fields import ARROW, CHANGED, NO_CHANGE, REVIEW, Features
 from ...grid import Window
 from ...io.raster.overlay import overlay
 from ...io.raster.source import RasterFile, category_names
-from ..truth import CodeMap, Maps, class_pairs, flags_of, rasterised, reclassified
+from ..truth import CodeMap, Maps, class_pairs, rasterised, reclassified
 
 _BINARY = (NO_CHANGE, CHANGED.name)
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...answers import UNKNOWN, as_text
+from ...answers import UNKNOWN, as_text, flags_of
 from ...errors import ObjectChangeError
 from ...feedback import Feedback
 from ...fields import (
@@ -26,7 +26,6 @@ from ...fields import (
 )
 from ...io.crs import normalise_crs
 from ...stats.stratified import Sample
-from ..truth import flags_of
 from .layer import (
     CLASS_AREA,
     FEW_POINTS,

@@ -1,0 +1,122 @@
+"""The ground that the user decided in an earlier result, which the model leaves alone."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..fields import Features
+from ..grid import Window
+from ..io.vector.geometry import filled_area
+from ..io.vector.overlap import Polygons
+from ..io.vector.saved_result import Decisions
+from ..io.vector.shapes import Shapes
+from ..objects.fringe import find_fringe
+from ..objects.objects import paint
+from ..objects.population import Population
+from ..objects.table import Table
+from .overrides import Overrides, repaint
+
+# A fringe may be half as wide as its polygon, within these limits in pixels. The least is about an
+# object's width, and the greatest bounds the context that a tile needs.
+_LEAST_REACH, _GREATEST_REACH = 3, 32
+#: The pixels around a window on which its fringes depend.
+CONTEXT = 2 * _GREATEST_REACH + 2
+
+
+@dataclass(frozen=True, eq=False)
+class DecidedGround:
+    """The `overrides` that stand for the user's decisions, and the `reach` of each one's fringe.
+
+    `standing` are the model's earlier polygons near them that the user left alone. They are no
+    fringe, however thin they are.
+    """
+
+    overrides: Overrides
+    reach: np.ndarray
+    standing: Shapes
+
+    @classmethod
+    def of(cls, decisions: Decisions) -> DecidedGround:
+        """Lay the decisions on their grid. Where they overlap, change counts."""
+        grid, decided = decisions.grid, decisions.decided
+        wanted = decisions.marks[decided] != 0
+        order = np.argsort(wanted, kind="stable")
+        empty = [entry.traced or entry.outline for entry in decisions.cleared]
+        entries = *decisions.cleared, *(decisions.entries[position] for position in decided)
+        empty += [entry.outline for entry in entries if entry.traced]
+        ground = decisions.footprints(decided[order])
+        ground = replace(ground, geometries=[*empty, *ground.geometries])
+        flags = np.append(np.zeros(len(empty)), wanted[order]).astype(np.int8)
+        overrides = Overrides(Shapes.of(ground, grid), flags)
+        pixels = np.array(list(map(filled_area, ground.geometries))) / grid.square_map_units
+        reach = np.clip(np.sqrt(pixels) / 2, _LEAST_REACH, _GREATEST_REACH).astype(np.uint8)
+        if decisions.saved.record is None:
+            # Nothing says where a reshaped polygon was, so what was cut off it counts as fringe.
+            reshaped = decisions.shaped & (np.array(decisions.saved.numbers()) > 0)
+            reach[reshaped[decided[order]]] = _GREATEST_REACH
+        return cls(overrides, reach, _standing(decisions, overrides.shapes))
+
+    def vacated(
+        self, changed: Callable[[Window], np.ndarray], window: Window, clicked: Features | None
+    ) -> np.ndarray:
+        """Find the pixels of a window that are decided or fringe, as (rows, columns) bool.
+
+        `changed` gives the model's map of any window of the grid. What the user `clicked` as wanted
+        is no fringe.
+        """
+        vacated, grid = np.zeros(window.shape, bool), self.standing.grid
+        near = self.overrides.shapes.within(window.grown(CONTEXT))
+        if not len(near):
+            return vacated
+        around = near.window(CONTEXT).clipped(window.grown(CONTEXT))
+        reach, firm = paint(near.burn(around), self.reach), self.standing.burn(around) > 0
+        if clicked is not None:
+            firm |= Shapes.of(clicked, grid).burn(around) > 0
+        found = (reach > 0) | find_fringe(changed(around), reach, firm)
+        if (part := around.clipped(window)).pixels:
+            vacated[part.inside(window)] = found[part.inside(around)]
+        return vacated
+
+    def clear(
+        self, population: Population, columns: Sequence[str], clicked: Features | None
+    ) -> None:
+        """Set `changed` to 0 wherever the ground is `vacated`, keeping the objects' `columns`."""
+
+        def changed(window: Window) -> np.ndarray:
+            mask = np.zeros(window.shape, bool)
+            for table in population.tiles:
+                if (part := table.core.clipped(window)).pixels:
+                    labels = table["labels"][part.inside(table.window)]
+                    mask[part.inside(window)] = paint(labels, table["changed"] > 0)
+            return mask
+
+        def find(table: Table) -> np.ndarray:
+            vacated = self.vacated(changed, table.window, clicked)
+            return np.packbits(vacated & paint(table["labels"], table["changed"] > 0))
+
+        def apply(found: tuple[Table, np.ndarray]) -> None:
+            table, packed = found
+            if packed.any():
+                where = np.unpackbits(packed, count=table.window.pixels).reshape(table.window.shape)
+                repaint(table, where > 0, np.zeros_like(where), columns)
+
+        # No tile is cleared until all are judged, since each looks at its neighbours.
+        for _ in population.run(apply, list(zip(population.tiles, population.each(find)))):
+            continue
+
+
+def _standing(decisions: Decisions, decided: Shapes) -> Shapes:
+    """Select the undecided polygons within reach of decided ground that nobody drew over."""
+    grid, undecided = decisions.grid, decisions.footprints(decisions.undecided)
+    shapes = Shapes.of(undecided if len(decided) else replace(undecided, geometries=()), grid)
+    near = np.zeros(len(shapes), bool)
+    top, left, bottom, right = shapes.bounds.T
+    for box in decided.bounds + np.array([-1, -1, 1, 1]) * _GREATEST_REACH:
+        near |= (top < box[2]) & (left < box[3]) & (bottom > box[0]) & (right > box[1])
+    shapes = shapes.subset(near)
+    proposed = Polygons(replace(undecided, geometries=shapes.geometries), grid)
+    drawn = Polygons(decisions.footprints(np.flatnonzero(decisions.shaped)), grid)
+    return shapes.subset(~proposed.overlapping(drawn))
