@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from .shared.buildings import BUILDING_PARAMETERS, PIXEL_SIZE_USED
-from .shared.evidence import EVIDENCE_PARAMETERS, KIND_USED, SENSITIVITY, TARGET
+from .shared.evidence import DIFFERENCES, EVIDENCE_PARAMETERS, KIND_USED, SENSITIVITY, TARGET
 from .shared.imagery import RED_NIR_BANDS, TARGET_BANDS
 from .shared.method import (
     METHOD_NUMBERS,
@@ -39,7 +39,8 @@ class Algorithm(MethodAlgorithm):
         "'Looking for' also offers new and removed buildings, for pixels of about 1 m or finer. "
         "Run 'Download the building model' once first. A square kilometre takes a few minutes.",
         "Each polygon has a score and a direction, to sort and filter by. Accept or reject "
-        "polygons in their 'review' field.",
+        "polygons in their 'review' field. To keep those decisions when you run again, give the "
+        "result as 'Earlier result to take over', under Advanced.",
         "To map only some other kind of change, open Raster > Object Change Detection > Teach "
         "Change.",
         "For from-to land cover change, use 'Compound classification'.",
@@ -53,7 +54,7 @@ class Algorithm(MethodAlgorithm):
         *TARGET_BANDS,
         *BUILDING_PARAMETERS,
     )
-    numbers = {**METHOD_NUMBERS, **THRESHOLD_USED, **KIND_USED, **PIXEL_SIZE_USED}
+    numbers = {**METHOD_NUMBERS, **THRESHOLD_USED, **KIND_USED, **PIXEL_SIZE_USED, **DIFFERENCES}
 
     @staticmethod
     def method_class() -> type[Method]:

@@ -10,7 +10,7 @@ from .framework.layers import Vector
 from .host import styles
 from .host.compat import POINTS
 from .shared.buildings import BUILDING_PARAMETERS, PIXEL_SIZE_USED
-from .shared.evidence import EVIDENCE_PARAMETERS, KIND_USED, SENSITIVITY, TARGET
+from .shared.evidence import DIFFERENCES, EVIDENCE_PARAMETERS, KIND_USED, SENSITIVITY, TARGET
 from .shared.imagery import RED_NIR_BANDS, TARGET_BANDS
 from .shared.method import (
     METHOD_NUMBERS,
@@ -38,7 +38,8 @@ class Algorithm(MethodAlgorithm):
         "else. The quickest way to give them is Raster > Object Change Detection > Teach Change, "
         "whose layer of examples gives the same map here.",
         "A result of 'Detect changes' in which you accepted and rejected some polygons serves as "
-        "examples as it is.",
+        "examples as it is. Give it as 'Earlier result to take over' too, and the new map keeps "
+        "those decisions.",
         "To improve the map, label the suggested places, tick their layer under 'More examples' "
         "and run again.",
     )
@@ -76,6 +77,7 @@ class Algorithm(MethodAlgorithm):
         **THRESHOLD_USED,
         **KIND_USED,
         **PIXEL_SIZE_USED,
+        **DIFFERENCES,
         "CV_ACCURACY": "Share of the examples that the others predict; not the map's accuracy",
         "CV_KAPPA": "Kappa among the examples alone; not the map's",
     }

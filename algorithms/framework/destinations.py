@@ -25,7 +25,7 @@ from qgis.core import (
 from ...core.errors import ObjectChangeError
 from ..host.compat import POLYGONS, TABLE, tr
 from ..host.crs import real_crs
-from ..host.features import GROUND_PROPERTY, read_ground_note
+from ..host.features import GROUND_PROPERTY, RECORD_PROPERTY, read_ground_note, read_record_note
 from .call import Call
 from .parameters import Parameter
 
@@ -172,6 +172,7 @@ class LayerOutput(Output):
     def _convert(self, call: Call, layer: QgsVectorLayer) -> str:
         """Copy the core's layer to a format that only QGIS writes, and return the new path."""
         from ...core.io.publish.staging import Staging
+        from ...core.io.vector.record import store_record
         from ...core.write.analysed import AnalysedGround
 
         options = QgsVectorFileWriter.SaveVectorOptions()
@@ -190,6 +191,7 @@ class LayerOutput(Output):
                 )
             if ground := AnalysedGround.parse(read_ground_note(layer)):
                 ground.store(staging[self.name])
+            store_record(staging[self.name], read_record_note(layer))
             self._warn_of_losses(
                 call, layer, QgsVectorLayer(str(staging[self.name].path), "", "ogr")
             )
@@ -229,6 +231,7 @@ class LayerOutput(Output):
         if scratch is not None:
             scratch.setCrs(real_crs(layer))  # QGIS 3.22 puts a layer without a CRS in degrees
             scratch.setCustomProperty(GROUND_PROPERTY, read_ground_note(layer))
+            scratch.setProperty(RECORD_PROPERTY, read_record_note(layer))
         call.style_when_loaded(identifier, self.style)
         return str(identifier)
 

@@ -19,6 +19,7 @@ from qgis.core import (
     QgsProcessingParameterMapLayer,
     QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterRasterLayer,
+    QgsProcessingParameterVectorLayer,
     QgsProcessingUtils,
     QgsRasterLayer,
     QgsVectorLayer,
@@ -26,9 +27,9 @@ from qgis.core import (
 
 from ...core.errors import ObjectChangeError
 from ...core.fields import Features
-from ..host.compat import RASTER, SKIP_VALIDITY, TABLE
+from ..host.compat import POLYGONS, RASTER, SKIP_VALIDITY, TABLE
 from ..host.crs import crs_text
-from ..host.features import features_of, read_ground_note
+from ..host.features import features_of, read_ground_note, read_saved_result, require_saved
 from ..host.open_files import file_of
 from ..host.rasters import raster_file
 from .call import Call
@@ -36,6 +37,7 @@ from .parameters import Parameter
 
 if TYPE_CHECKING:
     from ...core.io.raster.source import RasterFile
+    from ...core.io.vector.saved_result import SavedResult
     from ...core.open.pair import Extent
 
 _SUBLAYER = re.compile(r"[A-Z][A-Z0-9_]+:(?!//)")  # GDAL's names, such as NETCDF:"a.nc":red
@@ -198,6 +200,33 @@ class Vector(Layer):
         # Invalid geometries are repaired and reported later, whatever Processing's setting says.
         features = source.getFeatures(QgsFeatureRequest(), SKIP_VALIDITY)
         return _features(call, self.name, source, features, layer)
+
+
+@dataclass(frozen=True)
+class EarlierResult(Layer):
+    """A result with the record of how it was saved.
+
+    It is always read whole, since polygons that a filter or a selection leaves out would look
+    deleted.
+    """
+
+    kinds: Sequence[Any] = (POLYGONS,)
+
+    def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
+        return QgsProcessingParameterVectorLayer(name, label, self.kinds, None, self.optional)
+
+    def read(self, call: Call) -> SavedResult | None:
+        if (value := call.raw(self.name)) is None:
+            return None
+        if isinstance(value, str):
+            value = call.open_files.canonical_source(value)
+        call.parameters[self.name] = value
+        layer = call.algorithm.parameterAsVectorLayer(call.parameters, self.name, call.context)
+        if layer is None or not layer.isValid():
+            raise self._unreadable(str(value))
+        call.note_input(layer)
+        require_saved(layer)
+        return None if call.checking else read_saved_result(self.name, layer)
 
 
 @dataclass(frozen=True)

@@ -4,18 +4,25 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsFeature, QgsVectorLayer
 from qgis.PyQt.QtCore import QByteArray, QDate, QDateTime, Qt, QTime
 
+from ...core.errors import ObjectChangeError
 from ...core.fields import GROUND_NOTE, REVIEW, Features, Field
-from .compat import field_kind, is_null
+from .compat import field_kind, is_null, tr
 from .crs import crs_text
 from .open_files import file_of
 
+if TYPE_CHECKING:
+    from ...core.io.vector.saved_result import SavedResult
+
 #: Where a scratch layer, which has no file, keeps the ground that was analysed.
 GROUND_PROPERTY = f"objectchange/{GROUND_NOTE}"
+#: The Qt property that holds its record. Like its features, that is not saved with the project.
+RECORD_PROPERTY = "objectchange_record"
 
 
 def features_of(
@@ -39,6 +46,41 @@ def read_ground_note(layer: QgsVectorLayer | None) -> str:
     if layer.providerType() == "ogr":
         return read_note(file_of(layer), GROUND_NOTE)
     return str(layer.customProperty(GROUND_PROPERTY, ""))
+
+
+def read_record_note(layer: QgsVectorLayer) -> str:
+    """Read the text of the record of how a result was saved; '' if it has none."""
+    from ...core.io.vector.notes import read_note
+    from ...core.io.vector.record import RECORD_DOMAIN, RECORD_NOTE
+
+    if layer.providerType() == "ogr":
+        return read_note(file_of(layer), RECORD_NOTE, RECORD_DOMAIN)
+    return str(layer.property(RECORD_PROPERTY) or "")
+
+
+def read_saved_result(name: str, layer: QgsVectorLayer) -> SavedResult:
+    """Read all of a result, whatever its filter, and without joined or virtual fields."""
+    from ...core.io.vector.record import Record
+    from ...core.io.vector.saved_result import SavedResult
+
+    if layer.providerType() == "ogr":
+        return SavedResult.read(name, file_of(layer))
+    if layer.subsetString():
+        raise ObjectChangeError(
+            f"{name} has a filter, which may hide some of your decisions. Clear the filter."
+        )
+    provider = layer.dataProvider()
+    polygons = replace(
+        features_of(name, provider, provider.getFeatures()), crs=crs_text(name, layer.crs())
+    )
+    return SavedResult.of(polygons, Record.parse(read_record_note(layer)))
+
+
+def require_saved(layer: QgsVectorLayer | None) -> None:
+    """Raise ObjectChangeError if the layer has unsaved edits, which its file would lack."""
+    if layer is not None and layer.isModified():
+        message = tr("'{}' has unsaved edits. Save or discard them first.")
+        raise ObjectChangeError(message.format(layer.name()))
 
 
 def _to_builtin(value: Any) -> Any:

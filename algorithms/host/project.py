@@ -19,12 +19,12 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QCoreApplication, QThread
 
-from ...core.fields import ACCEPTED, REJECTED, REVIEW
+from ...core.fields import ACCEPTED, REJECTED, REVIEW, SEVERITIES, SEVERITY
 from .compat import DESIGNED_FORM, tr
 from .crs import keep_crs, real_crs
 from .open_files import file_of
 from .stored_styles import has_users_style
-from .styles import set_value_map
+from .styles import is_a_graded_burn, set_value_map
 
 Style = Callable[[Any], None]
 
@@ -84,8 +84,26 @@ def apply_style(layer: QgsVectorLayer, style: Style | None, aliases: Mapping[str
     if layer.fields().lookupField(REVIEW.name) >= 0:
         set_value_map(layer, REVIEW.name, {tr("Accept"): ACCEPTED, tr("Reject"): REJECTED})
         _review_first(layer, aliases)
+        open_form_to_the_user(layer)
     if style:
         style(layer)
+
+
+def open_form_to_the_user(layer: QgsVectorLayer) -> None:
+    """Let a burn's severity be corrected in the form, and add the fields that the form lacks."""
+    form, fields = layer.editFormConfig(), layer.fields()
+    if is_a_graded_burn(layer):
+        form.setReadOnly(fields.lookupField(SEVERITY.name), False)
+    if form.layout() == DESIGNED_FORM and all(
+        isinstance(tab, QgsAttributeEditorField) for tab in form.tabs()
+    ):
+        shown = {tab.name() for tab in form.tabs()}
+        for index, name in enumerate(fields.names()):
+            if name not in shown and index not in layer.primaryKeyAttributes():
+                form.addTab(QgsAttributeEditorField(name, index, form.invisibleRootContainer()))
+    layer.setEditFormConfig(form)
+    if is_a_graded_burn(layer):
+        set_value_map(layer, SEVERITY.name, {tr(name): name for name in SEVERITIES}, "(not graded)")
 
 
 def _review_first(layer: QgsVectorLayer, plugin_fields: Container[str]) -> None:
@@ -96,11 +114,12 @@ def _review_first(layer: QgsVectorLayer, plugin_fields: Container[str]) -> None:
     form, table, fields = layer.editFormConfig(), layer.attributeTableConfig(), layer.fields()
     form.setLayout(DESIGNED_FORM)
     form.clearTabs()
-    for name in sorted(fields.names(), key=lambda name: name != REVIEW.name):
-        index = fields.lookupField(name)
-        form.setReadOnly(index, name != REVIEW.name and name in plugin_fields)
-        if index not in layer.primaryKeyAttributes():
-            form.addTab(QgsAttributeEditorField(name, index, form.invisibleRootContainer()))
+    review = fields.lookupField(REVIEW.name)
+    form.addTab(
+        QgsAttributeEditorField(fields[review].name(), review, form.invisibleRootContainer())
+    )
+    for index, name in enumerate(fields.names()):
+        form.setReadOnly(index, index < review and name in plugin_fields)
     layer.setEditFormConfig(form)
     table.update(fields)
     table.setColumns(sorted(table.columns(), key=lambda column: column.name != REVIEW.name))

@@ -28,9 +28,11 @@ from ...core.fields import (
     ACCEPTED,
     ARROW,
     BURN_COLOURS,
+    BY_REVIEW,
     CHANGED,
     DNBR,
     KIND_COLOURS,
+    MADE_BY,
     MAP_CLASS,
     OTHER_CHANGE,
     REJECTED,
@@ -42,7 +44,7 @@ from .compat import FILL_STYLE, STROKE_COLOUR, STROKE_STYLE, STROKE_WIDTH, is_nu
 
 # The colours and line widths in this module were chosen by eye, except for the score's ramp, which
 # is five stops of matplotlib's inferno.
-_WANTED, _UNWANTED = "#00e676", "#ff1744"
+_WANTED, _UNWANTED, _DRAWN = "#00e676", "#ff1744", "#7c4dff"
 _SCORE_RAMP = ("#000004", "#57106e", "#bc3754", "#f98e09", "#fcffa4")
 #: In #AARRGGBB, for each code of OUTPUT_UNUSABLE in order.
 _UNUSABLE = (
@@ -57,11 +59,13 @@ _UNUSABLE = (
 _NULL_CHOICE = "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"  # QGIS's stand-in for NULL in a value map
 
 
-def set_value_map(layer: QgsVectorLayer, field: str, choices: Mapping[str, object]) -> None:
-    """Give a field a drop-down list of `choices`, which map labels to values."""
+def set_value_map(
+    layer: QgsVectorLayer, field: str, choices: Mapping[str, object], blank: str = "(not reviewed)"
+) -> None:
+    """Give a field a drop-down list of `choices`, which map labels to values, and a `blank`."""
     index = layer.fields().lookupField(field)
     if index >= 0:
-        entries = [{tr("(not reviewed)"): _NULL_CHOICE}, *({k: v} for k, v in choices.items())]
+        entries = [{tr(blank): _NULL_CHOICE}, *({k: v} for k, v in choices.items())]
         layer.setEditorWidgetSetup(index, QgsEditorWidgetSetup("ValueMap", {"map": entries}))
 
 
@@ -88,27 +92,32 @@ def changes(layer: QgsVectorLayer) -> None:
         pairs = {(feature["from_class"], feature["to_class"]) for feature in layer.getFeatures()}
         names = sorted(f"{a} → {b}" for a, b in pairs if not is_null(a))
         colours = {name: _class_colour(index).name() for index, name in enumerate(names)}
-    elif _is_a_graded_burn(layer):
+    elif is_a_graded_burn(layer):
         attribute, colours = """"direction" || ', ' || "severity" || ' severity'""", BURN_COLOURS
     else:
-        attribute = "direction"
-        present = layer.uniqueValues(layer.fields().lookupField(attribute))
-        names = [name for name in present if not is_null(name)]
-        colours = {name: colour for name, colour in KIND_COLOURS.items() if name in names}
-    categories = [_category(name, colour) for name, colour in {**colours, "": "#ffffff"}.items()]
+        attribute, colours = "direction", _kind_colours(layer)
+    categories = [_category(name, colour) for name, colour in {**colours, "": _DRAWN}.items()]
     layer.setRenderer(QgsCategorizedSymbolRenderer(attribute, categories))
 
 
 def add_new_kinds(layer: QgsVectorLayer) -> None:
-    """Add categories for the values of `direction` that a later Save brought to the layer."""
+    """Add categories for the values of `direction` that the layer's style does not have yet."""
     renderer = layer.renderer()
     if renderer.type() == "categorizedSymbol" and renderer.classAttribute() == "direction":
         renderer = renderer.clone()
-        present = layer.uniqueValues(layer.fields().lookupField("direction"))
-        for name, colour in KIND_COLOURS.items():
-            if name in present and renderer.categoryIndexForValue(name) < 0:
+        for name, colour in _kind_colours(layer).items():
+            if renderer.categoryIndexForValue(name) < 0:
                 renderer.addCategory(_category(name, colour))
         layer.setRenderer(renderer)
+
+
+def _kind_colours(layer: QgsVectorLayer) -> dict[str, str]:
+    """Give a colour to each value of `direction`, first the plugin's and then the user's own."""
+    present = layer.uniqueValues(layer.fields().lookupField("direction"))
+    names = {str(name) for name in present if not is_null(name)} - {""}
+    known = {name: colour for name, colour in KIND_COLOURS.items() if name in names}
+    others = enumerate(sorted(names - set(known)), len(known))
+    return known | {name: _class_colour(index).name() for index, name in others}
 
 
 def _category(name: str, colour: str) -> QgsRendererCategory:
@@ -124,7 +133,8 @@ def _category(name: str, colour: str) -> QgsRendererCategory:
     return QgsRendererCategory(name, symbol, tr(name or "drawn by you"))
 
 
-def _is_a_graded_burn(layer: QgsVectorLayer) -> bool:
+def is_a_graded_burn(layer: QgsVectorLayer) -> bool:
+    """Tell whether a result has the fields of burn severity."""
     return all(layer.fields().lookupField(field.name) >= 0 for field in (DNBR, SEVERITY))
 
 
@@ -155,9 +165,11 @@ def examples(layer: QgsVectorLayer) -> None:
         answers.items(), (_WANTED, _UNWANTED), ("circle", "square")
     ):
         properties = {"name": shape, "color": colour, "outline_color": "white", "size": "2.6"}
-        categories.append(
-            QgsRendererCategory(value, QgsMarkerSymbol.createSimple(properties), label)
-        )
+        symbol = QgsMarkerSymbol.createSimple(properties)
+        # A reviewed polygon has several points, which must not cover it.
+        size = f"if({MADE_BY.name} = '{BY_REVIEW}', 0.9, 2.6)"
+        symbol.setDataDefinedSize(QgsProperty.fromExpression(size))
+        categories.append(QgsRendererCategory(value, symbol, label))
     layer.setRenderer(QgsCategorizedSymbolRenderer(CHANGED.name, categories))
     set_value_map(layer, CHANGED.name, answers)
 
@@ -255,13 +267,19 @@ def shared_true_colour(layer: QgsRasterLayer) -> None:
 
     stored = metadata_of(open_source(layer.name(), RasterFile(layer.source())))
     low, high = map(float, stored[STRETCH_KEY].split())
-    renderer = QgsMultiBandColorRenderer(layer.dataProvider(), 3, 2, 1)
-    for apply in (
+    composite(layer, [(band, low, high) for band in (3, 2, 1)])
+
+
+def composite(layer: QgsRasterLayer, channels: Sequence[tuple[int, float, float]]) -> None:
+    """Draw an image's red, green and blue, each from a band and the values of black and white."""
+    renderer = QgsMultiBandColorRenderer(layer.dataProvider(), *(band for band, *_ in channels))
+    setters = (
         renderer.setRedContrastEnhancement,
         renderer.setGreenContrastEnhancement,
         renderer.setBlueContrastEnhancement,
-    ):
-        stretch = QgsContrastEnhancement(layer.dataProvider().dataType(1))
+    )
+    for apply, (band, low, high) in zip(setters, channels):
+        stretch = QgsContrastEnhancement(layer.dataProvider().dataType(band))
         stretch.setContrastEnhancementAlgorithm(
             QgsContrastEnhancement.ContrastEnhancementAlgorithm.StretchToMinimumMaximum
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ...core.fields import ANY_CHANGE, TARGETS
+from ..framework.layers import EarlierResult
 from ..framework.parameters import Choice, Flag, Number
 
 TARGET = Choice(
@@ -41,7 +42,22 @@ IMAGE_KIND = Choice(
     },
     optional=True,
 )
+SQUARE = Flag(
+    "SQUARE",
+    "Square the outlines",
+    "Regularises building footprints: each change polygon gets straight walls at right angles, "
+    "with the same area. It replaces simplifying, and leaves the mask as it is.",
+    False,
+    optional=True,
+)
 EVIDENCE_PARAMETERS = (
+    EarlierResult(
+        "PREVIOUS",
+        "Earlier result to take over",
+        "A result that you reviewed or edited, which stays as it is. The new one copies its "
+        "accepted, rejected, drawn and reshaped polygons, and leaves deleted ground empty. Your "
+        "own fields and the polygons' numbers follow to the new polygons.",
+    ),
     IMAGE_KIND,
     Flag(
         "TIDY",
@@ -59,13 +75,12 @@ EVIDENCE_PARAMETERS = (
         high=100,
         decimals=1,
     ),
-    Flag(
-        "SQUARE",
-        "Square the outlines",
-        "Regularises building footprints: each change polygon gets straight walls at right angles, "
-        "with the same area. It replaces simplifying, and leaves the mask as it is.",
-        False,
-        optional=True,
-    ),
+    SQUARE,
 )
 KIND_USED = {"IMAGE_KIND_USED": "Kind of images used (1 optical, 2 radar, 3 unlike sensors)"}
+DIFFERENCES = {
+    "NEW_COUNT": "Polygons that the earlier result lacks",
+    "GONE_COUNT": "Unreviewed polygons of the earlier result that are gone",
+    "ALTERED_COUNT": "Unreviewed polygons of the earlier result that have another outline",
+    "KEPT_COUNT": "Decisions taken over from the earlier result",
+}

@@ -193,4 +193,5 @@ def job_of(call: Call, algorithm: type[MethodAlgorithm]) -> Job:
         values.get("MORE_SAMPLES", ()),
         values.get("SIMPLIFY") or 0.0,
         values.get("SQUARE", False),
+        values.get("PREVIOUS"),
     )

@@ -21,6 +21,7 @@ from objectchange.algorithms.host.compat import save_default_style
 from objectchange.core.decide.methods.detect import Detect
 from objectchange.core.decide.methods.learn import Learn
 from objectchange.core.io.geopackage import layer_names
+from objectchange.core.io.vector.saved_result import SavedResult
 
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
 
@@ -72,6 +73,15 @@ def edit(file, change):
         drawn = ogr.Feature(layer.GetLayerDefn())
         drawn.SetGeometry(ogr.CreateGeometryFromWkt(box(0, 0, 5, 5)))
         layer.CreateFeature(drawn)
+    elif change == "column":
+        del feature  # GDAL crashes on a feature that is older than its layer's fields.
+        layer.CreateField(ogr.FieldDefn("note", ogr.OFTString))
+        noted = layer.GetNextFeature()
+        noted["note"] = "ask the owner"
+        layer.SetFeature(noted)
+    elif change == "reshape":
+        feature.SetGeometry(feature.geometry().Buffer(1.5))
+        layer.SetFeature(feature)
     else:
         feature.SetField(*change)
         layer.SetFeature(feature)
@@ -81,7 +91,9 @@ def contents(file):
     return [{**row, "geometry": row["geometry"].ExportToWkt()} for row in read_rows(file)]
 
 
-@pytest.mark.parametrize("change", [("review", "accepted"), "delete", "draw"], ids=str)
+@pytest.mark.parametrize(
+    "change", [("review", "accepted"), "delete", "draw", "column", "reshape"], ids=str
+)
 @pytest.mark.parametrize("ending", ["gpkg", "shp", "geojson"])
 def test_a_rerun_keeps_the_reviewed_layer_and_says_where(town, tmp_path, gdal_mode, ending, change):
     outputs = {"OUTPUT": f"a.{ending}"}
@@ -95,6 +107,51 @@ def test_a_rerun_keeps_the_reviewed_layer_and_says_where(town, tmp_path, gdal_mo
         assert len(read_rows(file)) == len(town.clean.polygons)  # still the file's first layer
     assert not town.run(tmp_path, outputs=outputs).warnings
     assert len(read_rows(file)) == len(town.clean.polygons)
+
+
+def test_a_corrected_value_is_kept_and_the_copy_still_knows_its_deletions(town, tmp_path):
+    file = town.run(tmp_path).outputs["OUTPUT"]
+    edit(file, ("direction", "new road"))
+    assert "change_reviewed" in town.run(tmp_path).warnings[0]
+    edit(file, "delete")
+    town.run(tmp_path)
+    previous = SavedResult.read("PREVIOUS", f"{file}|layername=change_reviewed_2")
+    assert town.run(tmp_path, previous=previous).values["KEPT_COUNT"] == 1
+    # The new layer has no marks, but replacing it would forget what was deleted.
+    assert "change_reviewed_3" in town.run(tmp_path).warnings[0]
+
+
+@pytest.mark.parametrize("job", [{}, {"simplify": 1}, {"square": True}], ids=str)
+def test_untouched_outputs_are_simply_replaced(town, tmp_path, job):
+    outputs = {"OUTPUT": "a.shp", "OUTPUT_RECTANGLES": "boxes.gpkg", "OUTPUT_OBJECTS": "all.gpkg"}
+    for sensitivity in (50, 80, 40):
+        assert not town.run(tmp_path, Detect(sensitivity), outputs=outputs, **job).warnings
+
+
+@pytest.mark.parametrize("name", ["detect", "learn"])
+@pytest.mark.parametrize("place", ["memory:", "a.gpkg", "a.sqlite"])
+def test_previous_takes_over_from_a_layer(run, town, tmp_path, context, project, name, place):
+    given = {"SAMPLES": town.samples} if name == "learn" else {}
+
+    def layer_of(results):
+        output = results["OUTPUT"]
+        return project.addMapLayer(QgsVectorLayer(output) if isinstance(output, str) else output)
+
+    first = layer_of(run(name, **given))
+    keys, review = sorted(first.allFeatureIds()), first.fields().lookupField("review")
+    first.dataProvider().deleteFeatures(keys[:1])
+    first.startEditing()
+    first.changeAttributeValue(keys[1], review, "rejected")
+    with pytest.raises(QgsProcessingException, match="has unsaved edits"):
+        run(name, context=context, PREVIOUS=first, **given)
+    assert first.commitChanges()
+    output = place if place == "memory:" else str(tmp_path / place)
+    second = layer_of(run(name, context=context, PREVIOUS=first.id(), OUTPUT=output, **given))
+    if place != "memory:":
+        assert second.setSubsetString("review IS NULL")
+    third = run(name, context=context, PREVIOUS=second, **given)
+    counts = [third[f"{word}_COUNT"] for word in ("POLYGON", "NEW", "GONE", "KEPT")]
+    assert counts == [len(keys) - 2, 0, 0, 2] and third["OUTPUT"].featureCount() == len(keys) - 1
 
 
 def test_labelled_suggestions_are_kept(town, tmp_path):
