@@ -33,7 +33,7 @@ class BuildingSettings(QWidget):
         self.metres.setSpecialValueText(tr("From the georeferencing"))
         self.metres.setToolTip(tr(PIXEL_SIZE.help))
         text = tr(_DOWNLOAD).format(FILE_BYTES / 1e6)
-        self.download = button(text, self.download_wanted.emit, tr(_SOURCE))
+        self.download = button(text, self.download_wanted.emit, tr(_SOURCE), "mActionArrowDown")
         form = QFormLayout(self)
         form.setContentsMargins(0, 0, 0, 0)
         form.addRow(tr(PIXEL_SIZE.label), self.metres)

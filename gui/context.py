@@ -10,18 +10,25 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsGeometry
 from qgis.gui import QgsMapCanvas
 
 from ..core.errors import ObjectChangeError
+from ..core.result import Result
+from .engine import Engine
 from .form import Form
 from .geometry import Highlighter, reproject
 from .mouse_and_keys import KeyBindings
 from .question import Question
 from .taught_map import TaughtMap
 
+#: Begins long work on an engine, which is to call back with the result.
+Task = Callable[[Engine, Callable[[Result], None]], None]
+
 
 @dataclass
 class PanelContext:
     """What every page of the panel needs.
 
-    `taught` is set from Start to Stop. `warn` and `tell` show the user a message.
+    `taught` is set from Start to Stop. `warn` and `tell` show the user a message, and `tell` also
+    takes a result whose warnings to show. `run_task` begins a task, and shows the message that its
+    second argument makes of the result.
     """
 
     canvas: QgsMapCanvas
@@ -29,7 +36,8 @@ class PanelContext:
     keys: KeyBindings
     highlighter: Highlighter
     warn: Callable[[str], None]
-    tell: Callable[[str], None]
+    tell: Callable[..., None]
+    run_task: Callable[[Task, Callable[[Result], str]], None]
     taught: TaughtMap | None = None
 
     @property

@@ -6,6 +6,7 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from typing import Any
 
 from qgis.core import Qgis, QgsApplication, QgsMessageLog, QgsTask
@@ -78,7 +79,7 @@ class Engine(QObject):
         self.feedback = _TaskFeedback(self.expected.emit)
         self._teaching: Teaching | None = None
         self._task: QgsTask | None = None
-        self._lock = threading.Lock()
+        self._lock, self._cleanup = threading.Lock(), ExitStack()
         self._thread = ThreadPoolExecutor(1, "objectchange-panel")
         self._pending: OrderedDict[str, tuple[Work, Callback]] = OrderedDict()
         self._finished.connect(self._deliver)
@@ -89,16 +90,20 @@ class Engine(QObject):
         return self._task is not None
 
     def start(self, job: Job, on_done: Callback) -> None:
-        """Open and measure the images in a task, then call `on_done` with their grid."""
+        """Open and measure the images in a task; `on_done` gets their grid and composites."""
 
         def measure() -> Any:
             self._teaching = Teaching(job, self.feedback)
-            return self._teaching.grid
+            return self._teaching.grid, self._teaching.composites()
 
         self.run(tr("Measuring the images"), measure, on_done)
 
-    def save(self, work: Work, on_done: Callback) -> None:
-        """Run `work`, which saves the map, in a task, then call `on_done` with its result."""
+    def save(self, work: Work, on_done: Callback, afterwards: Callable[[], None]) -> None:
+        """Run `work`, which saves the map, in a task, then call `on_done` with its result.
+
+        `afterwards` is called first, however the task ends.
+        """
+        self._cleanup.callback(afterwards)
         self.run(tr("Saving the change map"), lambda: self._on_teaching(work), on_done)
 
     def submit(self, topic: str, work: Work, on_done: Callback) -> None:
@@ -123,6 +128,7 @@ class Engine(QObject):
             self._teaching = None
         if self._task is not None and self._task.isActive():
             self._task.waitForFinished(_CANCEL_MILLISECONDS)
+        self._cleanup.close()
 
     def _on_teaching(self, work: Work) -> Any:
         if self._teaching is None:
@@ -141,6 +147,7 @@ class Engine(QObject):
 
         def ended() -> None:
             self._task = None
+            self._cleanup.close()
             self._deliver(*outcome[-1])
 
         self._task = task = _Task(title, run)

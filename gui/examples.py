@@ -15,6 +15,7 @@ from ..core.feedback import Feedback
 from ..core.fields import CHANGED, MADE_BY, OUTLINE, Features, Field
 from ..core.io.publish.staging import Staging
 from ..core.io.vector.writer import write_features
+from .attributes import text_fields
 
 #: Which polygon's review mark an example stands for.
 MARK_OF = Field("mark_of", "Reviewed polygon", "text")
@@ -30,12 +31,10 @@ def create_examples(path: Path, crs: str) -> str:
 
 
 def add_missing_fields(layer: QgsVectorLayer) -> None:
-    """Bring a layer of format 2, or one from which the user removed a field, up to date."""
+    """Add the fields that a layer of examples lacks, if it is older or the user removed one."""
     missing = [field.name for field in _TEXT_FIELDS if layer.fields().lookupField(field.name) < 0]
     if missing:
-        # A scratch layer makes the fields, since their types are named otherwise in Qt 6.
-        model = "None?" + "&".join(f"field={name}:string(0)" for name in missing)
-        if not layer.dataProvider().addAttributes(QgsVectorLayer(model, "", "memory").fields()):
+        if not layer.dataProvider().addAttributes(text_fields(missing)):
             raise _unwritable(layer)
         layer.updateFields()
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from qgis.core import QgsFeature, QgsVectorLayer
 
-from ..algorithms.host.compat import is_null, tr
-from ..core.errors import ObjectChangeError
+from ..algorithms.host.compat import is_null
+from .attributes import set_value
 
 
 class FeatureQueue:
@@ -81,16 +81,7 @@ class FeatureQueue:
                 return
 
     def _store(self, key: int, value: Any) -> None:
-        """Write a value to the layer's file, or to its edit buffer if the user is editing it."""
-        layer, index = self.layer, self.layer.fields().lookupField(self._field)
-        if layer.isEditable():
-            stored = layer.changeAttributeValue(key, index, value)
-        else:
-            stored = layer.dataProvider().changeAttributeValues({key: {index: value}})
-        if not stored:
-            message = tr("'{}' cannot be changed. Save it as a GeoPackage, and use that.")
-            raise ObjectChangeError(message.format(layer.name()))
-        layer.triggerRepaint()
+        set_value(self.layer, key, self._field, value)
 
 
 def _is_blank(value: Any) -> bool:

@@ -10,11 +10,9 @@ from pathlib import Path
 
 from qgis.core import QgsApplication, QgsMapLayer, QgsProject, QgsVectorLayer
 
-from ..algorithms.host.compat import tr
 from ..algorithms.host.crs import keep_crs
 from ..algorithms.host.open_files import file_of
 from ..algorithms.host.project import unused_name
-from ..core.errors import ObjectChangeError
 from ..core.io.destination import Destination
 from ..core.redact import without_secrets
 
@@ -107,10 +105,3 @@ def set_visible(layer: QgsMapLayer | None, visible: bool) -> None:
         node.setItemVisibilityChecked(visible)
         if visible:
             node.setItemVisibilityCheckedParentRecursive(True)
-
-
-def require_saved(layer: QgsVectorLayer | None) -> None:
-    """Raise ObjectChangeError if the layer has unsaved edits, which its file would lack."""
-    if layer is not None and layer.isModified():
-        message = tr("'{}' has unsaved edits. Save or discard them first.")
-        raise ObjectChangeError(message.format(layer.name()))

@@ -10,6 +10,7 @@ from qgis.core import QgsProject, QgsVectorLayer
 
 from ..algorithms.host import styles
 from ..algorithms.host.compat import tr
+from ..algorithms.host.features import require_saved
 from ..algorithms.host.open_files import file_of
 from ..algorithms.host.project import apply_style, reload_layers
 from ..algorithms.host.stored_styles import store_style
@@ -22,10 +23,10 @@ from ..core.io.raster.source import RasterFile
 from ..core.io.vector.reader import read_features
 from ..core.result import Result
 from ..core.runs.drawsample import Draw, run_drawsample
-from ..core.runs.kept_result import follow_with_mask
 from ..core.runs.sampling.estimate import estimate_of
 from ..core.runs.summarise import Background, Review, run_summarise
 from ..core.write.report.settings import Settings
+from ..core.write.reviewed_mask import follow_with_mask
 from .engine import Engine
 from .files import (
     file_exists,
@@ -33,7 +34,6 @@ from .files import (
     free_paths,
     layer_source,
     loaded_layer,
-    require_saved,
 )
 from .form import Form
 from .question import Question

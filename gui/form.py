@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from qgis.core import QgsMapLayer, QgsProject, QgsRasterLayer
-from qgis.gui import QgsCollapsibleGroupBoxBasic, QgsMapCanvas, QgsMapLayerComboBox
+from qgis.gui import QgsMapCanvas, QgsMapLayerComboBox
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import (
     QCheckBox,
@@ -28,20 +28,29 @@ from ..algorithms.shared.evidence import IMAGE_KIND, TARGET
 from ..algorithms.shared.imagery import AFTER, AOI, BEFORE
 from ..core.decide.methods.learn import Learn
 from ..core.errors import ObjectChangeError
+from ..core.fields import ANY_CHANGE
 from ..core.measure.job import Job
 from ..core.open.imagery import DATES, Imagery
 from ..core.open.pair import Extent
 from ..core.redact import without_secrets
+from .bands import BandSettings
 from .buildings import BuildingSettings
 from .products import add_product, image_file
 from .question import IMAGES, Question, default_name, example_layers, questions_about
-from .widgets import layer_box, narrow, row
+from .widgets import folded, icon, layer_box, narrow, row, tool_button
+
+_FIND = "Download two cloud-free satellite images of a place, with no account."
+_NAME = (
+    "Choose an earlier question, or name a new one, such as 'new roads'. When you look for any "
+    "change, that name becomes the polygons' kind."
+)
 
 
 class Form(QWidget):
     """The panel's inputs. `chosen` is emitted when it shows another pair of images or question."""
 
     chosen = pyqtSignal()
+    find_wanted = pyqtSignal()
 
     def __init__(self, canvas: QgsMapCanvas, warn: Callable[[str], None]) -> None:
         super().__init__()
@@ -53,14 +62,15 @@ class Form(QWidget):
         self.name.setEditable(True)
         self.name.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
         self.name.setCompleter(None)
-        self.name.setToolTip(tr("Choose an earlier question, or type the name of a new one."))
+        self.name.setToolTip(tr(_NAME))
         for box, choice in ((self.looking_for, TARGET), (self.kind, IMAGE_KIND)):
             box.setToolTip(tr(choice.help))
             for key, label in choice.options.items():
                 box.addItem(tr(label), key)
         self.view_only, self.clouds = QCheckBox(), QCheckBox(tr("Find clouds and their shadows"))
         self.products = [self._product_button(*date) for date in zip(DATES, self.boxes)]
-        self.buildings = BuildingSettings()
+        self.buildings, self.bands = BuildingSettings(), BandSettings()
+        self.find = tool_button(tr("Find imagery…"), "search", self.find_wanted.emit, tr(_FIND))
         self._lay_out()
         self._picked: list[str] = []
         self._listed: list[str] | None = None
@@ -75,25 +85,27 @@ class Form(QWidget):
         self.name.editTextChanged.connect(self._on_name_changed)
         self.looking_for.currentIndexChanged.connect(self._on_target_changed)
         self.view_only.clicked.connect(lambda: self._keep_view(None))
+        self.aoi.layerChanged.connect(self._unfold_what_is_set)
 
     def _lay_out(self) -> None:
-        self.advanced = QgsCollapsibleGroupBoxBasic(tr("Advanced"))
-        options, form = QFormLayout(self.advanced), QFormLayout(self)
-        for label, box in zip(("Earlier quality layer", "Later quality layer"), self.qualities):
-            options.addRow(tr(label), box)
-        options.addRow(tr(IMAGE_KIND.label), self.kind)
-        options.addRow(self.clouds)
-        self.advanced.setCollapsed(True)
+        self.area = folded(tr("Area"), (tr(AOI.label), self.aoi), self.view_only)
+        labels = map(tr, ("Earlier quality layer", "Later quality layer"))
+        self.advanced = folded(
+            tr("Clouds and sensors"),
+            *zip(labels, self.qualities),
+            self.clouds,
+            (tr(IMAGE_KIND.label), self.kind),
+        )
+        form = QFormLayout(self)
         form.setContentsMargins(0, 0, 0, 0)
-        form.setVerticalSpacing(3)
+        form.setVerticalSpacing(5)
         for parameter, box, product in zip((BEFORE, AFTER), self.boxes, self.products):
             form.addRow(tr(parameter.label), row(box, product))
-        form.addRow(tr("Question"), self.name)
+        form.addRow("", self.find)
         form.addRow(tr(TARGET.label), self.looking_for)
-        form.addRow(self.buildings)
-        form.addRow(tr(AOI.label), self.aoi)
-        form.addRow(self.view_only)
-        form.addRow(self.advanced)
+        form.addRow(tr("Question"), self.name)
+        for part in (self.buildings, self.area, self.bands.group, self.advanced):
+            form.addRow(part)
 
     @property
     def layers(self) -> list[QgsRasterLayer]:
@@ -140,6 +152,8 @@ class Form(QWidget):
     def forget(self) -> None:
         """Forget the images and questions of the project that is being closed."""
         self._picked, self._listed, self._stored = [], None, {}
+        self._list_names("")
+        self._display(Question(""))
 
     def remember(self, question: Question) -> None:
         """Add a question that was just started to the list, and select it."""
@@ -171,11 +185,14 @@ class Form(QWidget):
             view=view,
             aoi=aoi,
             qualities=qualities,
+            bands=self.bands.numbers,
+            roles=self.bands.roles,
         )
 
     def imagery(self) -> Imagery:
         """Return the images and how to read them, without the extent and the area of interest."""
         before, after = map(image_file, DATES, self.layers)
+        bands_before, bands_after = self.bands.numbers
         earlier, later = (
             None
             if box.currentLayer() is None
@@ -185,6 +202,9 @@ class Form(QWidget):
         return Imagery(
             (before,),
             (after,),
+            tuple(bands_before),
+            tuple(bands_after),
+            roles=self.bands.roles,
             kind=self.kind.currentData(),
             clouds=self.clouds.isChecked(),
             quality_before=earlier,
@@ -196,7 +216,12 @@ class Form(QWidget):
         layer, extent = self.aoi.currentLayer(), Extent(*question.view) if question.view else None
         aoi = None if layer is None else features_of(AOI.name, layer, layer.getFeatures())
         folder = self.buildings.model_folder(question.target)
-        method = Learn(target=question.target, model_folder=folder, pixel_size=question.pixel_size)
+        method = Learn(
+            target=question.target,
+            model_folder=folder,
+            pixel_size=question.pixel_size,
+            change_name=question.change_name,
+        )
         return Job(replace(self.imagery(), extent=extent, aoi=aoi), method)
 
     def _product_button(self, date: str, box: QgsMapLayerComboBox) -> QToolButton:
@@ -213,7 +238,7 @@ class Form(QWidget):
         file, folder = tr("Product or raster file…"), tr("Product folder…")
         menu.addAction(file, lambda: choose(QFileDialog.getOpenFileName(self, file)[0]))
         menu.addAction(folder, lambda: choose(QFileDialog.getExistingDirectory(self, folder)))
-        button.setText("…")
+        button.setIcon(icon("mActionAddRasterLayer"))
         button.setToolTip(tr(BEFORE.help))
         button.setMenu(menu)
         button.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
@@ -226,7 +251,7 @@ class Form(QWidget):
         self._list_questions()
 
     def _list_questions(self) -> None:
-        """List the questions about the pair and show the first, unless the pair is unchanged."""
+        """List the questions about the pair if it is another, and keep to what is looked for."""
         layers = [layer for box in self.boxes if (layer := box.currentLayer()) is not None]
         ids = [layer.id() for layer in layers]
         if ids == self._listed:
@@ -234,12 +259,31 @@ class Form(QWidget):
                 self._choose(box, source)
             return
         self._listed, self._stored = ids, questions_about(layers) if len(layers) == 2 else {}
+        question = self._question_to_show()
+        self._list_names(question.name)
+        self._display(question)
+        self.chosen.emit()
+
+    def _question_to_show(self) -> Question:
+        """Find the pair's question that is like the one shown, or else carry that one over."""
+        target, typed = self.looking_for.currentData(), self.name.currentText().strip()
+        typed = "" if typed == default_name(target) else typed
+        stored = list(self._stored.values())
+        alike = [one for one in stored if one.target == target and typed in ("", one.name)]
+        if stored and target == ANY_CHANGE and not self.name.currentText().strip():
+            return stored[0]  # Nothing was asked for yet, as when a project is opened.
+        if alike:
+            return alike[0]
+        name = "" if typed in self._stored else typed
+        aoi = _source(self.aoi.currentLayer())
+        return Question(name, target, pixel_size=self.buildings.pixel_size, aoi=aoi)
+
+    def _list_names(self, shown: str) -> None:
         self.name.blockSignals(True)
         self.name.clear()
         self.name.addItems(list(self._stored))
+        self.name.setEditText(shown)
         self.name.blockSignals(False)
-        self._display(self.stored or Question(""))
-        self.chosen.emit()
 
     def _on_name_changed(self) -> None:
         if self.stored is not None and self.name.currentText().strip():
@@ -270,6 +314,17 @@ class Form(QWidget):
         self._keep_view(question.view)
         for box, source in zip((self.aoi, *self.qualities), (question.aoi, *question.qualities)):
             self._choose(box, source)
+        self.bands.display(self.before.currentLayer(), question.bands, question.roles)
+        self._unfold_what_is_set()
+
+    def _unfold_what_is_set(self) -> None:
+        """Open the groups that hold a setting, so that none limits the map unseen."""
+        for group, is_set in (
+            (self.area, self.aoi.currentLayer() is not None or self.view_only.isChecked()),
+            (self.bands.group, self.bands.is_set),
+        ):
+            if is_set:
+                group.setCollapsed(False)
 
     def _choose(self, box: QgsMapLayerComboBox, source: str) -> None:
         """Select the layer that `_source` described, or record that it is missing."""

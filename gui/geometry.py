@@ -8,6 +8,7 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
     QgsCsException,
+    QgsDistanceArea,
     QgsGeometry,
     QgsMapToPixelSimplifier,
     QgsPoint,
@@ -42,6 +43,15 @@ def reproject(
     except QgsCsException:
         return QgsGeometry()
     return copy
+
+
+def ground_area(polygon: QgsGeometry, crs: QgsCoordinateReferenceSystem) -> float:
+    """Measure a polygon on the ellipsoid in m², or in square map units without a CRS."""
+    meter = QgsDistanceArea()
+    if crs.isValid():
+        meter.setSourceCrs(crs, QgsProject.instance().transformContext())
+        meter.setEllipsoid(crs.ellipsoidAcronym() or "WGS84")
+    return float(meter.measureArea(polygon))
 
 
 def points_within(polygon: QgsGeometry) -> QgsGeometry:

@@ -1,16 +1,21 @@
-"""The panel's messages, shown on one expandable line and with the panel's labels."""
+"""The panel's messages, shown whole and with the panel's labels."""
 
 from __future__ import annotations
 
+import html
+import math
 import re
 from collections.abc import Sequence
 
-from qgis.PyQt.QtCore import Qt
-from qgis.PyQt.QtWidgets import QPlainTextEdit, QToolButton, QVBoxLayout, QWidget
+from qgis.PyQt.QtCore import QSize, Qt, QUrl
+from qgis.PyQt.QtGui import QTextDocument
+from qgis.PyQt.QtWidgets import QFrame, QSizePolicy, QTextBrowser
 
 from ..algorithms.host.compat import tr
-from ..core.words import in_dialog_words
-from .widgets import ElidedLabel, row
+from ..core.words import counted, in_dialog_words
+from ..core.write.units import AreaUnit
+from .bands import ROLE_LABELS
+from .widgets import icon
 
 #: The panel's labels for the parameters that the core's messages name.
 _LABELS = {
@@ -27,6 +32,10 @@ _LABELS = {
     "TARGET": "Looking for",
     "OUTPUT": "Save",
     "INPUT": "Result",
+    "PREVIOUS": "Result",
+    "BANDS_BEFORE": "Earlier bands",
+    "BANDS_AFTER": "Later bands",
+    **{f"{role.upper()}_BAND": f"{label} band" for role, label in ROLE_LABELS.items()},
     "SAMPLES": "Sample",
     "BEFORE_START": "Earlier dates from",
     "BEFORE_END": "Earlier dates to",
@@ -35,51 +44,61 @@ _LABELS = {
     "CATALOGUE": "Catalogue",
     "COLLECTION": "Collection",
 }
-_OTHER_SETTING = re.compile(r"\b(BANDS_\w+|NODATA|MASK|QUALITY_KIND|EVEN_OUT|DETECT_FILL|ALIGN)\b")
-_BAND_SETTING = re.compile(r"\b\w+_BAND\b")
-_NAME_THE_BANDS = "Those are settings of 'Detect changes'. Here, the files must name their bands."
+_OTHER_SETTING = re.compile(r"\b(NODATA|MASK|QUALITY_KIND|EVEN_OUT|DETECT_FILL|ALIGN)\b")
 _ELSEWHERE = (
     "The settings in capitals belong to 'Prepare an image pair'. Run it first, and choose its "
     "images here."
 )
 
 
-class Messages(QWidget):
-    """Shows the latest message on one line, which expands to the full text and the warnings."""
+class Messages(QTextBrowser):
+    """Shows the latest message and the warnings in full, in the room that the step leaves."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.line, self.unfold, self.details = ElidedLabel(), QToolButton(), QPlainTextEdit()
-        self.unfold.setCheckable(True)
-        self.unfold.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-        self.unfold.toggled.connect(self.details.setVisible)
-        self.details.setReadOnly(True)
-        self.details.setFixedHeight(6 * self.fontMetrics().height())
-        self.details.hide()
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(row(self.line, self.unfold))
-        layout.addWidget(self.details)
-        self.tell("")
+        self._texts: list[str] = []
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setStyleSheet("QTextBrowser { background: transparent; border: none }")
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.MinimumExpanding)
+        self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.document().documentLayout().documentSizeChanged.connect(self.updateGeometry)
 
     def tell(self, message: str, warnings: Sequence[str] = ()) -> None:
         """Replace what is shown by this message and these warnings."""
-        texts = [in_panel_words(text) for text in dict.fromkeys([message, *warnings]) if text]
-        count = len(texts) - 1 if message else len(texts)
-        self.line.setText(texts[0] if texts else "")
-        self.details.setPlainText("\n\n".join(texts))
-        self.unfold.setText(tr("Warnings: {}").format(count) if count else tr("More"))
-        self.unfold.setChecked(False)
-        self.setVisible(bool(texts))
+        icons = {message: "mActionPropertiesWidget"} | dict.fromkeys(warnings, "mIconWarning")
+        icons = {in_panel_words(text): name for text, name in icons.items() if text}
+        side, rows = self.fontMetrics().height(), []
+        for text, name in icons.items():
+            picture = icon(name).pixmap(2 * side).toImage()
+            self.document().addResource(
+                QTextDocument.ResourceType.ImageResource, QUrl(name), picture
+            )
+            cell = f'<img src="{name}" width="{side}" height="{side}">'
+            rows.append(f'<tr><td width="{side}">{cell}</td><td>{html.escape(text)}</td></tr>')
+        self._texts = list(icons)
+        self.setHtml(f'<table cellpadding="3" width="100%">{"".join(rows)}</table>' if rows else "")
 
     def text(self) -> str:
         """Return the message and all warnings."""
-        return str(self.details.toPlainText())
+        return "\n\n".join(self._texts)
+
+    def sizeHint(self) -> QSize:
+        return QSize(0, math.ceil(self.document().size().height()) if self._texts else 0)
+
+    def minimumSizeHint(self) -> QSize:
+        return self.sizeHint()
 
 
 def in_panel_words(message: str) -> str:
     """Replace parameter names by the panel's labels, and say where other settings are found."""
+    message = message.replace("OUTPUT_UNUSABLE", tr("the hatching"))
     text = in_dialog_words(message, {name: tr(label) for name, label in _LABELS.items()})
-    if _BAND_SETTING.search(text):
-        return f"{text} {tr(_NAME_THE_BANDS)}"
     return f"{text} {tr(_ELSEWHERE)}" if _OTHER_SETTING.search(text) else text
+
+
+def panel_area(area: float, has_crs: bool) -> str:
+    """Format an area in hectares, or in m² below a tenth of one. Without a CRS it is in pixels."""
+    if not has_crs:
+        return counted(round(area), "pixel")
+    return (AreaUnit("ha", 1e4, 2) if area >= 1e3 else AreaUnit("m²", 1, 0)).text(area)

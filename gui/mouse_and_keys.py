@@ -69,14 +69,17 @@ class KeyBindings(QObject):
     def __init__(self, canvas: QgsMapCanvas, layer_tree: QWidget, parent: QObject) -> None:
         super().__init__(parent)
         self._canvas, self._watched = canvas, (canvas, layer_tree, parent)
-        self._buttons: list[tuple[str, QAbstractButton]] = []
+        self._buttons: list[tuple[str, QAbstractButton, QWidget]] = []
         for widget in self._watched:
             widget.installEventFilter(self)
 
-    def bind(self, key: str, button: QAbstractButton) -> None:
-        """Make a letter press a button, and show the letter in the button's text."""
+    def bind(self, key: str, button: QAbstractButton, page: QWidget | None = None) -> None:
+        """Make a letter press a button while that is visible, or else the `page` that it is on.
+
+        The letter is added to the button's text.
+        """
         button.setText(f"{button.text()} ({key})")
-        self._buttons.append((key, button))
+        self._buttons.append((key, button, button if page is None else page))
 
     def remove(self) -> None:
         """Stop listening for keys."""
@@ -90,8 +93,8 @@ class KeyBindings(QObject):
         tool = self._canvas.mapTool()
         if tool is not None and tool.flags() & QgsMapTool.Flag.EditTool:
             return False
-        for key, button in self._buttons:
-            if event.key() == ord(key) and button.isVisible() and button.isEnabled():
+        for key, button, shown in self._buttons:
+            if event.key() == ord(key) and shown.isVisible() and button.isEnabled():
                 if not event.isAutoRepeat():  # a key held down must not mark a hundred polygons
                     button.click()
                 return True

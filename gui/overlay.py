@@ -25,7 +25,8 @@ from ..core.runs.teaching import Teaching
 #: Control points a side at which the view is reprojected exactly; the rest is interpolated. This
 #: number, the colours and the length of the flash were chosen by eye.
 _NODES = 17
-_FILL, _OUTLINE, _LEFT_OUT = 0x40FFE600, 0xFFFFE600, 0x70404040  # alpha, red, green, blue
+_FILL, _OUTLINE, _LEFT_OUT = 0x40FFE600, 0xFFFFE600, 0x80303030  # alpha, red, green, blue
+_HATCH, _HATCH_SPACING = 0xC0FFFFFF, 9
 _ADDED, _REMOVED, _FLASH_MILLISECONDS = 0xB000E676, 0xB0FF1744, 900
 _BELOW_MARKERS = -1  # a z value below Qt's default of 0, so that outlines are drawn on top
 
@@ -86,6 +87,8 @@ class Screen:
         )
         shown = framed.take(rows * framed.shape[1] + cols)
         changed, picture = np.pad(shown == 1, 1, "edge"), colours.take(shown)
+        diagonals = np.add.outer(*(np.arange(side, dtype="i4") for side in self.shape))
+        picture[(shown == 255) & (diagonals % _HATCH_SPACING == 0)] = _HATCH
         around = changed[:-2, 1:-1], changed[2:, 1:-1], changed[1:-1, :-2], changed[1:-1, 2:]
         picture[np.logical_or.reduce(around) & ~np.logical_and.reduce(around)] = _OUTLINE
         return Picture(picture, changed[1:-1, 1:-1])

@@ -1,4 +1,4 @@
-"""The dock: starting and stopping, the three pages, and the buttons that finish the job."""
+"""The dock, which leads through the job in four steps: images, map, review and deliver."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ from typing import Any
 
 from qgis.core import Qgis, QgsProject
 from qgis.gui import QgsDockWidget
-from qgis.PyQt.QtCore import QTimer, QUrl
+from qgis.PyQt.QtCore import Qt, QTimer, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
-from qgis.PyQt.QtWidgets import QProgressBar, QTabWidget
+from qgis.PyQt.QtWidgets import QProgressBar, QTabBar, QWidget
 
 from ..algorithms.host.compat import tr
 from ..algorithms.host.manual import page_url
@@ -20,32 +20,50 @@ from ..algorithms.host.proxy import read_proxy
 from ..algorithms.host.settings import numba_allowed
 from ..algorithms.shared.buildings import default_model_folder
 from ..core import jit
-from ..core.errors import ObjectChangeError
 from ..core.find.request import Request
 from ..core.grid import Grid
-from ..core.io.destination import Destination
 from ..core.result import Result
 from ..core.runs.downloadmodel import run_downloadmodel
-from .context import PanelContext
-from .dates import DateSwitcher
+from .comparison import Comparison
+from .context import PanelContext, Task
+from .deliver_page import DeliverPage
 from .engine import Engine
 from .files import loaded_layer, set_visible
 from .find_imagery import FindDialog, find_imagery
-from .finishing import draw_sample, labelled_sample, sample_layer, write_report
+from .finishing import sample_layer
 from .form import Form
 from .geometry import Highlighter
-from .labelling_pages import ReviewPage, SamplePage
 from .messages import Messages, in_panel_words
 from .mouse_and_keys import KeyBindings
 from .question import Question
 from .results import adopt_earlier_result
+from .review_page import ReviewPage
 from .taught_map import TaughtMap
 from .teach_page import TeachPage
-from .widgets import ElidedLabel, button, column, confirm, row, scroll_area
+from .widgets import (
+    ElidedLabel,
+    button,
+    column,
+    icon,
+    lay_out_step,
+    main_button,
+    row,
+    scroll_area,
+    tool_button,
+)
 
-_DRAW_AGAIN = "This question has a labelled sample. Draw a new one? The old file stays as it is."
-_FIND = "Download two cloud-free satellite images of a place, with no account."
-_UNSAVED = "This is based on the saved map. Press Save first to include your latest clicks."
+_STEPS = {
+    "Images": "mIconRaster",
+    "Map": "mIconPolygonLayer",
+    "Review": "mIconSuccess",
+    "Deliver": "mIconReport",
+}
+_WELCOME = "Choose two images of one place"
+_LOST = (
+    "The saved result {} cannot be read, so the next Save takes over none of your decisions. If "
+    "you moved that file, put it back first."
+)
+_STOP = "Frees the memory. Your examples and results stay."
 
 
 class Panel(QgsDockWidget):
@@ -64,42 +82,35 @@ class Panel(QgsDockWidget):
         self._required_layer_ids: list[str] = []
         self._open = False
         self.form, self.messages = Form(canvas, self._warn), Messages()
-        self.dates, keys = DateSwitcher(self.form), KeyBindings(canvas, iface.layerTreeView(), self)
+        keys, highlighter = KeyBindings(canvas, iface.layerTreeView(), self), Highlighter(canvas)
         self.context = context = PanelContext(
-            canvas, self.form, keys, Highlighter(canvas), self._warn, self._tell
+            canvas, self.form, keys, highlighter, self._warn, self._tell, self._run_side_task
         )
-        self.start = button(tr("Start"), context.guarded(self._start_or_stop))
-        self.find_dialog = FindDialog(canvas, self)
-        self.find = button(tr("Find imagery…"), self.find_dialog.present, tr(_FIND))
-        self.flip = button(tr("Before / after"), context.guarded(self.dates.flip))
-        keys.bind("B", self.flip)
-        self.draw = button(
-            tr("Draw sample"), context.guarded(lambda: self._with_result(self._draw))
-        )
-        self.report = button(tr("Report"), context.guarded(lambda: self._with_result(self._report)))
-        self.heading, self.progress, self.date = ElidedLabel(), QProgressBar(), ElidedLabel()
-        self.teach, self.review, self.sample = self._pages = (
-            TeachPage(context),
-            ReviewPage(context),
-            SamplePage(context),
-        )
-        self.tabs = QTabWidget()
-        for page, title in zip(self._pages, ("Teach", "Review", "Label a sample")):
-            self.tabs.addTab(page, tr(title))
+        self.start = main_button(tr("Start"), "mActionStart", context.guarded(self._start))
+        self.stop_button = button(tr("Stop, to change these"), self.stop, tr(_STOP), "mActionStop")
+        self.cancel = button(tr("Cancel"), self._cancel, "", "mTaskCancel")
+        self.find_dialog, self.comparison = FindDialog(canvas, self), Comparison(context)
+        self.heading, self.progress, self.steps = ElidedLabel(), QProgressBar(), QTabBar()
+        self.images, self.teach, self.review = QWidget(), TeachPage(context), ReviewPage(context)
+        self.deliver = DeliverPage(context, self.teach.save_map)
+        self._pages = self.images, self.teach, self.review, self.deliver
         self._lay_out()
         self._layers_timer = QTimer(self)
         self._layers_timer.setSingleShot(True)
         self._layers_timer.timeout.connect(self._refresh_layers)
-        self.tabs.currentChanged.connect(self._on_page_changed)
+        self.steps.currentChanged.connect(self._on_step_changed)
         self.form.chosen.connect(self._on_question_changed)
+        self.form.find_wanted.connect(self.find_dialog.present)
         self.find_dialog.requested.connect(context.guarded(self._find))
         self.form.buildings.download_wanted.connect(context.guarded(self._download_model))
         self.teach.saving.connect(self._show_state)
         self.teach.saved.connect(self._on_saved)
+        self.review.learned.connect(lambda: self.go_to(self.teach))
+        self.review.finished.connect(lambda: self.go_to(self.deliver))
         project = QgsProject.instance()
         self._signals = [
             (self.openedStateChanged, self._on_opened),
-            (canvas.layersChanged, self._update_date_caption),
+            (canvas.layersChanged, self.comparison.update_caption),
             (project.layersWillBeRemoved, self._on_layers_removing),
             (project.cleared, self._on_project_cleared),
             (project.layersAdded, self._on_layers_changed),
@@ -108,24 +119,34 @@ class Panel(QgsDockWidget):
         ]
         for signal, slot in self._signals:
             signal.connect(slot)
+        self._on_step_changed()
         self._show_state()
 
     def _lay_out(self) -> None:
-        help_ = button(tr("Help"), lambda: QDesktopServices.openUrl(QUrl(page_url("panel"))))
-        body = column(
-            self.form,
-            self.heading,
-            row(self.start, self.find, help_),
-            self.progress,
-            self.messages,
-            row(self.flip, self.date),
-            self.tabs,
-            row(self.draw, self.report),
-        )
-        body.layout().setContentsMargins(6, 4, 6, 4)
-        body.layout().setSpacing(3)
-        body.layout().setStretchFactor(self.tabs, 1)
+        for title, name in _STEPS.items():
+            self.steps.addTab(icon(name), tr(title))
+        self.steps.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.steps.setUsesScrollButtons(False)
+        self.steps.setDocumentMode(True)
+        show_manual = partial(QDesktopServices.openUrl, QUrl(page_url("panel")))
+        help_ = tool_button(tr("Help"), "mActionHelpContents", show_manual)
+        self._working = row(self.progress, self.cancel)
+        lay_out_step(self.images, self.form, self.start, self.stop_button)
+        top = row(self.heading, help_), self.steps, self.comparison
+        body = column(*top, *self._pages, self._working, self.messages)
+        body.layout().setContentsMargins(8, 2, 8, 4)
+        body.layout().setSpacing(8)
+        body.layout().setStretchFactor(self.messages, 1)
         self.setWidget(scroll_area(body))
+
+    @property
+    def page(self) -> QWidget:
+        """The page of the step that is showing."""
+        return self._pages[self.steps.currentIndex()]
+
+    def go_to(self, page: QWidget) -> None:
+        """Show the step of this page."""
+        self.steps.setCurrentIndex(self._pages.index(page))
 
     def dismantle(self) -> None:
         """Disconnect from QGIS and remove everything that the panel put on the canvas."""
@@ -134,8 +155,6 @@ class Panel(QgsDockWidget):
         self.find_dialog.deleteLater()
         for signal, slot in self._signals:
             signal.disconnect(slot)
-        for page in self._pages:
-            page.leave()
         for part in (self.context.keys, self.context.highlighter, self.teach.outline):
             part.remove()
         self.teach.tool.deleteLater()
@@ -148,21 +167,21 @@ class Panel(QgsDockWidget):
         for part in (taught, engine):
             if part is not None:
                 part.close()
-        self.dates.restore()
+        self.go_to(self.images)
+        self.comparison.restore()
         self._tell("")
 
-    def _start_or_stop(self) -> None:
+    def _start(self) -> None:
+        jit.allow_numba(numba_allowed())
+        question = self.form.question()
+        job, self.engine = self.form.job(question), self._new_engine()
+        self._required_layer_ids = [layer.id() for layer in self.form.layers]
+        self.engine.start(job, lambda measured: self._on_measured(question, *measured))
+        self._tell("")
+
+    def _cancel(self) -> None:
         if (busy := self._busy_engine()) is not None:
             busy.cancel()
-        elif self.engine is not None:
-            self.stop()
-        else:
-            jit.allow_numba(numba_allowed())
-            question = self.form.question()
-            job, self.engine = self.form.job(question), self._new_engine()
-            self._required_layer_ids = [layer.id() for layer in self.form.layers]
-            self.engine.start(job, lambda grid: self._on_measured(grid, question))
-            self._tell("")
 
     def _new_engine(self) -> Engine:
         engine = Engine()
@@ -171,15 +190,17 @@ class Panel(QgsDockWidget):
         engine.failed.connect(lambda message: self._on_failed(engine, message))
         return engine
 
-    def _on_measured(self, grid: Grid, question: Question) -> None:
+    def _on_measured(self, question: Question, grid: Grid, composites: dict[str, Any]) -> None:
         if self.engine is None:
             return
         images, has_examples = self.form.layers, bool(question.examples)
+        question.composites = composites
         self.context.taught = taught = TaughtMap(
             self.context.canvas, self.engine, images, grid, question
         )
         self._required_layer_ids.append(taught.examples.id())
         taught.refused.connect(self._warn)
+        taught.edited.connect(self._refresh_pages)
         self.form.remember(question)
         self._tell("")
         if has_examples:
@@ -187,13 +208,12 @@ class Panel(QgsDockWidget):
         for other in self.form.others:
             for source in (other.examples, other.result, other.sample):
                 set_visible(loaded_layer(source), False)
-        set_visible(taught.examples, True)
-        sample_layer(question)
-        self.heading.setText(question.layer_name(images))
+        set_visible(sample_layer(question), False)
         self.teach.begin(taught)
-        self._on_page_changed()
-        self.dates.show(after=True)
-        self._update_date_caption()
+        self.comparison.show_date(after=True)
+        self.go_to(self.teach)
+        if question.result and loaded_layer(question.result) is None:
+            self._warn(tr(_LOST).format(question.result.partition("|")[0]))
 
     def _on_failed(self, engine: Engine, message: str) -> None:
         if engine is self.side_engine:
@@ -204,75 +224,43 @@ class Panel(QgsDockWidget):
             self._warn(message)
         self._show_state()
 
-    def _on_saved(self, result: Result) -> None:
-        saved = tr("Saved {:,} polygons to {}, with the mask beside them.")
-        file = Destination.parse(result.outputs["OUTPUT"]).file
-        self._tell(saved.format(result.values["POLYGON_COUNT"], file), result)
-        self.review.refresh()
+    def _on_saved(self) -> None:
+        self.review.reset()
+        if self.page is self.teach:
+            self.go_to(self.review)
+        else:
+            self._refresh_pages()
 
     def _find(self, request: Request) -> None:
-        def found(result: Result) -> None:
+        def found(result: Result) -> str:
             if request.aoi is not None:
                 self.form.aoi.setLayer(self.find_dialog.aoi.currentLayer())
             folder = Path(result.outputs["OUTPUT_AFTER"]).parent
-            self._side_task_done(
-                tr("Press Start. The images are kept in {}.").format(folder), result
-            )
+            return tr("Press Start. The images are kept in {}.").format(folder)
 
-        self._begin_side_task(lambda engine: find_imagery(request, self.form, engine, found))
+        self._run_side_task(partial(find_imagery, request, self.form), found)
 
     def _download_model(self) -> None:
-        def download(engine: Engine) -> None:
+        def download(engine: Engine, on_done: Callable[[Result], None]) -> None:
             work = partial(run_downloadmodel, default_model_folder(), read_proxy(), engine.feedback)
-            engine.run(tr("Downloading the building model"), work, downloaded)
+            engine.run(tr("Downloading the building model"), work, on_done)
 
-        def downloaded(result: Result) -> None:
+        def downloaded(result: Result) -> str:
             self.form.buildings.show_for(self.form.looking_for.currentData())
-            self._side_task_done(tr("The building model is ready. Press Start."), result)
+            return tr("The building model is ready. Press Start.")
 
-        self._begin_side_task(download)
+        self._run_side_task(download, downloaded)
 
-    def _with_result(self, step: Callable[[Question], None]) -> None:
-        """Run a step that needs the saved result, saving the map first if there is none yet."""
-        question = self.context.question
-        if question is None:
-            raise ObjectChangeError(tr("This question has no map yet. Press Start."))
-        if self.context.taught is not None and loaded_layer(question.result) is None:
-            self.teach.save_map(self.context.guarded(lambda: step(question)))
-        else:
-            step(question)
+    def _run_side_task(self, task: Task, finish: Callable[[Result], str]) -> None:
+        def done(result: Result) -> None:
+            self._end_side_task()
+            self._show_state()
+            self._tell(finish(result), result)
 
-    def _draw(self, question: Question) -> None:
-        def drawn(result: Result) -> None:
-            self._side_task_done(tr("The sample is kept in {}.").format(question.sample), result)
-            self.tabs.setCurrentWidget(self.sample)
-            self.sample.refresh()
-
-        if labelled_sample(question) is None or confirm(self, tr(_DRAW_AGAIN)):
-            count = self.sample.count.value()
-            self._begin_side_task(
-                lambda engine: draw_sample(question, self.form, count, engine, drawn)
-            )
-
-    def _report(self, question: Question) -> None:
-        def written(result: Result) -> None:
-            page = result.outputs["OUTPUT_REPORT"]
-            self._side_task_done(tr("The report is {}.").format(page), result)
-            QDesktopServices.openUrl(QUrl.fromLocalFile(page))
-
-        self._begin_side_task(lambda engine: write_report(question, self.form, engine, written))
-
-    def _begin_side_task(self, begin: Callable[[Engine], None]) -> None:
         side_engine = self._new_engine()
-        begin(side_engine)
+        task(side_engine, done)
         self.side_engine = side_engine
         self._show_state()
-
-    def _side_task_done(self, message: str, result: Result) -> None:
-        self._end_side_task()
-        self._tell(message, result)
-        if self.context.taught is not None and self.context.taught.unsaved:
-            self._warn(f"{tr(_UNSAVED)} {message}", result)
 
     def _end_side_task(self) -> None:
         side_engine, self.side_engine = self.side_engine, None
@@ -284,62 +272,63 @@ class Panel(QgsDockWidget):
             (engine for engine in (self.side_engine, self.engine) if engine and engine.busy), None
         )
 
-    def _tell(self, message: str, result: Result | None = None) -> None:
+    def _tell(self, message: str, result: Result | None = None, problem: str = "") -> None:
         opening = [] if self.context.taught is None else self.context.taught.warnings
-        self.messages.tell(message, [*opening, *(result.warnings if result else ())])
+        self.messages.tell(message, [problem, *(result.warnings if result else ()), *opening])
         self._show_state()
 
-    def _warn(self, message: str, result: Result | None = None) -> None:
+    def _warn(self, message: str) -> None:
         text, level = html.escape(in_panel_words(message)), Qgis.MessageLevel.Warning
         self._iface.messageBar().pushMessage(self.windowTitle(), text, level, 8)
-        self._tell(message, result)
+        self._tell("", problem=message)
 
     def _show_state(self) -> None:
-        busy, teaching = self._busy_engine() is not None, self.context.taught is not None
-        if busy:
-            self.start.setText(tr("Cancel"))
-        else:
-            self.start.setText(tr("Stop" if self.engine else "Start"))
-        self.form.setEnabled(not busy)
-        self.form.setVisible(not teaching)
-        self.find.setVisible(not (busy or teaching))
-        if busy or teaching:
+        busy, taught = self._busy_engine() is not None, self.context.taught
+        self.form.setEnabled(not busy and taught is None)
+        self.start.setVisible(taught is None)
+        self.stop_button.setVisible(taught is not None)
+        if busy or taught is not None:
             self.find_dialog.hide()
-        self.heading.setVisible(teaching)
-        self.progress.setVisible(busy)
-        for part in (self.tabs, self.draw, self.report):
+        self._working.setVisible(busy)
+        for part in (self.steps, self.images, self.review, self.deliver):
             part.setEnabled(not busy)
+        self.teach.setEnabled(not busy and taught is not None)
         if not busy:
             self.progress.reset()
+        question, images = self.context.question, [box.currentLayer() for box in self.form.boxes]
+        known = question is not None and None not in images
+        self.heading.setText(question.layer_name(images) if question and known else tr(_WELCOME))
 
-    def _update_date_caption(self) -> None:
-        self.date.setText(self.dates.caption())
-
-    def _on_page_changed(self) -> None:
-        for page in self._pages:
+    def _on_step_changed(self) -> None:
+        for page in self._pages[1:]:
             page.leave()
-        if self._open:
-            self.tabs.currentWidget().enter()
+        for page in self._pages:
+            page.setVisible(page is self.page)
+        working = self._open and self.page is not self.images
+        self.comparison.set_active(working)
+        if working:
+            self.page.enter()
 
     def _on_opened(self, opened: bool) -> None:
         self._open = opened
         if opened and self.engine is None:
             self.form.guess()
-        self._on_page_changed()
+        self._on_step_changed()
 
     def _on_question_changed(self) -> None:
-        self._update_date_caption()
         if self.context.taught is None:
-            for page in (self.review, self.sample):
+            for page in (self.review, self.deliver.sample):
                 page.reset()
-                page.refresh()
+            self._show_state()
+            self._on_step_changed()
 
     def _on_layers_removing(self, layers: list[Any]) -> None:
-        ids = [layer if isinstance(layer, str) else layer.id() for layer in layers]
-        if set(ids) & set(self._required_layer_ids):
-            self.stop()
-        for page in (self.review, self.sample):
+        ids = {layer if isinstance(layer, str) else layer.id() for layer in layers}
+        for page in (self.review, self.deliver.sample):
             page.forget(ids)
+        images = (box.currentLayer() for box in self.form.boxes)
+        if ids & {*self._required_layer_ids, *(one.id() for one in images if one is not None)}:
+            self.stop()
 
     def _on_project_cleared(self) -> None:
         self._end_side_task()
@@ -353,5 +342,8 @@ class Panel(QgsDockWidget):
         """Update the form and pages after layers change, once they are in the layer tree."""
         if self.engine is None:
             self.form.guess()
-        for page in (self.review, self.sample):
+        self._refresh_pages()
+
+    def _refresh_pages(self) -> None:
+        for page in (self.review, self.deliver):
             page.refresh()

@@ -14,7 +14,8 @@ from ..core.io.raster.source import RasterFile
 from ..core.open.products.recognise import open_product
 from .files import digest, file_name, working_folders
 
-_PRODUCT = "objectchange/product"
+_PRODUCT, _BANDS = "objectchange/product", "objectchange/bands"
+_MEASURES = "red", "green", "blue", "nir", "swir1", "swir2"
 
 
 def add_product(name: str, path: str) -> QgsRasterLayer:
@@ -24,15 +25,18 @@ def add_product(name: str, path: str) -> QgsRasterLayer:
     if len(product.sources) == 1:
         layer = QgsRasterLayer(product.sources[0].path, title, "gdal")
     else:
-        files = {source.bands[0].measures: source.path for source in product.sources}
-        colours = [files[colour] for colour in ("red", "green", "blue") if colour in files]
-        shown = colours if len(colours) == 3 else [source.path for source in product.sources[2::-1]]
+        files = {source.bands[0].measures: source for source in product.sources}
+        usual = [files[measure] for measure in _MEASURES if measure in files]
+        # QGIS shows the first three, and the rest serve the panel's other composites.
+        first = usual[:3] if set(_MEASURES[:3]) <= set(files) else product.sources[2::-1]
+        shown = [*first, *(source for source in usual if source not in first)]
         # In the profile, and named by the product alone, so that its questions are found again.
         composite = working_folders()[-1] / f"{file_name(title)}_{digest(path)}.vrt"
         composite.parent.mkdir(parents=True, exist_ok=True)
-        write_band_stack(shown, composite)
+        write_band_stack([source.path for source in shown], composite)
         layer = QgsRasterLayer(str(composite), title, "gdal")
         layer.setCustomProperty(_PRODUCT, project.writePath(path))
+        layer.setCustomProperty(_BANDS, ",".join(source.bands[0].measures for source in shown))
     if not layer.isValid():
         raise ObjectChangeError(tr("QGIS cannot show {}. Unpack it, and try again.").format(path))
     return project.addMapLayer(layer)
@@ -44,3 +48,11 @@ def image_file(name: str, layer: QgsRasterLayer) -> RasterFile:
     return (
         RasterFile(QgsProject.instance().readPath(product)) if product else raster_file(name, layer)
     )
+
+
+def band_in_layer(layer: QgsRasterLayer, band: int, measures: str) -> int:
+    """Find in a layer the image's `band`, which `measures` something. Return 0 if it lacks it."""
+    if layer.customProperty(_PRODUCT, ""):
+        shown = layer.customProperty(_BANDS, ",".join(_MEASURES[:3])).split(",")
+        band = shown.index(measures) + 1 if measures and measures in shown else 0
+    return band if band <= layer.bandCount() else 0

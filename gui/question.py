@@ -20,12 +20,22 @@ from ..algorithms.host.crs import keep_crs
 from ..algorithms.host.open_files import file_of
 from ..algorithms.shared.evidence import TARGET
 from ..core.errors import ObjectChangeError
-from ..core.fields import ANY_CHANGE, CHANGED, TARGETS
+from ..core.fields import ANY_CHANGE, CHANGED
 from ..core.io.destination import Destination
+from ..core.io.migrations import is_named_after
 from ..core.io.vector.notes import read_note, write_note
+from ..core.io.vector.reader import read_features
 from ..core.redact import without_secrets
-from .examples import add_missing_fields, create_examples
-from .files import add_on_top, digest, file_name, free_paths, loaded_layer, working_folders
+from .examples import add_missing_fields, create_examples, read_examples
+from .files import (
+    add_on_top,
+    digest,
+    file_exists,
+    file_name,
+    free_paths,
+    loaded_layer,
+    working_folders,
+)
 
 #: The properties by which a layer of examples names its images.
 PAIR, IMAGES = "objectchange/pair", ("objectchange/before", "objectchange/after")
@@ -39,7 +49,10 @@ class Question:
 
     `examples` is the source of its layer of examples, and is '' until the first Start. `view` is
     the chosen extent followed by its CRS. `aoi` and `qualities` identify layers, or are ''.
-    `result`, `mask` and `sample` are files, or '' until they are written.
+    `bands` are each date's chosen band numbers, and `roles` those of red, nir and so on.
+    `result`, `mask` and `sample` are the latest files, or '' until they are written, and
+    `saved_draft` is the `draft_digest` of that result. `images` are the ids of the two layers, and
+    `composites` the ways of showing them.
     """
 
     name: str
@@ -51,14 +64,20 @@ class Question:
     view: list[Any] | None = None
     aoi: str = ""
     qualities: list[str] = field(default_factory=lambda: ["", ""])
+    bands: list[list[int]] = field(default_factory=lambda: [[], []])
+    roles: dict[str, int] = field(default_factory=dict)
+    square: bool = False
+    images: list[str] = field(default_factory=list)
+    composites: dict[str, Any] = field(default_factory=dict)
+    saved_draft: str = ""
     result: str = ""
     mask: str = ""
     sample: str = ""
     examples: str = ""
 
     @classmethod
-    def read(cls, examples: str, target: str) -> Question:
-        """Read the question stored with these examples, or give a default one about `target`."""
+    def read(cls, examples: str) -> Question:
+        """Read the question stored with these examples, or give the default one."""
         stored = {}
         with suppress(ValueError):
             stored = json.loads(read_note(examples, _NOTE))
@@ -67,7 +86,7 @@ class Question:
         }
         folder = Destination.parse(examples).path.parent
         known |= {key: os.path.normpath(folder / known[key]) for key in _PATHS if known.get(key)}
-        return replace(cls(default_name(target), target), **{**known, "examples": examples})
+        return replace(cls(default_name(ANY_CHANGE)), **{**known, "examples": examples})
 
     def store(self) -> None:
         """Write the settings. Paths are relative, so that a project's folder can be moved."""
@@ -77,6 +96,28 @@ class Question:
             with suppress(ValueError):  # on another drive
                 stored[key] = Path(os.path.relpath(stored[key], destination.path.parent)).as_posix()
         write_note(destination, _NOTE, json.dumps(stored))
+
+    @property
+    def change_name(self) -> str:
+        """The name that the user gave the question, which its polygons get as their kind."""
+        return "" if self.name == default_name(self.target) else self.name
+
+    def draft_digest(self) -> str:
+        """Hash the examples and the settings, which together make the draft."""
+        layer = loaded_layer(self.examples)
+        examples = (
+            read_features("SAMPLES", self.examples) if layer is None else read_examples(layer)
+        )
+        settings = self.sensitivity, self.square, self.kind, self.clouds, self.pixel_size
+        layers = [source.partition("\n")[0] for source in (self.aoi, *self.qualities)]
+        inputs = self.view, layers, self.bands, sorted(self.roles.items())
+        return digest(repr([settings, inputs, examples.column(CHANGED.name), examples.geometries]))
+
+    @property
+    def has_unsaved_draft(self) -> bool:
+        """Whether it was taught or set otherwise since its result was saved."""
+        known = self.result and self.saved_draft and file_exists(self.examples)
+        return bool(known and self.saved_draft != self.draft_digest())
 
     def layer_name(self, images: list[QgsRasterLayer]) -> str:
         """Return the name for the result layer, from the question's name and the images'."""
@@ -99,6 +140,8 @@ class Question:
         for key, image in zip(IMAGES, images):
             layer.setCustomProperty(key, image.id())
         add_missing_fields(layer)
+        self.images = [image.id() for image in images]
+        self.saved_draft = self.saved_draft or self.draft_digest()
         self.store()
         QgsProject.instance().writeEntry(*_LAST, layer.id())
         return layer
@@ -130,35 +173,46 @@ def example_layers() -> list[QgsVectorLayer]:
 
 def question_of(layer: QgsVectorLayer) -> Question:
     """Read the question that one of the `example_layers` belongs to."""
-    return Question.read(file_of(layer), layer.customProperty("objectchange/target", ANY_CHANGE))
+    return Question.read(file_of(layer))
 
 
 def questions_about(images: list[QgsRasterLayer]) -> dict[str, Question]:
     """Return the questions about these images, by name.
 
-    They come from the project's layers, and from files that an unsaved project left behind.
+    They come from the project's layers, and from files whose layers are not in the project.
     """
-    ids = [image.id() for image in images]
+    ids, pair = [image.id() for image in images], _pair_digest(images)
     found = [
         question_of(layer)
         for layer in example_layers()
-        if layer.customProperty(PAIR) == _pair_digest(images)
-        or list(map(layer.customProperty, IMAGES)) == ids
+        if layer.customProperty(PAIR) == pair or list(map(layer.customProperty, IMAGES)) == ids
     ]
     for folder in working_folders():
-        # Files without settings have their target in the digest.
-        for target, subject in {ANY_CHANGE: "", **TARGETS}.items():
-            files = sorted(folder.glob(f"examples_*_{_pair_digest(images, subject)}.gpkg"))
-            found += [Question.read(f"{file}|layername=examples", target) for file in files]
+        for file in sorted(folder.glob("examples_*.gpkg")):
+            question = Question.read(f"{file}|layername=examples")
+            if file.stem.endswith(pair) or question.images == ids or _was_moved(question, images):
+                found.append(question)
     by_name: dict[str, Question] = {}
     for question in found:
         by_name.setdefault(question.name, question)
     return by_name
 
 
-def _pair_digest(images: list[QgsRasterLayer], subject: str = "") -> str:
-    """Hash the images' sources, and any `subject`, to identify the pair in file names."""
-    texts = [image.publicSource() for image in images]
-    if subject:
-        texts.append(subject)
-    return digest(*texts)
+def _was_moved(question: Question, images: list[QgsRasterLayer]) -> bool:
+    """Tell whether a question that does not name its images is theirs, by its name and place."""
+    file, names = Destination.parse(question.examples).path, (image.name() for image in images)
+    if (
+        question.images
+        or file.parent == working_folders()[-1]
+        or loaded_layer(question.examples) is not None
+    ):
+        return False
+    if not is_named_after(file, file_name(question.name), file_name(*names)):
+        return False
+    extent = QgsVectorLayer(question.result or question.examples).extent()
+    return bool(extent.intersects(images[0].extent()))
+
+
+def _pair_digest(images: list[QgsRasterLayer]) -> str:
+    """Hash the images' sources, to identify the pair in file names."""
+    return digest(*(image.publicSource() for image in images))

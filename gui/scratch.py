@@ -6,7 +6,11 @@ from qgis.core import QgsDataProvider, QgsVectorLayer
 
 from ..algorithms.host.compat import tr
 from ..algorithms.host.crs import keep_crs
-from ..algorithms.host.features import features_of, read_ground_note
+from ..algorithms.host.features import (
+    features_of,
+    read_ground_note,
+    read_record_note,
+)
 from ..algorithms.host.open_files import file_of, in_temporary_folder
 from ..algorithms.host.stored_styles import store_style
 from ..core.errors import ObjectChangeError
@@ -14,6 +18,7 @@ from ..core.feedback import Feedback
 from ..core.fields import REVIEW
 from ..core.io.publish.staging import Staging
 from ..core.io.vector.geometry import polygon_layer
+from ..core.io.vector.record import store_record
 from ..core.io.vector.writer import layer_writer
 from ..core.write.analysed import AnalysedGround
 from .files import file_name, free_paths, results_folder
@@ -40,6 +45,7 @@ def make_permanent(layer: QgsVectorLayer) -> str:
             writer.add(geometries, features.rows)
         if ground := AnalysedGround.parse(read_ground_note(layer)):
             ground.store(destination)
+        store_record(destination, read_record_note(layer))
     layer.setDataSource(path, layer.name(), "ogr", QgsDataProvider.ProviderOptions())
     keep_crs(layer)
     store_style(layer)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from itertools import count
+from itertools import count, takewhile
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,6 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsGeometry,
     QgsPointXY,
-    QgsProject,
     QgsRasterLayer,
     QgsVectorLayer,
 )
@@ -21,25 +20,29 @@ from qgis.gui import QgsMapCanvas
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ..algorithms.host.compat import tr
+from ..algorithms.host.features import require_saved
 from ..algorithms.host.open_files import file_of
 from ..core.errors import ObjectChangeError
 from ..core.fields import BY_CLICK, BY_OBJECT, BY_REVIEW, CHANGED, MADE_BY, OUTLINE
 from ..core.grid import Grid
 from ..core.io.crs import near_grid
-from ..core.io.destination import Destination
-from ..core.io.publish.refill import read_decisions
+from ..core.io.vector.saved_result import SavedResult
 from ..core.runs.teaching import Tally, Teaching
+from .attributes import set_values
 from .engine import Engine
 from .examples import add_examples, read_examples, remove_examples
-from .files import loaded_layer, require_saved
+from .files import loaded_layer
 from .geometry import reproject
-from .marks import QUESTION_RESULT, follow_marks, marked_layers
+from .marks import QUESTION_RESULT, learn_marks
 from .overlay import Overlay, Screen
 from .question import Question
 
 #: The width of the view around an uncertain place, in pixels of the images. It was chosen by eye.
 _CLOSE_UP = 160
-_KEPT = "You decided this ground in the result layer, so it stays. Edit that layer to change it."
+_KEPT = (
+    "You decided this ground in the saved result, so it stays. To change it, clear the polygon's "
+    "mark or edit that layer."
+)
 _FIXED = "This object was set by a Shift-click, so it stays. Shift-click it to change it."
 _UNUSABLE = (
     "That ground is left out: it is nodata, under the cloud mask or outside the area of interest."
@@ -47,15 +50,16 @@ _UNUSABLE = (
 
 
 class TaughtMap(QObject):
-    """Keeps the live map in step with the question's examples and its result layer.
+    """Keeps the draft in step with the question's examples and its result layer.
 
-    Those two layers hold all the state, so the map follows whoever edits them. `unsaved` says
-    whether there were clicks since the last Save. `warnings` are those from opening the images.
+    Those two layers hold all the state, so the draft follows whoever edits them. `edited` is
+    emitted after edits to the result were saved. `warnings` are those from opening the images.
     """
 
     counted = pyqtSignal(int, int, int)  # wanted, unwanted and lost examples
     tallied = pyqtSignal(object)
     refused = pyqtSignal(str)
+    edited = pyqtSignal()
 
     def __init__(
         self,
@@ -71,7 +75,7 @@ class TaughtMap(QObject):
         self.crs = images[0].crs() if grid.crs else QgsCoordinateReferenceSystem()
         if grid.crs and not self.crs.isValid():
             self.crs = images[1].crs()
-        self.overlay, self.unsaved = Overlay(canvas), False
+        self.overlay = Overlay(canvas)
         self.warnings = list(engine.feedback.warnings)
         self._clicks, self._flash_due = count(), False
         self._signals = [
@@ -93,12 +97,12 @@ class TaughtMap(QObject):
         self.overlay.remove()
 
     def follow(self, result: QgsVectorLayer | None) -> None:
-        """Call `catch_up` whenever edits to this result layer are saved."""
+        """Take the user's edits into the draft whenever they are saved in this result layer."""
         if result is not None:
             with suppress(TypeError):  # it was not connected
-                result.afterCommitChanges.disconnect(self.catch_up)
-            result.afterCommitChanges.connect(self.catch_up)
-            self._signals.append((result.afterCommitChanges, self.catch_up))
+                result.afterCommitChanges.disconnect(self._on_result_edited)
+            result.afterCommitChanges.connect(self._on_result_edited)
+            self._signals.append((result.afterCommitChanges, self._on_result_edited))
 
     def click(self, place: QgsPointXY, wanted: bool, level: int | None = None) -> None:
         """Add an example at a point in the canvas's CRS.
@@ -132,7 +136,7 @@ class TaughtMap(QObject):
             if level is not None:
                 values[OUTLINE] = self._to_examples(QgsGeometry.fromWkt(outline)).asWkt()
             add_examples(self.examples, [(self._to_examples(point), values)])
-            self._flash_due = self.unsaved = True
+            self._flash_due = True
             self.relearn()
 
         self.engine.submit(f"click {next(self._clicks)}", look_up, add)
@@ -149,13 +153,12 @@ class TaughtMap(QObject):
         )
 
     def undo(self) -> None:
-        """Remove the last click. Examples from reviewed polygons go only with their marks."""
-        stored = self.examples.dataProvider().getFeatures()
-        clicks = [example.id() for example in stored if example[MADE_BY.name] != BY_REVIEW]
-        if clicks:
-            remove_examples(self.examples, [max(clicks)])
-            self._flash_due = self.unsaved = True
-            self.relearn()
+        """Remove the last click, or all that was last learned from a review."""
+        stored = sorted(self.examples.dataProvider().getFeatures(), key=lambda e: -e.id())
+        review = takewhile(lambda example: example[MADE_BY.name] == BY_REVIEW, stored)
+        remove_examples(self.examples, [example.id() for example in list(review) or stored[:1]])
+        self._flash_due = True
+        self.relearn()
 
     def start_over(self) -> None:
         """Delete all examples, and detach the result and the sample without changing them."""
@@ -166,30 +169,37 @@ class TaughtMap(QObject):
         self.question.store()
         self.catch_up()
 
-    def follow_marks(self, reviewed: QgsVectorLayer | None = None) -> None:
-        """Update the examples from the review marks of the result and other reviewed layers."""
-        result, project = loaded_layer(self.question.result), QgsProject.instance()
-        layers = {key: project.mapLayer(key) for key in marked_layers(self.examples)}
-        if reviewed is not None and reviewed is not result:
-            layers[reviewed.id()] = reviewed
-        for name, layer in {**layers, QUESTION_RESULT: result}.items():
-            if layer is not None:
-                follow_marks(self.examples, layer, name)
-
-    def catch_up(self) -> None:
-        """Read the user's marks and edits in the result layer, and update the map."""
-        try:
-            self.follow_marks()
-        except ObjectChangeError as error:
-            self.refused.emit(str(error))
-        result = loaded_layer(self.question.result)
-        destination = Destination.of_input(
-            self.question.result if result is None else file_of(result)
-        )
-        self.engine.submit(
-            "decisions", lambda teaching: teaching.keep(read_decisions(destination)), lambda _: None
+    def learn_from(self, reviewed: QgsVectorLayer) -> list[int]:
+        """Make examples of the review marks in a layer, and return their answers."""
+        is_result = reviewed is loaded_layer(self.question.result)
+        answers = learn_marks(
+            self.examples, reviewed, QUESTION_RESULT if is_result else reviewed.id()
         )
         self.relearn()
+        return answers
+
+    def catch_up(self) -> None:
+        """Read the user's decisions in the result layer, and update the draft."""
+        result = loaded_layer(self.question.result)
+        source = "" if result is None else file_of(result)
+
+        def take_over(teaching: Teaching) -> None:
+            teaching.take_over(SavedResult.read("INPUT", source) if source else None)
+
+        self.engine.submit("decisions", take_over, lambda _: None)
+        self.relearn()
+
+    def _on_result_edited(self) -> None:
+        """Update the draft, and give drawn and reshaped polygons the values that they lack."""
+        source = self.question.result
+
+        def fill_in(values: dict[int, dict[str, Any]]) -> None:
+            if source == self.question.result and (result := loaded_layer(source)) is not None:
+                set_values(result, values)
+                self.edited.emit()
+
+        self.catch_up()
+        self.engine.submit("completion", Teaching.completed_values, fill_in)
 
     def relearn(self) -> None:
         """Fit the model to the current examples, and update the map."""

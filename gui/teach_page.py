@@ -1,111 +1,142 @@
-"""The page on which the map is taught and saved."""
+"""The step in which the draft is taught, and saved as a result."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 
-from qgis.core import QgsGeometry, QgsPointXY
+from qgis.core import QgsGeometry, QgsPointXY, QgsVectorLayer
 from qgis.gui import QgsFileWidget
 from qgis.PyQt.QtCore import Qt, QTimer, pyqtSignal
-from qgis.PyQt.QtWidgets import QCheckBox, QSlider, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import QCheckBox, QSlider, QWidget
 
 from ..algorithms.host.compat import tr
+from ..algorithms.shared.evidence import SQUARE
 from ..core.io.destination import Destination
 from ..core.result import Result
 from ..core.runs.teaching import LEVELS, Tally
-from ..core.write.units import AreaUnit
+from ..core.words import counted
+from ..core.write.takeover import describe_differences
 from .context import PanelContext
 from .files import file_name, free_paths, loaded_layer, results_folder, set_visible
 from .geometry import Outline
+from .messages import panel_area
 from .mouse_and_keys import ClickTool
 from .results import result_layer, save
 from .taught_map import TaughtMap
-from .widgets import ElidedLabel, button, confirm, row, wrapped_label
+from .widgets import (
+    button,
+    confirm,
+    folded,
+    grid,
+    headline,
+    lay_out_step,
+    main_button,
+    row,
+    tool_button,
+    wrapped_label,
+)
 
-_INSTRUCTIONS = (
-    "Left click: I want this. Right click: I do not. With Shift: only the outlined object."
+_INSTRUCTIONS = "Left-click change that you want, and right-click what you do not."
+_ONE_OBJECT = "With Shift, a click changes only the object that is outlined under the pointer."
+_SAVE = (
+    "Saves the draft as polygons. A result that you have touched stays, and a new one takes over."
 )
 _START_OVER = (
-    "Delete all examples of this question? Its saved result and its sample stay as they are, and "
-    "the next Save begins a new result."
+    "Delete all examples of this question? Its saved results and its sample stay as they are, and "
+    "the next Save takes over none of your decisions."
 )
-_HECTARES, _PIXELS = AreaUnit("ha", 1e4, 2), AreaUnit("pixels", 1, 0)
 #: The sensitivity is stored once the slider has rested this long. It was chosen by judgement.
 _STORE_AFTER_MILLISECONDS = 400
 
 
 class TeachPage(QWidget):
-    """The page for giving examples by clicks, setting the sensitivity and saving the map.
+    """The page for giving examples by clicks, setting the sensitivity and saving the draft.
 
-    `saving` is emitted when a Save begins, and `saved` with its result.
+    `saving` is emitted when a Save begins, and `saved` when it has succeeded.
     """
 
     saving = pyqtSignal()
-    saved = pyqtSignal(object)
+    saved = pyqtSignal()
 
     def __init__(self, context: PanelContext) -> None:
         super().__init__()
         self._context, self.level = context, LEVELS - 2
         self._pointer: QgsPointXY | None = None
+        self._suggested_path = ""
         self.outline = Outline(context.canvas, "#ffffff", 1)
         self.tool = ClickTool(context.canvas)
         self.tool.clicked.connect(context.guarded(self._on_click))
         self.tool.hovered.connect(self._on_hover)
         self.tool.scrolled.connect(self._step_level)
         self.tool.deactivated.connect(lambda: self._on_hover(None))
-        self.tool_button = button(tr("Give examples"), self._activate_tool)
+        self.tool_button = tool_button(
+            tr("Give examples"), "mActionCapturePoint", self._activate_tool
+        )
         self.tool_button.setCheckable(True)
         self.tool.setButton(self.tool_button)
         self.slider, self._sensitivity = QSlider(Qt.Orientation.Horizontal), wrapped_label()
         self.slider.setRange(0, 100)
         self.slider.setValue(50)
-        self.slider.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.slider.valueChanged.connect(self._on_slider_moved)
         self._store_timer = QTimer(self)
         self._store_timer.setSingleShot(True)
         self._store_timer.timeout.connect(context.guarded(self._store))
-        self.shown = QCheckBox(tr("Show changes"))
+        self.shown = tool_button(tr("Show the draft"), "mActionShowAllLayers", lambda: None)
+        self.shown.setCheckable(True)
         self.shown.setChecked(True)
-        self.shown.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.shown.toggled.connect(self._show_changes)
-        self.undo = button(tr("Undo"), context.guarded(self._undo))
-        self.next_uncertain = button(
+        self.undo = tool_button(tr("Undo"), "mActionUndo", context.guarded(self._undo))
+        self.next_uncertain = tool_button(
             tr("Next uncertain"),
+            "mActionZoomToSelected",
             self._go_to_uncertain_place,
             tr("Go to an uncertain place, where an example helps most."),
         )
-        self.finer = button(tr("Finer"), lambda: self._step_level(-1), tr("Smaller objects"))
-        self.coarser = button(tr("Coarser"), lambda: self._step_level(1), tr("Larger objects"))
-        self.start_over = button(tr("Start over"), context.guarded(self._start_over))
+        self.finer = tool_button(tr("Finer"), "mActionZoomIn", lambda: self._step_level(-1))
+        self.coarser = tool_button(tr("Coarser"), "mActionZoomOut", lambda: self._step_level(1))
         keyed = self.shown, self.undo, self.next_uncertain, self.finer, self.coarser
         for key, control in zip("HUJFC", keyed):
-            context.keys.bind(key, control)
-        self.counts, self.tally, self.path = ElidedLabel(), ElidedLabel(), QgsFileWidget()
+            context.keys.bind(key, control, self)
+        self.start_over = button(
+            tr("Start over"), context.guarded(self._start_over), "", "mActionDeleteSelected"
+        )
+        self.square = QCheckBox(tr(SQUARE.label))
+        self.square.setToolTip(tr(SQUARE.help))
+        self.square.clicked.connect(lambda: context.guarded(self._store)())
+        for control in (self.slider, self.square):
+            control.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.counts, self.tally, self.path = wrapped_label(), headline(), QgsFileWidget()
         self.path.setStorageMode(QgsFileWidget.StorageMode.SaveFile)
         self.path.setFilter(tr("GeoPackage (*.gpkg)"))
         self.path.setConfirmOverwrite(False)
-        tip = tr("Saves the polygons, with the mask beside them. Your marks and edits are kept.")
-        self.save = button(tr("Save"), context.guarded(self.save_map), tip)
+        self.save = main_button(
+            tr("Save"), "mActionFileSave", context.guarded(self.save_map), tr(_SAVE)
+        )
         self._lay_out()
-        self._on_slider_moved()
-        self.setEnabled(False)
+        self._update_sensitivity_label()
+        self.end()
 
     def _lay_out(self) -> None:
         self._sensitivity.setWordWrap(False)
-        layout = QVBoxLayout(self)
-        layout.setSpacing(3)
-        for part in (
-            wrapped_label(tr(_INSTRUCTIONS)),
-            row(self.tool_button, self.undo, self.next_uncertain),
-            row(self.finer, self.coarser, self.start_over),
-            row(self._sensitivity, self.slider),
-            self.shown,
+        self.more = folded(
+            tr("More"),
+            wrapped_label(tr(_ONE_OBJECT)),
+            grid([self.finer, self.coarser]),
+            self.square,
+            (tr("Next new result"), self.path),
+            self.start_over,
+        )
+        lay_out_step(
+            self,
             self.tally,
+            wrapped_label(tr(_INSTRUCTIONS)),
+            grid([self.tool_button, self.undo], [self.shown, self.next_uncertain]),
+            row(self._sensitivity, self.slider),
             self.counts,
-            row(self.path, self.save),
-        ):
-            layout.addWidget(part)
-        layout.addStretch()
+            self.more,
+            self.save,
+        )
 
     def begin(self, taught: TaughtMap) -> None:
         """Show a question that was just started."""
@@ -115,6 +146,7 @@ class TeachPage(QWidget):
         self.slider.blockSignals(False)
         self._update_sensitivity_label()
         self.shown.setChecked(True)
+        self.square.setChecked(taught.question.square)
         taught.counted.connect(self._show_counts)
         taught.tallied.connect(self._show_tally)
         self._suggest_path(taught)
@@ -126,50 +158,60 @@ class TeachPage(QWidget):
             self._context.guarded(self._store)()
         self.leave()
         self.setEnabled(False)
-        self.counts.setText("")
-        self.tally.setText("")
+        self.counts.setText(tr("Choose two images in the first step, and press Start."))
+        self.tally.setText(tr("There is no draft yet"))
+        self.path.setFilePath("")
 
     def enter(self) -> None:
         """Activate the map tool, and read what the user decided on the other pages."""
         if self._context.taught is not None:
             self._show_changes(self.shown.isChecked())
+            set_visible(self._context.taught.examples, True)
             self._activate_tool()
             self._context.taught.catch_up()
 
     def leave(self) -> None:
-        """Release the map tool, and show the saved result in place of the live map."""
+        """Release the map tool, and show the saved result in place of the draft and examples."""
         self._context.canvas.unsetMapTool(self.tool)
         self._context.highlighter.hide()
         if (taught := self._context.taught) is not None:
             taught.overlay.setVisible(False)
+            set_visible(taught.examples, False)
             set_visible(loaded_layer(taught.question.result), True)
 
-    def save_map(self, on_done: Callable[[], None] = lambda: None) -> None:
-        """Save the map into the question's result layer, then call `on_done`."""
+    def save_map(self, on_done: Callable[[], None] | None = None) -> None:
+        """Save the draft as the question's result, then call `on_done` or else emit `saved`."""
         taught = self._context.taught
         if taught is None or taught.engine.busy:
             return
 
-        def done(result: Result) -> None:
-            self.shown.setChecked(False)  # the saved polygons take its place
+        def done(result: Result, kept: QgsVectorLayer | None) -> None:
             self._suggest_path(taught)
-            self.saved.emit(result)
-            on_done()
+            self._context.tell(_saved_message(result, kept), result)
+            self.saved.emit()
+            if on_done is not None:
+                on_done()
 
-        save(taught, self.path.filePath(), self._context.form.layers, done)
-        taught.unsaved = False
+        path = self.path.filePath()
+        save(taught, path, path == self._suggested_path, self._context.form.layers, done)
         self.saving.emit()
 
     def _suggest_path(self, taught: TaughtMap) -> None:
+        """Suggest a file for the next new result, beside the latest one if there is one."""
         question, images = taught.question, self._context.form.layers
         result = result_layer(question, images)
         taught.follow(result)
-        self.path.setEnabled(result is None)
-        if result is None:
-            stem = file_name(question.name, *(image.name() for image in images))
-            self.path.setFilePath(str(free_paths(results_folder(), stem, [".gpkg"])[0]))
-        else:
-            self.path.setFilePath(Destination.parse(question.result).file)
+        folder, stem = (
+            results_folder(),
+            file_name(question.name, *(image.name() for image in images)),
+        )
+        if result is not None:
+            latest = Destination.parse(question.result).path
+            numbered = re.fullmatch(r"(.+)_\d{1,3}", latest.stem)
+            first = numbered and latest.with_stem(numbered[1]).exists()
+            folder, stem = latest.parent, numbered[1] if numbered and first else latest.stem
+        self.path.setFilePath(str(free_paths(folder, stem, [".gpkg"])[0]))
+        self._suggested_path = self.path.filePath()
 
     def _activate_tool(self) -> None:
         self._context.canvas.setMapTool(self.tool)
@@ -215,7 +257,7 @@ class TeachPage(QWidget):
     def _on_slider_moved(self) -> None:
         self._update_sensitivity_label()
         if (taught := self._context.taught) is not None:
-            taught.question.sensitivity, taught.unsaved = self.slider.value(), True
+            taught.question.sensitivity = self.slider.value()
             self._store_timer.start(_STORE_AFTER_MILLISECONDS)
             self._reveal()
             taught.remap()
@@ -226,6 +268,7 @@ class TeachPage(QWidget):
     def _store(self) -> None:
         self._store_timer.stop()
         if self._context.taught is not None:
+            self._context.taught.question.square = self.square.isChecked()
             self._context.taught.question.store()
 
     def _reveal(self) -> None:
@@ -233,7 +276,7 @@ class TeachPage(QWidget):
         self._show_changes(True)
 
     def _show_changes(self, shown: bool) -> None:
-        """Show or hide the live map. Showing it hides the result layer, if not in edit mode."""
+        """Show or hide the draft. Showing it hides the result layer, if not in edit mode."""
         if (taught := self._context.taught) is not None:
             taught.overlay.setVisible(shown)
             result = loaded_layer(taught.question.result)
@@ -257,6 +300,19 @@ class TeachPage(QWidget):
 
     def _show_tally(self, tally: Tally) -> None:
         if (taught := self._context.taught) is not None:
-            area = (_HECTARES if taught.grid.crs else _PIXELS).text(tally.area)
-            text = tr("{:,} changes, {}" if tally.exact else "Over {:,} changes, about {}")
-            self.tally.setText(text.format(tally.changes, area))
+            text = tr("{}, {}" if tally.exact else "Over {}, about {}")
+            area = panel_area(tally.area, bool(taught.grid.crs))
+            self.tally.setText(text.format(counted(tally.changes, "change"), area))
+
+
+def _saved_message(result: Result, kept: QgsVectorLayer | None) -> str:
+    """Say what was saved and where, and how it differs from the result before it."""
+    polygons = counted(int(result.values["POLYGON_COUNT"]), "polygon")
+    file = Destination.parse(result.outputs["OUTPUT"]).path
+    parts = [tr("Saved {}").format(polygons)]
+    parts[0] += f": {describe_differences(result.values)}" if "KEPT_COUNT" in result.values else "."
+    if kept is not None:
+        parts.append(
+            tr("The earlier result stays as you left it, in the layer ‘{}’.").format(kept.name())
+        )
+    return " ".join([*parts, tr("The file is {}.").format(file)])

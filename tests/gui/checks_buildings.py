@@ -23,6 +23,7 @@ from user import (
     start,
     stop,
     taught,
+    turn_to,
 )
 
 
@@ -54,6 +55,8 @@ def check_the_model_is_fetched_by_a_button_and_clicks_correct_its_map():
     assert houses == TASK["houses"]
     assert {row["direction"] for row in save().getFeatures()} == {"new buildings"}
     screenshot("new buildings")
+    turn_to(panel().teach)
+    show_all()
     unwanted = deepest(live_mask() == 1)
     click(unwanted, RIGHT)
     assert live_mask()[tuple(unwanted)] == 0

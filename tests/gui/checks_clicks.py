@@ -42,6 +42,7 @@ from user import (
     start,
     stop,
     taught,
+    turn_to,
 )
 
 
@@ -171,19 +172,19 @@ def check_b_flips_after_a_click_in_the_layers_panel():
     iface.layerTreeView().setFocus()
     assert [(keys("b"), canvas.layers()[-1].name())[1] for _ in range(2)] == ["before", "after"]
     assert not any(
-        QgsGui.shortcutsManager().objectForSequence(QKeySequence(letter)) for letter in "BHUJYNKFC"
+        QgsGui.shortcutsManager().objectForSequence(QKeySequence(letter)) for letter in "BWHUJYNKFC"
     )
 
 
 def check_the_caption_names_the_image_that_is_seen():
     start()
-    assert panel().date.text() == "Showing after"
+    assert panel().comparison.caption.text() == "Showing after"
     iface.setActiveLayer(taught().examples)
     (cover,) = add_images(shutil.copy(TASK["before"], folder() / "old survey.tif"))
-    assert panel().date.text() == "Showing old survey"
+    assert panel().comparison.caption.text() == "Showing old survey"
     canvas.setFocus()
     keys("b")
-    assert panel().date.text() == "Showing after" and cover not in canvas.layers()
+    assert panel().comparison.caption.text() == "Showing after" and cover not in canvas.layers()
     stop()
     assert cover in canvas.layers()
 
@@ -208,14 +209,15 @@ def check_removing_an_image_or_closing_the_project_stops_it():
     add_images(folder() / "after.tif")
     start()
     save()
-    QTest.mouseClick(panel().report, LEFT)
+    turn_to(panel().deliver)
+    QTest.mouseClick(panel().deliver.report, LEFT)
     project.clear()
     assert not leftovers() and not project.mapLayers()
 
 
 def check_cancelling_and_unloading_leave_nothing_behind():
     for interrupt in (
-        lambda: QTest.mouseClick(panel().start, LEFT),
+        lambda: QTest.mouseClick(panel().cancel, LEFT),
         lambda: qgis.utils.unloadPlugin("objectchange"),
     ):
         panel().stop()

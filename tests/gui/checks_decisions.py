@@ -1,52 +1,62 @@
-"""A decision is final until the user changes it."""
+"""A saved result is the user's alone, and a newer one takes over the decisions in it."""
 
 import time
-import zipfile
 from pathlib import Path
 
 import numpy as np
 import processing
 from desktop_side import TASK
-from qgis.core import QgsGeometry, QgsNullSymbolRenderer, QgsRectangle
+from qgis.core import (
+    QgsGeometry,
+    QgsNullSymbolRenderer,
+    QgsProcessingException,
+    QgsRectangle,
+)
 from qgis.PyQt.QtTest import QTest
 from user import (
     LEFT,
     NORTH,
-    PLAIN,
-    RIGHT,
-    SHIFT,
     WEST,
-    begin,
+    add_column,
     browser,
     canvas,
     click,
-    close_project,
+    contents,
     decided,
     deepest,
+    delete_column,
     disc,
     draw,
     editing,
     examples,
     folder,
     keys,
+    label_the_sample,
     live_mask,
     mark_in_the_form,
     marks,
     on_disk,
+    outlines,
     panel,
     pixel_in,
     press,
     project,
     reopen,
+    report,
     result,
     save,
+    saved_anew,
     saved_mask,
+    says,
+    set_values,
     settle,
     show_all,
     slide,
     start,
     stop,
+    taught,
     turn_to,
+    unfold,
 )
 
 from objectchange.core.grid import Grid
@@ -57,78 +67,170 @@ from objectchange.core.objects.outline import corners_of, polygons
 def reviewed(answers):
     start()
     layer = save()
-    turn_to(panel().review)
     keys(answers)
     return layer
 
 
+def check_a_column_of_hectares_that_comes_and_goes_changes_no_polygon():
+    layer = reviewed("")
+    first = outlines(layer)
+    add_column(layer, "ha")
+    set_values(layer, "ha", {one.id(): one.geometry().area() / 1e4 for one in on_disk(layer)})
+    layer = saved_anew()
+    says("0 new, 0 gone, 0 decisions kept.")
+    assert all(np.isclose(one["ha"], one["area_m2"] / 1e4) for one in on_disk(layer))
+    slide(20)
+    assert outlines(save()) != first  # The column does not freeze the map.
+    slide(50)
+    delete_column(save(), "ha")
+    assert sorted(outlines(saved_anew()).values()) == sorted(first.values())
+
+
+def check_a_value_that_is_changed_and_changed_back_deletes_nothing():
+    layer = reviewed("")
+    first, polygon = outlines(layer), on_disk(layer)[0]
+    for value in ("a new road", polygon["direction"]):
+        set_values(result(), "direction", {on_disk(result())[0].id(): value})
+        assert outlines(saved_anew()) == first and on_disk(result())[0]["direction"] == value
+
+
+def check_a_note_on_one_polygon_follows_it():
+    layer = reviewed("")
+    add_column(layer, "note", "string")
+    set_values(layer, "note", {on_disk(layer)[1].id(): "ask the owner"})
+    number = on_disk(layer)[1]["poly_id"]
+    for sensitivity in (60, 50):
+        slide(sensitivity)
+        noted = [(one["poly_id"], one["note"]) for one in on_disk(save()) if one["note"]]
+        assert noted == [(number, "ask the owner")]
+
+
+def check_deleting_most_and_accepting_the_rest_leaves_just_those():
+    layer = reviewed("yyy")
+    accepted = decided(layer, [one["poly_id"] for one in on_disk(layer)[:3]])
+    others = [one.id() for one in on_disk(layer)[3:]]
+    with editing(layer):
+        layer.deleteFeatures(others)
+    for sensitivity in (50, 60):
+        slide(sensitivity)
+        assert decided(save(), range(1000)) == accepted
+        says(f"Saved 3 polygons: 0 new, 0 gone, {3 + len(others)} decisions kept.")
+
+
+def check_rejecting_most_leaves_the_rest():
+    layer = reviewed("nnnnnn")
+    first = outlines(layer), marks(layer)
+    assert (outlines(saved_anew()), marks(result())) == first and not examples()
+
+
+def check_detect_onto_the_result_keeps_a_copy_with_the_users_fields():
+    layer = reviewed("")
+    add_column(layer, "owner", "string")
+    set_values(layer, "owner", {on_disk(layer)[0].id(): "the parish"})
+    source, earlier = layer.source(), contents(layer.source())
+    given = dict(zip(("BEFORE", "AFTER"), panel().form.layers), OUTPUT=source)
+    try:
+        processing.run("objectchange:detect", {**given, "PREVIOUS": layer})
+        raise AssertionError("PREVIOUS was replaced")
+    except QgsProcessingException as error:
+        assert "would overwrite the input" in str(error)
+    processing.run("objectchange:detect", given)
+    assert contents(f"{source}_reviewed") == earlier
+
+
+def check_an_untouched_result_is_simply_replaced():
+    layer = reviewed("")
+    first = outlines(layer)
+    slide(90)
+    assert save() is layer and outlines(layer) != first
+    keys("y")
+    layer = saved_anew()
+    slide(40)
+    assert save() is layer and marks(layer).count("accepted") == 1
+    assert len(project.mapLayers()) == 5 and len(layer.dataProvider().subLayers()) <= 2
+    assert not any("reviewed" in name for name in layer.dataProvider().subLayers())
+
+
 def check_marked_polygons_keep_their_shape_and_mark():
     layer = reviewed("yny")
-    ids = [polygon.id() for polygon in on_disk(layer)[:3]]
-    earlier, rest = decided(layer, ids), len(marks(layer))
-    assert [earlier[key][1] for key in ids] == ["accepted", "rejected", "accepted"]
-    turn_to(panel().teach)
+    polygons = on_disk(layer)[:3]
+    earlier = decided(layer, [polygon["poly_id"] for polygon in polygons])
+    assert [mark for _, mark in earlier.values()] == ["accepted", "rejected", "accepted"]
     slide(100)
-    assert save() is layer and decided(layer, ids) == earlier and len(marks(layer)) != rest
+    assert decided(saved_anew(), earlier) == earlier and len(marks(result())) != len(marks(layer))
     slide(0)
-    assert decided(save(), ids) == earlier
-    mask = saved_mask()
-    assert [mask[pixel_in(layer.getFeature(key))] for key in ids] == [1, 0, 1]
+    assert decided(save(), earlier) == earlier
+    assert [saved_mask()[pixel_in(polygon)] for polygon in polygons] == [1, 0, 1]
 
 
-def check_accept_teaches_wanted_and_reject_unwanted():
-    reviewed("yyn")
-    assert examples() == [("review", 1), ("review", 1), ("review", 0)]
+def check_marks_teach_only_when_asked_and_that_can_be_undone():
+    layer = reviewed("yyn")
+    mark_in_the_form(layer, on_disk(layer)[1].id(), "rejected")
+    assert not examples() and taught().examples not in canvas.layers()
+    draft, saved = live_mask(), contents(layer.source())
+    for _ in range(2):
+        turn_to(panel().review)
+        press(panel().review.learn)
+        assert examples() == [("review", 1), ("review", 0), ("review", 0)]
+    assert panel().page is panel().teach and np.any(live_mask() != draft)
     keys("u")
-    assert examples() == [("review", 1), ("review", 1)]
-    turn_to(panel().teach)
-    keys("u")
-    assert len(examples()) == 2
+    np.testing.assert_array_equal(live_mask(), draft)
+    assert not examples() and contents(layer.source()) == saved
 
 
-def check_drawn_reshaped_and_deleted_polygons_stay_so_in_one_layer():
-    start()
-    layer = save()
+def check_drawn_reshaped_and_deleted_polygons_stay_so():
+    layer = reviewed("")
     deleted, reshaped, *_ = on_disk(layer)
     quiet = deepest(saved_mask() == 0)
     with editing(layer):
         layer.deleteFeature(deleted.id())
         layer.changeGeometry(reshaped.id(), disc(pixel_in(reshaped), 5))
-    ids = [reshaped.id(), draw(layer, disc(quiet))]
-    earlier = decided(layer, ids)
-    assert (live_mask()[pixel_in(deleted)], live_mask()[quiet]) == (0, 1)
-    for _ in range(2):
-        assert decided(save(), ids) == earlier
+    drawn = draw(layer, disc(quiet))
+    for polygon in (drawn, layer.getFeature(reshaped.id())):
+        assert np.isclose(polygon["area_m2"], polygon.geometry().area())
+    earlier = decided(layer, [reshaped["poly_id"], drawn["poly_id"]])
+    assert (live_mask()[pixel_in(deleted)], live_mask()[quiet], len(earlier)) == (0, 1, 2)
+    assert decided(saved_anew(), earlier) == earlier == decided(save(), earlier)
+    says("3 decisions kept")
     assert (saved_mask()[pixel_in(deleted)], saved_mask()[quiet]) == (0, 1)
-    assert len(project.mapLayers()) == 4
-    assert not any("reviewed" in sublayer for sublayer in layer.dataProvider().subLayers())
+    turn_to(panel().teach)
+    show_all()
     click(pixel_in(deleted), LEFT)
     assert "You decided this ground" in panel().messages.text() and not examples()
 
 
-def check_a_mark_corrected_in_the_form_stands_and_teaches():
+def check_the_report_asks_first_if_the_draft_differs():
     layer = reviewed("y")
-    mark_in_the_form(layer, on_disk(layer)[0].id(), "rejected")
-    assert marks(save())[0] == "rejected" and examples() == [("review", 0)]
-
-
-def check_undo_outlasts_a_change_of_tab_and_a_save():
-    layer = reviewed("yn")
-    save()
-    turn_to(panel().review)
-    keys("u")
-    assert [mark for mark in marks(layer) if mark] == ["accepted"]
-
-
-def check_no_answer_is_taken_while_a_save_runs():
-    layer = reviewed("")
+    report()
+    slide(90)
+    pages, first = len(browser.pages), outlines(layer)
+    report("Cancel")
+    assert len(browser.pages) == pages
+    report("Use the saved result")
+    totals = browser.pages[-1].with_suffix(".csv").read_text().split("\n")[1].split(",")
+    assert result() is layer and int(totals[1].strip('"')) == len(first)
+    reopen()
+    report("Use the saved result")
+    start()
+    report("Save the draft first")
+    assert len(outlines(result())) > len(first) and len(browser.pages) == pages + 3
     turn_to(panel().teach)
+    show_all()
+    click(deepest(live_mask() == 0), LEFT)
+    keys("u")
+    report()
+
+
+def check_nothing_can_be_edited_while_a_save_runs():
+    layer = reviewed("")
     slide(80)
+    layer.startEditing()
     QTest.mouseClick(panel().teach.save, LEFT)
-    panel().tabs.setCurrentWidget(panel().review)
+    panel().go_to(panel().review)
     QTest.keyClick(canvas, "y")
+    assert not layer.isEditable() and not layer.startEditing()
     settle()
-    assert not any(marks(layer))
+    assert not any(marks(layer)) and not layer.readOnly()
     ring = panel().context.highlighter.band.asGeometry()
     keys("y")
     (accepted,) = (polygon for polygon in on_disk(layer) if polygon["review"])
@@ -137,50 +239,56 @@ def check_no_answer_is_taken_while_a_save_runs():
 
 def check_an_answer_for_a_deleted_polygon_lands_on_no_other():
     layer = reviewed("")
-    with editing(layer):
-        layer.deleteFeature(on_disk(layer)[0].id())
+    layer.dataProvider().deleteFeatures([on_disk(layer)[0].id()])
     keys("y")
     assert not any(marks(layer)) and "not stored" in panel().messages.text()
     keys("y")
     assert marks(layer)[:2] == ["accepted", ""]
 
 
-def check_marks_made_while_stopped_teach_their_own_question_alone():
-    reviewed("")
+def check_marks_made_while_stopped_and_under_a_filter_are_kept():
+    layer = reviewed("")
     stop()
-    canvas.setFocus()
-    keys("y")
-    file = project.fileName()
-    project.write()
-    begin("next pair")
+    turn_to(panel().review)
+    keys("ny")
+    first = outlines(layer), marks(layer)
+    layer.setSubsetString("review = 'accepted'")
     start()
-    assert not examples()
-    close_project()
-    project.read(file)
-    settle()
-    start()
-    assert examples() == [("review", 1)]
+    assert (outlines(save()), marks(result())) == first and not examples()
 
 
 def check_unsaved_edits_stop_a_save_and_a_report():
-    start()
-    layer = save()
+    layer = reviewed("")
     layer.startEditing()
     layer.deleteFeature(on_disk(layer)[0].id())
     earlier = len(marks(layer))
-    slide(100)
-    for button in (panel().teach.save, panel().report):
+    for page, button in (
+        (panel().teach, panel().teach.save),
+        (panel().deliver, panel().deliver.report),
+    ):
+        turn_to(page)
         press(button)
-        assert "has unsaved edits" in panel().messages.text()
+        says("has unsaved edits")
     assert layer.isModified() and len(marks(layer)) == earlier
+
+
+def check_the_users_style_follows_and_a_lost_result_is_reported():
+    layer = reviewed("y")
+    layer.setOpacity(0.4)
+    file = Path(saved_anew().source().partition("|")[0])
+    assert result().opacity() == 0.4
+    project.removeMapLayer(result())
+    stop()
+    file.rename(file.with_name("elsewhere.gpkg"))
+    start()
+    says("takes over none of your decisions")
 
 
 def check_labels_of_a_scratch_sample_outlast_the_project():
     given = {"INPUT": TASK["reference"], "COUNT": 20, "OUTPUT": "TEMPORARY_OUTPUT"}
     key = processing.runAndLoadResults("objectchange:drawsample", given)["OUTPUT"]
-    turn_to(panel().sample)
+    label_the_sample()
     keys("yn")
-    turn_to(panel().teach)
     reopen()
     points = sorted(project.mapLayer(key).getFeatures(), key=lambda point: point["point_id"])
     assert [point["changed"] for point in points[:2]] == [1, 0] and len(points) == 20
@@ -188,7 +296,7 @@ def check_labels_of_a_scratch_sample_outlast_the_project():
 
 def check_sensitivity_and_result_are_found_after_a_crash():
     project.write()
-    start()
+    reviewed("y")
     slide(70)
     file = save().source()
     reopen(saved=False)
@@ -202,13 +310,16 @@ def check_no_file_of_the_users_is_overwritten():
     for file in theirs:
         file.write_text("mine")
     start()
-    for button in (panel().report, panel().report, panel().draw):
-        press(button)
+    report()
+    report()
+    sample = label_the_sample()
+    press(panel().deliver.draw)
     assert [file.read_text() for file in theirs] == ["mine"] * 3
-    assert len(list(folder().glob("*report*.html"))) == 3 and panel().sample.queue.total == 300
+    assert len(list(folder().glob("*report*.html"))) == 3 and sample.queue.total == 300
 
 
 def check_the_share_is_of_the_view_that_was_analysed():
+    unfold(panel().form.area)
     canvas.setExtent(QgsRectangle(WEST + 100, NORTH - 250, WEST + 250, NORTH - 100))
     press(panel().form.view_only)
     start()
@@ -230,92 +341,9 @@ def check_a_vast_polygon_is_answered_without_a_freeze():
     outline.fromWkb(polygons(corners_of(ragged, grid.window), grid)[0][0])
     assert outline.constGet().nCoordinates() > 290_000
     layer.setRenderer(QgsNullSymbolRenderer())  # QGIS itself is slow to draw it
-    key = draw(layer, outline)
+    key = draw(layer, outline).id()
     began = time.monotonic()
-    turn_to(panel().review)
     keys("y")
+    press(panel().review.learn)
     assert layer.getFeature(key)["review"] == "accepted" and examples() == [("review", 1)]
     assert time.monotonic() - began < 60  # a guard against a hang, and no measure of speed
-
-
-def check_the_files_of_format_2_open_whole():
-    """The ZIP holds what release e7b843f wrote after clicks, marks, edits and labels."""
-    home = folder()
-    close_project()
-    with zipfile.ZipFile(Path(__file__).with_name("format2.zip")) as archive:
-        archive.extractall(home)
-    project.read(str(home / "project.qgs"))
-    settle()
-    (layer,) = project.mapLayersByName("Taught changes: before to after")
-    theirs = [
-        polygon
-        for polygon in on_disk(layer)
-        if polygon["review"] or polygon["area_m2"] != polygon.geometry().area()
-    ]
-    ids = [polygon.id() for polygon in theirs]
-    earlier = decided(layer, ids)
-    start()
-    assert len(ids) == 4 and result() is layer and len(project.mapLayers()) == 5
-    assert sorted(examples()) == [("click", 0), ("click", 1), ("review", 0), ("review", 1)]
-    turn_to(panel().sample)
-    assert panel().sample.progress.text() == "3 of 30"
-    keys("ynnynnnynnnnynnnnnnynnnnnnn")
-    press(panel().report)
-    analysed = f"of the {4 * saved_mask().size / 1e4:.1f} ha analysed"
-    assert saved_mask().size < 256**2
-    assert analysed in browser.pages[-1].read_text(encoding="utf-8")
-    turn_to(panel().teach)
-    slide(90)
-    assert decided(save(), ids) == earlier and saved_mask()[121, 161] == 0
-
-
-def check_no_sequence_of_work_loses_a_decision():
-    rng, kept, cleared = np.random.default_rng(1), {}, []
-    start()
-    save()
-    actions = "click shift slide answer answer form reshape draw delete save save reopen crash"
-    for action in rng.permutation(actions.split() * 3):
-        layer, pixel = result(), rng.integers(20, 236, 2)
-        polygon = on_disk(layer)[rng.integers(layer.featureCount())]
-        changed = [polygon.id()]
-        if action in ("click", "shift", "slide"):
-            turn_to(panel().teach)
-            show_all()
-            button, changed = (LEFT, RIGHT)[rng.integers(2)], []
-            if action == "slide":
-                slide(int(rng.integers(4, 10)) * 10)
-            else:
-                click(pixel, button, SHIFT if action == "shift" else PLAIN)
-        elif action == "answer":
-            turn_to(panel().review)
-            changed = [panel().review.queue.current().id()]
-            keys(rng.choice(["y", "n"]))
-        elif action == "form":
-            mark_in_the_form(layer, polygon.id(), str(rng.choice(["accepted", "rejected"])))
-        elif action == "draw":
-            changed = [draw(layer, disc(pixel))]
-        elif action in ("reshape", "delete"):
-            cleared.append(polygon.geometry())
-            kept.pop(polygon.id(), None)
-            with editing(layer):
-                layer.changeGeometry(polygon.id(), disc(pixel_in(polygon), 7))
-                if action == "delete":
-                    layer.deleteFeature(polygon.id())
-        elif action == "save":
-            save()
-            changed = []
-        else:
-            reopen(saved=action == "reopen" or not kept)
-            start()
-            changed = []
-        assert decided(result(), set(kept) - set(changed)).items() <= kept.items(), action
-        kept |= decided(result(), changed)
-        assert decided(result(), kept) == kept, action
-    proposed = [polygon.geometry() for polygon in on_disk(save()) if polygon.id() not in kept]
-    assert decided(result(), kept) == kept and len(kept) > 8
-    assert all(
-        proposal.intersection(gone).area() < 0.2 * gone.area()
-        for proposal in proposed
-        for gone in cleared
-    )
-    np.testing.assert_array_equal(live_mask(), saved_mask())

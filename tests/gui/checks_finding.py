@@ -22,7 +22,7 @@ from user import (
     panel,
     press,
     project,
-    settle,
+    report,
     start,
     stop,
 )
@@ -30,7 +30,7 @@ from user import (
 
 def fill_in(catalogue, dates=None):
     """Open the dialog, and type the dates and the catalogue's address."""
-    press(panel().find)
+    press(panel().form.find)
     dialog = panel().find_dialog
     for editor, day in zip(dialog.dates, dates or RANGES.values()):
         editor.setFocus()
@@ -43,13 +43,14 @@ def fill_in(catalogue, dates=None):
 
 
 def burn_on_the_map():
-    QTest.keyClick(panel().form.looking_for, Qt.Key.Key_Down)
+    """Start, with the target that was chosen before any of the images."""
     assert panel().form.looking_for.currentData() == "burnt"
     start()
     return live_mask() == 1
 
 
 def check_an_area_and_two_ranges_give_a_burn_map_and_a_report_with_the_credit():
+    QTest.keyClick(panel().form.looking_for, Qt.Key.Key_Down)
     with file_server(folder()) as server:
         scene, burnt = add_burnt_countryside(server)
         aoi = project.addMapLayer(memory_layer(f"Polygon?crs={UTM}", [[box(0, 0, 2560, 2560)]]))
@@ -66,9 +67,7 @@ def check_an_area_and_two_ranges_give_a_burn_map_and_a_report_with_the_credit():
     screenshot("found")
     found = burn_on_the_map()
     screenshot("burn")
-    assert not panel().find.isVisible()
-    press(panel().report)
-    settle()
+    report()
     assert "Contains modified Copernicus" in text_of(browser.pages[-1].read_text(encoding="utf-8"))
     stop()
 
@@ -108,7 +107,7 @@ def check_a_cancel_and_an_empty_search_add_nothing():
         server.intercept = lambda request: "stall"
         QTest.mouseClick(fill_in(server.address).find, LEFT)
         assert wait(lambda: server.seen) and panel().progress.isVisible()
-        press(panel().start)
+        press(panel().cancel)
         assert not panel().messages.text() and len(server.seen) == 1
         server.intercept = lambda request: None
         press(fill_in(server.address).find)

@@ -35,6 +35,7 @@ from user import (
     examples,
     folder,
     keys,
+    label_the_sample,
     live_mask,
     mark_in_the_form,
     marks,
@@ -42,11 +43,14 @@ from user import (
     on_disk,
     panel,
     press,
-    press_and_agree,
+    press_and_answer,
     project,
     reopen,
+    report,
+    result,
     save,
     saved_mask,
+    says,
     settle,
     show_all,
     slide,
@@ -54,6 +58,7 @@ from user import (
     stop,
     taught,
     turn_to,
+    unfold,
 )
 
 LONG = "S2B_MSIL2A_2023{}T221941_N0509_R029_T01KAB_20230822T021825.SAFE"
@@ -68,6 +73,8 @@ def check_named_questions_keep_their_own_examples_settings_and_results():
         for _ in range(clicks):
             click(deepest(live_mask() == 0), LEFT)
         assert save().name() == f"{name}: before to after"
+        assert {polygon["direction"] for polygon in on_disk(result())} == {name}
+        assert result().renderer().categories()[0].label() == name
         stop()
     reopen()
     box = panel().form.name
@@ -110,10 +117,13 @@ def check_start_over_begins_afresh_and_leaves_the_old_result():
     old = save()
     mark_in_the_form(old, on_disk(old)[0].id(), "rejected")
     earlier = marks(old)
-    press_and_agree(panel().teach.start_over)
+    turn_to(panel().teach)
+    unfold(panel().teach.more)
+    press_and_answer(panel().teach.start_over, "Yes")
+    unfold(panel().teach.more, False)
     assert not examples()
     np.testing.assert_array_equal(live_mask(), first)
-    assert save() is not old and marks(old) == earlier
+    assert save() is not old and marks(old) == earlier and not any(marks(result()))
 
 
 def check_an_area_of_interest_in_another_crs_limits_the_map():
@@ -190,8 +200,14 @@ def check_products_with_long_names_fit_a_small_screen():
     save()
     screenshot("small-screen")
     assert iface.mainWindow().height() <= 738 and panel().width() < 420
-    assert all(map(is_in_view, (panel().teach.save, panel().draw, panel().report)))
-    assert panel().messages.height() < 40 and LONG.format("0601")[:30] in panel().messages.text()
+    says(LONG.format("0601")[:30])
+    assert not panel().widget().horizontalScrollBar().isVisible()
+    steps = {"teach": "save", "review": "yes", "deliver": "report"}
+    for page, action in ((getattr(panel(), step), action) for step, action in steps.items()):
+        turn_to(page)
+        assert is_in_view(getattr(page, action))
+    assert panel().comparison.composite.currentText() == "True colour"
+    assert panel().comparison.composite.findText("Colour infrared") > 0
     reopen()
     start()
     assert save().featureCount()
@@ -205,7 +221,7 @@ def check_it_opens_as_a_tab_beside_the_toolbox():
     panel().setUserVisible(True)
 
 
-def check_warnings_fold_into_one_line():
+def check_messages_and_warnings_are_shown_whole():
     plain = gdal.Translate(str(folder() / "plain.png"), TASK["after"], outputType=gdal.GDT_UInt16)
     del plain
     (folder() / "plain.png.aux.xml").unlink()
@@ -214,33 +230,33 @@ def check_warnings_fold_into_one_line():
     )
     start()
     messages = panel().messages
-    assert messages.unfold.text().startswith("Warnings: ") and messages.height() < 40
-    press(messages.unfold)
-    assert messages.details.isVisible() and "no georeferencing" in messages.text()
+    assert "no georeferencing" in messages.toPlainText() and messages.isVisible()
+    assert messages.document().size().height() <= messages.height()
+    assert not messages.horizontalScrollBar().maximum()
 
 
 def check_five_actions_lead_to_a_report_with_an_estimate():
     truth = gdal.Open(TASK["reference"]).ReadAsArray()
     start()
     layer = save()
-    turn_to(panel().review)
     keys("yn")
-    panel().sample.count.setValue(40)
-    press(panel().draw)
-    panel().sample.count.setValue(300)
-    assert panel().tabs.currentWidget() is panel().sample and not taught().overlay.isVisible()
+    sample = label_the_sample()
+    panel().deliver.count.setValue(40)
+    press(panel().deliver.draw)
+    panel().deliver.count.setValue(300)
+    assert sample.yes.isVisible() and not taught().overlay.isVisible()
     assert [shown.name() for shown in canvas.layers()] == ["after"]
     keys("y")
-    press(panel().report)
+    report()
     assert "no estimate of area" in panel().messages.text() and browser.pages[-1].parent == folder()
     canvas.setFocus()
     keys("u")
-    while point := panel().sample.queue.current():
+    while point := sample.queue.current():
         place = point.geometry().asPoint()
         row, col = int((NORTH - place.y()) // 2), int((place.x() - WEST) // 2)
         keys("y" if truth[row, col] == 1 else "n")
-    assert len(examples()) == 2
-    press(panel().report)
+    assert not examples()
+    report()
     page = browser.pages[-1]
     area = sum(
         polygon.geometry().area() for polygon in on_disk(layer) if polygon["review"] != "rejected"
@@ -261,7 +277,6 @@ def check_review_picks_the_result_of_the_chosen_pair():
         results.append(save())
         stop()
     for pair, layer in zip(pairs, results):
-        turn_to(panel().teach)
         for box, image in zip(panel().form.boxes, pair):
             choose(box, image)
         start()

@@ -17,10 +17,11 @@ from qgis.core import (
     QgsProject,
     QgsVectorLayer,
 )
+from qgis.gui import QgsCollapsibleGroupBoxBasic
 from qgis.PyQt.QtCore import QEvent, QObject, QPoint, QPointF, Qt, QTimer, QUrl, pyqtSlot
 from qgis.PyQt.QtGui import QColor, QDesktopServices, QMouseEvent
 from qgis.PyQt.QtTest import QTest
-from qgis.PyQt.QtWidgets import QAction, QApplication, QMessageBox, QToolButton
+from qgis.PyQt.QtWidgets import QAction, QApplication, QToolButton
 from qgis.utils import iface
 from scipy import ndimage
 
@@ -72,7 +73,8 @@ def begin(name):
     action = iface.mainWindow().findChild(QAction, "objectchange_teach")
     buttons = iface.pluginToolBar().findChildren(QToolButton)
     press(next(button for button in buttons if button.defaultAction() is action))
-    turn_to(panel().teach)
+    for group in panel().findChildren(QgsCollapsibleGroupBoxBasic):
+        group.setCollapsed(True)
     show_all()
 
 
@@ -112,7 +114,7 @@ def settle():
     for _ in range(3):
         wait(lambda: True)
         if panel() is not None:
-            wait(lambda: panel().start.text() != "Cancel")
+            wait(lambda: not panel().cancel.isVisibleTo(panel()))
             if taught() is not None:
                 answered = []
                 panel().engine.submit("test", lambda _: None, answered.append)
@@ -121,17 +123,26 @@ def settle():
 
 
 def press(button):
+    assert button.isVisible() and button.isEnabled(), button.text()
     QTest.mouseClick(button, LEFT, PLAIN, QPoint(8, button.height() // 2))
     settle()
 
 
-def press_and_agree(button):
-    def agree():
-        box = QApplication.activeModalWidget()
-        QTest.mouseClick(box.button(QMessageBox.StandardButton.Yes), LEFT)
+def press_and_answer(button, answer):
+    """Press a button, and then the one with this text in the question that must follow."""
+    asked = []
 
-    QTimer.singleShot(300, agree)
+    def reply():
+        if (box := QApplication.activeModalWidget()) is not None:
+            asked.append(box.text())
+            (chosen,) = (one for one in box.buttons() if one.text().replace("&", "") == answer)
+            QTest.mouseClick(chosen, LEFT)
+
+    waiting = QTimer(timeout=reply, interval=100)
+    waiting.start()
     press(button)
+    waiting.stop()
+    assert len(asked) == 1
 
 
 def keys(letters):
@@ -142,12 +153,14 @@ def keys(letters):
 
 def slide(to):
     """Move the slider by its keys, to a multiple of ten."""
+    turn_to(panel().teach)
     for key in (Qt.Key.Key_Home, *[Qt.Key.Key_PageUp] * (to // 10)):
         QTest.keyClick(panel().teach.slider, key)
     settle()
 
 
 def name_the_question(name):
+    turn_to(panel().images)
     editor = panel().form.name.lineEdit()
     editor.selectAll()
     QTest.keyClicks(editor, name)
@@ -165,27 +178,50 @@ def choose(box, layer):
 
 
 def turn_to(page):
-    bar = panel().tabs.tabBar()
-    QTest.mouseClick(bar, LEFT, PLAIN, bar.tabRect(panel().tabs.indexOf(page)).center())
+    bar, pages = panel().steps, [panel().images, panel().teach, panel().review, panel().deliver]
+    QTest.mouseClick(bar, LEFT, PLAIN, bar.tabRect(pages.index(page)).center())
     settle()
 
 
+def unfold(group, unfolded=True):
+    if group.isCollapsed() == unfolded:
+        press(group.findChild(QToolButton, "collapseButton"))
+
+
+def label_the_sample():
+    turn_to(panel().deliver)
+    unfold(panel().deliver.sampling)
+    canvas.setFocus()
+    return panel().deliver.sample
+
+
+def report(answer=None):
+    """Press Report, giving the answer with this text if the panel asks."""
+    turn_to(panel().deliver)
+    if answer is None:
+        press(panel().deliver.report)
+    else:
+        press_and_answer(panel().deliver.report, answer)
+
+
 def start():
+    turn_to(panel().images)
     press(panel().start)
     assert taught() is not None, panel().messages.text()
 
 
 def stop():
-    press(panel().start)
+    turn_to(panel().images)
+    press(panel().stop_button)
     assert taught() is None
 
 
 def save():
-    """Press Save, and return the result layer."""
+    """Press Save, which leads on to the review, and return the result layer."""
     turn_to(panel().teach)
     press(panel().teach.save)
     assert panel().messages.text().startswith("Saved"), panel().messages.text()
-    assert result().featureCount() == len(on_disk(result()))
+    assert result().featureCount() == len(on_disk(result())) and panel().page is panel().review
     return result()
 
 
@@ -254,11 +290,12 @@ def on_disk(layer):
     return sorted(features, key=lambda feature: (-feature.geometry().area(), feature.id()))
 
 
-def decided(layer, ids):
+def decided(layer, numbers):
+    """Give the outline and the mark of the polygons with these numbers."""
     return {
-        polygon.id(): (polygon.geometry().asWkt(), polygon["review"] or "")
+        polygon["poly_id"]: (polygon.geometry().asWkt(), polygon["review"] or "")
         for polygon in on_disk(layer)
-        if polygon.id() in ids
+        if polygon["poly_id"] in numbers
     }
 
 
@@ -280,20 +317,63 @@ def editing(layer):
 
 
 def mark_in_the_form(layer, key, value):
-    with editing(layer):
-        layer.changeAttributeValue(key, layer.fields().lookupField("review"), value)
+    set_values(layer, "review", {key: value})
 
 
 def draw(layer, geometry):
-    """Add a polygon, and return its id."""
+    """Add a polygon, and return it as it is once the edit is saved."""
     earlier, polygon = set(layer.allFeatureIds()), QgsFeature(layer.fields())
     polygon.setGeometry(geometry)
     with editing(layer):
         layer.addFeature(polygon)
     (key,) = set(layer.allFeatureIds()) - earlier
-    return key
+    return layer.getFeature(key)
 
 
 def disc(pixel, radius=21.3):
     centre = QgsPointXY(WEST + 2 * pixel[1] + 1, NORTH - 2 * pixel[0] - 1)
     return QgsGeometry.fromPointXY(centre).buffer(radius, 3)
+
+
+def add_column(layer, name, kind="double"):
+    with editing(layer):
+        layer.addAttribute(QgsVectorLayer(f"None?field={name}:{kind}", "", "memory").fields()[0])
+
+
+def set_values(layer, field, values):
+    """Set a field's values, which are given by feature id."""
+    with editing(layer):
+        for key, value in values.items():
+            layer.changeAttributeValue(key, layer.fields().lookupField(field), value)
+
+
+def delete_column(layer, name):
+    with editing(layer):
+        layer.deleteAttribute(layer.fields().lookupField(name))
+
+
+def contents(source):
+    """Read all that a result's file holds: its fields, and each polygon's outline and values."""
+    layer = QgsVectorLayer(source)
+    return layer.fields().names(), [
+        (polygon.geometry().asWkt(), repr(polygon.attributes())) for polygon in layer.getFeatures()
+    ]
+
+
+def outlines(layer):
+    return {polygon["poly_id"]: polygon.geometry().asWkt() for polygon in on_disk(layer)}
+
+
+def says(text):
+    assert text in panel().messages.text(), panel().messages.text()
+
+
+def saved_anew():
+    """Save, and check that this made a new layer and left the last one as it was."""
+    earlier = result()
+    source, before = earlier.source(), contents(earlier.source())
+    layer = save()
+    assert layer is not earlier and contents(source) == before and not earlier.readOnly()
+    assert layer in canvas.layers() and earlier not in canvas.layers()
+    says(f"stays as you left it, in the layer ‘{earlier.name()}’")
+    return layer

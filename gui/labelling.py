@@ -1,24 +1,21 @@
-"""The pages for reviewing a result's polygons and labelling an accuracy sample, by keys."""
+"""Going through the features of a layer by keys, as reviewing and labelling a sample both do."""
 
 from __future__ import annotations
 
-import math
+from collections.abc import Collection
 from typing import Any, ClassVar
 
 from qgis.core import QgsFeature, QgsGeometry, QgsProject, QgsVectorLayer
-from qgis.PyQt.QtWidgets import QComboBox, QProgressBar, QSpinBox, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import QLabel, QProgressBar, QWidget
 
 from ..algorithms.host.compat import VECTOR_LAYERS, tr
-from ..algorithms.host.open_files import file_of
-from ..core.fields import ACCEPTED, AREA, CHANGED, REJECTED, REVIEW, SCORE, STRATUM
-from ..core.runs.drawsample import Draw
 from .context import PanelContext
 from .feature_queue import FeatureQueue
 from .files import loaded_layer, set_visible
 from .geometry import reproject
 from .question import Question, example_layers, question_of
 from .scratch import is_temporary, make_permanent
-from .widgets import button, layer_box, row, wrapped_label
+from .widgets import button, grid, layer_box, row, tool_button, wrapped_label
 
 #: The narrowest view around a feature, in pixels of the images. It was chosen by eye.
 _MIN_VIEW = 80
@@ -36,29 +33,27 @@ class LabellingPage(QWidget):
     identifying_field: ClassVar[str]
     answers: ClassVar[dict[str, Any]]
 
-    def __init__(self, context: PanelContext, option: QWidget) -> None:
+    def __init__(self, context: PanelContext) -> None:
         super().__init__()
         self._context, self._open = context, False
         self.queue: FeatureQueue | None = None
         self._highlighted: QgsFeature | None = None
         self._preferred_id = ""  # the question's layer when the page was last entered
-        self.layers, self.progress = layer_box(VECTOR_LAYERS), QProgressBar()
+        self.layers, self._bar, self.progress = layer_box(VECTOR_LAYERS), QProgressBar(), QLabel()
         self._state = wrapped_label()
         self.layers.activated.connect(lambda: context.guarded(self._open_chosen_layer)())
-        self.progress.setFormat(tr("%v of %m"))
+        # Dark themes make the text on a progress bar unreadable.
+        self._bar.setTextVisible(False)
+        self._bar.setFixedHeight(self.fontMetrics().height() // 2)
+        self._tally = row(self._bar, self.progress)
         yes, no = self.answers
-        self.yes = button(tr(yes), context.guarded(lambda: self._answer(yes)))
-        self.no = button(tr(no), context.guarded(lambda: self._answer(no)))
-        self.skip = button(tr("Skip"), context.guarded(self._skip))
-        self.back = button(tr("Undo"), context.guarded(self._back))
+        self.yes = button(tr(yes), context.guarded(lambda: self._answer(yes)), "", "mIconSuccess")
+        self.no = button(tr(no), context.guarded(lambda: self._answer(no)), "", "mTaskCancel")
+        self.skip = tool_button(tr("Skip"), "mActionArrowRight", context.guarded(self._skip))
+        self.back = tool_button(tr("Undo"), "mActionUndo", context.guarded(self._back))
         for key, control in zip("YNKU", (self.yes, self.no, self.skip, self.back)):
             context.keys.bind(key, control)
-        layout = QVBoxLayout(self)
-        layout.setSpacing(3)
-        buttons = row(self.yes, self.no), row(self.skip, self.back)
-        for part in (self._state, row(self.layers, option), *buttons, self.progress):
-            layout.addWidget(part)
-        layout.addStretch()
+        self._answering = grid([self.yes, self.no], [self.skip, self.back])
 
     def enter(self) -> None:
         """Resume where the user left off, or begin on the question's layer if that is new."""
@@ -87,9 +82,9 @@ class LabellingPage(QWidget):
 
     def reset(self) -> None:
         """Drop the queue of features, as when another question is chosen."""
-        self.queue, self._preferred_id = None, ""
+        self.queue, self._preferred_id, self._highlighted = None, "", None
 
-    def forget(self, ids: list[str]) -> None:
+    def forget(self, ids: Collection[str]) -> None:
         """Drop the queue if its layer is among these, which are about to be removed."""
         if self.queue is not None and self.queue.layer.id() in ids:
             self.reset()
@@ -147,6 +142,9 @@ class LabellingPage(QWidget):
     def _on_answer_changed(self, layer: QgsVectorLayer) -> None:
         """React to an answer being stored or undone."""
 
+    def _describe(self, feature: QgsFeature | None) -> None:
+        """Show more of the feature that is to be answered, or that there is none."""
+
     def _answer(self, label: str) -> None:
         if self.queue is None:
             return
@@ -176,8 +174,10 @@ class LabellingPage(QWidget):
         for answering in (self.yes, self.no, self.skip):
             answering.setEnabled(feature is not None)
         self.back.setEnabled(queue is not None)
-        self.progress.setRange(0, 1 if queue is None else max(queue.total, 1))
-        self.progress.setValue(0 if queue is None else queue.done)
+        done, total = (0, 0) if queue is None else (queue.done, queue.total)
+        self._bar.setRange(0, max(total, 1))
+        self._bar.setValue(done)
+        self.progress.setText(tr("{:,} of {:,}").format(done, total))
         if queue is None:
             self._state.setText(tr(self.empty_text))
         else:
@@ -189,97 +189,7 @@ class LabellingPage(QWidget):
             width = self._context.ground_width(_MIN_VIEW, crs)
             self._context.highlighter.show(feature.geometry(), crs, width)
             self._context.canvas.setFocus()
-
-
-class ReviewPage(LabellingPage):
-    """The page for accepting and rejecting polygons. Each mark also becomes an example."""
-
-    instructions = "Accept or reject the ringed polygon. It then stays as it is."
-    empty_text = "There is no result yet. Save a taught map, or run any method."
-    finished_text = "All are reviewed. Press 'Draw sample' for an estimate of area, or 'Report'."
-    field = identifying_field = REVIEW.name
-    answers: ClassVar = {"Accept": ACCEPTED, "Reject": REJECTED}
-
-    def __init__(self, context: PanelContext) -> None:
-        self.order = QComboBox()
-        self.order.addItems([tr("Largest first"), tr("Least certain first")])
-        super().__init__(context, self.order)
-        self.order.activated.connect(self.refresh)
-
-    def _source(self, question: Question) -> str:
-        return question.result
-
-    def _order(self, feature: QgsFeature) -> float:
-        """Sort by area, largest first, or by score, which rises with certainty in every method."""
-        if self.order.currentIndex():
-            return _number(feature, SCORE.name, math.inf)
-        return -_number(feature, AREA.name, feature.geometry().area())
-
-    def _on_answer_changed(self, layer: QgsVectorLayer) -> None:
-        if self._context.taught is not None and not self._of_another_question(layer):
-            self._context.taught.follow_marks(layer)
-
-
-class SamplePage(LabellingPage):
-    """The page for labelling an accuracy sample.
-
-    Change maps are hidden meanwhile, so that the labels are independent of them. The labels never
-    become examples.
-    """
-
-    instructions = (
-        "Did the pixel in the ring change? The maps are hidden, so that they cannot sway you."
-    )
-    empty_text = "There is no sample yet. Press 'Draw sample' when the map is finished."
-    finished_text = "All are labelled. Press 'Report' for the area and its confidence interval."
-    field, identifying_field = CHANGED.name, STRATUM.name
-    answers: ClassVar = {"Changed": 1, "Unchanged": 0}
-
-    def __init__(self, context: PanelContext) -> None:
-        self.count = QSpinBox()
-        self.count.setRange(10, 10_000)
-        self.count.setValue(Draw.count)
-        self.count.setSuffix(tr(" points"))
-        self.count.setToolTip(
-            tr("The sample size. Four times as many points halve the confidence interval.")
-        )
-        super().__init__(context, self.count)
-        self._hidden: list[str] = []
-
-    def leave(self) -> None:
-        """Show the maps again."""
-        super().leave()
-        for key in self._hidden:
-            if node := QgsProject.instance().layerTreeRoot().findLayer(key):
-                node.setItemVisibilityChecked(True)
-        self._hidden = []
-
-    def _open_chosen_layer(self) -> None:
-        super()._open_chosen_layer()
-        if self.queue is None:
-            return
-        images = [box.currentLayer() for box in self._context.form.boxes]
-        for node in QgsProject.instance().layerTreeRoot().findLayers():
-            if (
-                node.itemVisibilityChecked()
-                and node.layer() not in images
-                and _reveals_prediction(node.layer())
-            ):
-                node.setItemVisibilityChecked(False)
-                self._hidden.append(node.layerId())
-
-    def _source(self, question: Question) -> str:
-        return question.sample
-
-    def _on_answer_changed(self, layer: QgsVectorLayer) -> None:
-        """Attach a sample that was drawn in the toolbox to the question, if it has none yet."""
-        question = self._context.question
-        if question and not question.sample and not self._of_another_question(layer):
-            question.sample = file_of(layer)
-            question.store()
-
-    def _order(self, feature: QgsFeature) -> float:
-        return _number(feature, "point_id", feature.id())
+        self._describe(feature)
 
 
 def _same_feature(first: QgsFeature | None, second: QgsFeature | None) -> bool:
@@ -288,15 +198,7 @@ def _same_feature(first: QgsFeature | None, second: QgsFeature | None) -> bool:
     return bool(first.id() == second.id() and first.geometry().equals(second.geometry()))
 
 
-def _reveals_prediction(layer: Any) -> bool:
-    """Tell whether a layer may reveal the map's class: a result, examples, a mask or a score."""
-    if isinstance(layer, QgsVectorLayer):
-        return any(
-            layer.fields().lookupField(field.name) >= 0 for field in (REVIEW, CHANGED, SCORE)
-        )
-    return layer is not None and layer.providerType() == "gdal" and layer.bandCount() == 1
-
-
-def _number(feature: QgsFeature, field: str, default: float) -> float:
+def number_in(feature: QgsFeature, field: str, default: float) -> float:
+    """Read a feature's number in a field, or give `default` if it has none."""
     value = feature[field] if feature.fields().lookupField(field) >= 0 else None
     return float(value) if isinstance(value, (int, float)) else default

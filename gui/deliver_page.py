@@ -1,0 +1,142 @@
+"""The step in which the saved result is sampled and reported."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+from qgis.core import QgsFeatureRequest, QgsVectorLayer
+from qgis.PyQt.QtCore import QUrl
+from qgis.PyQt.QtGui import QDesktopServices
+from qgis.PyQt.QtWidgets import QSpinBox, QWidget
+
+from ..algorithms.host.compat import NO_GEOMETRY, is_null, tr
+from ..core.errors import ObjectChangeError
+from ..core.fields import AREA, REJECTED, REVIEW
+from ..core.result import Result
+from ..core.runs.drawsample import Draw
+from ..core.words import counted
+from .context import PanelContext
+from .files import file_exists, loaded_layer
+from .finishing import draw_sample, labelled_sample, write_report
+from .labelling import number_in
+from .messages import panel_area
+from .question import Question
+from .sample_page import SamplePage
+from .widgets import (
+    button,
+    choose,
+    confirm,
+    folded,
+    headline,
+    lay_out_step,
+    main_button,
+    row,
+    wrapped_label,
+)
+
+_DRAW_AGAIN = "This question has a labelled sample. Draw a new one? The old file stays as it is."
+_DIFFERS = (
+    "You have taught the map or changed its settings since it was saved, so the draft differs from "
+    "the saved result."
+)
+_REPORT = "Writes a page with the map and its totals, and a table, beside the saved result."
+_SIZE = "The sample size. Four times as many points halve the confidence interval."
+
+
+class DeliverPage(QWidget):
+    """The page for the report and the accuracy sample, which both read the saved result.
+
+    `save` saves the draft, and then calls its argument.
+    """
+
+    def __init__(self, context: PanelContext, save: Callable[[Callable[[], None]], None]) -> None:
+        super().__init__()
+        self._context, self._save, self._open = context, save, False
+        self.title, self.state, self.sample = headline(), wrapped_label(), SamplePage(context)
+        self.count = QSpinBox()
+        self.count.setRange(10, 10_000)
+        self.count.setValue(Draw.count)
+        self.count.setSuffix(tr(" points"))
+        self.count.setToolTip(tr(_SIZE))
+        draw, report = (
+            context.guarded(lambda step=step: self._with_result(step))
+            for step in (self._draw, self._report)
+        )
+        self.draw = button(tr("Draw sample"), draw, "", "mIconPointLayer")
+        self.report = main_button(tr("Report"), "mIconReport", report, tr(_REPORT))
+        self.sampling = folded(
+            tr("Estimate the area from a sample"), row(self.count, self.draw), self.sample
+        )
+        self.sampling.collapsedStateChanged.connect(self.refresh)
+        lay_out_step(self, self.title, self.state, self.sampling, self.report)
+
+    def enter(self) -> None:
+        """Say what would be reported, and go on with the sample if that is unfolded."""
+        self._open, question = True, self._context.question
+        self._describe(None if question is None else loaded_layer(question.result))
+        if self.sampling.isCollapsed():
+            self.sample.leave()
+        else:
+            self.sample.enter()
+
+    def leave(self) -> None:
+        """Stop labelling the sample."""
+        self._open = False
+        self.sample.leave()
+
+    def refresh(self) -> None:
+        """Read the result and the sample again, if this page is showing."""
+        if self._open:
+            self.enter()
+
+    def _describe(self, result: QgsVectorLayer | None) -> None:
+        if result is None:
+            self.title.setText(tr("Nothing is saved yet"))
+            self.state.setText(tr("The report and the sample are made from a saved result."))
+            return
+        polygons = list(result.getFeatures(QgsFeatureRequest().setFlags(NO_GEOMETRY)))
+        has_marks = result.fields().lookupField(REVIEW.name) >= 0
+        marks = [polygon[REVIEW.name] if has_marks else None for polygon in polygons]
+        kept = [polygon for polygon, mark in zip(polygons, marks) if mark != REJECTED]
+        area = sum(number_in(polygon, AREA.name, 0) for polygon in kept)
+        self.title.setText(
+            f"{counted(len(kept), 'polygon')}, {panel_area(area, result.crs().isValid())}"
+        )
+        text = tr("From the layer ‘{}’, in which {:,} of {:,} are reviewed.")
+        reviewed = sum(not is_null(mark) for mark in marks)
+        self.state.setText(text.format(result.name(), reviewed, len(marks)))
+
+    def _with_result(self, step: Callable[[Question], None]) -> None:
+        """Run a step on the saved result, saving first if there is none or the user wants that."""
+        question, teaching = self._context.question, self._context.taught is not None
+        if question is None:
+            raise ObjectChangeError(tr("This question has no map yet. Press Start."))
+        save_first = teaching and not file_exists(question.result)
+        if not save_first and question.has_unsaved_draft:
+            answers = [tr("Save the draft first")] * teaching + [tr("Use the saved result")]
+            if (answer := choose(self, tr(_DIFFERS), *answers)) is None:
+                return
+            save_first = teaching and answer == 0
+        if save_first:
+            self._save(self._context.guarded(lambda: step(question)))
+        else:
+            step(question)
+
+    def _draw(self, question: Question) -> None:
+        def drawn(result: Result) -> str:
+            self.refresh()
+            return tr("The sample is kept in {}.").format(question.sample)
+
+        if labelled_sample(question) is None or confirm(self, tr(_DRAW_AGAIN)):
+            form, count = self._context.form, self.count.value()
+            self._context.run_task(partial(draw_sample, question, form, count), drawn)
+
+    def _report(self, question: Question) -> None:
+        def written(result: Result) -> str:
+            page = result.outputs["OUTPUT_REPORT"]
+            self.refresh()
+            QDesktopServices.openUrl(QUrl.fromLocalFile(page))
+            return tr("The report is {}.").format(page)
+
+        self._context.run_task(partial(write_report, question, self._context.form), written)
