@@ -150,7 +150,7 @@ class Teaching:
         if (decisions := self._decisions) is None:
             return {}
         completed = completed_values(
-            decisions, self._measurement.population, self._method.kind_name
+            decisions, self._measurement.population, self._method.scorer.kind_name
         )
         ids = decisions.saved.polygons.ids
         return {ids[i]: values for i, values in completed.items() if decisions.shaped[i]}

@@ -79,17 +79,12 @@ def depth_in_change(table: Table, changed: np.ndarray) -> np.ndarray:
     return (np.minimum(depths[rows, cols], _MAX_DEPTH) * changed).astype(np.uint8)
 
 
-def object_features(table: Table, evidence: Evidence) -> np.ndarray:
+def object_features(table: Table, evidence: Evidence, strength: np.ndarray) -> np.ndarray:
     """Compute each context's evidence, colours, texture and squareness, side by side.
 
-    The result is (objects of LEVEL, features).
+    `strength` is each object's log evidence. The result is (objects of LEVEL, features).
     """
     described = table.parent(described_level(table))
-    # Unlike the score, this is not yet averaged with the neighbours, which the contexts do.
-    structure = table["structure"] + np.float32(evidence.tuning.structure_offset)
-    strength = np.log1p(table["colour"]) + np.log(structure)
-    if "plain_means" in table.arrays:  # only with a target, whose score then is the evidence
-        strength = np.log(table["score"])
     child = np.zeros(described.max(initial=-1) + 1, np.intp)
     child[described] = np.arange(len(table))
     pooled, parts = {}, []

@@ -13,8 +13,7 @@ from ...objects.table import Table
 from ...stats.robust import subsample
 from ..shared.examples import Examples
 from .correction import FEATURES, PRIOR, Hyperparameters, feature_distances, fit_correction
-from .features import Projection, depth_in_change, described_level, object_features
-from .fusion import Evidence
+from .features import Projection, depth_in_change, described_level
 from .steps import Step, in_order, margins_after, not_overruled, step_ends
 
 # These three bound the time of a fit, so that a click is answered at once.
@@ -38,14 +37,13 @@ class UnlabelledPool:
 
     @classmethod
     def of(
-        cls, population: Population, evidence: Evidence, threshold: float, params: Hyperparameters
+        cls, population: Population, threshold: float, params: Hyperparameters
     ) -> UnlabelledPool:
-        """Sample the pool from tables that have `detect`'s `score`.
+        """Sample the pool from tables that have `detect`'s `score` and their `features`.
 
-        Every table also gets the columns `prior`, `depth` and `features`, and keeps that score as
-        `detected`.
+        The features are projected. Every table also gets the columns `prior` and `depth`, and keeps
+        that score as `detected`.
         """
-        population.assign(lambda table: {"features": object_features(table, evidence)})
         chosen = subsample(np.arange(len(population.lattice_pixels())), _POOL_ROWS)
         projection = Projection.fit(
             population.from_lattice(lambda t: _parent_features(t, t["lattice_objects"]))[chosen]

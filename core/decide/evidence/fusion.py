@@ -17,7 +17,7 @@ from ...objects.tile import NOISE_FLOOR, Tile
 from ...stats.robust import Ellipsoid, subsample, weighted_sample
 from .cross_sensor import FEWEST_OBJECTS, CrossSensorDistance
 from .edges import LENGTHS, Gradient, edge_change, edge_correlation, gradient_moments, texture
-from .smoothing import GraphSmoother, typical_border_step
+from .smoothing import Smoothing
 from .tuning import Tuning
 
 EVIDENCE_FIELDS = (
@@ -101,7 +101,7 @@ class Evidence:
     kind: str
     appearance: Appearance
     distances: list[MahalanobisDistance | CrossSensorDistance]
-    typical_border: float
+    smoothing: Smoothing
     correlations: np.ndarray
     reference: np.ndarray
 
@@ -131,11 +131,11 @@ class Evidence:
             return model.fit(*np.hsplit(levels[:, level], 2))
 
         distances = list(population.run(fitted, range(levels.shape[1])))
-        border = typical_border_step(population)
-        return cls(tuning, kind, appearance, distances, border, correlations, reference)
+        smoothing = Smoothing.fit(population, tuning)
+        return cls(tuning, kind, appearance, distances, smoothing, correlations, reference)
 
     def __call__(self, table: Table) -> Columns:
-        """Give each object's `colour`, `structure` and unscaled `score`."""
+        """Give each object's `colour`, `structure` and `fused` evidence."""
         dates = np.hstack(self.appearance.by_date(table["means"], table["moments"]))
         gradient = self.appearance.typical_gradient
         edges = edge_change(table["moments"], gradient, signed=self.kind != "unlike")
@@ -149,10 +149,9 @@ class Evidence:
         structure /= len(self.distances)
         logarithm = colour + structure
         if not table.of_parcels:
-            smooth = GraphSmoother.of(table, self.typical_border)
-            logarithm = smooth(logarithm, self.tuning.smoothing_iterations)
+            logarithm = self.smoothing.of(table)(logarithm)
         return {
-            "score": np.exp(logarithm),
+            "fused": np.exp(logarithm),
             "colour": np.expm1(colour),
             "structure": np.maximum(np.exp(structure) - self.tuning.structure_offset, 0),
         }

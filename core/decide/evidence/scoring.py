@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
+from ...method import Columns
 from ...objects.population import Population
+from ...objects.table import Table
 from ...objects.tile import Bands
 from .fusion import Evidence
 from .threshold import lower_to_decorrelation, split_scores
@@ -16,26 +18,34 @@ from .tuning import Tuning
 BEYOND_NOISE = 2.5
 
 
-class Scoring(NamedTuple):
-    """The fitted model of unchanged ground, and the threshold for a sensitivity of 50."""
+@dataclass(frozen=True)
+class AnyChangeModel:
+    """The model of unchanged ground. `unchanged` and `cut` are levels of the fused evidence."""
 
-    threshold: float
     evidence: Evidence
+    unchanged: float
+    cut: float
 
+    @classmethod
+    def fit(cls, population: Population, bands: Bands, tuning: Tuning) -> AnyChangeModel:
+        """Fit the model, and assign each object's `colour`, `structure` and `fused` evidence."""
+        evidence = Evidence.fit(population, tuning, bands.kind)
+        population.assign(evidence)
+        fused = population.on_lattice("fused")
+        cut = split_scores(fused, tuning, radar=bands.kind == "radar")
+        if bands.only_noise:
+            cut = max(cut, BEYOND_NOISE * float(np.median(fused)))
+        elif bands.kind == "optical":
+            cut = lower_to_decorrelation(
+                cut, fused, evidence.correlations, evidence.reference, tuning
+            )
+        return cls(evidence, float(np.median(fused[evidence.reference])), cut)
 
-def assign_scores(population: Population, bands: Bands, tuning: Tuning) -> Scoring:
-    """Assign `colour`, `structure` and a `score` that is about 1 on unchanged ground."""
-    evidence = Evidence.fit(population, tuning, bands.kind)
-    population.assign(evidence)
-    scores = population.on_lattice("score")
-    threshold = split_scores(scores, tuning, radar=bands.kind == "radar")
-    if bands.only_noise:
-        threshold = max(threshold, BEYOND_NOISE * float(np.median(scores)))
-    elif bands.kind == "optical":
-        threshold = lower_to_decorrelation(
-            threshold, scores, evidence.correlations, evidence.reference, tuning
-        )
-    # Squared, like a chi-square, the score spans a range in which SENSITIVITY's halvings are mild.
-    unchanged = float(np.median(scores[evidence.reference]))
-    population.assign(lambda table: {"score": (table["score"] / unchanged) ** 2})
-    return Scoring((threshold / unchanged) ** 2, evidence)
+    def apply(self, table: Table) -> Columns:
+        """Give a `score` that is about 1 on unchanged ground."""
+        # Squared, like a chi-square, it spans a range in which SENSITIVITY's halvings are mild.
+        return {"score": (table["fused"] / self.unchanged) ** 2}
+
+    def threshold(self, population: Population) -> float:
+        """Give the threshold on the score at a sensitivity of 50."""
+        return (self.cut / self.unchanged) ** 2

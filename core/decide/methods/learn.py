@@ -17,12 +17,12 @@ from ...objects.table import Table
 from ...objects.tile import Bands, Tile
 from ...stats.accuracy import change_measures, error_matrix
 from ..evidence.correction import Hyperparameters
-from ..evidence.features import measure_shapes
+from ..evidence.features import measure_shapes, object_features
 from ..evidence.fitted_model import FittedModel, UnlabelledPool, rows_of
 from ..evidence.fusion import EVIDENCE_FIELDS, measure_evidence
-from ..evidence.scoring import assign_scores
 from ..shared.evidence_method import EvidenceMethod
 from ..shared.examples import example_flags, labelled
+from ..shared.scorer import Fitting
 
 # Both were chosen by judgement.
 SUGGESTIONS = 20
@@ -63,17 +63,20 @@ class Learn(EvidenceMethod):
 
     def measure(self, tile: Tile, objects: Objects) -> Columns:
         columns, gradients = measure_evidence(tile, objects)
-        if self.scorer:
-            columns["plain_means"] = objects.mean(tile.stack)
-            columns.update(self.scorer.measure(tile, objects))
-        return {**columns, **measure_shapes(tile, objects, gradients)}
+        shapes = measure_shapes(tile, objects, gradients)
+        return {**columns, **self.scorer.measure(tile, objects), **shapes}
 
     def prepare(self, population: Population, bands: Bands, feedback: Feedback) -> UnlabelledPool:
         """Compute everything that does not depend on the examples: scores, priors and features."""
-        threshold, evidence = assign_scores(population, bands, self.tuning)
-        if self.scorer:
-            threshold = self.scorer.assign_scores(population, bands, self.tuning, feedback)
-        return UnlabelledPool.of(population, evidence, threshold, self.hyperparameters)
+        fitting = Fitting(population, bands, self.tuning, feedback)
+        evidence, threshold = fitting.any_change.evidence, fitting.assign_scores(self.scorer)
+
+        def described(table: Table) -> Columns:
+            strength = self.scorer.log_strength(table, self.tuning)
+            return {"features": object_features(table, evidence, strength)}
+
+        population.assign(described)
+        return UnlabelledPool.of(population, threshold, self.hyperparameters)
 
     def changed(self, model: FittedModel, table: Table, margins: np.ndarray) -> np.ndarray:
         """Tell which objects changed, by thresholding their margins and tidying the result."""
@@ -85,9 +88,9 @@ class Learn(EvidenceMethod):
         def classify_table(table: Table) -> Columns:
             margins = model.margins(table)
             changed = self.changed(model, table, margins)
-            columns = {"score": _as_score(margins), **self.change_columns(table, changed, bands)}
+            columns = {"score": _as_score(margins), **self.scorer.columns(table, changed, bands)}
             if self.overrides is not None:
-                everything = self.change_columns(table, np.ones_like(changed), bands)
+                everything = self.scorer.columns(table, np.ones_like(changed), bands)
                 columns["if_changed"] = everything["changed"]
             return columns
 
@@ -98,11 +101,10 @@ class Learn(EvidenceMethod):
             **_cross_validation(model, threshold, feedback),
         }
         places = {"OUTPUT_SUGGESTIONS": _suggestions(model, self.threshold_factor)}
-        fields = [self.direction_field, *EVIDENCE_FIELDS]
         decision = Decision(
-            fields, values, places=places, overrides=self.overrides, clicked=self.clicked
+            EVIDENCE_FIELDS, values, places=places, overrides=self.overrides, clicked=self.clicked
         )
-        return self.scorer.decision(decision) if self.scorer else decision
+        return self.scorer.decision(decision)
 
     def _fit(self, population: Population, bands: Bands, feedback: Feedback) -> FittedModel:
         if self.flags is None:

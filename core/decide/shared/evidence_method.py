@@ -9,19 +9,19 @@ import numpy as np
 
 from ...errors import check_choice, check_range
 from ...feedback import Feedback
-from ...fields import ANY_CHANGE, BUILDING_TARGETS, TARGETS, Field
-from ...method import Columns, Method, Predictor
+from ...fields import ANY_CHANGE, BUILDING_TARGETS, TARGETS
+from ...method import Method, Predictor
 from ...network.weights import weights_file
 from ...objects.objects import Objects
 from ...objects.table import Table
-from ...objects.tidy import tidy_objects
-from ...objects.tile import Bands, Tile
+from ...objects.tile import Tile
 from ...segment.segmenter import Segmenter
 from ..evidence.tuning import POINTS_TO_HALVE, Tuning
+from ..targets.any_change import AnyChangeScorer
 from ..targets.building_model import USUAL_METRES, BuildingModel, mean_side, pixel_size_to_use
 from ..targets.buildings import BuildingScorer
 from ..targets.index_scorer import IndexScorer
-from .direction import DIRECTION, kind_of_change
+from .scorer import Scorer
 
 # The benchmark's study `constants` varies both numbers. The first is in band spreads. Photographs
 # are this noisy or more, so only very exact data, such as elevation models, is amplified.
@@ -34,7 +34,7 @@ class EvidenceMethod(Method):
     """The base of `detect` and `learn`.
 
     `sensitivity` runs from 0 to 100, and each 25 points halve the threshold. `target` is `any` or a
-    key of TARGETS, for which `calibrate` sets the `scorer`. Without a target, `change_name` is what
+    key of TARGETS; `calibrate` sets the `scorer` from it. Without a target, `change_name` is what
     the user calls the change, which `direction` then says.
 
     Buildings need the `model_folder` and a scale: the user's `pixel_size` in metres, or else that
@@ -49,7 +49,7 @@ class EvidenceMethod(Method):
     tuning: Tuning = field(default_factory=Tuning)
     tidy: bool = True
     target: str = ANY_CHANGE
-    scorer: IndexScorer | BuildingScorer | None = None
+    scorer: Scorer = field(default_factory=AnyChangeScorer)
     model_folder: str = ""
     pixel_size: float | None = None
     ground_size: tuple[float, float] = (USUAL_METRES, USUAL_METRES)
@@ -59,7 +59,7 @@ class EvidenceMethod(Method):
         check_range("SENSITIVITY", self.sensitivity, 0, 100)
         check_choice("TARGET", self.target, (ANY_CHANGE, *TARGETS))
         check_range("PIXEL_SIZE", self.pixel_size, 0.01)
-        if self.target in BUILDING_TARGETS and self.scorer is None:
+        if self.target in BUILDING_TARGETS and self.predictor is None:
             weights_file(self.model_folder)
 
     @property
@@ -69,21 +69,11 @@ class EvidenceMethod(Method):
 
     @property
     def predictor(self) -> Predictor | None:
-        return self.scorer.predictor if isinstance(self.scorer, BuildingScorer) else None
+        return self.scorer.predictor
 
     @property
     def target_name(self) -> str:
         return TARGETS.get(self.target, "")
-
-    @property
-    def kind_name(self) -> str:
-        """What `direction` says of every polygon, or '' if it tells their kinds apart."""
-        return self.target_name or self.change_name
-
-    @property
-    def direction_field(self) -> Field:
-        """The field `direction`, with the categories that it has in this map."""
-        return replace(DIRECTION, categories=(self.kind_name,)) if self.kind_name else DIRECTION
 
     @property
     def levels(self) -> tuple[float, ...]:
@@ -107,13 +97,13 @@ class EvidenceMethod(Method):
         self, windows: Sequence[Tile], segmenter: Segmenter, feedback: Feedback
     ) -> Method:
         if self.target == ANY_CHANGE:
-            return self
+            return replace(self, scorer=AnyChangeScorer(self.change_name))
         if self.target in BUILDING_TARGETS:
             removed = self.target == "buildings_removed"
             model = BuildingModel.of(
                 self.model_folder, self.ground_size, windows, removed, feedback
             )
-            return replace(self, scorer=BuildingScorer(self.target, model))
+            return replace(self, scorer=BuildingScorer(TARGETS[self.target], model))
         return replace(self, scorer=IndexScorer.of(self.target, windows[0].bands, feedback))
 
     def segmentation_inputs(self, windows: Sequence[Tile]) -> Sequence[Tile]:
@@ -122,19 +112,9 @@ class EvidenceMethod(Method):
     def segment(self, tile: Tile, segmenter: Segmenter) -> Objects:
         return segmenter(_amplified(tile))
 
-    def change_columns(self, table: Table, changed: np.ndarray, bands: Bands) -> Columns:
-        """Give `changed`, and the columns that name each object's change."""
-        if self.scorer:
-            return self.scorer.columns(table, changed)
-        if self.change_name:
-            return {"changed": changed, "direction": np.zeros(len(table), np.uint8)}
-        return {"changed": changed, "direction": kind_of_change(table["means"], bands)}
-
     def classify(self, table: Table, strengths: np.ndarray) -> np.ndarray:
         """Tell which objects changed, from their scores over the threshold."""
-        if isinstance(self.scorer, BuildingScorer):
-            return self.scorer.classify(table, strengths, self.tidy)
-        return tidy_objects(table, strengths) if self.tidy else strengths > 1
+        return self.scorer.classify(table, strengths, self.tidy)
 
 
 def _amplified(tile: Tile) -> Tile:

@@ -42,7 +42,7 @@ class Formula:
     """A target's index, whose `evaluate` takes the earlier and the later date.
 
     A change of `clear_change` is plainly the event. `name` is for the log. A single band is divided
-    by `index_scale`, where that is not 0.
+    by `index_scale`, where that is not 0. If it reads `backwards`, the dates change places.
     """
 
     name: str
@@ -50,9 +50,14 @@ class Formula:
     clear_change: float
     index_scale: float = 0.0
     grades_severity: bool = False
+    backwards: bool = False
 
-    def dates(self, means: np.ndarray, bands: Bands) -> list[Date]:
-        """Give both dates from the (objects, 2 × bands) means of tile values."""
+    def change(self, means: np.ndarray, bands: Bands) -> IndexChange:
+        """Evaluate the index on the (objects, 2 × bands) means of tile values."""
+        dates = self._dates(means, bands)
+        return self.evaluate(*(dates[::-1] if self.backwards else dates))
+
+    def _dates(self, means: np.ndarray, bands: Bands) -> list[Date]:
         if bands.kind == "radar":  # whose dates may be stretched differently
             return [{INDEX: date.mean(axis=1)} for date in np.hsplit(means, 2)]
         if self.index_scale:

@@ -15,7 +15,7 @@ from objectchange.core.decide.evidence.fusion import (
     MahalanobisDistance,
     measure_evidence,
 )
-from objectchange.core.decide.evidence.smoothing import GraphSmoother
+from objectchange.core.decide.evidence.smoothing import Smoothing
 from objectchange.core.decide.evidence.threshold import lower_to_decorrelation, split_scores
 from objectchange.core.decide.evidence.tuning import Tuning
 from objectchange.core.decide.methods.detect import Detect
@@ -115,7 +115,7 @@ def test_evidence_is_smoothed_with_alike_neighbours_only(tile):
     means = np.array([[0, 0], [0, 0], [0, 2]], np.float32)  # the last differs at the later date
     arrays = {"means": means, "size": np.full(3, 9), "edges": np.array([[0, 1, 3], [1, 2, 3]])}
     table = Table(arrays, tile.window, tile.window)
-    alike, strong, unlike = GraphSmoother.of(table, 0.01)(np.array([1.0, 8, 1]), 4)
+    alike, strong, unlike = Smoothing(0.01, 4).of(table)(np.array([1.0, 8, 1]))
     assert 3 < alike < 6 and 3 < strong < 6 and unlike == pytest.approx(1, abs=0.01)
 
 
