@@ -28,8 +28,9 @@ _SUITED = {
     "vegetation": (INFRARED,),
 }
 # The percentiles that become black and white, and the survey's windows that they are taken from.
-# Both were chosen by eye.
+# These and the next were chosen by eye.
 _CUT, _WINDOWS = (1, 99), 16
+_HEADROOM = 2  # White lies at most this many interdecile ranges above the ninth decile.
 
 
 class Channel(NamedTuple):
@@ -77,12 +78,19 @@ def _limits(scene: Scene) -> list[np.ndarray]:
     gain, offset = scene.radiometry.gain[:, None], scene.radiometry.offset[:, None]
     if scene.bands.kind == "radar":  # whose normalisation is one of logarithms
         gain, offset = np.ones_like(gain), np.zeros_like(offset)
-        own = [np.percentile(date, _CUT, axis=1).T for date in (before, after)]
+        own = [_stretch(before), _stretch(after)]
         median = np.median(after, axis=1)
         if np.any((median < own[0][:, 0]) | (median > own[0][:, 1])):  # as in other units
             return own
-    shared = np.percentile(np.hstack([before, after * gain + offset]), _CUT, axis=1).T
+    shared = _stretch(np.hstack([before, after * gain + offset]))
     return [shared, (shared - offset) / gain]
+
+
+def _stretch(values: np.ndarray) -> np.ndarray:
+    """Give the (bands, 2) black and white of (bands, pixels), which no cloud can make too dark."""
+    black, white, low, high = np.percentile(values, [*_CUT, 10, 90], axis=1)
+    capped = np.minimum(white, high + _HEADROOM * (high - low))
+    return np.column_stack([black, np.where(high > low, capped, white)])
 
 
 def _channel(band: Band, *limits: float) -> Channel:
