@@ -105,7 +105,8 @@ class DeliverPage(QWidget):
         )
         text = tr("From the layer ‘{}’, in which {:,} of {:,} are reviewed.")
         reviewed = sum(not is_null(mark) for mark in marks)
-        self.state.setText(text.format(result.name(), reviewed, len(marks)))
+        name = result.name().replace("_", "_\N{ZERO WIDTH SPACE}")  # so that it can wrap
+        self.state.setText(text.format(name, reviewed, len(marks)))
 
     def _with_result(self, step: Callable[[Question], None]) -> None:
         """Run a step on the saved result, saving first if there is none or the user wants that."""

@@ -118,6 +118,7 @@ def wrapped_label(text: str = "") -> QLabel:
     label = QLabel(text)
     label.setTextFormat(Qt.TextFormat.PlainText)
     label.setWordWrap(True)
+    label.setMinimumWidth(1)  # or its longest word would widen the panel
     return label
 
 
