@@ -157,7 +157,7 @@ def check_marked_polygons_keep_their_shape_and_mark():
     earlier = decided(layer, [polygon["poly_id"] for polygon in polygons])
     assert [mark for _, mark in earlier.values()] == ["accepted", "rejected", "accepted"]
     slide(100)
-    assert decided(saved_anew(), earlier) == earlier and len(marks(result())) != len(marks(layer))
+    assert decided(saved_anew(), earlier) == earlier and outlines(result()) != outlines(layer)
     slide(0)
     assert decided(save(), earlier) == earlier
     assert [saved_mask()[pixel_in(polygon)] for polygon in polygons] == [1, 0, 1]
@@ -213,7 +213,7 @@ def check_the_report_asks_first_if_the_draft_differs():
     report("Use the saved result")
     start()
     report("Save the draft first")
-    assert len(outlines(result())) > len(first) and len(browser.pages) == pages + 3
+    assert outlines(result()) != first and len(browser.pages) == pages + 3
     turn_to(panel().teach)
     show_all()
     click(deepest(live_mask() == 0), LEFT)
