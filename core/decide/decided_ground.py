@@ -72,10 +72,12 @@ class DecidedGround:
         if not len(near):
             return vacated
         around = near.window(CONTEXT).clipped(window.grown(CONTEXT))
-        reach, firm = paint(near.burn(around), self.reach), self.standing.burn(around) > 0
+        reach, firm = paint(near.burn(around), self.reach), np.zeros(around.shape, bool)
         if clicked is not None:
-            firm |= Shapes.of(clicked, grid).burn(around) > 0
-        found = (reach > 0) | find_fringe(changed(around), reach, firm)
+            firm = Shapes.of(clicked, grid).burn(around) > 0
+        # What stands is only spared, and keeps nothing else, or it would grow with every run.
+        fringe = find_fringe(changed(around), reach, firm) & (self.standing.burn(around) == 0)
+        found = (reach > 0) | fringe
         if (part := around.clipped(window)).pixels:
             vacated[part.inside(window)] = found[part.inside(around)]
         return vacated
