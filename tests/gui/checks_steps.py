@@ -90,7 +90,7 @@ def check_both_dates_get_one_stretch_and_the_layers_keep_their_style():
     assert not canvas.layerStyleOverrides()
     turn_to(panel().review)
     assert len(canvas.layerStyleOverrides()) == 2
-    panel().setUserVisible(False)
+    panel().close()
     settle()
     assert not canvas.layerStyleOverrides()
 
