@@ -53,6 +53,11 @@ THEMATIC_MAPPERS = Sensor(
     r"|ST_B6$|SR_ATMOS_OPACITY$|SR_CLOUD_QA$|B6_VCID",
     (("1 5 7", "6 9 10 11"),),  # without the thermal band, which is their sixth
 )
+MODIS = Sensor(
+    "MODIS",
+    _numbered("red", "nir", "blue", "green", "nir1240", "swir1", "swir2"),
+    r"M[OYC]D\d\d|MODIS|sur_refl_|Nadir_Reflectance_",
+)
 SENSORS = (
     SENTINEL_2,
     Sensor(
@@ -64,8 +69,13 @@ SENSORS = (
     THEMATIC_MAPPERS,
     Sensor("Landsat 4 or 5 MSS", _numbered("green", "red", "rededge2", "nir"), r"LM0[45]"),
     Sensor("Landsat 1 to 3", _numbered("green", "red", "rededge2", "nir", start=4), r"LM0[123]"),
+    MODIS,
 )
-_CODE = re.compile(r"(?:SR_|TOA_)?B0?(\d+A?)(?:_\d+m|, central wavelength.*)?", re.IGNORECASE)
+_CODE = re.compile(
+    r"(?:(?:SR_|TOA_|sur_refl_)?B|Nadir_Reflectance_Band)0?(\d+A?)"
+    r"(?:_\d+m|, central wavelength.*)?",
+    re.IGNORECASE,
+)
 _WORDS = {
     "coastal": r"coastal|ultra.?blue",
     "cirrus": r"cirrus",
