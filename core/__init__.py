@@ -46,6 +46,8 @@ def detect(
     model_folder: FilePath = "",
     pixel_size: float | None = None,
     previous: FilePath = "",
+    reflectance_before: tuple[float, ...] | list[float] = (),
+    reflectance_after: tuple[float, ...] | list[float] = (),
 ) -> Result:
     """Write polygons of what changed between two rasters to `output`.
 
@@ -53,7 +55,8 @@ def detect(
     .gpkg, .shp, .geojson, .fgb or .csv, and `image_kind` is automatic, optical, radar or unlike.
     `target` is any, burnt, water_gained, water_lost, vegetation_lost, vegetation_gained,
     buildings_new or buildings_removed. The last two need `model_folder`. `previous` is an earlier
-    result, whose review marks and edits the new one takes over.
+    result, whose review marks and edits the new one takes over. A reflectance is a scale and an
+    offset.
     Messages go to the logger "objectchange". Unusable input raises ObjectChangeError, and then no
     output is written or replaced.
     """

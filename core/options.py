@@ -45,6 +45,8 @@ def job_of(
     model_folder: FilePath = "",
     pixel_size: float | None = None,
     previous: FilePath = "",
+    reflectance_before: Sequence[float] = (),
+    reflectance_after: Sequence[float] = (),
 ) -> Job:
     """Build the job for a `method` class from the arguments of `core.detect`."""
     numbers = red_band, nir_band, green_band, swir1_band, swir2_band
@@ -58,6 +60,7 @@ def job_of(
         clouds=clouds,
         aoi=read_features("AOI", os.fspath(aoi)) if aoi else None,
         kind=image_kind,
+        reflectance=(tuple(reflectance_before), tuple(reflectance_after)),
         roles={role: number for role, number in roles if number is not None},
     )
     chosen = method(

@@ -10,6 +10,7 @@ from qgis.core import QgsRasterLayer
 from qgis.PyQt.QtWidgets import QComboBox, QLineEdit
 
 from ..algorithms.host.compat import tr
+from ..algorithms.shared.evidence import REFLECTANCE
 from ..core.errors import ObjectChangeError
 from ..core.open.products.recognise import open_product
 from .products import image_file
@@ -24,6 +25,7 @@ ROLE_LABELS = {
 }
 _LIST_LABELS = "Earlier bands", "Later bands"
 _LIST_TIP = "The numbers of the bands to compare, in the same order for both images."
+REFLECTANCE_LABELS = "Earlier scale, offset", "Later scale, offset"
 _ROLE_TIP = "This band of the earlier image. It is needed only if the files do not name it."
 
 
@@ -36,12 +38,17 @@ class BandSettings:
         for editor in self.lists:
             editor.setPlaceholderText(tr("All, or such as 3, 2, 1"))
             editor.setToolTip(tr(_LIST_TIP))
+        self.encodings = [QLineEdit() for _ in REFLECTANCE]
+        for editor, parameter in zip(self.encodings, REFLECTANCE):
+            editor.setPlaceholderText(tr("Automatic, or such as 0.0001, -0.1"))
+            editor.setToolTip(tr(parameter.help))
         for box in self.boxes.values():
             box.setToolTip(tr(_ROLE_TIP))
         self.group = folded(
             tr("Bands"),
             *((tr(f"{ROLE_LABELS[role]} band"), box) for role, box in self.boxes.items()),
             *zip(map(tr, _LIST_LABELS), self.lists),
+            *zip(map(tr, REFLECTANCE_LABELS), self.encodings),
         )
 
     @property
@@ -54,6 +61,12 @@ class BandSettings:
         return [list(map(int, re.findall(r"\d+", editor.text()))) for editor in self.lists]
 
     @property
+    def reflectance(self) -> list[list[float]]:
+        """The scale and offset that are typed for each date."""
+        texts = (editor.text() for editor in self.encodings)
+        return [list(parameter.parse(text)) for parameter, text in zip(REFLECTANCE, texts)]
+
+    @property
     def roles(self) -> dict[str, int]:
         """The band numbers that are chosen, by role."""
         return {role: box.currentData() for role, box in self.boxes.items() if box.currentData()}
@@ -61,15 +74,18 @@ class BandSettings:
     @property
     def is_set(self) -> bool:
         """Whether any setting is not at its default."""
-        return bool(self.roles) or any(editor.text().strip() for editor in self.lists)
+        return bool(self.roles) or any(one.text().strip() for one in self.lists + self.encodings)
 
     def display(
         self,
         image: QgsRasterLayer | None,
-        numbers: Sequence[Sequence[int]],
+        numbers: Sequence[Sequence[float]],
         roles: Mapping[str, int],
     ) -> None:
-        """Offer the bands of the earlier `image`, and show these settings."""
+        """Offer the bands of the earlier `image`, and show these settings.
+
+        `numbers` are each date's bands, and then each date's scale and offset.
+        """
         names = dict.fromkeys(roles.values(), "")
         if image is not None:
             with suppress(ObjectChangeError):  # Start will say why it cannot be read.
@@ -81,5 +97,5 @@ class BandSettings:
             for number, name in sorted(names.items()):
                 box.addItem(f"{number} {name}".strip(), number)
             box.setCurrentIndex(box.findData(roles.get(role, 0)))
-        for editor, chosen in zip(self.lists, numbers):
+        for editor, chosen in zip(self.lists + self.encodings, numbers):
             editor.setText(", ".join(map(str, chosen)))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -187,6 +187,7 @@ class Form(QWidget):
             qualities=qualities,
             bands=self.bands.numbers,
             roles=self.bands.roles,
+            reflectance=self.bands.reflectance,
         )
 
     def imagery(self) -> Imagery:
@@ -209,6 +210,7 @@ class Form(QWidget):
             clouds=self.clouds.isChecked(),
             quality_before=earlier,
             quality_after=later,
+            reflectance=list(map(tuple, self.bands.reflectance)),
         )
 
     def job(self, question: Question) -> Job:
@@ -314,7 +316,8 @@ class Form(QWidget):
         self._keep_view(question.view)
         for box, source in zip((self.aoi, *self.qualities), (question.aoi, *question.qualities)):
             self._choose(box, source)
-        self.bands.display(self.before.currentLayer(), question.bands, question.roles)
+        numbers: list[Sequence[float]] = [*question.bands, *question.reflectance]
+        self.bands.display(self.before.currentLayer(), numbers, question.roles)
         self._unfold_what_is_set()
 
     def _unfold_what_is_set(self) -> None:

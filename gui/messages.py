@@ -14,7 +14,7 @@ from qgis.PyQt.QtWidgets import QFrame, QSizePolicy, QTextBrowser
 from ..algorithms.host.compat import tr
 from ..core.words import counted, in_dialog_words
 from ..core.write.units import AreaUnit
-from .bands import ROLE_LABELS
+from .bands import REFLECTANCE_LABELS, ROLE_LABELS
 from .widgets import icon
 
 #: The panel's labels for the parameters that the core's messages name.
@@ -36,6 +36,7 @@ _LABELS = {
     "BANDS_BEFORE": "Earlier bands",
     "BANDS_AFTER": "Later bands",
     **{f"{role.upper()}_BAND": f"{label} band" for role, label in ROLE_LABELS.items()},
+    **dict(zip(("REFLECTANCE_BEFORE", "REFLECTANCE_AFTER"), REFLECTANCE_LABELS)),
     "SAMPLES": "Sample",
     "BEFORE_START": "Earlier dates from",
     "BEFORE_END": "Earlier dates to",

@@ -50,6 +50,7 @@ class Question:
     `examples` is the source of its layer of examples, and is '' until the first Start. `view` is
     the chosen extent followed by its CRS. `aoi` and `qualities` identify layers, or are ''.
     `bands` are each date's chosen band numbers, and `roles` those of red, nir and so on.
+    `reflectance` is each date's scale and offset, if the user gave them.
     `result`, `mask` and `sample` are the latest files, or '' until they are written, and
     `saved_draft` is the `draft_digest` of that result. `images` are the ids of the two layers, and
     `composites` the ways of showing them.
@@ -66,6 +67,7 @@ class Question:
     qualities: list[str] = field(default_factory=lambda: ["", ""])
     bands: list[list[int]] = field(default_factory=lambda: [[], []])
     roles: dict[str, int] = field(default_factory=dict)
+    reflectance: list[list[float]] = field(default_factory=lambda: [[], []])
     square: bool = False
     images: list[str] = field(default_factory=list)
     composites: dict[str, Any] = field(default_factory=dict)
@@ -110,7 +112,7 @@ class Question:
         )
         settings = self.sensitivity, self.square, self.kind, self.clouds, self.pixel_size
         layers = [source.partition("\n")[0] for source in (self.aoi, *self.qualities)]
-        inputs = self.view, layers, self.bands, sorted(self.roles.items())
+        inputs = self.view, layers, self.bands, sorted(self.roles.items()), self.reflectance
         return digest(repr([settings, inputs, examples.column(CHANGED.name), examples.geometries]))
 
     @property

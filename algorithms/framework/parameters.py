@@ -54,12 +54,12 @@ class Parameter:
     def read(self, call: Call) -> Any:
         """Return the parsed value or the default. Raise ObjectChangeError for an invalid one."""
         value = call.raw(self.name)
-        return self.default if value is None else self._parse(value)
+        return self.default if value is None else self.parse(value)
 
     def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
         raise NotImplementedError
 
-    def _parse(self, value: Any) -> Any:
+    def parse(self, value: Any) -> Any:
         return str(value).strip()
 
     def _invalid_value(self, value: Any, expected: str) -> ObjectChangeError:
@@ -94,7 +94,7 @@ class Folder(Parameter):
     def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
         return QgsProcessingParameterFile(name, label, FOLDER, optional=True)
 
-    def _parse(self, value: Any) -> str:
+    def parse(self, value: Any) -> str:
         return os.path.abspath(os.path.expanduser(str(value)))
 
 
@@ -144,7 +144,7 @@ class Number(Parameter):
         definition.setMetadata({"widget_wrapper": {"decimals": self.decimals}})
         return definition
 
-    def _parse(self, value: Any) -> float:
+    def parse(self, value: Any) -> float:
         numbers = self._numbers(value, self.whole)
         if len(numbers) != 1:
             raise self._invalid_value(value, "one number, with a point for decimals")
@@ -164,7 +164,7 @@ class Numbers(Parameter):
         text = ", ".join(map(str, self.default)) or None
         return QgsProcessingParameterString(name, label, text, optional=True)
 
-    def _parse(self, value: Any) -> tuple[float, ...]:
+    def parse(self, value: Any) -> tuple[float, ...]:
         return self._numbers(value, whole=False)
 
 
@@ -177,7 +177,7 @@ class Flag(Parameter):
     def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
         return QgsProcessingParameterBoolean(name, label, self.default, self.optional)
 
-    def _parse(self, value: Any) -> bool:
+    def parse(self, value: Any) -> bool:
         if str(value).strip().lower() not in _BOOLEANS:
             raise self._invalid_value(value, "true or false")
         return _BOOLEANS[str(value).strip().lower()]
@@ -196,7 +196,7 @@ class Choice(Parameter):
         labels = [tr(option) for option in self.options.values()]
         return QgsProcessingParameterEnum(name, label, labels, several, default, self.optional)
 
-    def _parse(self, value: Any) -> str | tuple[str, ...]:
+    def parse(self, value: Any) -> str | tuple[str, ...]:
         words, several = list(self.options), isinstance(self.default, tuple)
         listed = ", ".join(f"{index} ({word})" for index, word in enumerate(words))
         try:
@@ -223,7 +223,7 @@ class Bands(Parameter):
             return QgsProcessingParameterString(name, label, optional=True)
         return QgsProcessingParameterBand(name, label, None, self.of, True, self.several)
 
-    def _parse(self, value: Any) -> Sequence[int]:
+    def parse(self, value: Any) -> Sequence[int]:
         numbers = self._numbers(value, whole=True)
         return () if numbers == (-1,) else numbers  # -1 is the dialog's "Not set"
 

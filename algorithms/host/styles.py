@@ -55,6 +55,7 @@ _UNUSABLE = (
     "#c02b3cff",
     "#c0ffd400",
     "#c0ffffff",
+    "#c0a8e6a1",
 )
 _NULL_CHOICE = "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"  # QGIS's stand-in for NULL in a value map
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from ...core.fields import ANY_CHANGE, TARGETS
 from ..framework.layers import EarlierResult
-from ..framework.parameters import Choice, Flag, Number
+from ..framework.parameters import Choice, Flag, Number, Numbers
 
+_DATES = ("BEFORE", "earlier"), ("AFTER", "later")
 TARGET = Choice(
     "TARGET",
     "Looking for",
@@ -42,6 +43,16 @@ IMAGE_KIND = Choice(
     },
     optional=True,
 )
+REFLECTANCE = tuple(
+    Numbers(
+        f"REFLECTANCE_{date}",
+        f"Scale and offset of the {word} image",
+        "For a burn, water or vegetation: reflectance is the stored number × scale + offset. For "
+        "example 0.0001, -0.1 for Sentinel-2 since 2022, or 0.0000275, -0.2 for Landsat level 2. "
+        "Empty: taken from the product, or else told from the values.",
+    )
+    for date, word in _DATES
+)
 SQUARE = Flag(
     "SQUARE",
     "Square the outlines",
@@ -59,6 +70,7 @@ EVIDENCE_PARAMETERS = (
         "own fields and the polygons' numbers follow to the new polygons.",
     ),
     IMAGE_KIND,
+    *REFLECTANCE,
     Flag(
         "TIDY",
         "Tidy the polygons",
@@ -77,7 +89,14 @@ EVIDENCE_PARAMETERS = (
     ),
     SQUARE,
 )
-KIND_USED = {"IMAGE_KIND_USED": "Kind of images used (1 optical, 2 radar, 3 unlike sensors)"}
+KIND_USED = {
+    "IMAGE_KIND_USED": "Kind of images used (1 optical, 2 radar, 3 unlike sensors)",
+    **{
+        f"REFLECTANCE_{part.upper()}_{date}": f"{part} to reflectance of the {word} image"
+        for date, word in _DATES
+        for part in ("Scale", "Offset")
+    },
+}
 DIFFERENCES = {
     "NEW_COUNT": "Polygons that the earlier result lacks",
     "GONE_COUNT": "Unreviewed polygons of the earlier result that are gone",

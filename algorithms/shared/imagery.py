@@ -51,7 +51,7 @@ EXTENT = Area("EXTENT", "Only this area", "Work on this part of the overlap only
 AOI = Vector(
     "AOI",
     "Area of interest",
-    "Polygons, in any CRS, outside which nothing is analysed.",
+    "Polygons, in any CRS, outside which nothing is mapped.",
     kinds=(POLYGONS,),
 )
 READING = (
@@ -155,7 +155,7 @@ UNUSABLE = RasterOutput(
     "OUTPUT_UNUSABLE",
     "Ground left out",
     "0 usable, 1 no data or fill, 2 under MASK, 3 cloud, 4 cloud shadow, 5 on a mosaic's seam, "
-    "6 outside the AOI.",
+    "6 outside the AOI, 7 snow (only with a target).",
     style=styles.unusable,
 )
 _RED_NIR_HELP = "Tells vegetation from other ground. Empty: taken from the bands' descriptions."
@@ -250,6 +250,7 @@ def imagery_of(call: Call) -> Imagery:
         call["CLOUDS"],
         call["EVEN_OUT"],
         aoi=call["AOI"],
+        reflectance=[call.get(f"REFLECTANCE_{image.name}", ()) for image in (BEFORE, AFTER)],
     )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,17 @@ from ..grid import Window
 #: In band spreads. Less than this is rounding: an 8-bit image has steps of about 0.02.
 #: The value is well below one such step, and the benchmark's study `constants` varies it.
 NOISE_FLOOR = 0.003
+
+
+class Reflectance(NamedTuple):
+    """Reflectance is a value as it was read × `scale` + `offset`, which are (dates, bands).
+
+    `doubt` is a warning that they may be others, or ''.
+    """
+
+    scale: np.ndarray
+    offset: np.ndarray
+    doubt: str = ""
 
 
 @dataclass(frozen=True)
@@ -23,7 +35,8 @@ class Bands:
     on most ground the dates differ by noise alone, and not by season or light; `noise` is the
     robust standard deviation of their difference. `kind` is optical, radar or unlike; with the
     last, a position holds unrelated bands at the two dates. `gain` and `offset` took AFTER to
-    BEFORE, and `names` are the bands' descriptions.
+    BEFORE, and `names` are the bands' descriptions. `reflectance` is None for anything else, such
+    as a photograph.
     """
 
     numbers: tuple[int, ...]
@@ -37,6 +50,7 @@ class Bands:
     names: tuple[str, ...] = ()
     gain: np.ndarray | float = 1.0
     offset: np.ndarray | float = 0.0
+    reflectance: Reflectance | None = None
 
     def __len__(self) -> int:
         return len(self.numbers)

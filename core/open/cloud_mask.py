@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ..feedback import Feedback
@@ -19,7 +21,7 @@ _WORTH_A_WARNING = 0.02  # of the scene; set by judgement
 
 
 def build_cloud_mask(
-    reader: Reader, overview: Overview, shadows: bool, feedback: Feedback
+    reader: Reader, overview: Overview, targeted: bool, feedback: Feedback
 ) -> BlockMap | None:
     """Build a cloud and shadow mask for the dates whose quality layers do not provide one.
 
@@ -33,29 +35,47 @@ def build_cloud_mask(
     before, after = (np.where(masked, np.float32("nan"), date) for date in overview.dates)
     roles = band_roles([image.bands for image in reader.images])
     found, usable = np.zeros(masked.shape, np.uint8), overview.reasons == reasons.USABLE
-    infrared = [roles[role] for role in ("swir1", "swir2", "nir") if role in roles]
     pixel_count = within_aoi(overview.reasons).size
     if roles or len(before) != len(_BLUE_FIRST):
         found_by_date = finder.find_clouds(before, after, roles)
     else:
         found_by_date = _clouds_in_either_order(before, after, feedback)
-    for name, date, codes, wanted in zip(DATES, (before, after), found_by_date, sought):
-        cloud, shadow = codes == finder.CLOUD, (codes == finder.SHADOW) & shadows
-        if not shadows and infrared and cloud.any():  # Silty water is bright, but not in infrared.
-            values = date[infrared[0]]
-            cloud &= values > np.nanmedian(values) / 2
+    pairs = (before, after), (after, before)
+    for name, pair, codes, wanted in zip(DATES, pairs, found_by_date, sought):
+        if targeted and codes.any():
+            codes[_shows_an_event(*pair, roles, codes)] = finder.CLEAR
+        cloud, shadow = codes == finder.CLOUD, codes == finder.SHADOW
         if wanted and (cloud | shadow)[usable].any():
             found[shadow & (found == 0)], found[cloud] = reasons.SHADOW, reasons.CLOUD
-            message = (
+            feedback.warn(
                 f"Clouds were found in {name}. The cloud mask leaves out "
                 f"{np.sum(cloud & usable) / pixel_count:.1%} of the scene as cloud and "
                 f"{np.sum(shadow & usable) / pixel_count:.1%} as cloud shadow; "
                 "OUTPUT_UNUSABLE shows where. If that is bright ground, switch off CLOUDS."
             )
-            if not shadows:
-                message += " Shadows are not masked, since a burn or a flood looks like one."
-            feedback.warn(message)
     return BlockMap(found, overview.factor) if found.any() else None
+
+
+def _shows_an_event(
+    date: np.ndarray, other: np.ndarray, roles: Mapping[str, int], codes: np.ndarray
+) -> np.ndarray:
+    """Find the water and the char that the `codes` of a date may have taken for cloud or shadow."""
+    infrared = [roles[role] for role in ("swir2", "swir1", "nir") if role in roles]
+    clear = (codes == finder.CLEAR) & ~np.isnan(date[0] + other[0])
+    found = np.zeros(codes.shape, bool)
+    if not infrared or not clear.any():
+        return found
+    longest = date[infrared[0]]
+    if "green" in roles:  # Unlike shade, water is darker in the infrared than in green.
+        found = date[roles["green"]] > date[infrared].mean(axis=0)
+        found &= longest < np.quantile(longest[clear], 0.75)
+    if infrared[0] != roles.get("nir"):  # Shade takes most of the short-wave infrared; char little.
+        now, then = (
+            (band - np.nanmin(band)) / (np.median(band[clear]) - np.nanmin(band) + 1e-12)
+            for band in (longest, other[infrared[0]])
+        )
+        found |= (codes == finder.SHADOW) & (now > then / 2)
+    return found
 
 
 def _clouds_in_either_order(

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from ..errors import check_choice
+from ..errors import ObjectChangeError, check_choice
 from ..fields import Features
 from ..io.raster.source import RasterFile
 from .pair import Extent
@@ -23,8 +24,9 @@ class Imagery:
 
     Each date is one file, or one file for each band. `after` is empty to segment a single image.
     `roles` gives BEFORE's band numbers of red, nir and so on where the files do not say. `kind` is
-    one of KINDS. Without `shadows`, cloud shadows stay usable where `clouds` are masked. Nothing is
-    analysed outside the polygons of `aoi`.
+    one of KINDS. If it is `targeted`, snow hides the ground, and open water under a cloud does not
+    count as hidden. Nothing is analysed outside the polygons of `aoi`, but with `margin` the ground
+    around them is read as context. `reflectance` has each date's scale and offset, if given.
     """
 
     before: tuple[RasterFile, ...]
@@ -46,12 +48,20 @@ class Imagery:
     own_quality: bool = True
     clouds: bool = True
     even_out: bool = True
-    shadows: bool = True
+    targeted: bool = False
     aoi: Features | None = None
+    reflectance: Sequence[tuple[float, ...]] = ((), ())
+    margin: bool = False
 
     def __post_init__(self) -> None:
         check_choice("IMAGE_KIND", self.kind, KINDS)
         check_choice("QUALITY_KIND", self.quality_kind, ("automatic", *CODINGS))
+        for name, given in zip(DATES, self.reflectance):
+            if given and not (len(given) == 2 and given[0] > 0 and abs(given[1]) <= 1):
+                raise ObjectChangeError(
+                    f"REFLECTANCE_{name} is {', '.join(f'{number:g}' for number in given)}. Give "
+                    "a positive scale, and then an offset in reflectance, such as 0.0001, -0.1."
+                )
 
     @property
     def files(self) -> list[RasterFile]:
@@ -67,8 +77,8 @@ class Imagery:
         return [*(file.path for file in self.files), *vectors]
 
     def for_a_target(self) -> Imagery:
-        """Switch off the steps that could mistake a burn or a flood for haze or cloud shadow."""
-        return replace(self, even_out=False, shadows=False)
+        """Adapt the steps that could mistake a burn or a flood for haze or cloud."""
+        return replace(self, even_out=False, targeted=True)
 
     @classmethod
     def of(cls, before: str | os.PathLike[str], after: str | os.PathLike[str]) -> Imagery:

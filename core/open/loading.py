@@ -64,6 +64,8 @@ def load(imagery: Imagery, workers: Workers, feedback: Feedback) -> Reader:
         workers.call(partial(_quality, name, file, product, grid, imagery, feedback))
         for name, file, product in zip(DATES, given, products)
     )
+    if imagery.targeted:
+        qualities = tuple(layer and replace(layer, hides_snow=True) for layer in qualities)
     mask = workers.call(partial(_mask, imagery, grid, products[0].sources[0].grid, feedback))
     for layer in (*qualities, mask):
         if isinstance(layer, Quality) and layer.warning:

@@ -21,6 +21,7 @@ from .brightness.radiometry import (
     fit_radiometry,
     report_correlation,
     with_noise_estimate,
+    with_reflectance,
 )
 from .cloud_mask import build_cloud_mask
 from .coverage import empty_bands, nothing_left_error, report_unusable
@@ -113,6 +114,12 @@ def open_scene(imagery: Imagery, workers: Workers, feedback: Feedback) -> Scene:
             for window, stack in zip(survey.windows, survey.stacks)
         ]
         if len(reader.images) == 2:
+            radiometry, encodings = workers.call(
+                partial(
+                    with_reflectance, radiometry, imagery, reader, pixels, pixel_metres, feedback
+                )
+            )
+            values.update(encodings)
             radiometry = with_noise_estimate(radiometry, windows)
             windows = [replace(tile, bands=radiometry.bands) for tile in windows]
             values["CORRELATION"] = correlation(pixels, windows)
@@ -155,7 +162,7 @@ def _mask_and_correct(
     """Mask clouds, and correct seams and haze. Both need optical images of the same bands."""
     if imagery.kind in ("radar", "unlike"):
         return reader, overview
-    find_clouds = partial(build_cloud_mask, reader, overview, imagery.shadows, feedback)
+    find_clouds = partial(build_cloud_mask, reader, overview, imagery.targeted, feedback)
     if imagery.clouds and (clouds := workers.call(find_clouds)):
         reader, overview = replace(reader, clouds=clouds), overview.without(clouds.values)
     wanted = imagery.even_out and imagery.normalise and imagery.invariant is None

@@ -62,7 +62,8 @@ class Band:
 
     A value is the stored number × `scale` + `offset`, or its entry in `greys`. The `nodata` ranges
     are in stored numbers. `measures` names what the band measures, as `sensors` spells it. A
-    `spare` band is used only if the user asks for it.
+    `spare` band is used only if the user asks for it. A `calibrated` one has its product's
+    scaling to reflectance.
     """
 
     number: int
@@ -76,6 +77,7 @@ class Band:
     greys: tuple[int, ...] = ()
     measures: str = ""
     spare: bool = False
+    calibrated: bool = False
 
     def stored(self, low: float, high: float) -> tuple[float, float]:
         """Convert a range of values to stored numbers, widened to allow for rounding in typing."""

@@ -28,6 +28,7 @@ from .normalise import (
     invariant_pixels,
     regression,
 )
+from .reflectance import settle_reflectance
 
 # Both are empirical. The benchmark's study `messages` counts how often they give a warning.
 _WEAK_CORRELATION, _NO_CORRELATION = 0.25, 0.05
@@ -118,6 +119,27 @@ def fit_radiometry(
     names = tuple(before_bands[band].description for band in kept)
     bands = replace(bands, names=names, gain=gain[kept], offset=offset[kept])
     return Radiometry(kept, gain, offset, bands, despeckler)
+
+
+def with_reflectance(
+    radiometry: Radiometry,
+    imagery: Imagery,
+    reader: Reader,
+    pixels: np.ndarray,
+    pixel_metres: float | None,
+    feedback: Feedback,
+) -> tuple[Radiometry, dict[str, float]]:
+    """Add the reflectance of optical bands that have infrared; give its numeric outputs too."""
+    bands, kept = radiometry.bands, radiometry.kept
+    if bands.kind != "optical" or not {"nir", "swir1"} & set(bands.roles):
+        return radiometry, {}
+    roles = {role: kept[band] for role, band in bands.roles.items()}
+    found, values = settle_reflectance(
+        reader.images, imagery.reflectance, pixels, roles, pixel_metres, feedback
+    )
+    if found is not None:
+        found = found._replace(scale=found.scale[:, kept], offset=found.offset[:, kept])
+    return replace(radiometry, bands=replace(bands, reflectance=found)), values
 
 
 def with_noise_estimate(radiometry: Radiometry, windows: Sequence[Tile]) -> Radiometry:

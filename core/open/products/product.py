@@ -41,7 +41,7 @@ class Product:
 
 def in_reflectance(band: Band, scale: float, offset: float) -> Band:
     """Return the band with a product's scaling to reflectance, and with 0 as nodata."""
-    return replace(band, scale=scale, offset=offset, nodata=(*band.nodata, (0, 0)))
+    return replace(band, scale=scale, offset=offset, calibrated=True, nodata=(*band.nodata, (0, 0)))
 
 
 def metadata_text(name: str, path: str) -> str:

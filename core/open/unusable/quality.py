@@ -13,6 +13,7 @@ from ...io.raster.source import Source
 from ...io.raster.warp import WarpedSource
 from .codings import CODINGS, UDM2_BANDS, Coding
 from .quality_kinds import possible_kinds
+from .reasons import SNOW
 
 _FULL_SCALES = (1, 100, 255, 10_000)  # the usual ways to store a probability of 100%
 _WORTH_A_WARNING = 0.01  # of the ground, on which two readings differ; set by judgement
@@ -23,13 +24,14 @@ class Quality:
     """A quality layer on the grid. Ground that it does not cover is usable.
 
     `full` is the value for 100% in a layer of probabilities. `warning` tells the user if the layer
-    could as well be of another kind, and is otherwise ''.
+    could as well be of another kind, and is otherwise ''. Snow is usable unless `hides_snow`.
     """
 
     raster: WarpedSource
     kind: str
     full: float = 1.0
     warning: str = ""
+    hides_snow: bool = False
 
     @property
     def coding(self) -> Coding:
@@ -38,7 +40,7 @@ class Quality:
 
     def read(self, window: Window) -> np.ndarray:
         """Read a window as (1, rows, columns) codes of `reasons`."""
-        return _reasons(self.raster.read(window), self.coding, self.full)[None]
+        return _reasons(self.raster.read(window), self.coding, self.full, self.hides_snow)[None]
 
 
 def open_quality(source: Source, kind: str, grid: Grid, like: Grid, is_mask: bool) -> Quality:
@@ -68,13 +70,16 @@ def open_quality(source: Source, kind: str, grid: Grid, like: Grid, is_mask: boo
     )
 
 
-def _reasons(values: np.ndarray, coding: Coding, full: float) -> np.ndarray:
+def _reasons(
+    values: np.ndarray, coding: Coding, full: float, hides_snow: bool = False
+) -> np.ndarray:
     known, values = ~np.isnan(values[0]), np.nan_to_num(values)
     if coding.cut is not None:
         values = (values != 0) & (np.abs(values) >= coding.cut * full)
     reasons = np.zeros(values.shape[1:], np.uint8)
     for reason, found in reversed(coding.decode(values.astype(np.int32)).items()):
-        reasons[found & known] = reason
+        if hides_snow or reason != SNOW:
+            reasons[found & known] = reason
     return reasons
 
 

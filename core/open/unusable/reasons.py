@@ -10,5 +10,6 @@ NAMES = (
     "cloud shadow",
     "on a mosaic's seam",
     "outside the AOI",
+    "snow",
 )
-USABLE, NO_DATA, MASKED, CLOUD, SHADOW, SEAM, OUTSIDE = range(len(NAMES))
+USABLE, NO_DATA, MASKED, CLOUD, SHADOW, SEAM, OUTSIDE, SNOW = range(len(NAMES))

@@ -17,6 +17,7 @@ _STYLES = {
     reasons.CLOUD: ("cloud", (225, 160, 185)),
     reasons.SHADOW: ("cloud shadow", (110, 80, 170)),
     reasons.SEAM: ("on a mosaic's seam", (70, 170, 160)),
+    reasons.SNOW: ("snow", (120, 170, 220)),
 }
 
 
@@ -37,7 +38,8 @@ def legend_entries(areas: np.ndarray) -> list[tuple[str, tuple[int, ...]]]:
 
 def section(areas: np.ndarray, unit_name: str) -> str:
     """Build the section on the area that was left out. `areas` is indexed by reason."""
-    whole, lost = float(areas[: reasons.OUTSIDE].sum()), float(areas[1 : reasons.OUTSIDE].sum())
+    lost = float(areas[list(_STYLES)].sum())
+    whole = lost + float(areas[reasons.USABLE])
     ground = "area of interest" if areas[reasons.OUTSIDE] else "overlap"
     if not lost:
         return html.section(
