@@ -337,7 +337,9 @@ def disc(pixel, radius=21.3):
 
 def add_column(layer, name, kind="double"):
     with editing(layer):
-        layer.addAttribute(QgsVectorLayer(f"None?field={name}:{kind}(0,0)", "", "memory").fields()[0])
+        layer.addAttribute(
+            QgsVectorLayer(f"None?field={name}:{kind}(0,0)", "", "memory").fields()[0]
+        )
 
 
 def set_values(layer, field, values):

@@ -23,9 +23,13 @@ def split_scores(scores: np.ndarray, tuning: Tuning, radar: bool = False) -> flo
     else:
         inliers = scores[scores <= max(tuning.outlier_score, np.median(scores))]
         cut = minimum_error(inliers, tuning.variance_floor, tuning.softness)
-    # Either rule would split a scene in which nothing changed.
-    unimodality = np.interp(separation(inliers, cut), (_UNIMODAL, _BIMODAL), (1, 0))
-    return float(cut * max(tuning.unimodal_floor / cut, 1) ** unimodality)
+    return with_floor(cut, inliers, tuning.unimodal_floor)
+
+
+def with_floor(cut: float, scores: np.ndarray, floor: float) -> float:
+    """Raise a cut towards a floor as far as the scores are unimodal, as when nothing changed."""
+    unimodality = np.interp(separation(scores, cut), (_UNIMODAL, _BIMODAL), (1, 0))
+    return float(cut * max(floor / cut, 1) ** unimodality)
 
 
 def lower_to_decorrelation(

@@ -104,7 +104,7 @@ class EvidenceMethod(Method):
                 self.model_folder, self.ground_size, windows, removed, feedback
             )
             return replace(self, scorer=BuildingScorer(TARGETS[self.target], model))
-        return replace(self, scorer=IndexScorer.of(self.target, windows[0].bands, feedback))
+        return replace(self, scorer=IndexScorer.of(self.target, windows, feedback))
 
     def segmentation_inputs(self, windows: Sequence[Tile]) -> Sequence[Tile]:
         return [_amplified(tile) for tile in windows]

@@ -28,11 +28,11 @@ _MODERATE_RBR = 0.13  # where Parks and others part low from moderate severity
 _SEVERITY_BREAKS = (0.10, 0.27, 0.44, 0.66)  # of dNBR
 # The next three are rules of thumb, which the benchmark's study `constants` varies.
 _GREEN_NBR = 0.2  # Ground that still has this NBR is mostly alive.
-_MAX_RED_RATIO = 2  # Char is dark, whereas cleared ground at least doubles its red.
+_MAX_RED_RATIO = 2  # Cleared ground at least doubles its red, and so does char in dark forest.
 _MIN_SWIR_RATIO = 1 / 3  # Char keeps more of its SWIR than this, and flooded ground less.
 
 
-def burnt_area(bands: Bands, feedback: Feedback) -> Formula:
+def burnt_area(bands: Bands, pixels: np.ndarray, feedback: Feedback) -> Formula:
     """Choose the best formula for burnt area that the bands allow, or refuse."""
     if scale := index_scale(bands, ("NBR", "NDVI"), feedback):
         is_nbr = "ndvi" not in bands.names[0].lower()
@@ -46,8 +46,15 @@ def burnt_area(bands: Bands, feedback: Feedback) -> Formula:
             f"{second} and near infrared. That is less reliable, and gives no burn severity. "
             "If there is such a band, set SWIR2_BAND."
         )
+    is_sure = bands.reflectance is not None and not bands.reflectance.doubt
+    if second == "swir2" and not is_sure:
+        feedback.warn(
+            "Burn severity needs reflectance, which is not known for certain, so none is given. If "
+            "you know the scale and offset, set REFLECTANCE_BEFORE and REFLECTANCE_AFTER."
+        )
     name = "NDVI and nir" if second == "red" else f"the relativised burn ratio of nir and {second}"
-    return Formula(name, partial(_from_bands, second), _MODERATE_RBR, 0, second == "swir2")
+    graded = second == "swir2" and is_sure
+    return Formula(name, partial(_from_bands, second), _MODERATE_RBR, grades_severity=graded)
 
 
 def severity_of(dnbr: np.ndarray) -> np.ndarray:
@@ -74,7 +81,9 @@ def _from_bands(second: str, before: Date, after: Date) -> IndexChange:
     if second != "red":
         possible &= after[second] > _MIN_SWIR_RATIO * before[second]
     if "red" in after:
-        possible &= after["red"] < _MAX_RED_RATIO * before["red"]
+        # Char loses far more near infrared than it gains red. Cut or dried plants do not.
+        possible &= after["red"] * after["nir"] ** 2 < before["red"] * before["nir"] ** 2
+        possible &= (after["red"] < _MAX_RED_RATIO * before["red"]) | (indices[1][INDEX] < 0)
     if "green" in after:  # Water is brighter in green than in the infrared.
         possible &= after["green"] < np.maximum(after["nir"], after[second])
     return index_change._replace(possible=possible)

@@ -13,22 +13,23 @@ from ...errors import ObjectChangeError
 from ...feedback import Feedback
 from ...objects.tile import Bands
 
-#: The objects' values at one date as delivered, by role: red, nir and so on.
+#: The objects' values at one date, as reflectance if that is known, by role: red, nir and so on.
 Date = Mapping[str, np.ndarray]
 #: The role of a single band that already is the target's index.
 INDEX = "index"
+#: A share of the scene, chosen by judgement.
+HARDLY_ANY = 0.01
 _INDEX_NAME = re.compile(r"(?<![a-z])(m?nd[a-z]i|nbr|evi|savi)(?![a-z])", re.IGNORECASE)
 # An index lies within ±1, or is stored as 10,000 times that. Resampling overshoots a little.
 _INDEX_LIMIT, _STORED_SCALE, _BYTE = 1.2, 10_000, 255
-# By judgement, a gain beyond this is not illumination but other units, such as 8 bits against
-# reflectance × 10,000.
-_OTHER_UNITS = 8
 
 
 class IndexChange(NamedTuple):
     """Each object's `change` of the index, and whether the event is `possible` there.
 
-    The median change of the `vegetated` objects is subtracted as seasonal. Only a burn has `dnbr`.
+    Where it is not possible, an object joins the event around it only as far as its `change`
+    allows. The median change of the `vegetated` objects is subtracted as seasonal. Only a burn
+    has `dnbr`.
     """
 
     change: np.ndarray
@@ -42,7 +43,8 @@ class Formula:
     """A target's index, whose `evaluate` takes the earlier and the later date.
 
     A change of `clear_change` is plainly the event. `name` is for the log. A single band is divided
-    by `index_scale`, where that is not 0. If it reads `backwards`, the dates change places.
+    by `index_scale`, where that is not 0. If it reads `backwards`, the dates change places. With
+    `needs_evidence`, any change must bear the index out. `normalised` is as in `dates_of`.
     """
 
     name: str
@@ -50,29 +52,39 @@ class Formula:
     clear_change: float
     index_scale: float = 0.0
     grades_severity: bool = False
+    needs_evidence: bool = False
+    normalised: bool = False
     backwards: bool = False
 
     def change(self, means: np.ndarray, bands: Bands) -> IndexChange:
         """Evaluate the index on the (objects, 2 × bands) means of tile values."""
-        dates = self._dates(means, bands)
+        if bands.kind == "radar":  # whose dates may be stretched differently
+            dates: list[Date] = [{INDEX: date.mean(axis=1)} for date in np.hsplit(means, 2)]
+        elif self.index_scale:
+            indices = bands.in_original_units(means)
+            dates = [{INDEX: date[:, 0] / self.index_scale} for date in indices]
+        else:
+            dates = dates_of(means, bands, self.normalised)
         return self.evaluate(*(dates[::-1] if self.backwards else dates))
 
-    def _dates(self, means: np.ndarray, bands: Bands) -> list[Date]:
-        if bands.kind == "radar":  # whose dates may be stretched differently
-            return [{INDEX: date.mean(axis=1)} for date in np.hsplit(means, 2)]
-        if self.index_scale:
-            return [
-                {INDEX: date[:, 0] / self.index_scale} for date in bands.in_original_units(means)
-            ]
-        before, after = bands.in_original_units(means)
-        # One factor for all bands keeps every index, and lets the dates' brightness be compared.
-        gain = float(np.median(bands.gain))
-        if max(gain, 1 / gain) > _OTHER_UNITS:
-            after *= gain
-        return [
-            {role: np.maximum(date[:, band], 0) for role, band in bands.roles.items()}
-            for date in (before, after)
-        ]
+
+def dates_of(means: np.ndarray, bands: Bands, normalised: bool = False) -> list[Date]:
+    """Give both dates from (objects, 2 × bands) tile values, as reflectance if that is known.
+
+    Otherwise they are in BEFORE's units, and if `normalised` also in its balance of colours.
+    """
+    dates = bands.in_original_units(means)
+    if bands.reflectance is not None:
+        scales, offsets, _ = bands.reflectance
+        dates = [date * scale + offset for date, scale, offset in zip(dates, scales, offsets)]
+    elif normalised:
+        dates[1] = dates[1] * bands.gain + bands.offset
+    else:  # One factor for all bands keeps every index, and lets brightness be compared.
+        dates[1] *= float(np.median(bands.gain))
+    return [
+        {role: np.maximum(date[:, band], 0, dtype="f4") for role, band in bands.roles.items()}
+        for date in dates
+    ]
 
 
 def normalised_difference(date: Date, first: str, second: str) -> np.ndarray:

@@ -30,7 +30,7 @@ _MUDDY_WATER = -0.2  # A flood's silt and crops keep its index this far below th
 _CLEAR_FALL = 3  # standard deviations of the speckle
 
 
-def new_water(bands: Bands, feedback: Feedback) -> Formula:
+def new_water(bands: Bands, pixels: np.ndarray, feedback: Feedback) -> Formula:
     """Choose the best formula for new water that the bands allow, or refuse."""
     if bands.kind == "radar":
         return Formula("the backscatter", partial(_from_radar, bands.noise), _CLEAR_FALL)
@@ -44,22 +44,28 @@ def new_water(bands: Bands, feedback: Feedback) -> Formula:
 
 
 def _from_index(dry: Date, wet: Date) -> IndexChange:
-    return IndexChange(wet[INDEX] - dry[INDEX], (dry[INDEX] < 0) & (wet[INDEX] > _MUDDY_WATER))
+    was_land = dry[INDEX] < 0
+    return IndexChange((wet[INDEX] - dry[INDEX]) * was_land, was_land & (wet[INDEX] > _MUDDY_WATER))
 
 
 def _from_bands(infrared: Sequence[str], dry: Date, wet: Date) -> IndexChange:
-    def index(date: Date) -> Date:
-        indices = [normalised_difference(date, "green", role) for role in infrared]
-        return {INDEX: np.mean(indices, axis=0)}
-
-    index_change = _from_index(index(dry), index(wet))
-    # Cloud and concrete raise the index too, but they do not darken the infrared.
-    darkened = wet[infrared[0]] < dry[infrared[0]]
-    return index_change._replace(possible=index_change.possible & darkened)
+    earlier, later = (
+        np.mean([normalised_difference(date, "green", role) for role in infrared], axis=0)
+        for date in (dry, wet)
+    )
+    rise, possible, *_ = _from_index({INDEX: earlier}, {INDEX: later})
+    # Snow, cloud and concrete raise the index too, but they do not darken the ground.
+    brightest = [np.max([date[role] for role in ("green", *infrared)], 0) for date in (dry, wet)]
+    darkened = brightest[1] < brightest[0]
+    # Shade raises it as far as silt does, but dims the green that silt brightens.
+    shaded = (later <= 0) & (wet["green"] < dry["green"])
+    return IndexChange(rise * darkened, possible & darkened & ~shaded)
 
 
 def _from_radar(noise: float, dry: Date, wet: Date) -> IndexChange:
     """Measure the fall of backscatter, from logarithms in band spreads whose median is 0."""
-    fall = (dry[INDEX] - wet[INDEX]) / np.float32(noise)
+    earlier, later = (date[INDEX] / np.float32(noise) for date in (dry, wet))
     # Water lies well below the median, and so ground that did already is an old lake.
-    return IndexChange(fall, (wet[INDEX] < -noise) & (dry[INDEX] > -_CLEAR_FALL * noise))
+    fell = (earlier > -_CLEAR_FALL) & (later < earlier - 1)
+    # Flood plains are smooth and dark even when dry, so the fall counts at least from the median.
+    return IndexChange((np.maximum(earlier, 0) - later) * fell, fell & (later < -1))

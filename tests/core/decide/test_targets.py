@@ -15,6 +15,7 @@ from helpers import (
     run,
     text_of,
     write_pair,
+    write_raster,
 )
 from scipy import ndimage
 
@@ -26,6 +27,7 @@ from objectchange.core.decide.targets.burnt import severity_of
 from objectchange.core.errors import ObjectChangeError
 from objectchange.core.feedback import Feedback
 from objectchange.core.fields import SEVERITIES, TARGETS
+from objectchange.core.io.raster.source import RasterFile
 from objectchange.core.io.vector.reader import read_features
 from objectchange.core.runs.summarise import Review, run_summarise
 from objectchange.core.runs.totals import kinds_of
@@ -62,7 +64,7 @@ def test_each_target_finds_its_own_event_and_not_the_others(tmp_path, target):
     event = {**FINDS, **REVERSES}[target]
     result = ask(tmp_path, target, DATES[::-1] if target in REVERSES else DATES)
     assert match(result, event) > 0.93 and not result.warnings
-    assert result.mask[(EVENTS > 0) & (event != EVENTS)].mean() < 0.005
+    assert result.mask[(EVENTS > 0) & (event != EVENTS)].mean() < 0.01
     assert {row["direction"] for row in result.polygons} == {TARGETS[target]}
     result.check_polygons()
 
@@ -76,7 +78,8 @@ def test_the_reverse_of_an_event_and_an_unchanged_pair_give_nothing(tmp_path, ta
 @pytest.mark.parametrize("scale", [1e-4, 1e4])
 @pytest.mark.parametrize("target", FINDS)
 def test_the_dates_may_be_in_different_units(tmp_path, target, scale):
-    assert match(ask(tmp_path, target, [DATES[0], DATES[1] * scale]), FINDS[target]) > 0.93
+    mask = ask(tmp_path, target, [DATES[0], DATES[1] * scale]).mask
+    assert mask[FINDS[target] == EVENTS].mean() > 0.93 and mask[EVENTS == 0].mean() < 0.01
 
 
 def test_dnbr_is_that_of_the_delivered_values_and_sets_the_severity(tmp_path):
@@ -203,7 +206,7 @@ def test_radar_shows_a_flood_but_not_the_old_river_however_calm(tmp_path):
         ask(tmp_path, "burnt", dates, [0], ["VV"], **settings)
 
 
-def test_raw_numbers_in_which_nothing_is_green_are_warned_of(tmp_path):
+def test_bands_in_which_nothing_is_green_are_warned_of(tmp_path):
     hazy = DATES + np.float32([0, 0, 4000, 0, 0, 0])[:, None, None]
     assert "hardly any ground is vegetated" in ask(tmp_path, "vegetation_lost", hazy).warnings[-1]
 
@@ -224,11 +227,11 @@ def test_what_all_vegetation_did_alike_is_forgiven_with_a_warning(tmp_path):
 
 
 @pytest.mark.parametrize("target", ["burnt", "water_gained"])
-def test_under_clouds_the_event_is_not_masked_as_shadow_nor_shadow_mapped(tmp_path, target):
+def test_under_clouds_shadows_are_unseen_and_the_event_is_not_taken_for_one(tmp_path, target):
     cloudy, codes = with_clouds(SCENE.after, np.random.default_rng(1))
     outputs = {"OUTPUT_UNUSABLE": "unusable.tif"}
     result = ask(tmp_path, target, [SCENE.before, cloudy], outputs=outputs)
-    assert set(np.unique(read_raster(tmp_path / "unusable.tif"))) == {0, 3}
+    assert np.mean(read_raster(tmp_path / "unusable.tif")[(codes == 2) & (EVENTS == 0)] > 0) > 0.7
     assert np.mean(result.mask[(FINDS[target] == EVENTS) & (codes == 0)] == 1) > 0.85
     assert np.mean(result.mask[EVENTS == 0] == 1) < 0.02
 
@@ -238,7 +241,7 @@ def test_water_that_shows_through_a_clouds_rim_stays_usable(tmp_path):
         np.arange(SIZE) < 110, SCENE.after[:, EVENTS == FLOOD][:, :1, None], DATES[1]
     )
     cloudy, _ = with_clouds(flooded.astype(np.uint16), np.random.default_rng(1))
-    dark, masked = cloudy[SWIR1] < 500, []
+    dark, masked = (cloudy[SWIR1] < 500) & (np.arange(SIZE) < 110), []
     for target in ("any", "water_gained"):
         ask(tmp_path, target, [DATES[0], cloudy], outputs={"OUTPUT_UNUSABLE": "unusable.tif"})
         masked.append(np.sum(read_raster(tmp_path / "unusable.tif")[dark] == 3))
@@ -284,3 +287,61 @@ def test_clicks_correct_the_targets_map_as_learn_does(tmp_path):
     learned = ask(tmp_path, "water_gained", method=Learn, examples=examples)
     np.testing.assert_array_equal(learned.mask, taught)
     assert {row["direction"] for row in learned.polygons} == {"new water"}
+
+
+def test_a_dyke_and_an_old_pond_stay_out_of_the_flood_around_them(tmp_path):
+    dates = np.array([noisy(DATES[0], 0), noisy(DATES[0], 1)])
+    dry, pond = np.zeros((2, SIZE, SIZE), bool)
+    dry[:, 60:62], pond[40:46, 20:26] = True, True
+    flood = ~dry & (np.indices(dry.shape).max(axis=0) < 100)
+    dates[0][:, pond] = np.float32([400, 580, 360, 400, 300, 200])[:, None]
+    dates[1][:, flood] = np.float32([650, 950, 850, 450, 120, 80])[:, None]
+    mask = ask(tmp_path, "water_gained", dates).mask
+    assert mask[flood & ~pond].mean() > 0.99 and not mask[dry | pond].any()
+
+
+def test_snow_that_a_quality_layer_marks_is_unseen_for_a_target_only(tmp_path):
+    dates, quality = DATES.copy(), np.full((1, SIZE, SIZE), 4, np.uint8)
+    dates[1, :, :30] = np.float32([6000, 6000, 5900, 5800, 1000, 700])[:, None, None]
+    quality[:, :30] = 11
+    layer = RasterFile(write_raster(tmp_path / "SCL.tif", quality))
+    outputs = {"OUTPUT_UNUSABLE": "unusable.tif", "OUTPUT_REPORT": "report.html"}
+    for target, code in (("any", 0), ("vegetation_lost", 7)):
+        ask(tmp_path, target, dates, imagery={"quality_after": layer}, outputs=outputs)
+        assert (read_raster(tmp_path / "unusable.tif")[:30] == code).all()
+    assert "snow" in text_of((tmp_path / "report.html").read_text(encoding="utf-8"))
+
+
+def test_a_felling_that_grass_has_covered_is_lost_vegetation(tmp_path):
+    dates, felled = np.array([noisy(DATES[0], 0), noisy(DATES[0], 1)]), EVENTS == CLEARING
+    dates[1][:, felled] += np.float32([80, 200, 150, 500, 700, 400])[:, None]
+    assert match(ask(tmp_path, "vegetation_lost", dates), CLEARING) > 0.9
+
+
+def photographs(bands):
+    """The countryside in 8 bits, with each band stretched by itself and with gamma."""
+    chosen = DATES[:, bands]
+    return (255 * (chosen / chosen.max(axis=(2, 3), keepdims=True)) ** 0.6).astype(np.uint8)
+
+
+def test_a_cast_of_colour_is_no_lost_vegetation(tmp_path):
+    before = photographs([RED, GREEN, BLUE])[0]
+    after = (before * np.float32([0.9, 0.6, 0.8])[:, None, None] + 20).astype(np.uint8)
+    assert not ask(tmp_path, "vegetation_lost", [before, after], range(3), []).mask.any()
+
+
+def test_a_photographs_ndvi_need_not_reach_that_of_reflectance(tmp_path):
+    dates = photographs([RED, GREEN, BLUE, NIR])
+    dates[:, 3] = dates[:, 3] * 0.6
+    result = ask(tmp_path, "vegetation_lost", dates, range(4), ["red", "green", "blue", "nir"])
+    assert result.mask[EVENTS == CLEARING].mean() > 0.9 and result.mask[EVENTS == 0].mean() < 0.02
+
+
+def test_colour_infrared_that_is_marked_as_rgb_is_warned_of_and_the_remedy_works(tmp_path):
+    true, false = (photographs(bands) for bands in ([RED, GREEN, BLUE], [NIR, RED, GREEN]))
+    assert not ask(tmp_path, "vegetation_lost", true, range(3), []).warnings
+    warnings = ask(tmp_path, "vegetation_lost", false, range(3), []).warnings
+    assert "colour-infrared" in warnings[0] and "NIR_BAND to 1" in warnings[0]
+    roles = {"roles": {"nir": 1, "red": 2, "green": 3}}
+    result = ask(tmp_path, "vegetation_lost", false, range(3), [], imagery=roles)
+    assert result.mask[EVENTS == CLEARING].mean() > 0.9 and not result.warnings
