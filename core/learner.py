@@ -89,7 +89,9 @@ class Learner:
         `window` is a first row, a first column, a height and a width; by default it is the whole
         grid. The minimum mapping unit, `min_area`, is not applied.
         """
-        part = self._open.grid.window if window is None else Window(*map(int, window))
+        part = frame = self._open.frame
+        if window is not None:
+            part = Window(*map(int, window)).moved(frame.row, frame.col)
         if min(part.shape) < 0:
             raise ObjectChangeError(f"The window {window} has a negative size. Give one from 0 up.")
         return self._open.mask(part)

@@ -100,6 +100,8 @@ class Method:
     needs_edges: ClassVar[bool] = False
     #: Whether it has IMAGE_KIND. The others treat all images as optical.
     supports_sar: ClassVar[bool] = False
+    #: Whether it is fitted on a margin around the AOI too, which the papers' methods are not.
+    needs_margin: ClassVar[bool] = False
     #: Whether FNEA begins with a pass of best fitting, which the papers' methods do not.
     best_fit: ClassVar[bool] = False
 

@@ -71,8 +71,7 @@ class Screen:
 
     def picture(self, teaching: Teaching) -> Picture:
         """Render the taught map for this view. It is safe to call on any thread."""
-        whole = teaching.grid.window
-        window = Window.covering(self.nodes[1], self.nodes[0], 0).clipped(whole)
+        window = Window.covering(self.nodes[1], self.nodes[0], 0).clipped(teaching.frame)
         if not window.pixels:
             return Picture(np.zeros(self.shape, np.uint32), np.zeros(self.shape, bool))
         mask, window, step = teaching.view(window)

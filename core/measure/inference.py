@@ -66,7 +66,7 @@ def predict_scene(session: Session, predictor: Predictor) -> Predictions:
     scene, workers = session.scene, session.workers
     workers.check_files(predictor.files)
     windows = SlidingWindows(scene.reader.grid.window, predictor.patch_size)
-    task = _WindowTask(scene.reader, scene.radiometry, predictor, windows)
+    task = _WindowTask(scene.context, scene.radiometry, predictor, windows)
     stored, waiting = StoredArrays(session.store, {}), windows.all()[::-1]
     share_with_data = min(scene.valid_pixels / scene.reader.grid.window.pixels, 1)
     count = max(round(len(waiting) * share_with_data), 1)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ..compute.settings import Compute
 from ..errors import ObjectChangeError, check_range
@@ -50,8 +50,9 @@ class Job:
 
     @property
     def imagery_to_open(self) -> Imagery:
-        """The imagery, without the corrections that could erase a target's event."""
-        return self.imagery.for_a_target() if self.method.target_name else self.imagery
+        """The imagery with the margin that the method needs, and as its target needs it."""
+        imagery = replace(self.imagery, margin=self.method.needs_margin)
+        return imagery.for_a_target() if self.method.target_name else imagery
 
     def __post_init__(self) -> None:
         check_range("MIN_AREA", self.min_area, 0)

@@ -85,7 +85,7 @@ def measure(session: Session, job: Job, earlier: Sequence[Measurement] = ()) -> 
 
     def tile_task(core: Window) -> TileTask:
         table = known.get(core)
-        objects = None if table is None else Objects(table["labels"], [*table["parents"]])
+        objects = None if table is None else Objects(table.segments, [*table["parents"]])
         nearby = examples.within(core) if examples else None
         return TileTask(core, nearby, objects, predicted(measurer.window(core)))
 
@@ -163,7 +163,8 @@ def _measurer(session: Session, job: Job, method: Method) -> Measurer:
     if uses_scale and job.segmenter.scale is None:
         feedback.info(f"SCALE was chosen from the data: {segmenter.scale:g}.")
     method = workers.call(partial(method.calibrate, scene.windows, segmenter, feedback))
-    return Measurer(scene.reader, scene.radiometry, method, segmenter, scene.lattice_step)
+    clip = None if scene.context is scene.reader else scene.reader
+    return Measurer(scene.context, scene.radiometry, method, segmenter, scene.lattice_step, clip)
 
 
 def _without_numba() -> str:

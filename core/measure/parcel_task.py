@@ -67,9 +67,11 @@ def measure_parcels(measurer: Measurer, group: ParcelGroup) -> list[Columns]:
     rows, cols = np.ogrid[window.row : window.bottom, window.col : window.right]
     filler = (rows // _FILLER - window.row // _FILLER) * (window.width // _FILLER + 2)
     filler = filler + cols // _FILLER - window.col // _FILLER + len(shapes) + 1
-    tables = []
+    tables, valid = [], tile.valid
+    if measurer.clip is not None:
+        valid = valid & ~measurer.clip.outside(window)
     for layer in layers:
-        labels, old = relabel_sequential(np.where(layer > 0, layer, filler) * tile.valid)
+        labels, old = relabel_sequential(np.where(layer > 0, layer, filler) * valid)
         levels = max(len(measurer.segmenter.levels) - 1, 0)
         objects = Objects(labels, [np.arange(len(old))] * levels)
         positions = np.minimum(old, len(shapes) - 1)

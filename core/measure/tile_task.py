@@ -21,13 +21,17 @@ from .lattice import lattice
 
 @dataclass(frozen=True)
 class Measurer:
-    """The measuring of one tile, with the reader and settings that all tiles of a run share."""
+    """The measuring of one tile, with the reader and settings that all tiles of a run share.
+
+    With a `clip`, the objects are measured whole, but keep no pixels outside that reader's AOI.
+    """
 
     reader: Reader
     radiometry: Radiometry
     method: Method
     segmenter: Segmenter
     lattice_step: int
+    clip: Reader | None = None
 
     def window(self, core: Window) -> Window:
         """Return the core with its halo, clipped to the scene."""
@@ -64,11 +68,15 @@ class Measurer:
         labels = objects.labels[core.inside(window)]
         cells, rows, cols = lattice(core, self.lattice_step)
         under = labels[rows - core.row, cols - core.col]
+        inside = np.bincount(labels.ravel(), minlength=objects.count + 1)[1:].astype(np.int32)
+        rasters = {"labels": objects.labels, "valid": whole.valid}
+        if self.clip is not None and (outside := self.clip.outside(window)).any():
+            rasters = {name: raster * ~outside for name, raster in rasters.items()}
+            rasters["segments"], labels = objects.labels, rasters["labels"][core.inside(window)]
         return {
             **self.columns(tile, objects),
-            "labels": objects.labels,
-            "valid": whole.valid,
-            "inside": np.bincount(labels.ravel(), minlength=objects.count + 1)[1:].astype(np.int32),
+            **rasters,
+            "inside": inside,
             "lattice_cells": cells[under > 0],
             "lattice_objects": under[under > 0] - 1,
             "lattice_pixels": np.column_stack([rows, cols])[under > 0],

@@ -54,6 +54,15 @@ class Population:
         pixels = np.concatenate([table["lattice_pixels"] for table in self.tiles])
         return pixels[self._lattice_order]
 
+    def lattice_in_aoi(self) -> np.ndarray:
+        """Tell which lattice pixels are mapped, and do not lie in the margin around an AOI."""
+
+        def mapped(table: Table) -> np.ndarray:
+            rows, cols = (table["lattice_pixels"] - [table.window.row, table.window.col]).T
+            return table["valid"][rows, cols]
+
+        return self.from_lattice(mapped)
+
     @cached_property
     def _lattice_order(self) -> np.ndarray:
         return np.argsort(np.concatenate([table["lattice_cells"] for table in self.tiles]))

@@ -17,6 +17,7 @@ class Table:
     Beside a method's columns, `arrays` holds:
 
     labels, valid       rasters over `window`
+    segments            only where an AOI cut `labels`: the objects as they were measured
     size, inside        (objects,): pixels in all, and in `core`
     parents             (levels - 1, objects): each object's row at the coarser levels
     edges               (edges, 3): see `adjacency`
@@ -49,6 +50,11 @@ class Table:
     def levels(self) -> int:
         """The number of nested segmentation levels."""
         return len(self["parents"]) + 1
+
+    @property
+    def segments(self) -> np.ndarray:
+        """The labels of the whole objects, outside the AOI too."""
+        return self["segments" if "segments" in self.arrays else "labels"]
 
     def raster(self, name: str) -> np.ndarray:
         """Return the part of the raster `labels` or `valid` that covers the core."""

@@ -1,11 +1,20 @@
-"""The area of interest: polygons outside which nothing is analysed."""
+"""The area of interest: polygons outside which nothing is mapped, and the margin around them."""
 
 from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
 
 from ..errors import ObjectChangeError
 from ..fields import Features
 from ..grid import Grid
 from ..io.vector.shapes import Shapes
+from .unusable.block_map import BlockMap
+
+#: The pixels around an AOI that are read as its context. By judgement, they hold enough unchanged
+#: ground around an event's own perimeter, and all that the building network looks at.
+MARGIN = 256
+_BLOCK, _READ_SIDE = 32, 1024  # pixels
 
 
 def place_aoi(aoi: Features, grid: Grid) -> Shapes:
@@ -21,3 +30,14 @@ def place_aoi(aoi: Features, grid: Grid) -> Shapes:
             "leave it empty."
         )
     return shapes
+
+
+def with_margin(aoi: Shapes) -> BlockMap:
+    """Mark the blocks of pixels that lie within about MARGIN of the polygons."""
+    whole = aoi.grid.window
+    touched = np.zeros([-(-side // _BLOCK) for side in whole.shape], bool)
+    for window in whole.tiles(_READ_SIDE):
+        if len(nearby := aoi.within(window)):
+            rows, cols = np.nonzero(nearby.burn(window))
+            touched[(rows + window.row) // _BLOCK, (cols + window.col) // _BLOCK] = True
+    return BlockMap(ndimage.maximum_filter(touched, 2 * MARGIN // _BLOCK + 1), _BLOCK)

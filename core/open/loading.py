@@ -15,7 +15,7 @@ from ..grid import Grid
 from ..io.raster.source import RasterFile, Source, open_source
 from ..io.raster.warp import warp_to_grid
 from ..io.vector.shapes import Shapes
-from .aoi import place_aoi
+from .aoi import MARGIN, place_aoi
 from .bands import grey_weights
 from .dates import open_dates
 from .imagery import DATES, Imagery
@@ -38,7 +38,7 @@ def lay_out(imagery: Imagery, feedback: Feedback) -> tuple[Grid, list[Product]]:
         feedback.warn("BEFORE and AFTER are the same image, so nothing can have changed.")
     grid, dates = common_grid(dates, imagery.extent, feedback)
     if imagery.aoi is not None:
-        grid = grid.cut(place_aoi(imagery.aoi, grid).window())
+        grid = grid.cut(place_aoi(imagery.aoi, grid).window(MARGIN * imagery.margin))
     return grid, [replace(product, sources=tuple(date)) for product, date in zip(products, dates)]
 
 

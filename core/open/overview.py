@@ -8,8 +8,9 @@ import numpy as np
 
 from ..compute.workers import Workers
 from ..grid import Window
+from ..io.vector.shapes import Shapes
 from .reader import Reader
-from .unusable.reasons import MASKED, NO_DATA
+from .unusable.reasons import MASKED, NO_DATA, OUTSIDE
 
 # These bound the time and memory that an overview takes.
 # The benchmark's study `constants` varies each of them.
@@ -65,6 +66,12 @@ class Overview:
     def without(self, reasons: np.ndarray) -> Overview:
         """Return a copy in which these further reasons apply to the ground that was usable."""
         return replace(self, reasons=np.where(self.reasons > 0, self.reasons, reasons))
+
+    def reasons_within(self, aoi: Shapes) -> np.ndarray:
+        """Return the reasons, with OUTSIDE for the blocks whose middle lies outside some shapes."""
+        bounds = aoi.bounds // self.factor + [0, 0, 1, 1]
+        coarse = replace(aoi, grid=aoi.grid.coarsened(self.factor), bounds=bounds)
+        return np.where(coarse.burn(Window(0, 0, *self.shape)), self.reasons, np.uint8(OUTSIDE))
 
     @property
     def usable(self) -> list[np.ndarray]:

@@ -31,7 +31,7 @@ class Reader:
     displacement: Displacement = field(default_factory=lambda: Displacement.shift(0, 0))
     clouds: BlockMap | None = None
     illumination_correction: IlluminationCorrection | None = None
-    aoi: Shapes | None = None
+    aoi: Shapes | BlockMap | None = None
 
     @property
     def files(self) -> list[str]:
@@ -63,12 +63,18 @@ class Reader:
 
     def is_empty(self, window: Window) -> bool:
         """Tell, without reading it, whether a window is outside the AOI or lacks a date's data."""
-        if self.aoi is not None and not self.aoi.burn(window).any():
+        if self.aoi is not None and self.outside(window).all():
             return True
         windows = window, window.grown(int(self.displacement.largest) + 3)
         return any(
             part.is_empty(area) for date, area in zip(self.images, windows) for part in date.parts
         )
+
+    def outside(self, window: Window) -> np.ndarray:
+        """Mark the pixels of a window that lie outside the AOI, as (rows, columns) bool."""
+        if isinstance(self.aoi, Shapes):
+            return self.aoi.burn(window) == 0
+        return np.zeros(window.shape, bool) if self.aoi is None else ~self.aoi.within(window)
 
     def reasons_when_empty(self, window: Window) -> np.ndarray:
         """Return the `reasons` of a window for which `is_empty` holds."""
@@ -102,5 +108,5 @@ class Reader:
 
     def _with_outside(self, reasons: np.ndarray, window: Window) -> np.ndarray:
         if self.aoi is not None:
-            reasons[self.aoi.burn(window) == 0] = OUTSIDE
+            reasons[self.outside(window)] = OUTSIDE
         return reasons

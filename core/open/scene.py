@@ -11,8 +11,10 @@ from ..compute.workers import Workers
 from ..feedback import Feedback
 from ..grid import Window
 from ..io.crs import PixelAreas
+from ..io.vector.shapes import Shapes
 from ..objects.tile import Bands, Tile
 from .alignment.align import measure_alignment, report_alignment
+from .aoi import with_margin
 from .bands import describe_bands
 from .brightness.illumination import fit_illumination
 from .brightness.radiometry import (
@@ -33,7 +35,7 @@ from .overview import Overview
 from .reader import Reader
 from .speckle import Despeckler
 from .survey import Survey
-from .unusable.reasons import NO_DATA, OUTSIDE, SEAM
+from .unusable.reasons import NO_DATA, OUTSIDE, SEAM, USABLE
 
 _PIXELS_FOR_STATISTICS = 50_000  # a sample size, which the benchmark's study `constants` varies
 
@@ -45,6 +47,9 @@ class Scene:
     `windows` are the survey's tiles, and `values` the numeric outputs of opening. `left_out` is a
     coarse map of the whole grid, with the codes of `unusable.reasons`. `signs_of_radar` names what
     shows that the images are SAR, or is ''.
+
+    `context` reads the margin around an AOI too, and otherwise is `reader` itself. All fitting was
+    done through it. The `frame` is the part of the grid that holds the AOI, which outputs cover.
     """
 
     reader: Reader
@@ -56,6 +61,8 @@ class Scene:
     values: dict[str, float]
     left_out: np.ndarray
     signs_of_radar: str
+    context: Reader
+    frame: Window
 
     @property
     def bands(self) -> Bands:
@@ -78,11 +85,14 @@ def open_scene(imagery: Imagery, workers: Workers, feedback: Feedback) -> Scene:
     with feedback.stage(0, 0.5, "open"):
         reader = load(imagery, workers, feedback)
         workers.check_files(reader.files)
+        aoi = reader.aoi if imagery.margin and isinstance(reader.aoi, Shapes) else None
+        if aoi is not None:
+            reader = replace(reader, aoi=workers.call(partial(with_margin, aoi)))
         overview = Overview.of(reader, workers)
         if np.isin(overview.reasons, (NO_DATA, OUTSIDE)).all():
             fewer = workers.call(partial(_without_empty_bands, imagery, reader, feedback))
             if fewer:
-                reader = load(fewer, workers, feedback)
+                reader = replace(load(fewer, workers, feedback), aoi=reader.aoi)
                 overview = Overview.of(reader, workers)
         survey = _survey(reader, overview, workers)
     with feedback.stage(0.5, 1, "fit"):
@@ -104,7 +114,13 @@ def open_scene(imagery: Imagery, workers: Workers, feedback: Feedback) -> Scene:
             reader, overview = _mask_and_correct(imagery, reader, overview, workers, feedback)
         if reader is not surveyed:
             survey = _survey(reader, overview, workers)
-        values.update(report_unusable(overview.reasons, feedback))
+        inner, frame, left_out = reader, reader.grid.window, overview.reasons
+        if aoi is not None:
+            inner, frame = replace(reader, aoi=aoi), aoi.window()
+            left_out = workers.call(partial(overview.reasons_within, aoi))
+            if not (left_out == USABLE).any():  # The overview can miss a thin AOI.
+                _survey(inner, replace(overview, reasons=left_out), workers)
+        values.update(report_unusable(left_out, feedback))
         pixels = survey.pixels(_PIXELS_FOR_STATISTICS)
         radar_dates = {"radar": (True, True), "unlike": evidence.radar_dates}.get(imagery.kind, ())
         despeckler = Despeckler.fit(radar_dates, survey, feedback)
@@ -130,7 +146,7 @@ def open_scene(imagery: Imagery, workers: Workers, feedback: Feedback) -> Scene:
             values["IMAGE_KIND_USED"] = KINDS.index(imagery.kind)
     sizes = survey.lattice_step, survey.valid_pixels
     return Scene(
-        reader, radiometry, windows, *sizes, areas, values, overview.reasons, evidence.radar
+        inner, radiometry, windows, *sizes, areas, values, left_out, evidence.radar, reader, frame
     )
 
 

@@ -112,10 +112,10 @@ def change_map(
 
 
 def _store_ground(session: Session, job: Job, area: float, staging: Staging) -> None:
-    grid, imagery = session.scene.reader.grid, job.imagery
+    grid, imagery = session.scene.reader.grid, job.imagery_to_open
     if not grid.crs:
         area *= grid.square_map_units
-    ground = AnalysedGround(area, imagery.extent, imagery.aoi, bool(job.method.target_name))
+    ground = AnalysedGround(area, imagery.extent, imagery.aoi, imagery.targeted, imagery.margin)
     for name in ("OUTPUT", "OUTPUT_OBJECTS"):
         if name in staging:
             ground.store(staging[name])

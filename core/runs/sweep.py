@@ -82,7 +82,7 @@ def run_sweep(
     """Score every combination against the reference, and write a table and plots."""
     first = next(iter(sweep.jobs.values()))
     with staged(outputs, first.imagery, inputs, feedback) as staging:
-        with open_session(first.imagery, first.compute, feedback) as session:
+        with open_session(first.imagery_to_open, first.compute, feedback) as session:
             staging.protect(session.scene.files)
             reader = session.scene.reader
             maps = Maps(

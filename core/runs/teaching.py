@@ -19,6 +19,7 @@ from ..decide.evidence.fitted_model import FittedModel, rows_of
 from ..decide.methods.learn import Learn
 from ..decide.overrides import Overrides
 from ..decide.shared.examples import labelled
+from ..errors import ObjectChangeError
 from ..feedback import Feedback
 from ..fields import CHANGED, MADE_BY, Features
 from ..grid import Window
@@ -77,6 +78,7 @@ class Teaching:
             population, method = self._measurement.population, self._measurement.method
             self._job, self._method = job, method if isinstance(method, Learn) else Learn()
             self.grid, self.files = self._session.scene.reader.grid, self._session.scene.files
+            self.frame = self._session.scene.frame
             with feedback.stage(0.8, 1, "decide"):
                 tracked = with_progress(self._session, population)
                 pool = self._method.prepare(tracked, self._session.scene.bands, feedback)
@@ -174,7 +176,7 @@ class Teaching:
         If the window is too large to compute at once, the mask is a subsampled and untidied preview
         of the whole scene.
         """
-        window, whole = window.clipped(self.grid.window), self.grid.window
+        window, whole = window.clipped(self.frame), self.grid.window
         if (preview := self._map.preview(self._method, self._model, window)) is None:
             return self.mask(window), window, 1
         mask, step = preview
@@ -188,7 +190,7 @@ class Teaching:
 
     def tally(self) -> Tally:
         """Count the separate changes of the whole map, and add up their area."""
-        mask, window, step = self.view(self.grid.window)
+        mask, window, step = self.view(self.frame)
         changed, areas = mask == 1, self._session.scene.areas
         if step > 1 or areas.lattice.size == 1:
             area = np.count_nonzero(changed) * step**2 * areas.typical
@@ -230,7 +232,9 @@ class Teaching:
     def suggest_place(self) -> tuple[float, float]:
         """Suggest the map coordinates most worth labelling, among those not recently offered."""
         pool = self._model.pool
-        self._offered = self._offered[-len(pool.rows) // 20 :][: len(pool.rows) - 1]
+        if not (count := int(pool.in_aoi.sum())):
+            raise ObjectChangeError("AOI is too small to suggest a place in. Click where you like.")
+        self._offered = self._offered[-count // 20 :][: count - 1]
         self._offered += self._model.suggest(self._method.threshold_factor, 1, self._offered)
         row, col = pool.pixels[self._offered[-1]]
         x, y = self.grid.to_map(col + 0.5, row + 0.5)

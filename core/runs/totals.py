@@ -150,9 +150,8 @@ def analysed_ground(session: Session, final: Features, zones: Features | None) -
         by_reason = np.bincount(codes.ravel(), areas.ravel(), len(NAMES))
         return np.hstack([by_reason, usable.sum(where=changes.burn(window) > 0), by_zone])
 
-    sums = sum(
-        workers.map_with_progress(tally, grid.window.tiles(session.tile_side())), np.zeros(1)
-    )
+    windows = session.scene.frame.tiles(session.tile_side())
+    sums = sum(workers.map_with_progress(tally, windows), np.zeros(1))
     if not grid.crs:
         sums *= grid.square_map_units
     return Analysed(sums[: len(NAMES)], float(sums[len(NAMES)]), sums[len(NAMES) + 1 :])

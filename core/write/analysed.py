@@ -16,14 +16,15 @@ from ..open.pair import Extent
 class AnalysedGround:
     """The area that a detection analysed, and the limits that the user set on it.
 
-    `area` is in m², or in square map units without a CRS. `for_a_target` says that shadows and
-    uneven light were left in, as they are for a TARGET.
+    `area` is in m², or in square map units without a CRS. `for_a_target` and `margin` say how the
+    images were opened, so that the same cloud mask can be found again.
     """
 
     area: float
     extent: Extent | None
     aoi: Features | None
     for_a_target: bool
+    margin: bool = False
 
     @classmethod
     def parse(cls, text: str) -> AnalysedGround | None:
@@ -33,7 +34,8 @@ class AnalysedGround:
             shapes = [bytes.fromhex(wkb) for wkb in note["aoi"]]
             aoi = Features("AOI", (), [()] * len(shapes), shapes, note["aoi_crs"])
             extent = Extent(*note["extent"]) if note["extent"] else None
-            return cls(float(note["area"]), extent, aoi if shapes else None, note["for_a_target"])
+            opened = note["for_a_target"], note.get("margin", False)
+            return cls(float(note["area"]), extent, aoi if shapes else None, *opened)
         except (ValueError, KeyError, TypeError):
             return None
 
@@ -46,6 +48,7 @@ class AnalysedGround:
                 "aoi": [wkb.hex() for wkb in self.aoi.geometries if wkb] if self.aoi else [],
                 "aoi_crs": self.aoi.crs if self.aoi else "",
                 "for_a_target": self.for_a_target,
+                "margin": self.margin,
             }
         )
 
@@ -58,4 +61,5 @@ class AnalysedGround:
         """Restrict the imagery to this ground, unless the user has chosen an EXTENT or an AOI."""
         if imagery.extent is None and imagery.aoi is None:
             imagery = replace(imagery, extent=self.extent, aoi=self.aoi)
+        imagery = replace(imagery, margin=self.margin)
         return imagery.for_a_target() if self.for_a_target else imagery

@@ -47,18 +47,21 @@ def write_rasters(
         layout = RasterLayout(list(raster.columns.values()), "uint8", NODATA, raster.categories)
         rasters[name] = layout, _code_painter(raster, painters)
     wanted = {name: raster for name, raster in rasters.items() if name in staging}
-    grid = session.scene.reader.grid
+    frame = session.scene.frame
+    grid = session.scene.reader.grid.cut(frame)
+    tiles = [table for table in population.tiles if table.core.clipped(frame).pixels]
     with ExitStack() as stack:
         writers = [
             stack.enter_context(raster_writer(staging[name].path, grid, layout))
             for name, (layout, _) in wanted.items()
         ]
         painted = session.workers.map_with_progress(
-            lambda table: [paint(table) for _, paint in wanted.values()], population.tiles
+            lambda table: [paint(table) for _, paint in wanted.values()], tiles
         )
-        for table, windows in zip(population.tiles, painted):
+        for table, windows in zip(tiles, painted):
+            part = table.core.clipped(frame)
             for write, values in zip(writers, windows):
-                write(table.core, values)
+                write(part.moved(-frame.row, -frame.col), values[(..., *part.inside(table.core))])
 
 
 def _code_painter(raster: CodeRaster, painters: Painters) -> Painter:

@@ -22,7 +22,8 @@ def write_unusable(session: Session, staging: Staging) -> None:
             return reader.reasons_when_empty(window)
         return reader.reasons(window, reader.dates(window))
 
-    windows = reader.grid.window.tiles(session.tile_side())
-    with raster_writer(staging["OUTPUT_UNUSABLE"].path, reader.grid, layout) as write:
+    frame = session.scene.frame
+    windows = frame.tiles(session.tile_side())
+    with raster_writer(staging["OUTPUT_UNUSABLE"].path, reader.grid.cut(frame), layout) as write:
         for window, codes in zip(windows, session.workers.map(reasons, windows)):
-            write(window, codes)
+            write(window.moved(-frame.row, -frame.col), codes)

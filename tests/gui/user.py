@@ -263,9 +263,7 @@ def colour_at(pixel):
 
 def live_mask():
     masks = []
-    panel().engine.submit(
-        "mask", lambda teaching: teaching.mask(teaching.grid.window), masks.append
-    )
+    panel().engine.submit("mask", lambda teaching: teaching.mask(teaching.frame), masks.append)
     wait(lambda: masks)
     return masks[0]
 

@@ -73,7 +73,7 @@ def depth_in_change(table: Table, changed: np.ndarray) -> np.ndarray:
     """Measure how many pixels each object's `centre` lies within the `changed` objects."""
     if table.of_parcels:
         return np.zeros(len(table), np.uint8)
-    inside = np.pad(paint(table["labels"], changed), 1)
+    inside = np.pad(paint(table.segments, changed), 1)
     depths = ndimage.distance_transform_cdt(inside, "taxicab")[1:-1, 1:-1]
     rows, cols = (np.rint(table["centre"]).astype(np.intp) - [table.window.row, table.window.col]).T
     return (np.minimum(depths[rows, cols], _MAX_DEPTH) * changed).astype(np.uint8)

@@ -27,13 +27,14 @@ _UNCERTAINTY_WIDTH = 0.3  # of a margin; chosen by judgement, like the 1.5 in `s
 class UnlabelledPool:
     """The `rows` of objects from all over the scene, and the (rows, 2) `pixels` that they cover.
 
-    `threshold` is that of `detect` at a sensitivity of 50.
+    `threshold` is that of `detect` at a sensitivity of 50. Rows that are not `in_aoi` are context.
     """
 
     params: Hyperparameters
     threshold: float
     rows: np.ndarray
     pixels: np.ndarray
+    in_aoi: np.ndarray
 
     @classmethod
     def of(
@@ -63,7 +64,8 @@ class UnlabelledPool:
 
         population.assign(projected)
         rows = population.from_lattice(lambda table: rows_of(table, table["lattice_objects"]))
-        return cls(params, threshold, rows[chosen], population.lattice_pixels()[chosen])
+        places = population.lattice_pixels()[chosen], population.lattice_in_aoi()[chosen]
+        return cls(params, threshold, rows[chosen], *places)
 
 
 def rows_of(table: Table, objects: np.ndarray) -> np.ndarray:
@@ -173,8 +175,8 @@ class FittedModel:
         labelled = np.vstack([rows[list(seen)], *known])
         nearest = feature_distances(rows, labelled).min(axis=1, initial=1.5)
         picked = list(seen)
-        for _ in range(min(count, len(rows) - len(seen))):
-            merit = uncertainty * nearest
+        for _ in range(min(count, int(self.pool.in_aoi.sum()) - len(seen))):
+            merit = np.where(self.pool.in_aoi, uncertainty * nearest, -1)
             merit[picked] = -1
             picked.append(int(merit.argmax()))
             nearest = np.minimum(nearest, feature_distances(rows, rows[picked[-1:]])[:, 0])

@@ -22,12 +22,14 @@ def warn_of_omission(
 
     The warning names the SENSITIVITY that would show them. The tables have `score` and `changed`.
     """
-    flagged = population.on_lattice("changed")
-    if flagged.mean() >= _NEARLY_EMPTY:
+    mapped = population.lattice_in_aoi()
+    flagged = population.on_lattice("changed")[mapped]
+    if not mapped.any() or flagged.mean() >= _NEARLY_EMPTY:
         return
     scores, regional = population.from_lattice(_object_and_regional_scores).T
     lowest = threshold * 2 ** ((sensitivity - 100) / POINTS_TO_HALVE)
     level = max(BEYOND_NOISE * np.median(scores), lowest)
+    scores, regional = scores[mapped], regional[mapped]
     missed = (np.minimum(scores, regional) > level) & ~flagged
     if missed.mean() < _NEARLY_EMPTY:
         return

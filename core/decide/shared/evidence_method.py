@@ -43,6 +43,7 @@ class EvidenceMethod(Method):
 
     needs_edges = True
     supports_sar = True
+    needs_margin = True
     best_fit = True
 
     sensitivity: float = 50.0

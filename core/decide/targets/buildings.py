@@ -107,8 +107,8 @@ class RoofModel:
     def _gaps(self, table: Table, probability: np.ndarray) -> np.ndarray:
         """Find the objects that lie between touching buildings."""
         sigma = SMOOTHING / np.array(self.pixel_size)
-        smooth = ndimage.gaussian_filter(paint(table["labels"], probability), sigma)
-        height, edges = Objects(table["labels"]).mean(smooth), table.edges()
+        smooth = ndimage.gaussian_filter(paint(table.segments, probability), sigma)
+        height, edges = Objects(table.segments).mean(smooth), table.edges()
         raised = height > _LEAST_TO_PART
         edges = edges[raised[edges[:, LOW]] & raised[edges[:, HIGH]]]
         return watershed_objects(height, edges, PROMINENCE)

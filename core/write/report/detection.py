@@ -55,7 +55,7 @@ class Report:
         )
         reasons = np.bincount(self.session.scene.left_out.ravel(), minlength=len(NAMES))
         by_reason = reasons * (valid / max(reasons[0], 1))
-        view = View(self.session, grid.window, _OVERVIEW)
+        view = View(self.session, self.session.scene.frame, _OVERVIEW)
         before, after = view.dates()
         pictures = before, after, with_change(after, self._changed(view), 0.6)
         captions = [*sources.date_captions(self.session), "Change"]

@@ -63,7 +63,7 @@ class ReviewedMap:
         """Build the sections with the whole map and the two dates. `legend` has extra entries."""
         dates = ""
         if self.session:
-            view = View(self.session, self.session.scene.reader.grid.window, _SIDE)
+            view = View(self.session, self.session.scene.frame, _SIDE)
             pictures = view.dates()
             picture, grid = pictures[1], _grid_of(view, pictures[1])
             # Paler, so that the kinds' colours stand out on paper.
