@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from .shared.buildings import BUILDING_PARAMETERS, PIXEL_SIZE_USED
-from .shared.evidence import DIFFERENCES, EVIDENCE_PARAMETERS, KIND_USED, SENSITIVITY, TARGET
+from .shared.evidence import EVIDENCE_PARAMETERS, KIND_USED, OCCASIONAL, SENSITIVITY, TARGET
 from .shared.imagery import RED_NIR_BANDS, TARGET_BANDS
 from .shared.method import (
     METHOD_NUMBERS,
@@ -54,7 +54,8 @@ class Algorithm(MethodAlgorithm):
         *TARGET_BANDS,
         *BUILDING_PARAMETERS,
     )
-    numbers = {**METHOD_NUMBERS, **THRESHOLD_USED, **KIND_USED, **PIXEL_SIZE_USED, **DIFFERENCES}
+    numbers = {**METHOD_NUMBERS, **THRESHOLD_USED, **KIND_USED, **PIXEL_SIZE_USED, **OCCASIONAL}
+    nullable = tuple(OCCASIONAL)
 
     @staticmethod
     def method_class() -> type[Method]:

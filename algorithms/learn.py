@@ -10,7 +10,7 @@ from .framework.layers import Vector
 from .host import styles
 from .host.compat import POINTS
 from .shared.buildings import BUILDING_PARAMETERS, PIXEL_SIZE_USED
-from .shared.evidence import DIFFERENCES, EVIDENCE_PARAMETERS, KIND_USED, SENSITIVITY, TARGET
+from .shared.evidence import EVIDENCE_PARAMETERS, KIND_USED, OCCASIONAL, SENSITIVITY, TARGET
 from .shared.imagery import RED_NIR_BANDS, TARGET_BANDS
 from .shared.method import (
     METHOD_NUMBERS,
@@ -77,10 +77,11 @@ class Algorithm(MethodAlgorithm):
         **THRESHOLD_USED,
         **KIND_USED,
         **PIXEL_SIZE_USED,
-        **DIFFERENCES,
+        **OCCASIONAL,
         "CV_ACCURACY": "Share of the examples that the others predict; not the map's accuracy",
         "CV_KAPPA": "Kappa among the examples alone; not the map's",
     }
+    nullable = tuple(OCCASIONAL)
 
     @staticmethod
     def method_class() -> type[Method]:

@@ -49,7 +49,7 @@ class Base(QgsProcessingAlgorithm):
 
     `about` holds the paragraphs of its help, and `keywords` its comma-separated search tags. `page`
     names its page of the manual, if that is not methods/NAME. `numbers` maps the names of its
-    numeric outputs to their labels.
+    numeric outputs to their labels. Those that are `nullable` are NULL where they do not apply.
     """
 
     title: ClassVar[str]
@@ -60,6 +60,7 @@ class Base(QgsProcessingAlgorithm):
     about: ClassVar[Sequence[str]]
     parameters: ClassVar[Sequence[Parameter]]
     numbers: ClassVar[Mapping[str, str]] = {}
+    nullable: ClassVar[Sequence[str]] = ()
     _written: Sequence[str] = ()
     _aliases: Mapping[str, str] = {}
     _styled: Sequence[tuple[str, Any]] = ()
@@ -155,7 +156,7 @@ class Base(QgsProcessingAlgorithm):
         }
         self._written = tuple(outputs.values())
         self._aliases, self._styled = call.feedback.aliases, self._styles_to_store(outputs)
-        return {**outputs, **numbers}
+        return {**outputs, **dict.fromkeys(self.nullable), **numbers}
 
     def postProcessAlgorithm(
         self, context: QgsProcessingContext, feedback: QgsProcessingFeedback

@@ -89,15 +89,14 @@ EVIDENCE_PARAMETERS = (
     ),
     SQUARE,
 )
-KIND_USED = {
-    "IMAGE_KIND_USED": "Kind of images used (1 optical, 2 radar, 3 unlike sensors)",
+KIND_USED = {"IMAGE_KIND_USED": "Kind of images used (1 optical, 2 radar, 3 unlike sensors)"}
+#: The numeric outputs that only some runs have.
+OCCASIONAL = {
     **{
         f"REFLECTANCE_{part.upper()}_{date}": f"{part} to reflectance of the {word} image"
         for date, word in _DATES
         for part in ("Scale", "Offset")
     },
-}
-DIFFERENCES = {
     "NEW_COUNT": "Polygons that the earlier result lacks",
     "GONE_COUNT": "Unreviewed polygons of the earlier result that are gone",
     "ALTERED_COUNT": "Unreviewed polygons of the earlier result that have another outline",
