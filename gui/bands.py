@@ -40,7 +40,7 @@ class BandSettings:
             editor.setToolTip(tr(_LIST_TIP))
         self.encodings = [QLineEdit() for _ in REFLECTANCE]
         for editor, parameter in zip(self.encodings, REFLECTANCE):
-            editor.setPlaceholderText(tr("Automatic, or such as 0.0001, -0.1"))
+            editor.setPlaceholderText(tr("Such as 0.0001, -0.1"))
             editor.setToolTip(tr(parameter.help))
         for box in self.boxes.values():
             box.setToolTip(tr(_ROLE_TIP))

@@ -42,13 +42,13 @@ from .taught_map import TaughtMap
 from .teach_page import TeachPage
 from .widgets import (
     ElidedLabel,
+    ScrollingBody,
     button,
     column,
     icon,
     lay_out_step,
     main_button,
     row,
-    scroll_area,
     tool_button,
 )
 
@@ -137,7 +137,7 @@ class Panel(QgsDockWidget):
         body.layout().setContentsMargins(8, 2, 8, 4)
         body.layout().setSpacing(8)
         body.layout().setStretchFactor(self.messages, 1)
-        self.setWidget(scroll_area(body))
+        self.setWidget(ScrollingBody(body))
 
     @property
     def page(self) -> QWidget:

@@ -7,7 +7,7 @@ from typing import Any
 
 from qgis.core import QgsApplication
 from qgis.gui import QgsCollapsibleGroupBoxBasic, QgsMapLayerComboBox
-from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtCore import QEvent, Qt
 from qgis.PyQt.QtGui import QIcon, QPainter
 from qgis.PyQt.QtWidgets import (
     QComboBox,
@@ -139,17 +139,23 @@ def layer_box(kinds: Any, optional: bool = False) -> QgsMapLayerComboBox:
     return box
 
 
-def scroll_area(body: QWidget) -> QScrollArea:
-    """Put the panel's body in a scroll area, for screens that are not tall enough for it."""
-    scroll = QScrollArea()
-    scroll.setWidgetResizable(True)
-    for part in (scroll, scroll.viewport()):  # or a click takes the keys from the map
-        part.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-    scroll.setFrameShape(QFrame.Shape.NoFrame)
-    scroll.setWidget(body)
-    bar = scroll.verticalScrollBar().sizeHint().width()
-    scroll.setMinimumWidth(body.minimumSizeHint().width() + bar)
-    return scroll
+class ScrollingBody(QScrollArea):
+    """Scrolls the panel's body on screens that are not tall enough, and is never too narrow."""
+
+    def __init__(self, body: QWidget) -> None:
+        super().__init__()
+        self.setWidgetResizable(True)
+        for part in (self, self.viewport()):  # or a click takes the keys from the map
+            part.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setWidget(body)
+
+    def viewportEvent(self, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.LayoutRequest:  # as when the theme or the font changes
+            bar = self.verticalScrollBar().sizeHint().width()
+            needed = self.widget().minimumSizeHint().width() + bar
+            self.setMinimumWidth(max(self.minimumWidth(), needed))
+        return bool(super().viewportEvent(event))
 
 
 def confirm(parent: QWidget, question: str) -> bool:
