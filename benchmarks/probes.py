@@ -15,7 +15,7 @@ from scenes import NOT_OPTICAL, Scene, Scenes, Silent
 from scipy import ndimage
 from spoiling import collar, haze, seam, spoiled_copy
 from study_clouds import cloudy_pairs
-from study_targets import MATCHES
+from study_targets import MATCHES, scenes_of
 
 from objectchange.core.compute.settings import Compute
 from objectchange.core.compute.store import Store
@@ -209,7 +209,7 @@ def targets(scenes: Scenes, _: Path) -> Iterator[Case]:
     """Score the kappa of each target on its own events."""
     for target, family in MATCHES:
         method = Detect(target=target)
-        yield from (partial(_run, scene, method) for scene in scenes.all if scene.family == family)
+        yield from (partial(_run, scene, method) for scene in scenes_of(scenes, family))
 
 
 _LEARNING = "decide/evidence/correction.py", "decide/evidence/fitted_model.py"

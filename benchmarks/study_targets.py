@@ -18,23 +18,31 @@ from objectchange.core.runs.detection import run_detection
 MATCHES = [
     ("burnt", "fire"),
     ("water_gained", "flood"),
-    ("vegetation_lost", "fire"),
+    ("water_gained", "radar"),
+    ("vegetation_lost", "forest"),
     ("vegetation_lost", "landslide"),
 ]
 INDEX_TARGETS = [target for target in TARGETS if target not in BUILDING_TARGETS]
 ROUNDS = 5
+_RADAR_FLOODS = "albania", "france"  # OMBRIA's; the others show receding water, banks and ponds
+
+
+def scenes_of(scenes: Scenes, family: str) -> list[Scene]:
+    """Select the scenes of a family whose labels are those of its target."""
+    members = [scene for scene in scenes.all if scene.family == family]
+    return [s for s in members if family != "radar" or s.folder.name.startswith(_RADAR_FLOODS)]
 
 
 def targets(scenes: Scenes, _: list[str]) -> None:
     """Print each target's kappa on its events, its false alarms in towns, and its time."""
-    print_header("Targets: kappa", "target", "family", "any change", "target", "its scenes")
+    columns = "any change", "target", "median area over the truth", "its scenes"
+    print_header("Targets: kappa", "target", "family", *columns)
     for target, family in MATCHES:
-        members = [scene for scene in scenes.all if scene.family == family]
-        plain, asked = (
-            [s.run(Detect(target=t))["KAPPA"] for s in members] for t in ("any", target)
-        )
-        listed = " ".join(f"{kappa:.2f}" for kappa in asked)
-        print_row(target, family, np.mean(plain), np.mean(asked), listed)
+        if members := scenes_of(scenes, family):
+            plain, asked = ([s.run(Detect(target=t)) for s in members] for t in ("any", target))
+            means = (np.mean([run["KAPPA"] for run in runs]) for runs in (plain, asked))
+            area = np.median([_area_ratio(run) for run in asked])
+            print_row(target, family, *means, area, " ".join(f"{r['KAPPA']:.2f}" for r in asked))
     towns = [scene for scene in scenes.all if scene.folder.parent.name == "urban"]
     print_header("Targets in towns: % flagged", "", *(scene.folder.name for scene in towns))
     for target in INDEX_TARGETS:
@@ -56,3 +64,8 @@ def _run(scene: Scene, target: str) -> tuple[float, float]:
         except ObjectChangeError:
             return np.nan, np.nan
     return values["CHANGED_PERCENT"], time.perf_counter() - began
+
+
+def _area_ratio(run: dict[str, float]) -> float:
+    hits = run["TRUE_CHANGED"]
+    return (hits + run["FALSE_ALARMS"]) / (hits + run["MISSED_ALARMS"])
