@@ -67,7 +67,7 @@ def _shows_an_event(
         return found
     longest = date[infrared[0]]
     if "green" in roles:  # Unlike shade, water is darker in the infrared than in green.
-        found = date[roles["green"]] > date[infrared].mean(axis=0)
+        found = date[roles["green"]] > date[infrared].max(axis=0)
         found &= longest < np.quantile(longest[clear], 0.75)
     if infrared[0] != roles.get("nir"):  # Shade takes most of the short-wave infrared; char little.
         now, then = (
