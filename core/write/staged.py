@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from ..feedback import Feedback
 from ..io.destination import Destination
@@ -24,23 +24,28 @@ RASTERS = frozenset(
         "OUTPUT_REFERENCE",
         "OUTPUT_EVENTS",
         "OUTPUT_UNUSABLE",
+        "OUTPUT_SEVERITY",
     }
 )
 PAGES = frozenset({"OUTPUT_REPORT", "OUTPUT_PLOT"})
 
 
 def staged(
-    outputs: Mapping[str, str], imagery: Imagery | None, inputs: Iterable[str], feedback: Feedback
+    outputs: Mapping[str, str],
+    imagery: Imagery | None,
+    inputs: Iterable[str],
+    feedback: Feedback,
+    documents: Collection[str] = (),
 ) -> Staging:
     """Check the outputs' formats and paths, and prepare their staging.
 
-    An output is a vector layer unless its name is in `RASTERS` or `PAGES`.
+    An output is a vector layer unless its name is in `RASTERS`, `PAGES` or `documents`.
     """
     read = imagery.sources if imagery else []
     staging = Staging(dict(outputs), [*read, *inputs], feedback)
     for name, text in outputs.items():
         if text and name in RASTERS:
             check_raster_format(name, Destination.parse(text).path)
-        elif text and name not in PAGES:
+        elif text and name not in PAGES and name not in documents:
             check_layer_format(name, Destination.parse(text))
     return staging

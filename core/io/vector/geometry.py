@@ -82,6 +82,12 @@ def wkbs_in(features: Features, crs: str) -> list[bytes | None]:
     return [shape and bytes(shape.ExportToWkb()) for shape, _ in geometries_in(features, crs)]
 
 
+def points_within(features: Features, crs: str) -> np.ndarray:
+    """Find a point inside each feature, as (features, 2) coordinates in `crs`; NaN for none."""
+    inside = (shape and shape.PointOnSurface() for shape, _ in geometries_in(features, crs))
+    return np.reshape([(p.GetX(), p.GetY()) if p else (np.nan,) * 2 for p in inside], (-1, 2))
+
+
 def geometries_on(features: Features, grid: Grid) -> Iterator[tuple[ogr.Geometry | None, bool]]:
     """Yield `geometries_in` the grid's CRS, with longitudes past 180° if the grid has those."""
     wraps = passes_antimeridian(grid)

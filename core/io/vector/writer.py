@@ -21,6 +21,9 @@ _GEOMETRIES = {
     "none": ogr.wkbNone,
     "point": ogr.wkbPoint,
     "multipoint": ogr.wkbMultiPoint,
+    "line": ogr.wkbLineString,
+    "multiline": ogr.wkbMultiLineString,
+    "any": ogr.wkbUnknown,
     "polygon": ogr.wkbPolygon,
     "multipolygon": ogr.wkbMultiPolygon,
 }
@@ -52,7 +55,7 @@ class LayerWriter:
         self.feedback = feedback
         self.dataset: Any = None
         self.layer: Any = None
-        self.heights = False
+        self.heights = self.multiple = False
         self.to_degrees: Any = None
 
     def errors(self) -> AbstractContextManager[None]:
@@ -71,7 +74,7 @@ class LayerWriter:
         if self.driver == "GeoJSON" and geometry != "none":
             crs = self._geojson_crs(crs)
         geometry, _, heights = geometry.partition(" ")
-        self.heights = bool(heights)
+        self.heights, self.multiple = bool(heights), geometry.startswith("multi")
         kind = ogr.GT_SetModifier(_GEOMETRIES[geometry], self.heights, False)
         self.feedback.aliases.update({field.name: field.alias for field in fields})
         options = [] if geometry == "none" and self.driver == "CSV" else list(self.options)
@@ -129,21 +132,15 @@ class LayerWriter:
                 feature = ogr.Feature(definition)
                 for index in nulls:
                     feature.SetFieldNull(index)
-                for index, value in enumerate(row):
-                    if type(value) is float and value == value:
-                        _set_real(feature, index, value)
-                    elif type(value) is int:
-                        _ogr.Feature_SetFieldInteger64(feature, index, value)
-                    elif isinstance(value, bytes):
-                        feature.SetFieldBinaryFromHexString(index, value.hex())
-                    elif value is not None and value == value:
-                        feature.SetField(index, value)
+                _set_values(feature, row)
                 placed = bool(geometries and geometries[number] and spatial)
                 self.losses.note(row, placed)
                 if not placed and self.driver == "FlatGeobuf":  # newer GDAL refuses it
                     continue
                 if placed:
                     shape = ogr.CreateGeometryFromWkb(geometries[number])
+                    if self.multiple and not shape.GetGeometryName().startswith("MULTI"):
+                        shape = ogr.ForceTo(shape, ogr.GT_GetCollection(shape.GetGeometryType()))
                     if self.heights:
                         shape.Set3D(True)
                     if self.to_degrees:
@@ -200,6 +197,41 @@ def write_features(
     """Write features to a new layer, all at once."""
     with layer_writer(destination, features.fields, geometry, features.crs, feedback) as writer:
         writer.add(features.geometries, features.rows)
+
+
+def geometry_type_of(features: Features) -> str:
+    """Name the one geometry type of a layer for `write_features`, or 'any' if it has several."""
+    heads = {wkb[:5]: wkb for wkb in features.geometries if wkb}
+    kinds = {ogr.CreateGeometryFromWkb(wkb).GetGeometryType() for wkb in heads.values()}
+    names = {code: name for name, code in _GEOMETRIES.items()}
+    flat = {names.get(ogr.GT_Flatten(kind), "any") for kind in kinds}
+    if len({name.removeprefix("multi") for name in flat}) != 1:
+        return "any"
+    return max(flat, key=len) + (" z" if any(map(ogr.GT_HasZ, kinds)) else "")
+
+
+def add_table(dataset: gdal.Dataset, name: str, table: Features, feedback: Feedback) -> None:
+    """Add a table without geometry to an open dataset. Call this within `gdal_errors`."""
+    layer = check_result(dataset.CreateLayer(name, None, ogr.wkbNone))
+    for field in table.fields:
+        layer.CreateField(ogr.FieldDefn(field.name, _TYPES.get(field.kind, ogr.OFTString)))
+    for row in table.rows:
+        feedback.check()
+        feature = ogr.Feature(layer.GetLayerDefn())
+        _set_values(feature, row)
+        check_status(layer.CreateFeature(feature))
+
+
+def _set_values(feature: ogr.Feature, row: Sequence[Any]) -> None:
+    for index, value in enumerate(row):
+        if type(value) is float and value == value:
+            _set_real(feature, index, value)
+        elif type(value) is int:
+            _ogr.Feature_SetFieldInteger64(feature, index, value)
+        elif isinstance(value, bytes):
+            feature.SetFieldBinaryFromHexString(index, value.hex())
+        elif value is not None and value == value:
+            feature.SetField(index, value)
 
 
 def _unused(name: str, fields: Sequence[Field]) -> str:
