@@ -25,6 +25,9 @@ _FILES = {
     "OUTPUT_EVENTS": ("events.tif", "Sample: true events"),
     "OUTPUT_SAMPLES": ("samples.gpkg", "Sample: examples"),
     "OUTPUT_TRAINING": ("training.gpkg", "Sample: training points"),
+    "OUTPUT_PARCELS": ("parcels.gpkg", "Sample: parcels"),
+    "OUTPUT_BUILDINGS": ("buildings.gpkg", "Sample: buildings"),
+    "OUTPUT_ROADS": ("roads.gpkg", "Sample: roads"),
 }
 
 
@@ -42,15 +45,21 @@ class Algorithm(Base):
         "and training.gpkg with class training points.",
         "The countryside has six bands at 10 m, for trying 'Looking for' in 'Detect changes'. Its "
         "events.tif has 1 for the burn, 2 for the flood and 4 for the clearing.",
+        "The suburb is a small photograph at 0.5 m, in which the building model finds new houses. "
+        "Each scene has parcels.gpkg, buildings.gpkg and roads.gpkg to check against the change.",
     )
     parameters = (
         Choice(
             "SCENE",
             "Scene",
-            "A town with building sites, or six bands of countryside with three events.",
+            "A town with building sites, countryside with three events, or a suburb of one size.",
             "town",
             False,
-            {"town": "Town", "countryside": "Countryside with a burn, a flood and a clearing"},
+            {
+                "town": "Town",
+                "countryside": "Countryside with a burn, a flood and a clearing",
+                "suburb": "Suburb with new houses",
+            },
             optional=True,
         ),
         Number(
@@ -70,6 +79,14 @@ class Algorithm(Base):
             "This works only in the QGIS desktop.",
             True,
             False,
+        ),
+        Flag(
+            "LOAD_REGISTER",
+            "Add the parcels, buildings and roads too",
+            "They are for finding what was affected.",
+            False,
+            False,
+            optional=True,
         ),
         *(
             Flag(name, label, f"The later image {effect}.", False, optional=True)
@@ -101,7 +118,7 @@ class Algorithm(Base):
         from ..core.town.flaws import Flaws
 
         paths = {name: str(Path(call["OUTPUT"], file)) for name, (file, _) in _FILES.items()}
-        if call["SCENE"] == "town":
+        if call["SCENE"] != "countryside":
             del paths["OUTPUT_EVENTS"]
         flaws = Flaws(call["CLOUDY"], call["COLLARED"], call["WARPED"])
         result = run_sampledata(
@@ -112,4 +129,8 @@ class Algorithm(Base):
             for name in ("OUTPUT_BEFORE", "OUTPUT_AFTER"):
                 _, label = _FILES[name]
                 call.add_layer(result.outputs[name], tr(label), project, name, styles.true_colour)
+        for name in ("OUTPUT_PARCELS", "OUTPUT_BUILDINGS", "OUTPUT_ROADS"):
+            if call["LOAD_REGISTER"] and project:
+                style = None if name == "OUTPUT_ROADS" else styles.outlines
+                call.add_layer(result.outputs[name], tr(_FILES[name][1]), project, name, style)
         return replace(result, outputs={**result.outputs, "OUTPUT": call["OUTPUT"]})

@@ -38,6 +38,7 @@ ROOT = Path(__file__).resolve().parents[1]
 SIZE = 256
 UTM, WEST, NORTH = "EPSG:32626", 500_000, 5_000_000
 TRANSFORM = (WEST, 2, 0, NORTH, 0, -2)
+HALF_METRES = (WEST, 0.5, 0, NORTH, 0, -0.5)  # the suburb's
 BOW_TIE = "POLYGON((500100 4999900,500140 4999860,500140 4999900,500100 4999860,500100 4999900))"
 BAND_NAMES = ("blue", "green", "red", "NIR")
 
@@ -195,6 +196,23 @@ def run(before, after, folder, method=None, imagery=None, outputs=None, feedback
     task = Job(replace(Imagery.of(before, after), **(imagery or {})), method or Detect(), **job)
     feedback = feedback or Feedback()
     return Run(run_detection(task, paths, feedback), feedback)
+
+
+def pages_of(pdf):
+    """The text of each page of a PDF, with its white space made single."""
+    text = subprocess.check_output(["pdftotext", pdf, "-"], text=True)
+    return [" ".join(page.split()) for page in text.split("\f")[:-1]]
+
+
+def sheets_of(path):
+    """A spreadsheet's rows by sheet, with the headings first."""
+    dataset = gdal.OpenEx(str(path), gdal.OF_VECTOR)
+    sheets = {}
+    for layer in map(dataset.GetLayer, range(dataset.GetLayerCount())):
+        names = [field.name for field in layer.schema]
+        rows = [[row.GetField(name) for name in names] for row in layer]
+        sheets[layer.GetName()] = rows if names[0] == "Field1" else [names, *rows]
+    return sheets
 
 
 def qgis_process(*arguments, **environment):

@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import struct
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 
 import numpy as np
 
 from ..compute.settings import Compute
 from ..compute.workers import Workers
-from ..errors import check_range
+from ..errors import ObjectChangeError, check_range
 from ..feedback import Feedback
 from ..fields import CHANGED, Features, Field
 from ..grid import Grid
 from ..io.crs import normalise_crs
 from ..io.raster.writer import RasterLayout, raster_writer
-from ..io.vector.writer import write_features
+from ..io.vector.writer import geometry_type_of, write_features
 from ..objects.outline import points_at
 from ..result import Result
-from ..town import countryside
+from ..town import countryside, suburb
 from ..town.flaws import Flaws
+from ..town.register import OWNERS, Register
 from ..town.town import CLASS_NAMES, MAX_SIZE, MIN_SIZE, PIXEL_SIZE, make_town
 from ..write.staged import staged
 
@@ -37,10 +39,15 @@ def run_sampledata(
 ) -> Result:
     """Generate a scene of `size` pixels a side, and write its images, reference and examples.
 
-    `scene` is town or countryside. Only the latter has OUTPUT_EVENTS.
+    `scene` is town, countryside or suburb. Only the countryside has OUTPUT_EVENTS, and the suburb
+    has one size and no flaws.
     """
-    pixel = PIXEL_SIZE if scene == "town" else countryside.PIXEL_SIZE
+    pixel = {"town": PIXEL_SIZE, "suburb": suburb.METRES}.get(scene, countryside.PIXEL_SIZE)
     check_range("SIZE", size, MIN_SIZE, MAX_SIZE)
+    if scene == "suburb":
+        if flaws not in (None, Flaws()):
+            raise ObjectChangeError("The suburb cannot be CLOUDY, COLLARED or WARPED. Clear those.")
+        size = suburb.SIDE
     grid = Grid(size, size, (_WEST, pixel, 0.0, _NORTH, 0.0, -pixel), normalise_crs(_CRS))
     with (
         staged(outputs, None, (), feedback) as staging,
@@ -49,12 +56,15 @@ def run_sampledata(
         rasters = {}
         if scene == "town":
             town = workers.call(lambda: make_town(size, seed))
+        elif scene == "suburb":
+            town = suburb.make_suburb(seed)
         else:
             town, events = workers.call(lambda: countryside.make_countryside(size, seed))
             legend = RasterLayout(["event"], "uint8", 255, countryside.EVENT_NAMES)
             rasters["OUTPUT_EVENTS"] = events, legend
         after = workers.call(lambda: (flaws or Flaws())(town.after, seed))
-        image = RasterLayout(countryside.BANDS[: len(after)], "uint16", None)
+        bands = ("red", "green", "blue") if scene == "suburb" else countryside.BANDS[: len(after)]
+        image = RasterLayout(bands, town.before.dtype.name, None)
         names = [CLASS_NAMES.get(code, "") for code in range(max(CLASS_NAMES) + 1)]
         classes = RasterLayout(["class"], "uint8", 255, names)
         rasters |= {
@@ -78,6 +88,33 @@ def run_sampledata(
             points = points_at(places[:, 0], places[:, 1], grid)
             layer = Features(name, fields, rows.tolist(), points, grid.crs)
             write_features(staging[name], layer, "point", feedback)
+        for name, layer in _register_layers(town.register, grid).items():
+            if name in staging:
+                write_features(staging[name], layer, geometry_type_of(layer), feedback)
         feedback.advance(1)
     values = {"CHANGED_AREA": float(town.reference.sum() * pixel**2)}
     return Result(staging.published(), values, feedback.warnings)
+
+
+def _register_layers(register: Register, grid: Grid) -> dict[str, Features]:
+    """Give the parcels with their owners, the buildings and the roads, by output name."""
+
+    def wkb(shape: np.ndarray, is_ring: bool) -> bytes:
+        rows, cols = np.vstack([shape, shape[:is_ring]]).T
+        head = struct.pack("<BII", 1, 3, 1) if is_ring else struct.pack("<BI", 1, 2)
+        points = np.column_stack(grid.to_map(cols, rows)).astype("<f8")
+        return head + struct.pack("<I", len(points)) + points.tobytes()
+
+    def layer(word: str, shapes: Sequence[np.ndarray]) -> Features:
+        rows = [[f"{word.capitalize()} {number}"] for number in range(1, len(shapes) + 1)]
+        geometries = [wkb(shape, word != "road") for shape in shapes]
+        return Features(word, [Field(word, "", "text")], rows, geometries, grid.crs)
+
+    choices = np.random.default_rng(0).choice(OWNERS, (len(register.parcels), 1)).tolist()
+    return {
+        "OUTPUT_PARCELS": layer("parcel", register.parcels).extended(
+            [Field("owner", "", "text")], choices
+        ),
+        "OUTPUT_BUILDINGS": layer("building", register.buildings),
+        "OUTPUT_ROADS": layer("road", register.roads),
+    }

@@ -36,17 +36,9 @@ class Camera:
     def __init__(self, size: int, rng: np.random.Generator) -> None:
         self.size = size
         self.rng = rng
-        angle = rng.choice([-1, 1]) * rng.uniform(0.15, 0.35)
-        scale = min(size, 512)
-        y, x = np.indices((size, size), dtype=np.float32) - (size - 1) / 2
-        phase = rng.uniform(0, 2 * np.pi, 2)
-        rows = (
-            y * np.cos(angle) + x * np.sin(angle) + 0.025 * scale * np.sin(7 * x / scale + phase[0])
-        )
-        columns = (
-            x * np.cos(angle) - y * np.sin(angle) + 0.025 * scale * np.sin(6 * y / scale + phase[1])
-        )
-        positions = np.array([rows, columns], np.float32)
+        self._angle = rng.choice([-1, 1]) * rng.uniform(0.15, 0.35)
+        self._phase = rng.uniform(0, 2 * np.pi, 2)
+        positions = self._on_plan(*(np.indices((size, size), dtype=np.float32) - (size - 1) / 2))
         self.plan_side = 2 * int(np.abs(positions).max()) + 8
         self._positions = positions + self.plan_side / 2
         self._nearest = tuple(np.rint(self._positions).astype(np.int32))
@@ -55,6 +47,25 @@ class Camera:
             weight * smooth_noise(rng, self.plan_side, wavelength)
             for wavelength, weight in ((2, 0.6), (8, 0.55), (36, 0.7))
         )
+
+    def _on_plan(self, y: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """Give the rows and columns of the plan under those of the image, both from the middle."""
+        angle, phase, scale = self._angle, self._phase, min(self.size, 512)
+        rows = (
+            y * np.cos(angle) + x * np.sin(angle) + 0.025 * scale * np.sin(7 * x / scale + phase[0])
+        )
+        columns = (
+            x * np.cos(angle) - y * np.sin(angle) + 0.025 * scale * np.sin(6 * y / scale + phase[1])
+        )
+        return np.array([rows, columns], np.float32)
+
+    def to_image(self, points: np.ndarray) -> np.ndarray:
+        """Find where (points, 2) corners of the plan's pixels appear in the image."""
+        wanted = (points - 0.5 - self.plan_side / 2).T
+        found = wanted
+        for _ in range(20):  # The view is nearly the plan itself, so this converges.
+            found = found + wanted - self._on_plan(*found)
+        return found.T + self.size / 2
 
     def footprint(self) -> np.ndarray:
         """Return the mask of the plan's pixels that the image shows."""

@@ -8,6 +8,7 @@ from scipy import ndimage
 from .ground import smooth_noise
 from .materials import BUILT_UP, SOIL, VEGETATION, WATER
 from .points import pick_examples, pick_training
+from .register import Register, ring
 from .town import Town
 
 BANDS = ("blue", "green", "red", "NIR", "SWIR1", "SWIR2")
@@ -75,7 +76,29 @@ def make_countryside(size: int = 512, seed: int = 0) -> tuple[Town, np.ndarray]:
     ]
     classes, reference = (_CLASSES[before], _CLASSES[after]), (events > 0).astype(np.uint8)
     points = pick_examples(reference, rng), pick_training(*classes, rng)
-    return Town(images[0], images[1], reference, *classes, *points), events
+    register = _register(before == _CODES["river"], rng)
+    return Town(images[0], images[1], reference, *classes, *points, register), events
+
+
+def _register(river: np.ndarray, rng: np.random.Generator) -> Register:
+    """Lay out parcels, and lanes with houses along them. Both are too small to show at 10 m."""
+    size, side = len(river), 2 * _FIELD_SIDE
+    starts = range(0, size, side)
+    parcels = [ring(a, b, min(side, size - a), min(side, size - b)) for a in starts for b in starts]
+    along = np.linspace(0, size, 41)
+    bends = [
+        share * size + size / 60 * np.sin(9 * along / size + 7 * share)
+        for share in (0.6, 0.86, 0.3, 0.8)
+    ]
+    lanes = [
+        np.column_stack([bend, along] if n < 2 else [along, bend]) for n, bend in enumerate(bends)
+    ]
+    points = np.vstack([lane[lane[:, 0] > size / 3] for lane in lanes]).repeat(2, axis=0)
+    points = (points + rng.choice([-1, 1], points.shape) * rng.uniform(1, 5, points.shape)).clip(
+        0, size - 2
+    )
+    houses = [ring(row, col, 0.9, 1.3) for row, col in points if not river[int(row), int(col)]]
+    return Register(parcels, houses, [lane[n : n + 11] for lane in lanes for n in range(0, 40, 10)])
 
 
 def _photograph(reflectance: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -22,6 +22,7 @@ class Layout:
     roads: np.ndarray
     shore_distance: np.ndarray  # pixels from the river's bank, negative in the water
     visible: np.ndarray  # the part of the plan that the image shows
+    streets: list[Box]
 
     def is_dry(self, box: Box) -> bool:
         """Tell whether the box is clear of the rivers."""
@@ -41,7 +42,7 @@ def make_layout(visible: np.ndarray, size: int, rng: np.random.Generator) -> Lay
     side = len(visible)
     # Small images get small parcels, so that there is room for every kind of change.
     longest = int(np.clip(size / 7.5, 24, 68))
-    parcels, roads = _divide(side, longest, rng)
+    parcels, roads, streets = _divide(side, longest, rng)
     rows, columns = np.array([(b.top + b.height // 2, b.left + b.width // 2) for b in parcels]).T
     from_centre = np.hypot(rows - side / 2, columns - side / 2) / size
     urban = 0.6 * smooth_noise(rng, side, 3 * longest)[rows, columns] - 5 * from_centre
@@ -49,7 +50,7 @@ def make_layout(visible: np.ndarray, size: int, rng: np.random.Generator) -> Lay
     shown = visible[rows, columns]
     shore_distance = _rivers(side, size, rng)
     return Layout(
-        parcels, _rank(urban, shown), _rank(wooded, shown), roads, shore_distance, visible
+        parcels, _rank(urban, shown), _rank(wooded, shown), roads, shore_distance, visible, streets
     )
 
 
@@ -57,10 +58,12 @@ def _rank(values: np.ndarray, shown: np.ndarray) -> np.ndarray:
     return np.searchsorted(np.sort(values[shown]), values) / shown.sum()
 
 
-def _divide(side: int, longest: int, rng: np.random.Generator) -> tuple[list[Box], np.ndarray]:
+def _divide(
+    side: int, longest: int, rng: np.random.Generator
+) -> tuple[list[Box], np.ndarray, list[Box]]:
     """Split the plan again and again. The first, long cuts are the roads."""
     roads = np.zeros((side, side), bool)
-    parcels, pending = [], [Box(0, 0, side, side)]
+    parcels, streets, pending = [], [], [Box(0, 0, side, side)]
     while pending:
         top, left, height, width = box = pending.pop()
         length = max(height, width)
@@ -83,8 +86,9 @@ def _divide(side: int, longest: int, rng: np.random.Generator) -> tuple[list[Box
             for start, span in spans
         )
         roads[road.window] = True
+        streets += [road] * bool(gap)
         pending += [first, second]
-    return parcels, roads
+    return parcels, roads, streets
 
 
 def _rivers(side: int, size: int, rng: np.random.Generator) -> np.ndarray:

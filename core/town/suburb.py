@@ -1,10 +1,19 @@
 """A drawn suburb at 0.5 m, real enough for the building model to see its houses."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import ndimage
 
+from .materials import BUILT_UP, VEGETATION
+from .points import pick_examples, pick_training
+from .register import Register, ring
+from .town import Town
+
+Lots = Sequence[tuple[int, int]]
 SIDE, METRES = 256, 0.5
-TRANSFORM = (500_000, METRES, 0, 5_000_000, 0, -METRES)
 HEIGHT, WIDTH = 32, 25
 STREETS = 62, 190
 #: The top left corners of the lots' houses, street by street. Neighbours stand 2.5 m apart.
@@ -14,7 +23,7 @@ LOTS = [
 OLD, NEW, REMOVED = LOTS[:8] + LOTS[8:12], LOTS[16:22] + LOTS[27:32], LOTS[14:15]
 
 
-def footprints(lots):
+def footprints(lots: Lots) -> np.ndarray:
     """Number the houses of these lots from 1, on the pixels of the scene."""
     numbers = np.zeros((SIDE, SIDE), int)
     for number, (top, left) in enumerate(lots, 1):
@@ -22,11 +31,11 @@ def footprints(lots):
     return numbers
 
 
-def photograph(lots, seed):
+def photograph(lots: Lots, seed: int) -> np.ndarray:
     """Draw the streets and these houses, as (3, rows, columns) uint8. The seed sets the grain."""
     random = np.random.default_rng(seed)
 
-    def grain(sigma):
+    def grain(sigma: float) -> np.ndarray:
         noise = ndimage.gaussian_filter(random.normal(size=(SIDE, SIDE)), sigma)
         return noise[..., None] / noise.std()
 
@@ -40,7 +49,7 @@ def photograph(lots, seed):
     return image.clip(1, 254).astype(np.uint8).transpose(2, 0, 1)
 
 
-def _draw_house(image, top, left):
+def _draw_house(image: np.ndarray, top: int, left: int) -> None:
     random = np.random.default_rng([top, left])
     street = min(STREETS, key=lambda row: abs(row - top - HEIGHT // 2))
     image[min(top, street + 9) : max(top, street - 8), left + 2 : left + 11] = 205, 198, 182
@@ -52,7 +61,25 @@ def _draw_house(image, top, left):
     image[top : top + HEIGHT, left : left + WIDTH] = light[..., None] * colour
 
 
-def pair():
+def pair() -> tuple[np.ndarray, np.ndarray]:
     """Give the earlier and the later photograph, which differ in their light too."""
     earlier = photograph(OLD + REMOVED, 1) * np.array([1.1, 1.0, 0.85])[:, None, None]
     return earlier.astype(np.uint8), photograph(OLD + NEW, 2)
+
+
+def make_suburb(seed: int = 0) -> Town:
+    """Generate the scene with a register that lacks every third of the new houses."""
+    rng = np.random.default_rng(seed % 2**64)
+    before, after = (
+        np.where(footprints(OLD + lots), BUILT_UP, VEGETATION).astype(np.uint8)
+        for lots in (REMOVED, NEW)
+    )
+    reference = (before != after).astype(np.uint8)
+    registered = OLD + [lot for number, lot in enumerate(NEW) if number % 3]
+    register = Register(
+        [ring(top - 8, left - 2.5, HEIGHT + 16, 30) for top, left in LOTS],
+        [ring(*lot, HEIGHT, WIDTH) for lot in registered],
+        [np.array([[street + 0.5, 0], [street + 0.5, SIDE]]) for street in STREETS],
+    )
+    points = pick_examples(reference, rng), pick_training(before, after, rng)
+    return Town(*pair(), reference, before, after, *points, register)

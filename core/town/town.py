@@ -5,13 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from .camera import LATE_SUMMER, PIXEL_SIZE, SPRING, Camera
 from .changes import apply_changes, choose_sites, route_new_roads
+from .ground import Ground
 from .landscape import paint_landscape
-from .layout import make_layout
-from .materials import CLASS_NAMES
+from .layout import Layout, make_layout
+from .materials import BUILT_UP, CLASS_NAMES
 from .points import pick_examples, pick_training
+from .register import Register, on_the_image, ring
 
 __all__ = ["CLASS_NAMES", "MAX_SIZE", "MIN_SIZE", "PIXEL_SIZE", "Town", "make_town"]
 
@@ -33,6 +36,7 @@ class Town:
     classes_after: np.ndarray
     examples: np.ndarray  # rows of (row, column, changed)
     training: np.ndarray  # rows of (row, column, class before, class after)
+    register: Register
 
 
 def make_town(size: int = 512, seed: int = 0) -> Town:
@@ -61,4 +65,28 @@ def make_town(size: int = 512, seed: int = 0) -> Town:
         classes_after=classes_after,
         examples=pick_examples(reference, rng),
         training=pick_training(classes_before, classes_after, rng),
+        register=_register(layout, before, camera),
+    )
+
+
+def _register(layout: Layout, ground: Ground, camera: Camera) -> Register:
+    """Survey the plan at the earlier date, as the image shows it."""
+    roofs = ndimage.label((ground.height > 0) & (ground.classes() == BUILT_UP))[0]
+    boxes = [
+        (a.start, b.start, a.stop - a.start, b.stop - b.start)
+        for a, b in ndimage.find_objects(roofs)
+    ]
+    stretches = []
+    for top, left, height, width in layout.streets:
+        ends = (
+            [[0, width / 2], [height, width / 2]]
+            if height > width
+            else [[height / 2, 0], [height / 2, width]]
+        )
+        first, last = np.add(ends, (top, left))
+        line = np.linspace(first, last, max(height, width) // 8 + 2)
+        stretches += [line[start : start + 6] for start in range(0, len(line) - 1, 5)]
+    layers = [ring(*box) for box in layout.parcels], [ring(*box) for box in boxes], stretches
+    return Register(
+        *(on_the_image(list(map(camera.to_image, layer)), camera.size) for layer in layers)
     )

@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
-import suburb
 from helpers import qgis_process, read_rows, results_of, serving_weights, write_pair
+
+from objectchange.core.town import suburb
 
 
 def test_the_model_is_downloaded_into_the_profile_and_found_there(model_folder, tmp_path):

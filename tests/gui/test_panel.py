@@ -10,9 +10,10 @@ from functools import cache
 from pathlib import Path
 
 import pytest
-import suburb
 from desktop import in_desktop
 from helpers import serving_weights, write_pair
+
+from objectchange.core.town import suburb
 
 HERE = Path(__file__).parent
 CHECKS = [

@@ -8,8 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import suburb
-from helpers import ROOT, agreement, in_new_process, read_raster, snapshot, write_pair
+from helpers import HALF_METRES, ROOT, agreement, in_new_process, read_raster, snapshot, write_pair
 from osgeo import gdal
 
 from objectchange.algorithms.host.command import command_line
@@ -21,6 +20,7 @@ from objectchange.core.errors import ObjectChangeError
 from objectchange.core.feedback import Feedback
 from objectchange.core.segment.segmenter import Segmenter
 from objectchange.core.segment.watershed import flooded_with_scipy
+from objectchange.core.town import suburb
 
 EVERY_ALGORITHM = """
 import os
@@ -80,7 +80,7 @@ print(detect(*files, target="buildings_new", model_folder=model).values["POLYGON
 
 
 def test_buildings_are_found_on_numpy_and_scipy(model_folder, tmp_path):
-    files = write_pair(tmp_path, *suburb.pair(), transform=suburb.TRANSFORM)
+    files = write_pair(tmp_path, *suburb.pair(), transform=HALF_METRES)
     done = in_new_process(BUILDINGS, *files, tmp_path / "new.gpkg", model_folder)
     assert done.stdout.strip() == str(len(suburb.NEW)), done.stderr
 

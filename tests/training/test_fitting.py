@@ -5,11 +5,11 @@ import sys
 
 import numpy as np
 import pytest
-import suburb
 from helpers import ROOT, agreement, run, write_pair, write_raster
 
 from objectchange.core.decide.methods.detect import Detect
 from objectchange.core.network.head import CELLS, REACH, similarity, votes
+from objectchange.core.town import suburb
 
 sys.path.append(str(ROOT / "training"))
 from examples import Examples

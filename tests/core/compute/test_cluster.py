@@ -10,8 +10,7 @@ import time
 
 import numpy as np
 import pytest
-import suburb
-from helpers import ROOT, box, layer_of, run, write_pair, write_raster
+from helpers import HALF_METRES, ROOT, box, layer_of, run, write_pair, write_raster
 from stac_servers import free_port
 
 from objectchange.core.compute import cluster
@@ -21,6 +20,7 @@ from objectchange.core.decide.methods.kstest import KsTest
 from objectchange.core.decide.methods.learn import Learn
 from objectchange.core.errors import ObjectChangeError
 from objectchange.core.feedback import Feedback
+from objectchange.core.town import suburb
 from objectchange.core.town.countryside import BANDS, make_countryside
 
 distributed = pytest.importorskip("distributed")
@@ -214,7 +214,7 @@ def test_no_code_travels_to_a_worker(town, tmp_path, nodes, monkeypatch):
 def test_the_building_model_gives_the_same_map_on_a_cluster(model_folder, tmp_path, nodes):
     nodes.workers(1)
     dates = np.tile(suburb.pair(), 2)[..., 120:, :400]
-    files = write_pair(tmp_path, *dates[::-1], transform=suburb.TRANSFORM)
+    files = write_pair(tmp_path, *dates[::-1], transform=HALF_METRES)
     method = Detect(target="buildings_removed", model_folder=model_folder)
     remote, local = (
         run(*files, tmp_path, method, compute=Compute(128, scheduler=address))

@@ -6,9 +6,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import suburb
-from helpers import NORTH, WEST, agreement, layer_of, read_raster, read_rows, run, write_pair
-from suburb import NEW, OLD, REMOVED, TRANSFORM, footprints
+from helpers import (
+    HALF_METRES,
+    NORTH,
+    WEST,
+    agreement,
+    layer_of,
+    read_raster,
+    read_rows,
+    run,
+    write_pair,
+)
 
 from objectchange import core
 from objectchange.core.compute.settings import Compute
@@ -20,6 +28,8 @@ from objectchange.core.errors import Cancelled, ObjectChangeError
 from objectchange.core.feedback import Feedback
 from objectchange.core.measure import inference
 from objectchange.core.network import head
+from objectchange.core.town import suburb
+from objectchange.core.town.suburb import NEW, OLD, REMOVED, footprints
 
 DATES = np.array(suburb.pair())
 TRUTH = (footprints(NEW) > 0).astype(np.uint8)
@@ -31,7 +41,7 @@ def find(model_folder, tmp_path_factory):
 
     def find(dates=DATES, raster=(), job=(), **settings):
         folder = tmp_path_factory.mktemp("buildings")
-        files = write_pair(folder, *dates, **{"transform": TRANSFORM, **dict(raster)})
+        files = write_pair(folder, *dates, **{"transform": HALF_METRES, **dict(raster)})
         method = Detect(**{"target": "buildings_new", "model_folder": model_folder, **settings})
         return run(*files, folder, method, **dict(job))
 
@@ -125,7 +135,7 @@ def test_squared_outlines_leave_the_mask_as_it_is(find, plain):
 
 
 def test_clicks_start_from_the_same_map_and_correct_it(model_folder, plain, tmp_path):
-    files = write_pair(tmp_path, *DATES, transform=TRANSFORM)
+    files = write_pair(tmp_path, *DATES, transform=HALF_METRES)
     with core.Learner(*files, target="buildings_new", model_folder=model_folder) as learner:
         assert agreement(learner.mask(), plain.mask) > 0.99
         learner.add(*centre_of(REMOVED[0]), wanted=False)
@@ -142,7 +152,7 @@ def test_a_cancel_stops_the_network_and_writes_nothing(model_folder, tmp_path):
         def is_cancelled(self):
             return any("will take" in note for note in self.notes)
 
-    files = write_pair(tmp_path, *np.tile(DATES, 4), transform=TRANSFORM)
+    files = write_pair(tmp_path, *np.tile(DATES, 4), transform=HALF_METRES)
     with pytest.raises(Cancelled):
         method = Detect(target="buildings_new", model_folder=model_folder)
         run(*files, tmp_path, method, feedback=(feedback := Impatient()))
@@ -172,7 +182,7 @@ def test_radar_is_refused(find):
 def test_missing_or_wrong_weights_name_the_remedy(tmp_path, content, message):
     if content:
         (tmp_path / "model.safetensors").write_bytes(content)
-    files = write_pair(tmp_path, *DATES, transform=TRANSFORM)
+    files = write_pair(tmp_path, *DATES, transform=HALF_METRES)
     with pytest.raises(ObjectChangeError, match=f"{message}.*downloadmodel.*MODEL_FOLDER"):
         core.detect(*files, tmp_path / "out.gpkg", target="buildings_new", model_folder=tmp_path)
 
