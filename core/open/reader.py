@@ -80,6 +80,12 @@ class Reader:
         """Return the `reasons` of a window for which `is_empty` holds."""
         return self._with_outside(np.full(window.shape, NO_DATA, np.uint8), window)
 
+    def reasons_of(self, window: Window) -> np.ndarray:
+        """Return the `reasons` of a window, reading its pixels only if need be."""
+        if self.is_empty(window):
+            return self.reasons_when_empty(window)
+        return self.reasons(window, self.dates(window))
+
     def dates(self, window: Window) -> list[np.ndarray]:
         """Read each date as (bands, rows, columns), with NaN only for that date's nodata."""
         dates = [self.images[0].read(window)]

@@ -35,6 +35,7 @@ from .overview import Overview
 from .reader import Reader
 from .speckle import Despeckler
 from .survey import Survey
+from .unusable.block_map import BlockMap
 from .unusable.reasons import NO_DATA, OUTSIDE, SEAM, USABLE
 
 _PIXELS_FOR_STATISTICS = 50_000  # a sample size, which the benchmark's study `constants` varies
@@ -59,7 +60,7 @@ class Scene:
     valid_pixels: float
     areas: PixelAreas
     values: dict[str, float]
-    left_out: np.ndarray
+    left_out: BlockMap
     signs_of_radar: str
     context: Reader
     frame: Window
@@ -145,8 +146,9 @@ def open_scene(imagery: Imagery, workers: Workers, feedback: Feedback) -> Scene:
                 report_correlation(values["CORRELATION"], alignment.matches_nowhere, feedback)
             values["IMAGE_KIND_USED"] = KINDS.index(imagery.kind)
     sizes = survey.lattice_step, survey.valid_pixels
+    coarse = BlockMap(left_out, overview.factor)
     return Scene(
-        inner, radiometry, windows, *sizes, areas, values, left_out, evidence.radar, reader, frame
+        inner, radiometry, windows, *sizes, areas, values, coarse, evidence.radar, reader, frame
     )
 
 

@@ -23,6 +23,7 @@ from ..write.parcel_map import ParcelMap
 from ..write.rasters import Painters, valid_area, with_areas, write_rasters
 from ..write.report.detection import Report
 from ..write.report.settings import Settings
+from ..write.seen import SeenGround
 from ..write.staged import staged
 from ..write.unusable import write_unusable
 
@@ -115,7 +116,10 @@ def _store_ground(session: Session, job: Job, area: float, staging: Staging) -> 
     grid, imagery = session.scene.reader.grid, job.imagery_to_open
     if not grid.crs:
         area *= grid.square_map_units
-    ground = AnalysedGround(area, imagery.extent, imagery.aoi, imagery.targeted, imagery.margin)
+    seen = SeenGround.roughly(session.scene)
+    ground = AnalysedGround(
+        area, imagery.extent, imagery.aoi, imagery.targeted, imagery.margin, seen
+    )
     for name in ("OUTPUT", "OUTPUT_OBJECTS"):
         if name in staging:
             ground.store(staging[name])

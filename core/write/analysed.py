@@ -10,6 +10,7 @@ from ..io.destination import Destination
 from ..io.vector.notes import write_note
 from ..open.imagery import Imagery
 from ..open.pair import Extent
+from .seen import SeenGround
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,8 @@ class AnalysedGround:
     """The area that a detection analysed, and the limits that the user set on it.
 
     `area` is in m², or in square map units without a CRS. `for_a_target` and `margin` say how the
-    images were opened, so that the same cloud mask can be found again.
+    images were opened, so that the same cloud mask can be found again. Releases up to 0.3 did not
+    store what was `seen`.
     """
 
     area: float
@@ -25,6 +27,7 @@ class AnalysedGround:
     aoi: Features | None
     for_a_target: bool
     margin: bool = False
+    seen: SeenGround | None = None
 
     @classmethod
     def parse(cls, text: str) -> AnalysedGround | None:
@@ -34,8 +37,9 @@ class AnalysedGround:
             shapes = [bytes.fromhex(wkb) for wkb in note["aoi"]]
             aoi = Features("AOI", (), [()] * len(shapes), shapes, note["aoi_crs"])
             extent = Extent(*note["extent"]) if note["extent"] else None
+            seen = SeenGround.parse(note["seen"]) if note.get("seen") else None
             opened = note["for_a_target"], note.get("margin", False)
-            return cls(float(note["area"]), extent, aoi if shapes else None, *opened)
+            return cls(float(note["area"]), extent, aoi if shapes else None, *opened, seen)
         except (ValueError, KeyError, TypeError):
             return None
 
@@ -49,6 +53,7 @@ class AnalysedGround:
                 "aoi_crs": self.aoi.crs if self.aoi else "",
                 "for_a_target": self.for_a_target,
                 "margin": self.margin,
+                "seen": self.seen and self.seen.note(),
             }
         )
 

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
-
-from ..grid import Window
 from ..io.publish.staging import Staging
 from ..io.raster.writer import RasterLayout, raster_writer
 from ..open.session import Session
@@ -16,14 +13,8 @@ def write_unusable(session: Session, staging: Staging) -> None:
     if "OUTPUT_UNUSABLE" not in staging:
         return
     reader, layout = session.scene.reader, RasterLayout(["reason"], "uint8", None, NAMES)
-
-    def reasons(window: Window) -> np.ndarray:
-        if reader.is_empty(window):
-            return reader.reasons_when_empty(window)
-        return reader.reasons(window, reader.dates(window))
-
     frame = session.scene.frame
     windows = frame.tiles(session.tile_side())
     with raster_writer(staging["OUTPUT_UNUSABLE"].path, reader.grid.cut(frame), layout) as write:
-        for window, codes in zip(windows, session.workers.map(reasons, windows)):
+        for window, codes in zip(windows, session.workers.map(reader.reasons_of, windows)):
             write(window.moved(-frame.row, -frame.col), codes)

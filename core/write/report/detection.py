@@ -53,7 +53,7 @@ class Report:
             f"{totals.polygons:,} change polygons cover {area_text(totals.area, unit)}: "
             f"{percent(totals.area / valid)} of the {area_text(valid, unit)} analysed."
         )
-        reasons = np.bincount(self.session.scene.left_out.ravel(), minlength=len(NAMES))
+        reasons = np.bincount(self.session.scene.left_out.values.ravel(), minlength=len(NAMES))
         by_reason = reasons * (valid / max(reasons[0], 1))
         view = View(self.session, self.session.scene.frame, _OVERVIEW)
         before, after = view.dates()
