@@ -5,22 +5,28 @@ from __future__ import annotations
 from ..core.result import Result
 from .framework.base import Base
 from .framework.call import Call
-from .framework.destinations import LayerOutput, PageOutput
+from .framework.destinations import LayerOutput, PageOutput, RasterOutput
 from .framework.layers import Vector
-from .framework.parameters import FieldOf, Flag, Number, Text
+from .framework.parameters import FieldOf, Number, Text
 from .framework.report_settings import report_settings
 from .host import styles
 from .host.compat import POLYGONS, TABLE
-from .shared.analysed import OPTIONAL_READING, imagery_if_given, optional_images
+from .shared.analysed import (
+    KEEP_UNREVIEWED,
+    OPTIONAL_READING,
+    imagery_if_given,
+    optional_images,
+    spreadsheet,
+)
 
 
 class Algorithm(Base):
     """Applies the user's review to change polygons, and totals and reports them."""
 
-    title = "Apply a review and total it"
+    title = "Total hectares by zones, and report"
     group_id = icon_name = "evaluate"
     page = "review"
-    keywords = "summarise,summarize,review,totals,zones,area,report,hectares"
+    keywords = "summarise,summarize,review,totals,zones,area,report,hectares,perimeter,severity"
     about = (
         "Applies your accept and reject marks and your rectangles, then totals area and count.",
         "Set a polygon's 'review' field to reject it. Or work on the rectangles: deleting one "
@@ -58,12 +64,7 @@ class Algorithm(Base):
             advanced=False,
             of="ZONES",
         ),
-        Flag(
-            "KEEP_UNREVIEWED",
-            "Keep polygons that are not reviewed",
-            "Off: only accepted polygons count.",
-            True,
-        ),
+        KEEP_UNREVIEWED,
         Vector(
             "RECTANGLES",
             "Edited rectangles",
@@ -77,7 +78,7 @@ class Algorithm(Base):
             "images, or else from the area stored with the polygons, or else from the sample.",
             decimals=1,
         ),
-        Text("TITLE", "Title of the report", "Empty: 'Change report'.", ""),
+        Text("TITLE", "Title of the report", "Empty: the name of the event.", ""),
         *OPTIONAL_READING,
         LayerOutput(
             "OUTPUT", "Final changes", "The polygons that count.", True, False, style=styles.changes
@@ -100,7 +101,23 @@ class Algorithm(Base):
             "examples to learn from.",
             style=styles.changes,
         ),
+        spreadsheet(
+            "OUTPUT_SPREADSHEET", "A summary, the totals and each polygon, in hectares.", False
+        ),
+        LayerOutput(
+            "OUTPUT_PERIMETER",
+            "Perimeter",
+            "The polygons dissolved into one feature, with its area.",
+            style=styles.outlines,
+        ),
+        RasterOutput(
+            "OUTPUT_SEVERITY",
+            "Burn severity",
+            "0 unburnt, 1 very low to 5 high, 6 not graded, and nodata where nothing was seen.",
+            style=styles.severity,
+        ),
     )
+    answers = True
     numbers = {
         "POLYGON_COUNT": "Number of change polygons",
         "CHANGED_AREA": "Changed area (m², or pixels without a CRS)",

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
+from colorsys import hsv_to_rgb
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -70,6 +71,9 @@ KIND_COLOURS = {
 DNBR = Field("dnbr", "Fall of the burn ratio (dNBR)")
 SEVERITY = Field("severity", "Burn severity", "text", SEVERITIES)
 ACCEPTED, REJECTED = "accepted", "rejected"
+#: Whether a change hit one of the user's features.
+AFFECTED = Field("affected", "Affected", "text")
+YES, NO, NOT_SEEN = "yes", "no", "unknown"
 #: How the panel made an example: by a click, by a review mark, or by a click on one object alone.
 MADE_BY = Field("made_by", "Made by", "text")
 BY_CLICK, BY_REVIEW, BY_OBJECT = "click", "review", "object"
@@ -78,6 +82,16 @@ OUTLINE = Field("outline", "Outline of the object (WKT)", "text")
 GROUND_NOTE = "ground"
 #: Classes of a map of change. ARROW joins the two classes of a pair.
 NO_CHANGE, OTHER_CHANGE, ARROW = "unchanged", "other change", " → "
+
+
+def kind_colours(kinds: Collection[str]) -> dict[str, str]:
+    """Give each kind its colour as #rrggbb, in the classes' own order and then by name."""
+    colours = {kind: colour for kind, colour in KIND_COLOURS.items() if kind in kinds}
+    for number, kind in enumerate(sorted(set(kinds) - set(colours))):
+        # Hues step by the golden angle, so that they stay apart.
+        hue, value = (20 + 137 * number) % 360 / 360, 1 - number // 8 % 3 / 6
+        colours[kind] = "#" + bytes(int(255 * c) for c in hsv_to_rgb(hue, 0.86, value)).hex()
+    return colours
 
 
 def plain_name(header: str) -> str:
@@ -128,6 +142,12 @@ class Features:
         geometries = [self.geometries[i] for i in positions]
         ids = [self.ids[i] for i in positions] if self.ids else ()
         return replace(self, rows=rows, geometries=geometries, ids=ids)
+
+    def extended(self, fields: Sequence[Field], values: Sequence[Sequence[Any]]) -> Features:
+        """Append fields and each row's values of them. A field of the same name is renamed."""
+        own = renamed_apart(self.fields, {added.name for added in fields})
+        rows = [[*row, *more] for row, more in zip(self.rows, values)]
+        return replace(self, fields=[*own, *fields], rows=rows)
 
     def find(self, *names: str) -> int | None:
         """Find the first of these fields that exists, however its words are cased and joined."""

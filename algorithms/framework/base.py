@@ -14,6 +14,7 @@ from qgis.core import (
     QgsProcessingException,
     QgsProcessingFeedback,
     QgsProcessingOutputNumber,
+    QgsProcessingOutputString,
     QgsVectorLayer,
 )
 from qgis.PyQt.QtGui import QIcon
@@ -28,7 +29,7 @@ from ..host.project import apply_style, keep_temporary_crs, open_without_placeho
 from ..host.settings import numba_allowed
 from ..host.stored_styles import store_style
 from .call import Call, dialog_wording
-from .destinations import LayerOutput, Output
+from .destinations import FileOutput, LayerOutput, Output
 from .parameters import Parameter
 
 GROUPS = {
@@ -50,6 +51,7 @@ class Base(QgsProcessingAlgorithm):
     `about` holds the paragraphs of its help, and `keywords` its comma-separated search tags. `page`
     names its page of the manual, if that is not methods/NAME. `numbers` maps the names of its
     numeric outputs to their labels. Those that are `nullable` are NULL where they do not apply.
+    If it `answers`, it has the text output ANSWER.
     """
 
     title: ClassVar[str]
@@ -61,6 +63,7 @@ class Base(QgsProcessingAlgorithm):
     parameters: ClassVar[Sequence[Parameter]]
     numbers: ClassVar[Mapping[str, str]] = {}
     nullable: ClassVar[Sequence[str]] = ()
+    answers: ClassVar[bool] = False
     _written: Sequence[str] = ()
     _aliases: Mapping[str, str] = {}
     _styled: Sequence[tuple[str, Any]] = ()
@@ -110,6 +113,8 @@ class Base(QgsProcessingAlgorithm):
             self.addParameter(parameter.definition())
         for name, label in self.numbers.items():
             self.addOutput(QgsProcessingOutputNumber(name, tr(label)))
+        if self.answers:
+            self.addOutput(QgsProcessingOutputString("ANSWER", tr("The answer, as a sentence")))
 
     def createCustomParametersWidget(self, parent: Any = None) -> None:
         """Leave the dialog to Processing, but have it start with two different images."""
@@ -154,7 +159,7 @@ class Base(QgsProcessingAlgorithm):
         numbers = {
             name: _to_builtin(result.values[name]) for name in self.numbers if name in result.values
         }
-        self._written = tuple(outputs.values())
+        self._written = tuple(path for name, path in outputs.items() if name != "ANSWER")
         self._aliases, self._styled = call.feedback.aliases, self._styles_to_store(outputs)
         return {**outputs, **dict.fromkeys(self.nullable), **numbers}
 
@@ -211,7 +216,8 @@ class Base(QgsProcessingAlgorithm):
         with http_timeouts():  # QGIS opens layers here
             for parameter in self.parameters:
                 call[parameter.name]
-        staged(call.outputs, None, call.inputs, call.feedback)
+        documents = [spec.name for spec in self.parameters if isinstance(spec, FileOutput)]
+        staged(call.outputs, None, call.inputs, call.feedback, documents)
         layers = [spec for spec in self.parameters if isinstance(spec, LayerOutput)]
         call.open_files.guard({spec.name: spec.file(call) for spec in layers if call[spec.name]})
 

@@ -80,6 +80,28 @@ class PageOutput(Output):
 
 
 @dataclass(frozen=True)
+class FileOutput(Output):
+    """A document, whose name has one of the `endings` of its `kind`."""
+
+    kind: str = ""
+    endings: Sequence[str] = ()
+
+    def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
+        kinds = ";;".join(f"{tr(self.kind)} (*{ending})" for ending in self.endings)
+        return QgsProcessingParameterFileDestination(
+            name, label, kinds, None, self.optional, self.default
+        )
+
+    def _path(self, call: Call) -> str:
+        plain = {self.name: call.raw(self.name) or TEMPORARY}
+        path = str(call.algorithm.parameterAsFileOutput(plain, self.name, call.context))
+        path += "" if Path(path).suffix else self.endings[0]
+        if Path(path).suffix.lower() not in self.endings:
+            raise self._invalid_value(path, f"a name that ends in {' or '.join(self.endings)}")
+        return path
+
+
+@dataclass(frozen=True)
 class FolderOutput(Parameter):
     """A folder for several output files, which is temporary unless the user names one."""
 

@@ -26,8 +26,9 @@ from qgis.core import (
 )
 
 from ...core.errors import ObjectChangeError
-from ...core.fields import Features
-from ..host.compat import POLYGONS, RASTER, SKIP_VALIDITY, TABLE
+from ...core.fields import AFFECTED, Features
+from ..host import styles
+from ..host.compat import GEOMETRIES, POLYGONS, RASTER, SKIP_VALIDITY, TABLE
 from ..host.crs import crs_text
 from ..host.features import features_of, read_ground_note, read_saved_result, require_saved
 from ..host.open_files import file_of
@@ -174,6 +175,29 @@ class LayerList(Layer):
                 name = f"{self.name} ({layer.name()})" if layer and self.kinds else self.name
                 read.append(self._to_core(call, name, layer, item))
         return tuple(read)
+
+
+@dataclass(frozen=True)
+class StyledLayers(Parameter):
+    """An optional list of vector layers, which stay QGIS's own so that they keep their styles."""
+
+    def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
+        return QgsProcessingParameterMultipleLayers(name, label, GEOMETRIES, None, True)
+
+    def read(self, call: Call) -> list[QgsVectorLayer]:
+        if (value := call.raw(self.name)) is None:
+            return []
+        layers = call.algorithm.parameterAsLayerList(call.parameters, self.name, call.context)
+        if len(layers) < (len(value) if isinstance(value, list) else 1):
+            raise self._invalid_value(value, "vector layers that open in QGIS")
+        for layer in layers:
+            call.note_input(layer)
+            # Processing opens a file without its style, and a random fill would hide the map.
+            is_loaded = call.context.temporaryLayerStore().mapLayer(layer.id()) is None
+            if not is_loaded and not layer.loadDefaultStyle()[1]:
+                is_checked = layer.fields().lookupField(AFFECTED.name) >= 0
+                (styles.affected if is_checked else styles.plain)(layer)
+        return list(layers)
 
 
 @dataclass(frozen=True)

@@ -12,14 +12,18 @@ from qgis.core import (
     QgsFeatureRequest,
     QgsMapLayerProxyModel,
     QgsProcessing,
+    QgsProcessingAlgorithm,
     QgsProcessingFeatureSource,
     QgsProcessingParameterDateTime,
     QgsProcessingParameterDefinition,
     QgsProcessingParameterFile,
     QgsProcessingParameterNumber,
+    QgsScaleBarSettings,
     QgsSymbolLayer,
+    QgsTextFormat,
 )
 from qgis.PyQt.QtCore import QCoreApplication, QMetaType, QVariant
+from qgis.PyQt.QtGui import QColor, QFont
 
 if Qgis.QGIS_VERSION_INT >= 33600:
     ADVANCED = Qgis.ProcessingParameterFlag.Advanced
@@ -35,6 +39,7 @@ if Qgis.QGIS_VERSION_INT >= 33600:
     _SYMBOL_PREFIX = ""
     WKT2 = Qgis.CrsWktVariant.Preferred
     _SOURCES, _PREFIX = Qgis.ProcessingSourceType, ""
+    NO_THREADING = Qgis.ProcessingAlgorithmFlag.NoThreading
 else:
     ADVANCED = QgsProcessingParameterDefinition.Flag.FlagAdvanced
     INTEGER = QgsProcessingParameterNumber.Type.Integer
@@ -50,14 +55,20 @@ else:
     _SYMBOL_PREFIX = "Property"
     WKT2 = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED
     _SOURCES, _PREFIX = QgsProcessing.SourceType, "Type"
+    NO_THREADING = QgsProcessingAlgorithm.Flag.FlagNoThreading
 
 FILL_STYLE, STROKE_STYLE, STROKE_COLOUR, STROKE_WIDTH = (
     getattr(QgsSymbolLayer.Property, _SYMBOL_PREFIX + name)
     for name in ("FillStyle", "StrokeStyle", "StrokeColor", "StrokeWidth")
 )
-RASTER, POLYGONS, POINTS, TABLE = (
+FIT_WIDTH = (
+    Qgis.ScaleBarSegmentSizeMode.FitWidth
+    if hasattr(Qgis, "ScaleBarSegmentSizeMode")
+    else QgsScaleBarSettings.SegmentSizeMode.SegmentSizeFitWidth
+)
+RASTER, POLYGONS, POINTS, GEOMETRIES, TABLE = (
     getattr(_SOURCES, _PREFIX + name)
-    for name in ("Raster", "VectorPolygon", "VectorPoint", "Vector")
+    for name in ("Raster", "VectorPolygon", "VectorPoint", "VectorAnyGeometry", "Vector")
 )
 
 _FIELD_KINDS = {
@@ -90,6 +101,34 @@ def save_default_style(layer: Any, name: str, description: str) -> None:
         layer.saveStyleToDatabaseV2(name, description, True, "")
     else:
         layer.saveStyleToDatabase(name, description, True, "")
+
+
+def text_format(points: float, bold: bool = False, colour: str = "#000") -> QgsTextFormat:
+    """Describe text in the system's font."""
+    font, result = QFont(), QgsTextFormat()
+    font.setBold(bold)
+    font.setPointSizeF(points)
+    result.setFont(font)
+    result.setSize(points)
+    result.setColor(QColor(colour))
+    return result
+
+
+def set_label_text_format(label: Any, wanted: QgsTextFormat) -> None:
+    """Format a layout's label, which takes only a font before QGIS 3.24."""
+    if hasattr(label, "setTextFormat"):
+        label.setTextFormat(wanted)
+    else:
+        label.setFont(wanted.font())
+        label.setFontColor(wanted.color())
+
+
+def set_legend_text_format(legend: Any, part: Any, wanted: QgsTextFormat) -> None:
+    """Format one part of a layout's legend, which takes only a font before QGIS 3.30."""
+    if hasattr(style := legend.rstyle(part), "setTextFormat"):
+        style.setTextFormat(wanted)
+    else:
+        legend.setStyleFont(part, wanted.font())
 
 
 def in_desktop() -> bool:

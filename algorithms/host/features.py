@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,8 @@ from qgis.PyQt.QtCore import QByteArray, QDate, QDateTime, Qt, QTime
 
 from ...core.errors import ObjectChangeError
 from ...core.fields import GROUND_NOTE, REVIEW, Features, Field
+from ...core.redact import without_secrets
+from ...core.words import shortened
 from .compat import field_kind, is_null, tr
 from .crs import crs_text
 from .open_files import file_of
@@ -74,6 +77,13 @@ def read_saved_result(name: str, layer: QgsVectorLayer) -> SavedResult:
         features_of(name, provider, provider.getFeatures()), crs=crs_text(name, layer.crs())
     )
     return SavedResult.of(polygons, Record.parse(read_record_note(layer)))
+
+
+def noun_of(layer: QgsVectorLayer | None) -> str:
+    """Call a layer's features by its name, as in a sentence: 'Sample: Roads' gives 'roads'."""
+    name = "" if layer is None else re.split(r": | — ", without_secrets(layer.name()))[-1]
+    name = shortened(name.replace("_", " "), 40)
+    return (name[0].lower() + name[1:] if name[1:].islower() else name) or tr("features")
 
 
 def require_saved(layer: QgsVectorLayer | None) -> None:

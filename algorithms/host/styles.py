@@ -9,7 +9,9 @@ from qgis.core import (
     QgsColorRampShader,
     QgsContrastEnhancement,
     QgsEditorWidgetSetup,
+    QgsFeatureRequest,
     QgsFillSymbol,
+    QgsLineSymbol,
     QgsMarkerSymbol,
     QgsMultiBandColorRenderer,
     QgsPalettedRasterRenderer,
@@ -20,12 +22,14 @@ from qgis.core import (
     QgsRendererCategory,
     QgsSingleBandPseudoColorRenderer,
     QgsSingleSymbolRenderer,
+    QgsSymbol,
     QgsVectorLayer,
 )
 from qgis.PyQt.QtGui import QColor
 
 from ...core.fields import (
     ACCEPTED,
+    AFFECTED,
     ARROW,
     BURN_COLOURS,
     BY_REVIEW,
@@ -34,11 +38,14 @@ from ...core.fields import (
     KIND_COLOURS,
     MADE_BY,
     MAP_CLASS,
+    NO,
+    NOT_SEEN,
     OTHER_CHANGE,
     REJECTED,
     SEVERITY,
     STRATUM,
     TRUE_CLASS,
+    YES,
 )
 from .compat import FILL_STYLE, STROKE_COLOUR, STROKE_STYLE, STROKE_WIDTH, is_null, tr
 
@@ -70,11 +77,12 @@ def set_value_map(
         layer.setEditorWidgetSetup(index, QgsEditorWidgetSetup("ValueMap", {"map": entries}))
 
 
-def _translucent_fill(colour: str, alpha: int = 55, width: float = 0.4) -> QgsFillSymbol:
+def fill(colour: str, alpha: int = 55, width: float = 0.4) -> QgsFillSymbol:
+    """Make a translucent fill, with an outline of the same colour and this width in millimetres."""
     red, green, blue, _ = QColor(colour).getRgb()
-    fill = f"{red},{green},{blue},{alpha}"
+    inside = f"{red},{green},{blue},{alpha}"
     return QgsFillSymbol.createSimple(
-        {"color": fill, "outline_color": colour, "outline_width": str(width)}
+        {"color": inside, "outline_color": colour, "outline_width": str(width)}
     )
 
 
@@ -122,7 +130,7 @@ def _kind_colours(layer: QgsVectorLayer) -> dict[str, str]:
 
 
 def _category(name: str, colour: str) -> QgsRendererCategory:
-    symbol = _translucent_fill(colour)
+    symbol = fill(colour)
     for key, mark, marked, unmarked in (
         (FILL_STYLE, REJECTED, "'no'", "'solid'"),
         (STROKE_STYLE, REJECTED, "'dot'", "'solid'"),
@@ -139,18 +147,62 @@ def is_a_graded_burn(layer: QgsVectorLayer) -> bool:
     return all(layer.fields().lookupField(field.name) >= 0 for field in (DNBR, SEVERITY))
 
 
+def affected(layer: QgsVectorLayer) -> None:
+    """Draw affected features boldly, unseen ones in purple, and the others faintly."""
+    looks = {
+        YES: ("affected", "#8b0000", 0.6),
+        NOT_SEEN: ("could not be seen", "#7c4dff", 0.4),
+        NO: ("not affected", "#707070", 0.2),
+    }
+    categories = []
+    for state, (label, colour, width) in looks.items():
+        symbol = QgsSymbol.defaultSymbol(layer.geometryType())
+        if symbol is None or isinstance(symbol, QgsFillSymbol):  # The change shows through.
+            symbol = fill(colour, 25 * (state == NOT_SEEN), width * 0.7)
+        else:
+            symbol.setColor(QColor(colour))
+            if isinstance(symbol, QgsLineSymbol):
+                symbol.setWidth(1.5 * width)
+        categories.append(QgsRendererCategory(state, symbol, tr(label)))
+    renderer = QgsCategorizedSymbolRenderer(AFFECTED.name, categories)
+    # A shared border is drawn last by the neighbour that is affected.
+    last = QgsFeatureRequest.OrderByClause(f"{AFFECTED.name} = '{YES}'")
+    renderer.setOrderBy(QgsFeatureRequest.OrderBy([last]))
+    renderer.setOrderByEnabled(True)
+    layer.setRenderer(renderer)
+
+
+def severity(layer: QgsRasterLayer) -> None:
+    """Colour a raster of burn severity, and leave unburnt ground transparent."""
+    from ...core.runs.delivery.burn import SEVERITY_CODES
+
+    colours = "#00000000", *BURN_COLOURS.values(), _DRAWN
+    entries = enumerate(zip(colours, SEVERITY_CODES))
+    _palette(layer, [(code, QColor(colour), tr(name)) for code, (colour, name) in entries])
+
+
 def objects(layer: QgsVectorLayer) -> None:
     """Fill changed objects in red, and draw only the outlines of the others."""
     categories = [
-        QgsRendererCategory(1, _translucent_fill("#ff4d2e"), tr("changed")),
-        QgsRendererCategory("", _translucent_fill("#ffffff", 0, 0.1), tr("unchanged")),
+        QgsRendererCategory(1, fill("#ff4d2e"), tr("changed")),
+        QgsRendererCategory("", fill("#ffffff", 0, 0.1), tr("unchanged")),
     ]
     layer.setRenderer(QgsCategorizedSymbolRenderer(CHANGED.name, categories))
 
 
 def outlines(layer: QgsVectorLayer) -> None:
     """Draw polygons as thin yellow outlines."""
-    layer.setRenderer(QgsSingleSymbolRenderer(_translucent_fill("#ffff66", 0, 0.2)))
+    plain(layer, "#ffff66")
+
+
+def plain(layer: QgsVectorLayer, colour: str = "#202020", width: float = 0.2) -> None:
+    """Draw any layer in one colour, with polygons hollow so that they hide nothing."""
+    symbol = QgsSymbol.defaultSymbol(layer.geometryType())
+    if symbol is None or isinstance(symbol, QgsFillSymbol):
+        symbol = fill(colour, 0, width)
+    else:
+        symbol.setColor(QColor(colour))
+    layer.setRenderer(QgsSingleSymbolRenderer(symbol))
 
 
 def suggestions(layer: QgsVectorLayer) -> None:
@@ -269,6 +321,15 @@ def shared_true_colour(layer: QgsRasterLayer) -> None:
     stored = metadata_of(open_source(layer.name(), RasterFile(layer.source())))
     low, high = map(float, stored[STRETCH_KEY].split())
     composite(layer, [(band, low, high) for band in (3, 2, 1)])
+
+
+def stored_composite(layer: QgsRasterLayer, channels: Sequence[tuple[int, float, float]]) -> None:
+    """Do as `composite`, with black and white as the file stores them."""
+    scale, offset = layer.dataProvider().bandScale, layer.dataProvider().bandOffset
+    composite(
+        layer,
+        [(n, low * scale(n) + offset(n), high * scale(n) + offset(n)) for n, low, high in channels],
+    )
 
 
 def composite(layer: QgsRasterLayer, channels: Sequence[tuple[int, float, float]]) -> None:

@@ -7,12 +7,40 @@ from typing import TYPE_CHECKING
 
 from ...core.errors import ObjectChangeError
 from ..framework.call import Call
+from ..framework.destinations import FileOutput
+from ..framework.layers import Vector
 from ..framework.parameters import Choice, Flag, Parameter
+from ..host.compat import POLYGONS
 from .evidence import IMAGE_KIND
 from .imagery import AFTER, BANDS, BEFORE, MASK, READING, imagery_of
 
 if TYPE_CHECKING:
     from ...core.open.imagery import Imagery
+
+
+RESULT = Vector(
+    "INPUT",
+    "Change polygons",
+    "The result of any method. Rejected polygons do not count.",
+    advanced=False,
+    optional=False,
+    kinds=(POLYGONS,),
+)
+KEEP_UNREVIEWED = Flag(
+    "KEEP_UNREVIEWED",
+    "Keep polygons that are not reviewed",
+    "Off: only accepted polygons count.",
+    True,
+)
+
+
+def spreadsheet(name: str, about: str, default: bool) -> FileOutput:
+    """Declare a spreadsheet with several sheets."""
+    endings = ".xlsx", ".ods", ".csv"
+    about += " A CSV file has the totals alone."
+    return FileOutput(
+        name, "Spreadsheet", about, default, not default, kind="Spreadsheet", endings=endings
+    )
 
 
 def optional_images(purpose: str, advanced: bool = False) -> tuple[Parameter, ...]:

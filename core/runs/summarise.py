@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -14,27 +16,32 @@ from ..compute.settings import Compute
 from ..compute.workers import Workers
 from ..errors import ObjectChangeError
 from ..feedback import Feedback
-from ..fields import ACCEPTED, AREA, POLYGON_ID, REJECTED, REVIEW, STRATUM, Features, in_unit
-from ..grid import Grid
+from ..fields import ACCEPTED, AREA, POLYGON_ID, REJECTED, REVIEW, STRATUM, YES, Features
 from ..io.vector.geometry import grid_over
-from ..io.vector.writer import write_features
+from ..io.vector.overlay import Plane
+from ..io.vector.spreadsheet import check_spreadsheet_format, write_spreadsheet
 from ..open.imagery import Imagery
-from ..open.session import Session, open_session
+from ..open.session import Session
 from ..result import Result
-from ..write.analysed import AnalysedGround
 from ..write.report.estimate import Estimate
-from ..write.report.final import FinalReport, Total
+from ..write.report.final import FinalReport, ReviewCounts, Total
 from ..write.report.reviewed_map import ReviewedMap
 from ..write.report.settings import Settings
 from ..write.staged import staged
 from ..write.units import area_text, percent
+from .delivery.answer import affected_sentence, changed_sentence, title_of, unmatched_sentence
+from .delivery.burn import perimeter_of, write_severity
+from .delivery.checks import Check, Overlay
+from .delivery.layers import write_layer
+from .delivery.tables import Tables
+from .delivery.visibility import Visibility
 from .review import Review, applied
 from .sampling.estimate import estimate_of
 from .totals import (
-    Analysed,
-    analysed_ground,
+    area_unit,
     counted_twice,
     kinds_of,
+    seen_area,
     total_tables,
     totals_of,
     zone_names,
@@ -42,18 +49,23 @@ from .totals import (
 
 __all__ = ["Background", "Review", "run_summarise"]
 
+_SPREADSHEET = "OUTPUT_SPREADSHEET"
 _AREA_TOLERANCE = 0.01  # By judgement, areas that differ by less than this share agree.
 
 
 @dataclass(frozen=True)
 class Background:
-    """Optional context for the report: the images, a labelled sample and the area studied."""
+    """Optional context for the report: the images, a labelled sample and the area studied.
+
+    Each of `checks` has the outputs AFFECTED_0, UNMATCHED_0 and so on.
+    """
 
     imagery: Imagery | None = None
     samples: Features | None = None
     study_area: float | None = None
     title: str = ""
     settings: Settings = field(default_factory=Settings)
+    checks: Sequence[Check] = ()
 
 
 def run_summarise(
@@ -63,39 +75,71 @@ def run_summarise(
     inputs: Iterable[str] = (),
     background: Background | None = None,
 ) -> Result:
-    """Apply a review, and write the final polygons, their totals and the report."""
-    given, stored = background or Background(), AnalysedGround.parse(review.polygons.ground)
-    if stored and given.imagery:
-        given = replace(given, imagery=stored.applied_to(given.imagery))
+    """Apply a review, and write the final polygons, their totals and the report.
+
+    The result's outputs have the sentences of the ANSWER too.
+    """
+    given = background or Background()
+    if outputs.get(_SPREADSHEET):
+        check_spreadsheet_format(_SPREADSHEET, Path(outputs[_SPREADSHEET]))
     with ExitStack() as stack:
-        staging = stack.enter_context(staged(outputs, given.imagery, inputs, feedback))
+        staging = staged(outputs, given.imagery, inputs, feedback, [_SPREADSHEET])
+        stack.enter_context(staging)
         workers = stack.enter_context(closing(Workers(Compute(), feedback)))
         estimate = _estimate(given.samples, feedback)
         layers = [layer for layer in (review.polygons, review.rectangles, review.zones) if layer]
+        if not any(any(layer.geometries) for layer in layers):
+            layers += [check.features for check in given.checks]
         grid = workers.call(lambda: grid_over(layers, 1024))
         feedback.advance(0.1)
-        reviewed, kept, kind = workers.call(lambda: applied(review, grid, feedback))
-        final, session, ground = reviewed.subset(kept), None, None
+        reviewed, kept, geometry = workers.call(lambda: applied(review, grid, feedback))
         with feedback.stage(0.2, 0.6):
-            if given.imagery:
-                session = stack.enter_context(open_session(given.imagery, Compute(), feedback))
-                staging.protect(session.scene.files)
-                _check_crs(grid, session.scene.reader.grid)
-                ground = analysed_ground(session, final, review.zones)
-        names, unit = zone_names(review.zones, review.zone_field), _unit(grid, session)
-        totals = workers.call(lambda: totals_of(final, review.zones, names, grid, ground, feedback))
+            visibility = Visibility.of(review.polygons, given.imagery, stack, feedback)
+        staging.protect(visibility.files)
+        if review.zones or given.checks:
+            visibility.warn_if_unknown(feedback)
+        final, plane = reviewed.subset(kept), Plane.around(grid)
+        kinds, seen = kinds_of(final), workers.call(lambda: visibility.cover(plane))
+        names, unit = zone_names(review.zones, review.zone_field), area_unit(grid, visibility)
+        totals = workers.call(lambda: totals_of(final, review.zones, names, grid, seen, feedback))
         _warn_of_overlaps(workers.call(lambda: counted_twice(final, grid)), feedback)
-        whole = given.study_area or _analysed_area(stored, ground, unit, feedback)
-        totals[0] = overall = _with_whole(totals[0], whole, ground, estimate, unit, feedback)
+        if visibility.session and seen:
+            _check_seen(
+                totals[0].area, workers.call(lambda: seen_area(final, plane, seen)), feedback
+            )
+        whole = given.study_area or _analysed_area(visibility, unit, feedback)
+        totals[0] = overall = _with_whole(totals[0], whole, estimate, unit, feedback)
+        write = partial(write_layer, staging, unit=unit, feedback=feedback)
+        checked, answers = [], []
+        if given.checks:
+            overlay = workers.call(lambda: Overlay(final, kinds, plane, seen))
+            for number, check in enumerate(given.checks):
+                checked.append(workers.call(partial(overlay.check, check, feedback)))
+                write(f"AFFECTED_{number}", checked[-1].layer)
+                if f"UNMATCHED_{number}" in staging:
+                    outside = workers.call(partial(overlay.unmatched, check))
+                    write(f"UNMATCHED_{number}", outside, geometry=geometry)
+                    answers.append(
+                        unmatched_sentence(len(outside.rows), len(kinds), kinds, check.noun)
+                    )
+            answers = answers or [affected_sentence(checked, kinds, unit)]
+        answers.insert(0, changed_sentence(overall, unit))
         feedback.advance(0.8)
-        written = {"OUTPUT": (final, kind), "OUTPUT_REVIEWED": (reviewed, kind)}
-        written |= {name: (table, "none") for name, table in total_tables(totals).items()}
-        for name, (layer, geometry) in written.items():
-            if name in staging:
-                layer = replace(layer, fields=in_unit(layer.fields, unit))
-                write_features(staging[name], layer, geometry, feedback)
-                if stored and geometry != "none":
-                    stored.store(staging[name])
+        write("OUTPUT", final, geometry=geometry)
+        write("OUTPUT_REVIEWED", reviewed, geometry=geometry)
+        for name, table in total_tables(totals).items():
+            write(name, table, geometry="none")
+        if "OUTPUT_PERIMETER" in staging:
+            perimeter = workers.call(lambda: perimeter_of(final, grid))
+            write("OUTPUT_PERIMETER", perimeter, geometry="multipolygon")
+        if "OUTPUT_SEVERITY" in staging:
+            write_severity(final, kinds, visibility.seen, staging["OUTPUT_SEVERITY"])
+        title, tables = given.title or title_of(kinds, "Change report"), Tables(unit)
+        if _SPREADSHEET in staging:
+            summary = [title, *answers, *given.settings.worded(feedback.warnings)]
+            sheets = tables.spreadsheet(summary, final, totals, checked)
+            main = tables.by_zone(totals) if review.zones else tables.by_class(overall)
+            write_spreadsheet(staging[_SPREADSHEET], sheets, main, feedback)
         marks, added = reviewed.column(REVIEW.name), len(reviewed.rows) - len(review.polygons.rows)
         values = {
             "POLYGON_COUNT": overall.polygons,
@@ -106,18 +150,25 @@ def run_summarise(
             "ADDED_COUNT": added,
         }
         if "OUTPUT_REPORT" in staging:
-            counts = {
-                "Accepted": marks.count(ACCEPTED) - added,
-                "Added by a drawn rectangle": added,
-                "Kept without a review": final.column(REVIEW.name).count(None),
-                "Rejected": marks.count(REJECTED),
-            }
-            drawn = _map(final, review, names, unit, session)
-            by_reason = ground.by_reason if ground else None
-            report = FinalReport(drawn, totals, unit, counts, by_reason, estimate)
-            page = report.page(given.title or "Change report", feedback.warnings, given.settings)
-            staging.write_text("OUTPUT_REPORT", page)
-    return Result(staging.published(), values, feedback.warnings)
+            unmarked = final.column(REVIEW.name).count(None)
+            counts = ReviewCounts(
+                marks.count(ACCEPTED) - added, added, unmarked, marks.count(REJECTED)
+            )
+            drawn = _map(final, review, names, unit, visibility.session)
+            affected = [
+                tables.by_group(one, only_affected=True)
+                if one.groups
+                else tables.worst_features(one)
+                for one in checked
+                if one.total.states[YES]
+            ]
+            report = FinalReport(
+                answers, drawn, totals, affected, unit, counts, visibility.by_reason, estimate
+            )
+            staging.write_text(
+                "OUTPUT_REPORT", report.page(title, feedback.warnings, given.settings)
+            )
+    return Result({**staging.published(), "ANSWER": " ".join(answers)}, values, feedback.warnings)
 
 
 def _estimate(samples: Features | None, feedback: Feedback) -> Estimate | None:
@@ -139,30 +190,12 @@ def _warn_of_overlaps(share: float, feedback: Feedback) -> None:
         )
 
 
-def _check_crs(polygons: Grid, images: Grid) -> None:
-    if bool(polygons.crs) != bool(images.crs):
-        has, lacks = ("INPUT", "BEFORE") if polygons.crs else ("BEFORE", "INPUT")
-        raise ObjectChangeError(
-            f"{has} has a CRS and {lacks} has none, so their areas cannot be compared. Give both "
-            "the same CRS, or both none."
-        )
-
-
-def _unit(grid: Grid, session: Session | None) -> str:
-    if grid.crs:
-        return "m²"
-    if session is None:
-        return "pixels or square map units"
-    return "pixels" if session.scene.reader.grid.square_map_units == 1 else "square map units"
-
-
-def _analysed_area(
-    stored: AnalysedGround | None, ground: Analysed | None, unit: str, feedback: Feedback
-) -> float | None:
+def _analysed_area(visibility: Visibility, unit: str, feedback: Feedback) -> float | None:
     """Return the images' usable area, or else the area that is stored with the polygons."""
-    if ground is None:
+    stored = visibility.stored
+    if visibility.by_reason is None:
         return stored.area if stored else None
-    usable = float(ground.by_reason[0])
+    usable = float(visibility.by_reason[0])
     if stored and abs(usable - stored.area) > _AREA_TOLERANCE * stored.area:
         feedback.warn(
             f"The polygons were sought on {area_text(stored.area, unit)}, but the share is of the "
@@ -172,28 +205,26 @@ def _analysed_area(
     return usable
 
 
-def _with_whole(
-    overall: Total,
-    whole: float | None,
-    ground: Analysed | None,
-    estimate: Estimate | None,
-    unit: str,
-    feedback: Feedback,
-) -> Total:
-    """Check that all inputs belong to one map, and add the area studied to the overall total."""
-    area = overall.area
-    if ground and area and not ground.changed:
+def _check_seen(area: float, seen: float, feedback: Feedback) -> None:
+    """Check that the polygons, which have this `area`, lie on the images' usable ground."""
+    if area and not seen:
         raise ObjectChangeError(
             "No polygon of INPUT lies on usable ground of BEFORE and AFTER. Give the images that "
             "they were found in, and check the CRS."
         )
-    # Polygons that do not follow the pixels' edges cover a little more or less than those.
-    if ground and ground.changed < (1 - 5 * _AREA_TOLERANCE) * area:
+    # Polygons that do not follow the pixels' edges reach a little beyond them.
+    if seen < (1 - 5 * _AREA_TOLERANCE) * area:
         feedback.warn(
-            f"{1 - ground.changed / area:.0%} of the changed area lies off the images, on ground "
-            "that is left out, or under other polygons, so the share is too high. Read the images "
-            "as the detection did, and look for polygons that overlap."
+            f"{1 - seen / area:.0%} of the changed area lies off the images or on ground that is "
+            "left out, so the share is too high. Read the images as the detection did."
         )
+
+
+def _with_whole(
+    overall: Total, whole: float | None, estimate: Estimate | None, unit: str, feedback: Feedback
+) -> Total:
+    """Check that all inputs belong to one map, and add the area studied to the overall total."""
+    area = overall.area
     if estimate and unit.startswith(estimate.unit):
         _compare(estimate, area, whole, unit, feedback)
         whole = whole or estimate.total

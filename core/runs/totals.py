@@ -1,9 +1,9 @@
-"""Totals of the final polygons by kind of change and by zone, and the ground that was analysed."""
+"""Totals of the final polygons by kind of change and by zone."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,12 +11,12 @@ from ..answers import as_text
 from ..errors import ObjectChangeError
 from ..feedback import Feedback
 from ..fields import AREA, BURN_COLOURS, SEVERITY, Features, Field
-from ..grid import Grid, Window
+from ..grid import Grid
 from ..io.vector.overlap import Polygons
+from ..io.vector.overlay import Cover, Plane
 from ..io.vector.shapes import Shapes
-from ..open.session import Session
-from ..open.unusable.reasons import NAMES
 from ..write.report.final import Total
+from .delivery.visibility import Visibility
 from .truth import class_pairs
 
 _ALL, _NO_KIND = "(all)", "kind not given"
@@ -28,17 +28,9 @@ _TOTAL_FIELDS = [
     _CHANGED_AREA,
     Field("zone_m2", "Area of the zone (m²)"),
     Field("percent", "Changed (%)"),
+    Field("seen_pct", "Seen (%)"),
 ]
 _KIND_FIELDS = [_ZONE, Field("kind", "Kind of change", "text"), _COUNT, _CHANGED_AREA]
-
-
-@dataclass(frozen=True)
-class Analysed:
-    """The images' area by `unusable.reasons`, and the usable area under change and by zone."""
-
-    by_reason: np.ndarray
-    changed: float
-    by_zone: np.ndarray
 
 
 def kinds_of(layer: Features) -> list[str]:
@@ -66,26 +58,28 @@ def totals_of(
     zones: Features | None,
     names: Sequence[str],
     grid: Grid,
-    ground: Analysed | None,
+    seen: Cover | None,
     feedback: Feedback,
 ) -> list[Total]:
     """Total the polygons overall and then by zone name. A polygon counts in each zone it enters."""
     shapes, kinds = Polygons(final, grid), kinds_of(final)
-    totals = [_total(_ALL, enumerate(shapes.areas.tolist()), kinds)]
+    totals = [total_of(enumerate(shapes.areas.tolist()), kinds)]
     if zones is None:
         return totals
     outlines = Polygons(zones, grid)
     if not outlines.areas.any():
         raise ObjectChangeError("ZONES has no polygons. Choose a polygon layer, or leave it empty.")
+    placed = Plane.around(grid).shapes(zones) if seen else ()
+    seen_shares = np.array([seen.share(zone) if seen and zone else 0 for zone in placed])
     by_name: dict[str, list[int]] = {}
     for zone, name in enumerate(names):
         by_name.setdefault(name, []).append(zone)
     for name, members in by_name.items():
         shares = (share for zone in members for share in outlines.shares(zone, shapes))
         areas = outlines.areas[members]
-        analysed = float(np.minimum(ground.by_zone[members], areas).sum()) if ground else None
+        analysed = float(seen_shares[members] @ areas) if seen else None
         totals.append(
-            _total(name, shares, kinds)._replace(whole=float(areas.sum()), analysed=analysed)
+            total_of(shares, kinds, name)._replace(whole=float(areas.sum()), analysed=analysed)
         )
     if final.rows and not any(total.polygons for total in totals[1:]):
         feedback.warn("No change polygon lies in any zone. Check the CRS of ZONES.")
@@ -101,8 +95,8 @@ def counted_twice(final: Features, grid: Grid) -> float:
     return float(1 - np.count_nonzero(counts) / counts.sum()) if counts.any() else 0.0
 
 
-def _total(name: str, shares: Iterable[tuple[int, float]], kinds: Sequence[str]) -> Total:
-    """Total (polygon position, area) pairs by kind of change, with the largest kind first."""
+def total_of(shares: Iterable[tuple[int, float]], kinds: Sequence[str], name: str = _ALL) -> Total:
+    """Total (polygon position, area) pairs by kind: a burn's in their order, others by size."""
     parts: dict[str, list[tuple[int, float]]] = {}
     for share in shares:
         parts.setdefault(kinds[share[0]], []).append(share)
@@ -110,17 +104,23 @@ def _total(name: str, shares: Iterable[tuple[int, float]], kinds: Sequence[str])
         kind: (len(dict(members)), sum(area for _, area in members))
         for kind, members in parts.items()
     }
-    sums = dict(sorted(sums.items(), key=lambda item: -item[1][1]))
+    rank = {kind: position for position, kind in enumerate(BURN_COLOURS)}
+    sums = dict(sorted(sums.items(), key=lambda item: (rank.get(item[0], len(rank)), -item[1][1])))
     counts, areas = zip((0, 0.0), *sums.values())
     return Total(name, sum(counts), sum(areas), sums)
 
 
 def total_tables(totals: Sequence[Total]) -> dict[str, Features]:
     """Lay the totals out as tables, keyed by output name."""
-    rows = [
-        [*total[:3], total.whole, 100 * total.area / total.whole if total.whole else None]
-        for total in totals
-    ]
+
+    def percent(part: float | None, whole: float | None) -> float | None:
+        return 100 * part / whole if whole and part is not None else None
+
+    def shares(total: Total) -> list[float | None]:
+        parts = total.area if total.is_known else None, total.analysed
+        return [percent(part, total.whole) for part in parts]
+
+    rows = [[*total[:3], total.whole, *shares(total)] for total in totals]
     kinds = [[total.name, kind, *sums] for total in totals for kind, sums in total.kinds.items()]
     return {
         "OUTPUT_TABLE": Features("totals", _TOTAL_FIELDS, rows),
@@ -128,30 +128,15 @@ def total_tables(totals: Sequence[Total]) -> dict[str, Features]:
     }
 
 
-def analysed_ground(session: Session, final: Features, zones: Features | None) -> Analysed:
-    """Measure the usable and unusable area of the images, under change and in each zone.
+def seen_area(final: Features, plane: Plane, seen: Cover) -> float:
+    """Sum the polygons' area that lies on ground that was seen."""
+    return sum(plane.size(shape) * seen.share(shape) for shape in plane.shapes(final) if shape)
 
-    Areas are in the polygons' unit, which is square map units without a CRS.
-    """
-    reader, workers = session.scene.reader, session.workers
-    grid, count = reader.grid, len(zones.rows) if zones else 0
-    changes = workers.call(lambda: Shapes.of(final, grid))
-    outlines = workers.call(lambda: Shapes.of(zones or final.subset([]), grid))
 
-    def tally(window: Window) -> np.ndarray:
-        codes = reader.reasons(window, reader.dates(window))
-        areas = session.scene.areas.within(window)
-        usable, near, by_zone = areas * (codes == 0), outlines.within(window), np.zeros(count)
-        for index, owner in enumerate(near.owners):  # one by one, since zones may overlap
-            zone = near.subset(np.array([index]))
-            part = zone.window().clipped(window)
-            if part.pixels:
-                by_zone[owner] = usable[part.inside(window)].sum(where=zone.burn(part) > 0)
-        by_reason = np.bincount(codes.ravel(), areas.ravel(), len(NAMES))
-        return np.hstack([by_reason, usable.sum(where=changes.burn(window) > 0), by_zone])
-
-    windows = session.scene.frame.tiles(session.tile_side())
-    sums = sum(workers.map_with_progress(tally, windows), np.zeros(1))
-    if not grid.crs:
-        sums *= grid.square_map_units
-    return Analysed(sums[: len(NAMES)], float(sums[len(NAMES)]), sums[len(NAMES) + 1 :])
+def area_unit(grid: Grid, visibility: Visibility) -> str:
+    """Name the unit of the polygons' areas."""
+    if grid.crs:
+        return "m²"
+    if visibility.seen is None:
+        return "pixels or square map units"
+    return "pixels" if visibility.seen.grid.square_map_units == 1 else "square map units"

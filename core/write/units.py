@@ -48,6 +48,13 @@ def area_text(area: float, unit: str) -> str:
     return AreaUnit.fitting(area, unit).text(area)
 
 
+def length_text(length: float, area_unit: str) -> str:
+    """Format a length in metres or kilometres, or in map units where areas are not in m²."""
+    if area_unit != "m²":
+        return f"{format_number(length)} map units"
+    return f"{length / 1000:,.1f} km" if length >= 1000 else f"{format_number(length)} m"
+
+
 def format_number(value: float, decimals: int = 0) -> str:
     """Format a number, showing a small positive one as '< 1' or the like rather than as 0."""
     if not math.isfinite(value):

@@ -1,14 +1,18 @@
-"""The report that is handed in: the reviewed map, its totals and the estimate of area."""
+"""The report that is handed in: the answer, the map, its totals and the estimate of area."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ..units import AreaUnit, area_text, percent
+from ...fields import BURNT, Features
+from ...words import capitalised, counted
+from ..seen import ENOUGH_SEEN
+from ..units import AreaUnit, format_number, percent
 from . import html, left_out, sources
 from .estimate import Estimate
 from .html import NumberCell
@@ -16,11 +20,8 @@ from .reviewed_map import ReviewedMap
 from .settings import Settings
 
 # What fits a printed report. Set by eye.
-_MOST_ZONES, _MOST_KIND_COLUMNS = 200, 5
-_BIASED = (
-    "This is the map's own total, with its false alarms and omissions. A labelled accuracy sample "
-    "would give the area with a confidence interval."
-)
+_MOST_ROWS, _MOST_NAMES, _MOST_KIND_COLUMNS = 60, 20, 5
+_BIASED = "These are the map's own totals, with its false alarms and omissions."
 
 
 class Total(NamedTuple):
@@ -36,56 +37,86 @@ class Total(NamedTuple):
     whole: float | None = None
     analysed: float | None = None
 
+    @property
+    def is_known(self) -> bool:
+        """Whether it has change, or enough of it was seen to say that it has none."""
+        return (
+            bool(self.area)
+            or self.analysed is None
+            or self.analysed >= ENOUGH_SEEN * (self.whole or 0)
+        )
+
+
+class ReviewCounts(NamedTuple):
+    """The polygons by what a person did with them."""
+
+    accepted: int
+    added: int
+    unmarked: int
+    rejected: int
+
+    def sentence(self) -> str:
+        """Say how far a person has checked the map."""
+        marked = self.accepted + self.added + self.rejected
+        if not marked:
+            return "The map is automatic; no polygon is marked as checked." * bool(self.unmarked)
+        reviewed = f"{marked:,} of {marked + self.unmarked:,} polygons were"
+        return f"{reviewed if self.unmarked else 'Every polygon was'} reviewed."
+
+    def section(self) -> str:
+        """Build the section with the counts, if anything was reviewed."""
+        names = "Accepted", "Added by a drawn rectangle", "Kept without a review", "Rejected"
+        rows = zip(names, self) if sum(self) > self.unmarked else ()
+        return html.section("The review", html.table(rows, ["Polygons", "Number"]))
+
 
 @dataclass(frozen=True)
 class FinalReport:
-    """The report of a reviewed map.
+    """The report of a finished map, which leads with the sentences of its `answers`.
 
-    `totals` begin with the overall one. `by_reason` is the area for each code of
-    `unusable.reasons`, or None if the images were not given.
+    `totals` begin with the overall one. `affected` has a table for each layer that was checked.
+    `by_reason` is the area for each code of `unusable.reasons`, or None without the images.
     """
 
+    answers: Sequence[str]
     map: ReviewedMap
     totals: Sequence[Total]
+    affected: Sequence[Features]
     unit: str
-    review: Mapping[str, int]
+    review: ReviewCounts
     by_reason: np.ndarray | None
     estimate: Estimate | None
 
     def page(self, title: str, warnings: Sequence[str], settings: Settings) -> str:
         """Build the HTML page."""
-        overall, estimate, known = self.totals[0], self.estimate, self.by_reason
-        mapped = f"The reviewed map has {area_text(overall.area, self.unit)} of change in "
-        noun = "polygon" if overall.polygons == 1 else "polygons"
-        mapped += f"{overall.polygons:,} {noun}"
-        if overall.whole:
-            mapped += f": {percent(overall.area / overall.whole)} of the "
-            mapped += f"{area_text(overall.whole, self.unit)} analysed"
-        captions = sources.date_captions(self.map.session) if self.map.session else []
-        # A caption has a comma only where the image's date is known.
-        dates = ". ".join(captions) + "." if "," in "".join(captions) else ""
-        if known is None:
-            unknown = html.paragraph("Not known, since the images were not given.")
-            excluded = html.section("Left out", unknown)
-        else:
-            excluded = left_out.section(known, self.unit)
+        estimate, known, (mapped, *others) = self.estimate, self.by_reason, self.answers
+        notes = [sources.dates_sentence(self.map.session), self.review.sentence()]
+        notes += [] if estimate else [_BIASED]
+        notes += [f"The appendix has {counted(len(warnings), 'warning')}."] * bool(warnings)
+        appendix = [
+            html.warnings(settings.worded(warnings)),
+            self.review.section(),
+            sources.section(self.map.session),
+            settings.section(),
+        ]
         return html.page(
             title,
             [
-                html.paragraph(dates, "note"),
                 estimate.headline() if estimate else "",
-                html.paragraph(f"{mapped}.", "" if estimate else "headline"),
-                html.paragraph("" if estimate else _BIASED, "note"),
-                html.warnings(settings.worded(warnings)),
+                html.paragraph(f"The map has {mapped}") if estimate else "",
+                *(html.paragraph(text, "headline") for text in others if estimate),
+                *(html.paragraph(text, "headline") for text in self.answers if not estimate),
+                html.paragraph(" ".join(filter(None, notes)), "note"),
                 self.map.whole([] if known is None else left_out.legend_entries(known)),
-                html.section("Mapped change by kind", self._by_kind()),
-                html.section("Mapped change by zone", self._by_zone()),
+                html.section("Change by kind", self._by_kind()),
+                *map(_listing, self.affected),
+                html.section("Change by zone", self._by_zone()),
                 *(estimate.sections() if estimate else ()),
-                excluded,
-                html.section("The review", html.table(self.review.items(), ["Polygons", "Number"])),
+                "" if known is None else left_out.section(known, self.unit),
+                self.map.dates(),
                 self.map.chips(),
-                sources.section(self.map.session),
-                settings.section(),
+                '<h1 class="appendix">Appendix</h1>' * any(appendix),
+                *appendix,
             ],
         )
 
@@ -110,13 +141,18 @@ class FinalReport:
         return html.table(rows, header)
 
     def _by_zone(self) -> str:
-        overall, *zones = self.totals
-        unit, note = AreaUnit.fitting(overall.area, self.unit, 4), ""
-        if len(zones) > _MOST_ZONES:
-            note = f"Of {len(zones):,} zones, these {_MOST_ZONES} have the most change. "
-            zones = sorted(zones, key=lambda zone: -zone.area)[:_MOST_ZONES]
+        overall, *every = self.totals
+        zones = sorted((zone for zone in every if zone.area), key=lambda zone: -zone.area)
+        unseen = [zone.name or "(no name)" for zone in every if not zone.is_known]
+        unit = AreaUnit.fitting(overall.area, self.unit, 4)
+        note = f"{len(zones):,} of {counted(len(every), 'zone')} changed. " * bool(every)
+        if len(zones) > _MOST_ROWS:
+            note, zones = f"{note}These are the worst {_MOST_ROWS}. ", zones[:_MOST_ROWS]
+        if unseen:
+            names = ", ".join(unseen[:_MOST_NAMES]) + ", …" * (len(unseen) > _MOST_NAMES)
+            note += f"Too little was seen of {len(unseen):,} to tell: {names}. "
         size = AreaUnit.fitting(max((zone.whole or 0 for zone in zones), default=0), self.unit)
-        with_images = self.by_reason is not None
+        with_images = any(zone.analysed is not None for zone in zones)
         rows = []
         for zone in zones:
             row: list[object] = [zone.name or "(no name)", NumberCell(size.number(zone.whole or 0))]
@@ -130,7 +166,7 @@ class FinalReport:
             rows.append(row)
         header = ["Zone", f"Area ({size.name})"]
         if with_images:
-            header.append("Analysed")
+            header.append("Seen")
         markup = html.table(rows, [*header, "Polygons", f"Changed ({unit.name})", "Of the zone"])
         if 1 < len(overall.kinds) <= _MOST_KIND_COLUMNS:
             by_kind = [
@@ -142,10 +178,38 @@ class FinalReport:
                 for zone in zones
             ]
             markup += html.table(
-                by_kind, ["Zone", *(f"{kind} ({unit.name})" for kind in overall.kinds)]
+                by_kind, ["Zone", *(_brief(f"{kind} ({unit.name})") for kind in overall.kinds)]
             )
-        note += "A polygon counts in each zone that it enters, with the area that it has there."
-        return markup + html.paragraph(note, "note") if markup else ""
+        if markup:
+            note += "A polygon counts in each zone that it enters, with the area that it has there."
+        return markup + html.paragraph(note, "note")
+
+
+def _listing(table: Features) -> str:
+    """Build a section with the first rows of a table, each column to the same decimals."""
+    rows, note = [list(row) for row in table.rows[:_MOST_ROWS]], ""
+    header = [_brief(field.name) for field in table.fields]
+    numbers = [position for position, field in enumerate(table.fields) if field.kind == "real"]
+    for large, small, factor in (("(ha)", "(m²)", 1e4), ("(km)", "(m)", 1e3)):
+        columns = [position for position in numbers if header[position].endswith(large)]
+        if all((row[position] or 0) < 1 for row in rows for position in columns):
+            for position in columns:
+                header[position] = header[position].removesuffix(large) + small
+                for row in rows:
+                    row[position] = row[position] and row[position] * factor
+    for position in numbers:
+        decimals = {"(ha)": 2, "(km)": 2, "(%)": 1}.get(header[position].rpartition(" ")[2], 0)
+        for row in rows:
+            value = row[position]
+            row[position] = NumberCell("" if value is None else format_number(value, decimals))
+    if len(table.rows) > _MOST_ROWS:
+        note = f"These are the worst {_MOST_ROWS}. The spreadsheet has them all."
+    return html.section(table.name, html.table(rows, header) + html.paragraph(note, "note"))
+
+
+def _brief(heading: str) -> str:
+    """Shorten the heading of a burn's class to its severity."""
+    return capitalised(re.sub(f"(?i)^{BURNT}, (.*) severity", r"\1", heading))
 
 
 def _share(part: float, whole: float | None) -> NumberCell:

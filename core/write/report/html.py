@@ -18,7 +18,8 @@ body { font: 15px/1.45 sans-serif; color: #222; background: #fff; max-width: 100
 h1 { font-size: 1.7em; margin-bottom: .4em }
 h2 { font-size: 1.25em; border-bottom: 1px solid #ccc; margin: 1.5em 0 .5em; break-after: avoid }
 table { border-collapse: collapse; margin-bottom: .6em }
-th, td { text-align: left; vertical-align: top; padding: 3px 20px 3px 0 }
+th, td { text-align: left; vertical-align: top; padding: 3px 14px 3px 0 }
+td:first-child { min-width: 7em }
 th { vertical-align: bottom; border-bottom: 1px solid #888 }
 td { border-bottom: 1px solid #e6e6e6 }
 .number { text-align: right }
@@ -41,7 +42,8 @@ figure, tr, li, pre, .whole { break-inside: avoid }
 pre { background: #f4f4f4; padding: 10px; white-space: pre-wrap; word-spacing: 100vw;
       font-size: .8em; line-height: 1.25; overflow: hidden }
 svg { max-width: 100% }
-.headline { font-size: 1.2em }
+.headline { font-size: 1.25em; font-weight: bold; margin: .3em 0 }
+.appendix { font-size: 1.4em; margin-top: 2em; break-before: page }
 .warning { color: #a33c00 }
 @page { margin: 16mm }
 @media print { body { font-size: 9.5pt; margin: 0; padding: 0; max-width: none }

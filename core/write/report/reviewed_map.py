@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import colorsys
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +10,7 @@ from html import escape
 
 import numpy as np
 
-from ...fields import KIND_COLOURS, Features
+from ...fields import Features, kind_colours
 from ...grid import Grid, Window
 from ...io.crs import PixelAreas, full_turn
 from ...io.raster.png import png_bytes
@@ -28,7 +27,6 @@ _SIDE = 1200
 _ZONE = (20, 20, 20)
 _METRES_A_TURN = 40_008_000  # along a meridian
 _MOST_ZONE_NAMES = 30
-_COLOURS = {kind: tuple(bytes.fromhex(colour[1:])) for kind, colour in KIND_COLOURS.items()}
 
 
 @dataclass(frozen=True)
@@ -50,27 +48,31 @@ class ReviewedMap:
 
     @cached_property
     def colours(self) -> dict[str, tuple[int, ...]]:
-        """The RGB colour of each kind of change. Kinds without a fixed colour get distinct hues."""
-        others = sorted(set(self.kinds) - set(_COLOURS))
-        hues = (
-            colorsys.hsv_to_rgb((20 + 137 * i) % 360 / 360, 0.86, 1 - i // 8 % 3 / 6)
-            for i in range(len(others))
-        )
-        known = {kind: colour for kind, colour in _COLOURS.items() if kind in self.kinds}
-        return {**known, **{a: tuple(int(255 * c) for c in b) for a, b in zip(others, hues)}}
+        """The RGB colour of each kind of change, in the order of the legend."""
+        colours = kind_colours(self.kinds).items()
+        return {kind: tuple(bytes.fromhex(colour[1:])) for kind, colour in colours}
+
+    @cached_property
+    def _images(self) -> tuple[View, list[np.ndarray]] | None:
+        view = self.session and View.over(self.session, self.polygons, _SIDE)
+        return (view, view.dates()) if view else None
+
+    def dates(self) -> str:
+        """Build the section with the two images."""
+        if self._images is None:
+            return ""
+        view, pictures = self._images
+        figures = [
+            html.figure([png_bytes(a)], b) for a, b in zip(pictures, date_captions(view.session))
+        ]
+        return html.section("The images", html.grid(figures, "halves"))
 
     def whole(self, legend: Sequence[tuple[str, Sequence[int]]]) -> str:
-        """Build the sections with the whole map and the two dates. `legend` has extra entries."""
-        dates = ""
-        if self.session:
-            view = View(self.session, self.session.scene.frame, _SIDE)
-            pictures = view.dates()
-            picture, grid = pictures[1], _grid_of(view, pictures[1])
+        """Build the section with the map, zoomed to the change. `legend` has extra entries."""
+        if self._images is not None:
+            view, (_, after) = self._images
             # Paler, so that the kinds' colours stand out on paper.
-            picture = (picture * 0.7 + 70).astype(np.uint8)
-            captions = date_captions(self.session)
-            figures = [html.figure([png_bytes(a)], b) for a, b in zip(pictures, captions)]
-            dates = html.section("The images", html.grid(figures, "halves"))
+            picture, grid = (after * 0.7 + 70).astype(np.uint8), _grid_of(view, after)
         elif self.polygons.rows:
             grid = grid_over([layer for layer in (self.polygons, self.zones) if layer], _SIDE - 40)
             grid = grid.cut(grid.window.grown(20))
@@ -86,13 +88,14 @@ class ReviewedMap:
             labels += [(col, row, self.zone_names[i], "italic") for i, row, col in named]
             legend = [*legend, ("border of a zone", _ZONE)]
         size = _text_size(grid)
-        for index in np.flatnonzero(np.isin(shapes.owners, self._largest)):
+        largest = np.flatnonzero(np.isin(shapes.owners, self._largest))
+        for index in sorted(largest, key=lambda index: -self.areas[shapes.owners[index]]):
             (owner, row, col), (top, _, bottom, _) = shapes.anchors[index], shapes.bounds[index]
             # Above a polygon that it would hide.
             place = top - size * 0.6 if bottom - top < 3 * size else row
             labels.append((col, place, self.ids[owner], "normal"))
         markup = _svg(picture, grid, labels) + html.legend([*self.colours.items(), *legend])
-        return html.section("The reviewed map", markup) + dates
+        return html.section("The map", markup)
 
     def chips(self) -> str:
         """Build the section with before and after pictures of the largest changes."""
@@ -160,6 +163,7 @@ def _svg(picture: np.ndarray, grid: Grid, labels: Sequence[tuple[float, float, s
         f'href="{html.picture_source(png_bytes(picture))}"/>'
     ]
     marks = [(col, row * stretch, text, style) for col, row, text, style in labels]
+    marks = [mark for mark in marks if 0 <= mark[0] <= width and -size <= mark[1] <= height]
     if across:
         power = 10 ** math.floor(math.log10(across * width / 4))
         length = max(step * power for step in (1, 2, 5) if step * power <= across * width / 4)
@@ -168,10 +172,14 @@ def _svg(picture: np.ndarray, grid: Grid, labels: Sequence[tuple[float, float, s
             f'<rect x="{size:.0f}" y="{height - size:.0f}" width="{length / across:.1f}" '
             f'height="{size / 3:.0f}" stroke="#fff" stroke-width="2"/>'
         )
-        marks.append((size + length / across / 2, height - 1.8 * size, text, "normal"))
+        marks.insert(0, (size + length / across / 2, height - 1.8 * size, text, "normal"))
+    placed: list[tuple[float, float, float]] = []
     for x, y, text, style in marks:
         reach = 0.38 * size * len(text)
         x, y = min(max(x, reach), width - reach), min(max(y + size / 3, size), height - size / 4)
+        if any(abs(x - a) < reach + other and abs(y - b) < size for a, b, other in placed):
+            continue  # It would overprint one that matters more.
+        placed.append((x, y, reach))
         parts.append(
             f'<text x="{x:.0f}" y="{y:.0f}" font-style="{style}" stroke="#fff" '
             f'stroke-width="{size / 5:.1f}">{escape(text)}</text>'

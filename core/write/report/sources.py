@@ -19,6 +19,18 @@ def date_captions(session: Session) -> list[str]:
     return captions
 
 
+def dates_sentence(session: Session | None) -> str:
+    """Give both images' dates as a sentence, or '' if the files tell neither."""
+    captions = date_captions(session) if session else []
+    return "; ".join(captions).replace("After", "after") + "." if "," in "".join(captions) else ""
+
+
+def credit_of(session: Session | None) -> str:
+    """Give the credit that is due for images that `findimagery` made, or ''."""
+    credits = (found.credit for found in (_provenances(session) if session else ()) if found)
+    return " ".join(dict.fromkeys(credits))
+
+
 def section(session: Session | None) -> str:
     """List the sources of images that `findimagery` made. Others give no section."""
     rows = []

@@ -7,13 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...fields import Features
 from ...grid import Window
+from ...io.vector.shapes import Shapes
 from ...open.session import Session
 from .left_out import with_left_out
 from .pictures import contrast_stretch, enlarged
 
 # The side of a chip in pixels, and how many a report shows. Set by eye.
 CHIP, CHIPS = 340, 12
+_LEAST_SIDE = 100  # of a map, in pixels of the scene
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,20 @@ class View:
         row = max(min((top + bottom - side) // 2, whole.height - side), 0)
         col = max(min((left + right - side) // 2, whole.width - side), 0)
         return cls(session, Window(row, col, side, side).clipped(whole), CHIP)
+
+    @classmethod
+    def over(cls, session: Session, polygons: Features, side: int) -> View:
+        """Make a view of all the polygons with some ground around them, or else of everything."""
+        frame, shapes = session.scene.frame, Shapes.of(polygons, session.scene.reader.grid)
+        if not len(shapes):
+            return cls(session, frame, side)
+        box = shapes.window()
+        height = max(int(1.25 * box.height), int(0.7 * box.width), _LEAST_SIDE)
+        width = max(int(1.25 * box.width), int(1.3 * height))
+        row = min(box.row - (height - box.height) // 2, frame.bottom - height)
+        col = min(box.col - (width - box.width) // 2, frame.right - width)
+        window = Window(max(row, frame.row), max(col, frame.col), height, width).clipped(frame)
+        return cls(session, window, side)
 
     @property
     def step(self) -> int:

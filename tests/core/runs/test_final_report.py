@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import box, layer_of, pictures_of, read_rows, text_of, write_pair
+from helpers import box, layer_of, pictures_of, read_raster, read_rows, text_of, write_pair
 
 from objectchange.core.errors import ObjectChangeError
 from objectchange.core.feedback import Feedback
@@ -13,6 +13,7 @@ from objectchange.core.io.vector.reader import read_features
 from objectchange.core.open.imagery import Imagery
 from objectchange.core.runs.estimatearea import run_estimatearea
 from objectchange.core.runs.summarise import Background, Review, run_summarise
+from objectchange.core.write.report.settings import Settings
 
 SHAPES = [box(100, 0, 110, 10), box(100, 120, 120, 140), box(200, 0, 250, 50)]
 CHANGES = layer_of(
@@ -54,8 +55,9 @@ def test_totals_by_kind_and_zone_are_of_the_ground_analysed(town, tmp_path):
     )
     for words in (
         "2,000 m² of change in 2 polygons: 1.0% of the 19.7 ha analysed",
-        "<i>west 12.8 75.0% 2 800",
-        "south-east 9.0 74.4% 0 0 0.0% town 26.2 75.0% 2 2,000 0.76%",
+        "town 26.2 75.0% 2 2,000 0.76% <i>west 12.8 75.0% 2 800",
+        "2 of 3 zones changed.",
+        "2 of 3 polygons were reviewed.",
         "masked by you 6.55 25.0%",
         "Polygon 8: <b>x, 1,600 m² Polygon 7: darker, 400 m² ",
         "Accepted 1 Added by a drawn rectangle 0 Kept without a review 1 Rejected 1",
@@ -63,12 +65,64 @@ def test_totals_by_kind_and_zone_are_of_the_ground_analysed(town, tmp_path):
         assert words in text_of(page) + " "
 
 
-def test_the_map_shows_what_was_kept_where_it_is_and_to_scale(town, tmp_path):
+def test_the_map_is_zoomed_to_what_was_kept_and_is_to_scale(town, tmp_path):
     _, page = summarised(tmp_path, Review(CHANGES), imagery=masked(town))
     picture = pictures_of(page)[0].astype(int)
-    rows, cols = np.nonzero((picture[2] - picture[0] > 120)[::4, ::4])
-    assert (rows.min(), rows.max(), cols.min(), cols.max()) == (100, 109, 0, 9)
-    assert '<rect x="23" y="1001" width="200.0"' in page and ">100 m<" in page
+    zoom = picture.shape[2] // 176
+    rows, cols = np.nonzero((picture[2] - picture[0] > 120)[::zoom, ::zoom])
+    assert (np.ptp(rows), cols.min(), cols.max()) == (9, 0, 9) and picture.shape[1] == 100 * zoom
+    assert f'width="{25 * zoom:.1f}"' in page and ">50 m<" in page
+
+
+BURN = layer_of(
+    [box(100, 0, 150, 50), box(100, 50, 150, 150), box(120, 149, 121, 151)],
+    poly_id=[1, 2, 3],
+    direction=["burnt area"] * 3,
+    severity=["high", "moderate-low", "low"],
+)
+
+
+def test_the_report_leads_with_the_answer_and_ends_with_the_settings(town, tmp_path):
+    settings = Settings({"MIN_AREA": "5"})
+    text = text_of(summarised(tmp_path, Review(BURN), imagery=masked(town), settings=settings)[1])
+    assert "Burnt area 3.00 ha burnt in 3 polygons" in text[:60] and "review" not in text.lower()
+    table = text.partition("Change by kind")[2]
+    assert re.findall(r"area, (\S+) severity", table)[:3] == ["low", "moderate-low", "high"]
+    assert text.index("Largest changes") < text.index("Appendix") < text.index("Min area")
+
+
+def test_labels_do_not_overprint(town, tmp_path):
+    crowd = layer_of([box(100, n, 101, n + 1) for n in range(100, 112)], poly_id=list(range(12)))
+    page = summarised(tmp_path, Review(crowd), imagery=masked(town))[1]
+    places = np.sort([int(x) for x in re.findall(r'<text x="(\d+)"[^>]*>\d+<', page)])
+    assert 1 < len(places) < 12 and np.diff(places).min() > 15
+
+
+def test_a_zone_that_was_not_seen_has_no_share_and_a_small_one_its_true_share(town, tmp_path):
+    zones = layer_of([box(0, 0, 50, 50), box(100.2, 3.2, 100.9, 4.1)], zone=["cloudy", "house"])
+    review = Review(CHANGES, zones=zones, zone_field="zone")
+    _, page = summarised(tmp_path, review, imagery=masked(town))
+    _, cloudy, house = read_rows(tmp_path / "t.gpkg")
+    assert (cloudy["percent"], cloudy["seen_pct"]) == (None, 0)
+    assert (house["percent"], house["seen_pct"]) == pytest.approx((100, 100))
+    assert "Too little was seen of 1 to tell: cloudy." in text_of(page)
+
+
+def test_a_burn_gives_its_perimeter_and_its_severity_as_a_raster(town, tmp_path):
+    files = {"OUTPUT_PERIMETER": "p.gpkg", "OUTPUT_SEVERITY": "s.tif"}
+    outputs = {name: str(tmp_path / file) for name, file in files.items()}
+    run_summarise(Review(BURN), outputs, Feedback(), background=Background(masked(town)))
+    (perimeter,) = read_rows(tmp_path / "p.gpkg")
+    assert (
+        perimeter["area_m2"] == 4 * (50 * 150 + 1) and perimeter["geometry"].GetGeometryCount() == 1
+    )
+    expected = np.zeros((256, 256), np.uint8)
+    expected[:64], expected[120, 150] = 255, 2
+    expected[100:150, :50], expected[100:150, 50:150] = 5, 3
+    np.testing.assert_array_equal(read_raster(tmp_path / "s.tif"), expected)
+    for polygons, reason in ((BURN, "Give BEFORE and AFTER"), (CHANGES, "needs a burn")):
+        with pytest.raises(ObjectChangeError, match=reason):
+            run_summarise(Review(polygons), outputs, Feedback())
 
 
 def test_the_estimate_leads_the_report_and_gives_the_share(town, tmp_path):

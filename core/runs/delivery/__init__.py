@@ -1,0 +1,1 @@
+"""The parts of what is handed in: what was seen and affected, the answer, and the spreadsheet."""

@@ -1,0 +1,191 @@
+"""Checking the user's points, lines and polygons against the change."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from ...answers import as_text
+from ...errors import check_range
+from ...feedback import Feedback
+from ...fields import AFFECTED, BURN_COLOURS, NO, NOT_SEEN, YES, Features, Field
+from ...io.vector.overlay import Cover, Plane, matched_shares
+from ...write.seen import ENOUGH_SEEN
+
+POINT, LINE, POLYGON = range(3)
+_AMOUNTS = {
+    POLYGON: Field("hit_m2", "Affected area (m²)"),
+    LINE: Field("hit_m", "Affected length (m)"),
+}
+_SHARES = Field("hit_pct", "Affected (%)"), Field("seen_pct", "Seen (%)")
+_KIND = Field("hit_kind", "Main kind of change", "text")
+MATCHED = Field("match_pct", "On the features (%)")
+
+
+@dataclass(frozen=True)
+class Check:
+    """A layer to check, whose features are called by a plural `noun`.
+
+    A feature is affected from `min_percent` of it, or by any overlap if that is 0. Its totals are
+    grouped by `group_field`. A change matches features within `tolerance` metres.
+    """
+
+    features: Features
+    noun: str = "features"
+    group_field: str = ""
+    min_percent: float = 0.0
+    tolerance: float = 2.0
+
+    def __post_init__(self) -> None:
+        check_range("MIN_PERCENT", self.min_percent, 0, 100)
+        check_range("TOLERANCE", self.tolerance, 0)
+        if self.group_field:
+            self.features.column(self.group_field)  # raises if the field is missing
+
+
+class Verdict(NamedTuple):
+    """How one feature fared. Its `size` is in m², metres or points.
+
+    `kinds` has the share of it under each kind of change, and `seen` the share seen, if known.
+    """
+
+    state: str
+    dimension: int
+    size: float
+    kinds: dict[str, float]
+    seen: float | None
+
+    @property
+    def share(self) -> float:
+        """The share of the feature that changed."""
+        return min(sum(self.kinds.values()), 1.0)
+
+
+@dataclass
+class Tally:
+    """The totals of some features. Amounts are by dimension, and those of a kind by both."""
+
+    states: Counter[str] = field(default_factory=Counter)
+    size: dict[int, float] = field(default_factory=lambda: defaultdict(float))
+    hit: dict[int, float] = field(default_factory=lambda: defaultdict(float))
+    unseen: dict[int, float] = field(default_factory=lambda: defaultdict(float))
+    kinds: dict[tuple[int, str], float] = field(default_factory=lambda: defaultdict(float))
+
+    def add(self, verdict: Verdict) -> None:
+        """Count one more feature."""
+        state, dimension, size, kinds, seen = verdict
+        self.states[state] += 1
+        self.size[dimension] += size
+        self.unseen[dimension] += 0 if seen is None else size * (1 - seen)
+        if state == YES:
+            self.hit[dimension] += size * verdict.share
+            for kind, share in kinds.items():
+                self.kinds[dimension, kind] += size * share
+
+
+@dataclass(frozen=True)
+class Checked:
+    """A check with the verdict on each of its features."""
+
+    check: Check
+    verdicts: Sequence[Verdict]
+
+    @cached_property
+    def dimensions(self) -> list[int]:
+        """The dimensions that the features have, the highest first."""
+        return sorted({one.dimension for one in self.verdicts if one.size}, reverse=True)
+
+    @cached_property
+    def total(self) -> Tally:
+        """The totals of all features."""
+        total = Tally()
+        for verdict in self.verdicts:
+            total.add(verdict)
+        return total
+
+    @cached_property
+    def groups(self) -> dict[str, Tally]:
+        """The totals by the value of the grouping field, the worst affected first."""
+        name, groups = self.check.group_field, dict[str, Tally]()
+        for value, verdict in zip(self.check.features.column(name) if name else (), self.verdicts):
+            groups.setdefault(as_text(value), Tally()).add(verdict)
+        return dict(
+            sorted(groups.items(), key=lambda item: [-item[1].hit[d] for d in self.dimensions])
+        )
+
+    def worst_first(self, *states: str) -> list[int]:
+        """List the positions of the features in these states, by how much of them changed."""
+        chosen = [i for i, verdict in enumerate(self.verdicts) if verdict.state in states]
+        return sorted(chosen, key=lambda i: -self.verdicts[i].size * self.verdicts[i].share)
+
+    @cached_property
+    def layer(self) -> Features:
+        """The features with their own fields, and then the verdict's."""
+        measured = (
+            [one for one in _AMOUNTS if one in self.dimensions] if self.verdicts else [POLYGON]
+        )
+        added = [AFFECTED, *map(_AMOUNTS.__getitem__, measured), *_SHARES, _KIND]
+
+        def values(verdict: Verdict) -> list[Any]:
+            state, dimension, size, kinds, seen = verdict
+            amounts = [size * verdict.share if one == dimension else None for one in measured]
+            main = max(kinds, key=kinds.__getitem__, default=None)
+            return [state, *amounts, 100 * verdict.share, seen and 100 * seen, main]
+
+        return self.check.features.extended(added, list(map(values, self.verdicts)))
+
+
+class Overlay:
+    """The changes that count and the ground that was `seen`, ready to check layers against."""
+
+    def __init__(
+        self, polygons: Features, kinds: Sequence[str], plane: Plane, seen: Cover | None
+    ) -> None:
+        # Where a burn's polygons overlap, the worse one counts.
+        rank = {kind: -position for position, kind in enumerate(BURN_COLOURS)}
+        order = sorted(range(len(kinds)), key=lambda position: rank.get(kinds[position], 0))
+        self._polygons, self._plane, self._seen = polygons, plane, seen
+        self._kinds = [kinds[position] for position in order]
+        self._changes = Cover(plane.shapes(polygons.subset(order)))
+
+    def check(self, check: Check, feedback: Feedback) -> Checked:
+        """Judge each feature of a layer."""
+        layer, verdicts = check.features, []
+        for number, shape in enumerate(self._plane.shapes(layer)):
+            if not number % 1000:
+                feedback.advance(number / len(layer.rows))
+            verdicts.append(self._verdict(shape, check.min_percent))
+        if missing := sum(not verdict.size for verdict in verdicts):
+            feedback.warn(f"{missing:,} of the {check.noun} have no geometry, and are unknown.")
+        if layer.rows and bool(layer.crs) != bool(self._polygons.crs):
+            feedback.warn(
+                f"INPUT or the {check.noun} have no CRS, so both are taken to be in the same."
+            )
+        elif verdicts and all(not one.kinds and not one.seen for one in verdicts) and self._seen:
+            feedback.warn(f"None of the {check.noun} lies on the ground seen. Check their CRS.")
+        return Checked(check, verdicts)
+
+    def unmatched(self, check: Check) -> Features:
+        """Select the changes of which under half lies within the tolerance of the features."""
+        plane = self._plane
+        shapes = map(plane.shapes, (self._polygons, check.features))
+        shares = matched_shares(next(shapes), next(shapes), check.tolerance / plane.metres)
+        outside = [position for position, share in enumerate(shares) if share < 0.5]
+        values = [[100 * shares[position]] for position in outside]
+        return self._polygons.subset(outside).extended([MATCHED], values)
+
+    def _verdict(self, shape: Any, min_percent: float) -> Verdict:
+        if shape is None or not (size := self._plane.size(shape)):
+            return Verdict(NOT_SEEN, POINT, 0.0, {}, 0.0)
+        kinds: dict[str, float] = {}
+        for position, share in self._changes.shares(shape).items():
+            kinds[self._kinds[position]] = kinds.get(self._kinds[position], 0) + share
+        hit = min(sum(kinds.values()), 1.0)
+        # A polygon that the user drew was seen by them, whatever the cloud mask says.
+        seen = None if self._seen is None else max(self._seen.share(shape), hit)
+        state = NO if seen is None or round(seen, 6) >= ENOUGH_SEEN else NOT_SEEN
+        is_hit = hit > 0 and round(100 * hit, 6) >= min_percent
+        return Verdict(YES if is_hit else state, shape.GetDimension(), size, kinds, seen)
