@@ -33,6 +33,7 @@ def interface_of(name, processing, town):
         for side in ("CLASSES", "REFERENCE")
         for date in ("BEFORE", "AFTER")
     }
+    given["FEATURES"] = town.clean.outputs["OUTPUT"]
     if name == "drawsample":
         given["INPUT"] = town.classes_before
     if name in ("estimatearea", "summarise"):
@@ -40,6 +41,7 @@ def interface_of(name, processing, town):
     given |= {
         output.name(): "TEMPORARY_OUTPUT" for output in algorithm.destinationParameterDefinitions()
     }
+    given.pop("OUTPUT_SEVERITY", None)  # which only a burn has
     with small_catalogue() if name == "findimagery" else nullcontext({}) as on_loopback:
         # downloadmodel has no fields to pin, and no test reaches for the hub.
         results = {} if name == "downloadmodel" else processing.run(algorithm, given | on_loopback)
