@@ -170,15 +170,12 @@ def _hides(layer: QgsRasterLayer, image: QgsRasterLayer | None) -> bool:
 
 def _style_of(image: QgsRasterLayer, channels: Sequence[Sequence[Any]]) -> str:
     """Give the style that draws an image in these channels, or '' if it lacks one of the bands."""
-    copy, style, stretches = image.clone(), QgsMapLayerStyle(), []
-    provider = copy.dataProvider()
-    for number, measures, *limits in channels:
-        if not (band := band_in_layer(image, number, measures)):
-            return ""
-        low, high = (
-            limit * provider.bandScale(band) + provider.bandOffset(band) for limit in limits
-        )
-        stretches.append((band, low, high))
-    styles.composite(copy, stretches)
+    copy, style = image.clone(), QgsMapLayerStyle()
+    stretches = [
+        (band_in_layer(image, n, measures), low, high) for n, measures, low, high in channels
+    ]
+    if not all(band for band, *_ in stretches):
+        return ""
+    styles.stored_composite(copy, stretches)
     style.readFromLayer(copy)
     return str(style.xmlData())

@@ -1,14 +1,15 @@
-"""The step in which the saved result is sampled and reported."""
+"""The step in which the saved result is sampled and handed in."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 from qgis.core import QgsFeatureRequest, QgsVectorLayer
 from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QDesktopServices
-from qgis.PyQt.QtWidgets import QSpinBox, QWidget
+from qgis.PyQt.QtWidgets import QComboBox, QLabel, QSpinBox, QWidget
 
 from ..algorithms.host.compat import NO_GEOMETRY, is_null, tr
 from ..core.errors import ObjectChangeError
@@ -16,9 +17,10 @@ from ..core.fields import AREA, REJECTED, REVIEW
 from ..core.result import Result
 from ..core.runs.drawsample import Draw
 from ..core.words import counted
+from .checked_layers import CheckedLayers
 from .context import PanelContext
 from .files import file_exists, loaded_layer
-from .finishing import draw_sample, labelled_sample, write_report
+from .finishing import SHEETS, deliver, draw_sample, labelled_sample
 from .labelling import number_in
 from .messages import panel_area
 from .question import Question
@@ -31,7 +33,9 @@ from .widgets import (
     headline,
     lay_out_step,
     main_button,
+    narrow,
     row,
+    tool_button,
     wrapped_label,
 )
 
@@ -40,7 +44,7 @@ _DIFFERS = (
     "You have taught the map or changed its settings since it was saved, so the draft differs from "
     "the saved result."
 )
-_REPORT = "Writes a page with the map and its totals, and a table, beside the saved result."
+_REPORT = "Writes a report, a printed map, a spreadsheet and the layers to a new folder."
 _SIZE = "The sample size. Four times as many points halve the confidence interval."
 
 
@@ -64,17 +68,28 @@ class DeliverPage(QWidget):
             for step in (self._draw, self._report)
         )
         self.draw = button(tr("Draw sample"), draw, "", "mIconPointLayer")
-        self.report = main_button(tr("Report"), "mIconReport", report, tr(_REPORT))
+        self.report = main_button(
+            tr("Make report, map and spreadsheet"), "mIconReport", report, tr(_REPORT)
+        )
         self.sampling = folded(
             tr("Estimate the area from a sample"), row(self.count, self.draw), self.sample
         )
         self.sampling.collapsedStateChanged.connect(self.refresh)
-        lay_out_step(self, self.title, self.state, self.sampling, self.report)
+        self.layers, self.sheets, self._folder = CheckedLayers(), narrow(QComboBox()), Path()
+        for key, label in SHEETS.items():
+            self.sheets.addItem(tr(label), key)
+        self.open_folder = tool_button(tr("Open the folder"), "mActionFileOpen", self._open_folder)
+        choices = self.layers, row(QLabel(tr("Sheets")), self.sheets), self.sampling
+        lay_out_step(self, self.title, self.state, *choices, self.report, self.open_folder)
+        self.open_folder.hide()
 
     def enter(self) -> None:
         """Say what would be reported, and go on with the sample if that is unfolded."""
         self._open, question = True, self._context.question
         self._describe(None if question is None else loaded_layer(question.result))
+        self.layers.refresh()
+        if question is None or self._folder.parent != Path(question.mask).parent:
+            self.open_folder.hide()
         if self.sampling.isCollapsed():
             self.sample.leave()
         else:
@@ -135,9 +150,15 @@ class DeliverPage(QWidget):
 
     def _report(self, question: Question) -> None:
         def written(result: Result) -> str:
-            page = result.outputs["OUTPUT_REPORT"]
+            page = Path(result.outputs["OUTPUT_REPORT"])
             self.refresh()
-            QDesktopServices.openUrl(QUrl.fromLocalFile(page))
-            return tr("The report is {}.").format(page)
+            self._folder = page.parent
+            self.open_folder.show()
+            QDesktopServices.openUrl(QUrl.fromLocalFile(str(page)))
+            return tr("{} The files are in {}.").format(result.outputs["ANSWER"], page.parent)
 
-        self._context.run_task(partial(write_report, question, self._context.form), written)
+        choices = self._context.form, self.layers.chosen, self.sheets.currentData()
+        self._context.run_task(partial(deliver, question, *choices), written)
+
+    def _open_folder(self) -> None:
+        QDesktopServices.openUrl(QUrl.fromLocalFile(str(self._folder)))

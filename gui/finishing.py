@@ -1,35 +1,44 @@
-"""Drawing the accuracy sample of a question's result, and writing its report."""
+"""Drawing the accuracy sample of a question's result, and writing what is handed in."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import shutil
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 from qgis.core import QgsProject, QgsVectorLayer
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtWidgets import QProgressDialog, QWidget
 
 from ..algorithms.host import styles
 from ..algorithms.host.compat import tr
-from ..algorithms.host.features import require_saved
+from ..algorithms.host.features import features_of, noun_of, require_saved
 from ..algorithms.host.open_files import file_of
+from ..algorithms.host.print_layout import print_to
 from ..algorithms.host.project import apply_style, reload_layers
 from ..algorithms.host.stored_styles import store_style
 from ..core.answers import as_text
-from ..core.errors import ObjectChangeError
+from ..core.errors import Cancelled, ObjectChangeError
 from ..core.feedback import Feedback
 from ..core.fields import CHANGED, Features
 from ..core.io.destination import Destination
 from ..core.io.raster.source import RasterFile
 from ..core.io.vector.reader import read_features
 from ..core.result import Result
+from ..core.runs.delivery.checks import Check
 from ..core.runs.drawsample import Draw, run_drawsample
+from ..core.runs.printmap import PrintPlan, plan_print
 from ..core.runs.sampling.estimate import estimate_of
 from ..core.runs.summarise import Background, Review, run_summarise
+from ..core.words import capitalised
 from ..core.write.report.settings import Settings
 from ..core.write.reviewed_mask import follow_with_mask
 from .engine import Engine
 from .files import (
     file_exists,
+    file_name,
     find_or_load_layer,
     free_paths,
     layer_source,
@@ -40,6 +49,12 @@ from .question import Question
 from .results import result_layer
 
 Callback = Callable[[Result], None]
+SHEETS = {
+    "none": "None",
+    "all": "For each polygon",
+    "unmatched": "For each polygon outside the ticked layer",
+}
+_ONE_REGISTER = "Tick exactly one layer, such as the register, to find the polygons outside it."
 
 
 def sample_layer(question: Question) -> QgsVectorLayer | None:
@@ -80,11 +95,36 @@ def draw_sample(
     engine.run(tr("Drawing the accuracy sample"), draw, load)
 
 
-def write_report(question: Question, form: Form, engine: Engine, on_done: Callback) -> None:
-    """Write a new HTML report and a new table of totals beside the result."""
+def deliver(
+    question: Question,
+    form: Form,
+    layers: Sequence[tuple[QgsVectorLayer, str]],
+    sheets: str,
+    engine: Engine,
+    on_done: Callback,
+) -> None:
+    """Write all that is handed in to a new folder beside the result.
+
+    Each of `layers` is checked, and totalled by its field. `sheets` is one of SHEETS.
+    """
     polygons, feedback = _saved_result(question, form), engine.feedback
-    page, table = _paths_beside(polygons, "report", [".html", ".csv"])
-    outputs = {"OUTPUT_REPORT": page, "OUTPUT_TABLE": table}
+    folder = Path(_paths_beside(polygons, "delivery", [""])[0])
+    checks = [
+        Check(features_of(layer.name(), layer, layer.getFeatures()), noun_of(layer), field)
+        for layer, field in layers
+    ]
+    if sheets == "unmatched" and len(checks) != 1:
+        raise ObjectChangeError(tr(_ONE_REGISTER))
+    names = [file_name(check.noun) for check in checks]
+    names = [f"{name}_{n + 1}" if names.count(name) > 1 else name for n, name in enumerate(names)]
+    files = {"OUTPUT_REPORT": "report.html", "OUTPUT_SPREADSHEET": "totals.xlsx"}
+    files |= {"OUTPUT": "changes.gpkg"}
+    files |= {f"AFFECTED_{n}": f"affected_{name}.gpkg" for n, name in enumerate(names)}
+    if sheets == "unmatched":
+        files["UNMATCHED_0"] = f"outside_{names[0]}.gpkg"
+    if styles.is_a_graded_burn(result_layer(question, form.layers)):
+        files |= {"OUTPUT_PERIMETER": "perimeter.gpkg", "OUTPUT_SEVERITY": "severity.tif"}
+    outputs = {name: str(folder / file) for name, file in files.items()}
     sample = labelled_sample(question)
     before, after = form.layers
     shown = {
@@ -96,21 +136,88 @@ def write_report(question: Question, form: Form, engine: Engine, on_done: Callba
         **({"Accuracy sample": Path(question.sample).name} if sample else {}),
     }
     labels = {"INPUT": "Result", "SAMPLES": "Accuracy sample"}
-    background = Background(
-        form.imagery(), sample, None, question.name, Settings(shown, "", labels)
-    )
+    title, imagery = question.change_name, form.imagery()
+    background = Background(imagery, sample, None, title, Settings(shown, "", labels), checks)
 
-    def total() -> Result:
+    def write() -> tuple[Result, PrintPlan]:
         follow_with_mask(polygons, question.mask, feedback)
         review = Review(read_features("INPUT", polygons))
         usable = replace(background, samples=_usable_sample(sample, feedback))
-        return run_summarise(review, outputs, feedback, [polygons], usable)
+        with _removed_if_it_fails(folder), feedback.new_run():
+            with feedback.stage(0, 0.6):
+                result = run_summarise(review, outputs, feedback, [polygons], usable)
+            listed = outputs["UNMATCHED_0" if sheets == "unmatched" else "OUTPUT"]
+            pages = None if sheets == "none" else read_features("SHEETS", listed)
+            with feedback.stage(0.6, 1):
+                data = str(folder / "map_layers.gpkg")
+                plan = plan_print(review, data, feedback, (), imagery, title, pages)
+        return result, replace(plan, answer=result.outputs["ANSWER"])
 
-    def done(result: Result) -> None:
+    def done(written: tuple[Result, PrintPlan]) -> None:
+        result, plan = written
         reload_layers(QgsProject.instance(), [question.mask])
+        styled = {
+            name: _styled(outputs[name], name, feedback.aliases)
+            for name in outputs
+            if files[name].endswith(".gpkg")
+        }
+        overlays = [styled[f"AFFECTED_{number}"] for number in range(len(checks))]
+        for overlay, check in zip(overlays, checks):
+            overlay.setName(capitalised(check.noun))
+        if sheets == "unmatched":  # The register is only there to compare with.
+            styles.plain(overlays[0], "#00b4ff", 0.3)
+            overlays.insert(0, outside := styled["UNMATCHED_0"])
+            outside.setName(tr("Not in ‘{}’").format(checks[0].noun))
+            styles.plain(outside, "#ffe600", 0.7)
+        try:
+            with closing(_Printing(form)) as progress, _removed_if_it_fails(folder):
+                print_to(plan, str(folder / "map.pdf"), progress, overlays, str(folder / "map.qgz"))
+        except Cancelled:
+            raise ObjectChangeError(tr("Cancelled. Nothing was written.")) from None
         on_done(result)
 
-    engine.run(tr("Writing the report"), total, done)
+    engine.run(tr("Writing the report and the map"), write, done)
+
+
+class _Printing(Feedback):
+    """Shows the progress of printing, which has to run on the main thread."""
+
+    def __init__(self, parent: QWidget) -> None:
+        super().__init__()
+        self._dialog = QProgressDialog(tr("Printing the map…"), tr("Cancel"), 0, 101, parent)
+        self._dialog.setWindowModality(Qt.WindowModality.ApplicationModal)
+        self._dialog.setMinimumDuration(1000)
+        self._dialog.setValue(0)
+
+    def show_progress(self, fraction: float) -> None:
+        self._dialog.setValue(round(100 * fraction))
+
+    def is_cancelled(self) -> bool:
+        return bool(self._dialog.wasCanceled())
+
+    def close(self) -> None:
+        """Take the dialog away."""
+        self._dialog.reset()
+        self._dialog.deleteLater()
+
+
+@contextmanager
+def _removed_if_it_fails(folder: Path) -> Iterator[None]:
+    """Remove a new folder if the block fails, so that half a delivery is never handed in."""
+    try:
+        yield
+    except BaseException:
+        shutil.rmtree(folder, ignore_errors=True)
+        raise
+
+
+def _styled(source: str, output: str, aliases: Mapping[str, str]) -> QgsVectorLayer:
+    """Open a delivered layer, and store in its file the style of that kind of output."""
+    layer = QgsVectorLayer(source, output, "ogr")
+    style = styles.outlines if output == "OUTPUT_PERIMETER" else styles.changes
+    apply_style(layer, styles.affected if output.startswith("AFFECTED") else style, aliases)
+    store_style(layer)
+    return layer
 
 
 def _usable_sample(sample: Features | None, feedback: Feedback) -> Features | None:

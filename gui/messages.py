@@ -37,6 +37,7 @@ _LABELS = {
     "BANDS_AFTER": "Later bands",
     **{f"{role.upper()}_BAND": f"{label} band" for role, label in ROLE_LABELS.items()},
     **dict(zip(("REFLECTANCE_BEFORE", "REFLECTANCE_AFTER"), REFLECTANCE_LABELS)),
+    "SHEETS": "Sheets",
     "SAMPLES": "Sample",
     "BEFORE_START": "Earlier dates from",
     "BEFORE_END": "Earlier dates to",

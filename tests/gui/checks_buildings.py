@@ -4,12 +4,14 @@ import os
 from pathlib import Path
 
 from desktop_side import TASK, screenshot
+from helpers import pages_of
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtTest import QTest
 from scipy import ndimage
 from user import (
     RIGHT,
     add_images,
+    browser,
     click,
     deepest,
     live_mask,
@@ -17,12 +19,16 @@ from user import (
     press,
     project,
     reopen,
+    report,
+    sample_scene,
     save,
+    says,
     settle,
     show_all,
     start,
     stop,
     taught,
+    tick,
     turn_to,
 )
 
@@ -65,3 +71,22 @@ def check_the_model_is_fetched_by_a_button_and_clicks_correct_its_map():
     reopen()
     assert form.looking_for.currentText() == "New buildings" and settings.pixel_size == 0.5
     assert Path(form.buildings.model_folder("buildings_new"), "model.safetensors").is_file()
+
+
+def check_unregistered_buildings_get_a_sheet_each():
+    os.environ["HF_ENDPOINT"] = TASK["hub"]
+    sample_scene(SCENE=2)
+    panel().form.looking_for.setCurrentText("New buildings")
+    if panel().form.buildings.download.isVisible():
+        press(panel().form.buildings.download)
+    start()
+    save()
+    turn_to(panel().deliver)
+    tick("Sample: buildings")
+    panel().deliver.sheets.setCurrentIndex(2)
+    report()
+    says(f"4 of {TASK['houses']} new buildings are not in ‘buildings’")
+    _, *sheets = pages_of(browser.pages[-1].with_name("map.pdf"))
+    assert len(sheets) == 4 and all(
+        "new buildings" in sheet and "Note" in sheet for sheet in sheets
+    )

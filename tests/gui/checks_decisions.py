@@ -11,6 +11,7 @@ from qgis.core import (
     QgsNullSymbolRenderer,
     QgsProcessingException,
     QgsRectangle,
+    QgsVectorLayer,
 )
 from qgis.PyQt.QtTest import QTest
 from user import (
@@ -207,8 +208,8 @@ def check_the_report_asks_first_if_the_draft_differs():
     report("Cancel")
     assert len(browser.pages) == pages
     report("Use the saved result")
-    totals = browser.pages[-1].with_suffix(".csv").read_text().split("\n")[1].split(",")
-    assert result() is layer and int(totals[1].strip('"')) == len(first)
+    delivered = QgsVectorLayer(str(browser.pages[-1].with_name("changes.gpkg")))
+    assert result() is layer and outlines(delivered) == first
     reopen()
     report("Use the saved result")
     start()
@@ -305,7 +306,7 @@ def check_sensitivity_and_result_are_found_after_a_crash():
 
 
 def check_no_file_of_the_users_is_overwritten():
-    endings = "_mask.tif", "_report.html", "_sample.gpkg"
+    endings = "_mask.tif", "_delivery", "_sample.gpkg"
     theirs = [folder() / f"Any-change_before_after{ending}" for ending in endings]
     for file in theirs:
         file.write_text("mine")
@@ -315,7 +316,7 @@ def check_no_file_of_the_users_is_overwritten():
     sample = label_the_sample()
     press(panel().deliver.draw)
     assert [file.read_text() for file in theirs] == ["mine"] * 3
-    assert len(list(folder().glob("*report*.html"))) == 3 and sample.queue.total == 300
+    assert len(list(folder().glob("*/report.html"))) == 2 and sample.queue.total == 300
 
 
 def check_the_share_is_of_the_view_that_was_analysed():

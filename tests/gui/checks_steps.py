@@ -225,4 +225,4 @@ def check_each_step_has_one_main_action_and_leads_to_the_next():
     area = sum(polygon["area_m2"] for polygon in on_disk(result()))
     assert panel().deliver.title.text() == f"{len(seen) - 3} polygons, {area / 1e4:.2f} ha"
     press(main_action())
-    says("The report is")
+    says("The files are in")

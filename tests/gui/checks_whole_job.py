@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import processing
 from desktop_side import TASK, screenshot
+from helpers import sheets_of
 from osgeo import gdal
 from qgis.core import (
     QgsCoordinateReferenceSystem,
@@ -248,7 +249,7 @@ def check_five_actions_lead_to_a_report_with_an_estimate():
     assert [shown.name() for shown in canvas.layers()] == ["after"]
     keys("y")
     report()
-    assert "no estimate of area" in panel().messages.text() and browser.pages[-1].parent == folder()
+    assert "no estimate of area" in panel().messages.text()
     canvas.setFocus()
     keys("u")
     while point := sample.queue.current():
@@ -261,8 +262,8 @@ def check_five_actions_lead_to_a_report_with_an_estimate():
     area = sum(
         polygon.geometry().area() for polygon in on_disk(layer) if polygon["review"] != "rejected"
     )
-    assert page.parent == folder() and "95%" in page.read_text(encoding="utf-8")
-    assert float(page.with_suffix(".csv").read_text().split("\n")[1].split(",")[2]) == area
+    assert page.parents[1] == folder() and "95%" in page.read_text(encoding="utf-8")
+    assert sheets_of(page.with_name("totals.xlsx"))["By class"][-1][2] == round(area / 1e4, 4)
     assert 4 * saved_mask().sum() == area
 
 

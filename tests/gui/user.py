@@ -377,3 +377,33 @@ def saved_anew():
     assert layer in canvas.layers() and earlier not in canvas.layers()
     says(f"stays as you left it, in the layer ‘{earlier.name()}’")
     return layer
+
+
+def sample_scene(**parameters):
+    """Replace the project's layers by those of the sample data, and return the register's."""
+    import processing
+
+    project.removeAllMapLayers()
+    given = {"OUTPUT": str(folder() / "sample"), "LOAD": False, **parameters}
+    files = processing.run("objectchange:sampledata", given)
+    add_images(files["OUTPUT_BEFORE"], files["OUTPUT_AFTER"])
+    layers = {
+        name: project.addMapLayer(
+            QgsVectorLayer(files[f"OUTPUT_{name.upper()}"], f"Sample: {name}")
+        )
+        for name in ("parcels", "roads", "buildings")
+    }
+    show_all()
+    return layers
+
+
+def tick(name, field=""):
+    """Tick a layer to check under Deliver, and choose the field to total it by."""
+    layers = panel().deliver.layers
+    (item,) = layers.findItems(name, Qt.MatchFlag.MatchExactly)
+    if field:
+        QTest.keyClicks(layers.itemWidget(item, 1), field)
+    else:
+        row = layers.visualItemRect(item)
+        QTest.mouseClick(layers.viewport(), LEFT, PLAIN, QPoint(row.left() + 10, row.center().y()))
+    assert item.checkState(0) == Qt.CheckState.Checked
