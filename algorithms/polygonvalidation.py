@@ -26,8 +26,8 @@ class Algorithm(MethodAlgorithm):
     about = (
         "Makes polygons by image differencing, and drops those in which the two dates still "
         "correlate.",
-        "Choose it to review by hand: delete or draw rectangles, then run 'Apply a review and "
-        "total it'. Rejected polygons stay in 'All objects', where they can be accepted.",
+        "Choose it to review by hand: delete or draw rectangles, then run 'Total hectares by "
+        "zones, and report'. Rejected polygons stay in 'All objects', where they can be accepted.",
         "If you have no reason to prefer this method, use 'Detect changes'.",
     )
     parameters = method_parameters(

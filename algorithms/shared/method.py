@@ -106,7 +106,7 @@ _MORE_OUTPUTS = (
     LayerOutput(
         "OUTPUT_RECTANGLES",
         "Rectangles around changes",
-        "For a review by hand: delete or draw some, then run 'Apply a review and total it'.",
+        "To review by hand, delete or draw some, and run 'Total hectares by zones, and report'.",
         style=styles.outlines,
     ),
     UNUSABLE,

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 
 from ..compute.settings import Compute
 from ..compute.workers import Workers
 from ..feedback import Feedback
-from ..fields import AREA, NOT_SEEN, YES
-from ..io.vector.geometry import grid_over
+from ..fields import NOT_SEEN, YES
+from ..io.vector.geometry import grid_over, polygon_layer
 from ..io.vector.overlay import Plane
 from ..io.vector.spreadsheet import check_spreadsheet_format, write_spreadsheet
 from ..open.imagery import Imagery
@@ -21,7 +22,7 @@ from .delivery.checks import LINE, POLYGON, Check, Overlay
 from .delivery.layers import write_layer
 from .delivery.tables import Tables
 from .delivery.visibility import Visibility
-from .review import Review, applied
+from .review import Review, counting
 from .totals import area_unit, kinds_of, total_of
 
 _TABLE = "OUTPUT_TABLE"
@@ -50,8 +51,7 @@ def run_affected(
         visibility.warn_if_unknown(feedback)
         located = review.polygons if any(review.polygons.geometries) else check.features
         grid = workers.call(lambda: grid_over([located], 1024))
-        reviewed, kept, geometry = workers.call(lambda: applied(review, grid, feedback))
-        final, plane, unit = reviewed.subset(kept), Plane.around(grid), area_unit(grid, visibility)
+        final, plane, unit = counting(review), Plane.around(grid), area_unit(grid, visibility)
         kinds = kinds_of(final)
         overlay = workers.call(lambda: Overlay(final, kinds, plane, visibility.cover(plane)))
         with feedback.stage(0.35, 0.85):
@@ -67,13 +67,15 @@ def run_affected(
         write_layer(staging, "OUTPUT", checked.layer, unit, feedback)
         if "OUTPUT_UNMATCHED" in staging:
             outside = workers.call(lambda: overlay.unmatched(check))
+            shapes, geometry = polygon_layer(outside.geometries)
+            outside = replace(outside, geometries=shapes)
             write_layer(staging, "OUTPUT_UNMATCHED", outside, unit, feedback, geometry)
             values["UNMATCHED_COUNT"] = count = len(outside.rows)
             sentences.append(unmatched_sentence(count, len(kinds), kinds, check.noun))
         if _TABLE in staging:
-            overall, tables = total_of(enumerate(final.column(AREA.name)), kinds), Tables(unit)
+            overall, tables = total_of(enumerate(overlay.areas), kinds), Tables(unit)
             summary = [*sentences, changed_sentence(overall, unit), *feedback.warnings]
-            sheets = tables.spreadsheet(summary, final, [overall], [checked])
+            sheets = tables.spreadsheet(summary, overlay.measured, [overall], [checked])
             write_spreadsheet(staging[_TABLE], sheets, tables.by_group(checked), feedback)
         feedback.info(answer := " ".join(sentences))
     return Result({**staging.published(), "ANSWER": answer}, values, feedback.warnings)

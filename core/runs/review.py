@@ -26,6 +26,17 @@ class Review:
     keep_unreviewed: bool = True
 
 
+def counting(review: Review) -> Features:
+    """Select the polygons that count by their marks alone, without looking at their outlines."""
+    layer = review.polygons
+    marks, proposed = flags_of(layer, REVIEW, UNKNOWN), flags_of(layer, CHANGED, 1) == 1
+    return layer.subset(np.flatnonzero(_stays(review, marks, proposed)).tolist())
+
+
+def _stays(review: Review, marks: np.ndarray, proposed: np.ndarray) -> np.ndarray:
+    return (marks == 1) | ((marks == UNKNOWN) & proposed & review.keep_unreviewed)
+
+
 def applied(review: Review, grid: Grid, feedback: Feedback) -> tuple[Features, list[int], str]:
     """Apply the marks and rectangles to the polygons.
 
@@ -42,7 +53,7 @@ def applied(review: Review, grid: Grid, feedback: Feedback) -> tuple[Features, l
     drawn: list[bytes | None] = []
     if review.rectangles is not None:
         drawn = _apply_rectangles(review, grid, shapes, marks, proposed)
-    stays = (marks == 1) | ((marks == UNKNOWN) & proposed & review.keep_unreviewed)
+    stays = _stays(review, marks, proposed)
     kept = np.flatnonzero(np.append(stays & (shapes.areas > 0), [True] * len(drawn))).tolist()
     geometries, kind = polygon_layer([*layer.geometries, *drawn])
     areas = [*shapes.areas, *Polygons(replace(layer, geometries=drawn), grid).areas]

@@ -44,10 +44,11 @@ def as_multipolygon(geometry: ogr.Geometry) -> ogr.Geometry:
     return polygons
 
 
-def parse_valid(wkb: bytes | None) -> tuple[ogr.Geometry | None, bool]:
+def parse_valid(wkb: bytes | None, repair: bool = True) -> tuple[ogr.Geometry | None, bool]:
     """Parse WKB as a valid, linear 2D geometry.
 
     Return the geometry, or None if nothing can be made of it, and whether it had to be repaired.
+    Without `repair` it may be invalid, which is quicker.
     """
     result, repaired = None, False
     with suppress_gdal_errors():
@@ -55,19 +56,21 @@ def parse_valid(wkb: bytes | None) -> tuple[ogr.Geometry | None, bool]:
         if geometry.HasCurveGeometry():
             geometry = check_result(geometry.GetLinearGeometry())
         geometry.FlattenTo2D()
-        if geometry.GetDimension() == 2 and not geometry.IsValid():
+        if repair and geometry.GetDimension() == 2 and not geometry.IsValid():
             geometry.CloseRings()
             geometry, repaired = as_multipolygon(check_result(geometry.MakeValid())), True
         result = None if geometry.IsEmpty() else geometry
     return result, repaired
 
 
-def geometries_in(features: Features, crs: str) -> Iterator[tuple[ogr.Geometry | None, bool]]:
+def geometries_in(
+    features: Features, crs: str, repair: bool = True
+) -> Iterator[tuple[ogr.Geometry | None, bool]]:
     """Yield `parse_valid` of each feature, reprojected to `crs` unless either CRS is missing."""
     layer_crs = normalise_crs(features.crs)
     convert = None if same_crs(layer_crs, crs) else transformation(layer_crs, crs)
     for wkb in features.geometries:
-        geometry, repaired = parse_valid(wkb)
+        geometry, repaired = parse_valid(wkb, repair)
         if geometry is not None and convert is not None:
             moved = None
             with suppress_gdal_errors():
@@ -211,9 +214,8 @@ class AreaMeter:
 def grid_over(layers: Sequence[Features], side: int) -> Grid:
     """Make a grid over all features, in the first layer's CRS and about `side` pixels long."""
     crs = normalise_crs(layers[0].crs)
-    boxes = [
-        shape.GetEnvelope() for layer in layers for shape, _ in geometries_in(layer, crs) if shape
-    ]
+    shapes = (shape for layer in layers for shape, _ in geometries_in(layer, crs, repair=False))
+    boxes = [shape.GetEnvelope() for shape in shapes if shape]
     box = np.array(boxes or [(0, 1, 0, 1)], np.float64)
     (west, _, south, _), (_, east, _, north) = box.min(axis=0).tolist(), box.max(axis=0).tolist()
     pixel = max(east - west, north - south, 1e-6) / (side - 2)

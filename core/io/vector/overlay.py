@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cache
+from itertools import product
+from typing import Any
 
 import numpy as np
 from osgeo import ogr
@@ -22,7 +24,7 @@ from .geometry import as_multipolygon, geometries_in, parts_of
 # since an intersection costs as much as its whole operands. The depth stops a pile of duplicates.
 _MOST_BYTES, _MOST_NEIGHBOURS, _DEEPEST = 4000, 8, 24
 _CUT_AT = 0.5 - 1 / (10 * math.pi)  # of a side; irrational, so that no line lies along the cut
-_LEAF = 128  # boxes in one leaf of the index
+_CELL_STEP = 8  # The index's cells are 64, 512 and so on map units wide.
 _NOTHING = 1e-6  # A smaller share of a feature is what rounding leaves along a shared border.
 _LONGITUDE_LATITUDE = "EPSG:4326"
 
@@ -51,6 +53,8 @@ class Plane:
         """Yield each feature as a valid geometry of a single dimension on this plane, or None."""
         for shape, _ in geometries_in(layer, self.crs):
             checkpoint()
+            if shape is not None and not math.isfinite(sum(shape.GetEnvelope())):
+                shape = None
             mixed = shape is not None and shape.GetGeometryType() == ogr.wkbGeometryCollection
             yield _only(shape, shape.GetDimension()) if shape is not None and mixed else shape
 
@@ -65,21 +69,19 @@ class Cover:
     def __init__(self, shapes: Iterable[ogr.Geometry | None]) -> None:
         self._pieces: list[ogr.Geometry] = []
         self._owners: list[int] = []
-        with _errors():
-            for owner, shape in enumerate(shapes):
-                if shape is not None and shape.GetDimension() == 2:
-                    pieces = list(_small_pieces(shape))
-                    self._pieces += pieces
-                    self._owners += [owner] * len(pieces)
+        self._prepared: dict[int, Any] = {}
+        for owner, shape in enumerate(shapes):
+            if shape is not None and shape.GetDimension() == 2:
+                pieces = list(_small_pieces(shape))
+                self._pieces += pieces
+                self._owners += [owner] * len(pieces)
         self._index = _BoxIndex([piece.GetEnvelope() for piece in self._pieces])
 
     def shares(self, shape: ogr.Geometry) -> dict[int, float]:
         """Give the share of a shape that each polygon covers, by that polygon's position."""
         near = self._index.query(shape.GetEnvelope())
         sizes: dict[int, float] = {}
-        if near:
-            with _errors():
-                self._add_overlaps(shape, near, sizes, 0)
+        self._add_overlaps(shape, near, sizes, 0)
         whole = _size(shape) if sizes else 0
         return {owner: size / whole for owner, size in sizes.items() if size > _NOTHING * whole}
 
@@ -100,13 +102,22 @@ class Cover:
                 return
         for number in near:
             piece, owner = self._pieces[number], self._owners[number]
-            part = _only(check_result(shape.Intersection(piece)), dimension)
-            if not part.IsEmpty():
-                sizes[owner] = sizes.get(owner, 0) + _size(part)
-                if number != near[-1]:
-                    shape = _only(check_result(shape.Difference(piece)), dimension)
-                    if shape.IsEmpty():
-                        return
+            if (prepared := self._prepared.get(number)) is None:
+                prepared = self._prepared[number] = check_result(piece.CreatePreparedGeometry())
+            # These two tests are many times quicker than an intersection, and settle most cases.
+            if not prepared.Intersects(shape):
+                continue
+            if prepared.Contains(shape):
+                sizes[owner] = sizes.get(owner, 0) + _size(shape)
+                return
+            with _errors():
+                part = _only(check_result(shape.Intersection(piece)), dimension)
+                if not part.IsEmpty():
+                    sizes[owner] = sizes.get(owner, 0) + _size(part)
+                    if number != near[-1]:
+                        shape = _only(check_result(shape.Difference(piece)), dimension)
+            if shape.IsEmpty():
+                return
 
 
 def matched_shares(
@@ -147,25 +158,36 @@ def dissolved(layer: Features) -> bytes | None:
 
 
 class _BoxIndex:
-    """Boxes of west, east, south and north, in leaves that are packed by sort-tile-recursive."""
+    """Boxes of west, east, south and north, each in the cells of a grid that is about its size."""
 
     def __init__(self, envelopes: Sequence[Sequence[float]], margin: float = 0) -> None:
-        # With west and south negated, two boxes meet where their sum has no negative element.
-        boxes = np.reshape(envelopes, (-1, 4)) * [-1, 1, -1, 1] + margin
-        by_x = np.argsort(-boxes[:, 0], kind="stable")
-        strips = np.array_split(by_x, max(round((len(boxes) / _LEAF) ** 0.5), 1))
-        order = np.concatenate([strip[np.argsort(-boxes[strip, 2])] for strip in strips])
-        self._members = [order[start : start + _LEAF] for start in range(0, len(order), _LEAF)]
-        self._boxes = [boxes[members].T.copy() for members in self._members]
-        self._leaves = np.reshape([leaf.max(axis=1) for leaf in self._boxes], (-1, 4)).T.copy()
+        self._boxes = [(w - margin, e + margin, s - margin, n + margin) for w, e, s, n in envelopes]
+        self._grids: dict[float, dict[tuple[int, int], list[int]]] = {}
+        for number, box in enumerate(self._boxes):
+            longer = max(box[1] - box[0], box[3] - box[2], _CELL_STEP**2)
+            side = _CELL_STEP ** math.ceil(math.log(longer, _CELL_STEP))
+            cells = self._grids.setdefault(side, {})
+            for cell in product(*_cell_ranges(box, side)):
+                cells.setdefault(cell, []).append(number)
 
     def query(self, envelope: Sequence[float]) -> list[int]:
         """List the boxes that meet this one, in their original order."""
         west, east, south, north = envelope
-        least = np.array([[-east], [west], [-north], [south]])
-        leaves = np.flatnonzero((self._leaves >= least).all(axis=0)).tolist()
-        found = (self._members[leaf][(self._boxes[leaf] >= least).all(axis=0)] for leaf in leaves)
-        return sorted(number for members in found for number in members.tolist())
+        found = set()
+        for side, cells in self._grids.items():
+            across, down = _cell_ranges(envelope, side)
+            for cell in product(across, down) if len(across) * len(down) < len(cells) else cells:
+                for number in cells.get(cell, ()):
+                    left, right, bottom, top = self._boxes[number]
+                    if left <= east and right >= west and bottom <= north and top >= south:
+                        found.add(number)
+        return sorted(found)
+
+
+def _cell_ranges(box: Sequence[float], side: float) -> tuple[range, range]:
+    west, east, south, north = box
+    across = range(int(west // side), int(east // side) + 1)
+    return across, range(int(south // side), int(north // side) + 1)
 
 
 def _errors() -> AbstractContextManager[None]:
@@ -203,7 +225,8 @@ def _halves(shape: ogr.Geometry) -> Iterator[ogr.Geometry]:
         for corner in ((left, bottom), (right, bottom), (right, top), (left, top), (left, bottom)):
             ring.AddPoint_2D(*corner)
         box.AddGeometry(ring)
-        half = _only(check_result(shape.Intersection(box)), shape.GetDimension())
+        with _errors():
+            half = _only(check_result(shape.Intersection(box)), shape.GetDimension())
         if not half.IsEmpty():
             yield half
 

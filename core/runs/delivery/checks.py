@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from ...answers import as_text
 from ...errors import check_range
 from ...feedback import Feedback
-from ...fields import AFFECTED, BURN_COLOURS, NO, NOT_SEEN, YES, Features, Field
+from ...fields import AFFECTED, AREA, BURN_COLOURS, NO, NOT_SEEN, YES, Features, Field
 from ...io.vector.overlay import Cover, Plane, matched_shares
 from ...write.seen import ENOUGH_SEEN
 
@@ -147,9 +147,14 @@ class Overlay:
         # Where a burn's polygons overlap, the worse one counts.
         rank = {kind: -position for position, kind in enumerate(BURN_COLOURS)}
         order = sorted(range(len(kinds)), key=lambda position: rank.get(kinds[position], 0))
-        self._polygons, self._plane, self._seen = polygons, plane, seen
+        shapes = [
+            one if one and one.GetDimension() == 2 else None for one in plane.shapes(polygons)
+        ]
+        #: Each polygon's area as it is now, which is 0 if it has none.
+        self.areas = [plane.size(shape) if shape else 0.0 for shape in shapes]
+        self._polygons, self._shapes, self._plane, self._seen = polygons, shapes, plane, seen
         self._kinds = [kinds[position] for position in order]
-        self._changes = Cover(plane.shapes(polygons.subset(order)))
+        self._changes = Cover(shapes[position] for position in order)
 
     def check(self, check: Check, feedback: Feedback) -> Checked:
         """Judge each feature of a layer."""
@@ -170,12 +175,23 @@ class Overlay:
 
     def unmatched(self, check: Check) -> Features:
         """Select the changes of which under half lies within the tolerance of the features."""
-        plane = self._plane
-        shapes = map(plane.shapes, (self._polygons, check.features))
-        shares = matched_shares(next(shapes), next(shapes), check.tolerance / plane.metres)
-        outside = [position for position, share in enumerate(shares) if share < 0.5]
-        values = [[100 * shares[position]] for position in outside]
-        return self._polygons.subset(outside).extended([MATCHED], values)
+        features, reach = self._plane.shapes(check.features), check.tolerance / self._plane.metres
+        shares = matched_shares(self._shapes, features, reach)
+        outside = [i for i, share in enumerate(shares) if share < 0.5 and self.areas[i]]
+        return self.measured.subset(outside).extended(
+            [MATCHED], [[100 * shares[i]] for i in outside]
+        )
+
+    @cached_property
+    def measured(self) -> Features:
+        """The polygons, with their area as it is now."""
+        layer = self._polygons
+        if (column := layer.find(AREA.name)) is None:
+            return layer.extended([AREA], [[area] for area in self.areas])
+        rows = [
+            [*row[:column], area, *row[column + 1 :]] for row, area in zip(layer.rows, self.areas)
+        ]
+        return replace(layer, rows=rows)
 
     def _verdict(self, shape: Any, min_percent: float) -> Verdict:
         if shape is None or not (size := self._plane.size(shape)):

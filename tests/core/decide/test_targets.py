@@ -293,6 +293,9 @@ def test_a_dyke_and_an_old_pond_stay_out_of_the_flood_around_them(tmp_path):
     dates = np.array([noisy(DATES[0], 0), noisy(DATES[0], 1)])
     dry, pond = np.zeros((2, SIZE, SIZE), bool)
     dry[:, 60:62], pond[40:46, 20:26] = True, True
+    # A muddy bank, which is dry by its index but looks much like the flood beside it.
+    dates[:, :, dry] = np.float32([450, 600, 700, 1000, 1000, 700])[:, None]
+    dates[0][:, ~dry & (np.indices(dry.shape).max(axis=0) < 100)] = dates[0, :, :1, 60]
     flood = ~dry & (np.indices(dry.shape).max(axis=0) < 100)
     dates[0][:, pond] = np.float32([400, 580, 360, 400, 300, 200])[:, None]
     dates[1][:, flood] = np.float32([650, 950, 850, 450, 120, 80])[:, None]
@@ -314,7 +317,7 @@ def test_snow_that_a_quality_layer_marks_is_unseen_for_a_target_only(tmp_path):
 
 def test_a_felling_that_grass_has_covered_is_lost_vegetation(tmp_path):
     dates, felled = np.array([noisy(DATES[0], 0), noisy(DATES[0], 1)]), EVENTS == CLEARING
-    dates[1][:, felled] += np.float32([80, 200, 150, 500, 700, 400])[:, None]
+    dates[1][:, felled] += np.float32([40, 120, 90, 400, 450, 250])[:, None]
     assert match(ask(tmp_path, "vegetation_lost", dates), CLEARING) > 0.9
 
 
