@@ -8,13 +8,13 @@ from typing import Any
 from qgis.core import QgsProcessingOutputFolder
 
 from ..core.result import Result
+from .framework.base import Base
 from .framework.call import Call
 from .host.compat import tr
 from .shared.buildings import MODEL_FOLDER
-from .shared.online import OnlineAlgorithm
 
 
-class Algorithm(OnlineAlgorithm):
+class Algorithm(Base):
     title = "Download the building model"
     group_id = icon_name = "prepare"
     page = "buildings"
@@ -34,5 +34,7 @@ class Algorithm(OnlineAlgorithm):
 
     def execute(self, call: Call) -> Result:
         from ..core.runs.downloadmodel import run_downloadmodel
+        from .host.network import qgis_transport
 
-        return run_downloadmodel(call[MODEL_FOLDER.name], self.proxy, call.feedback)
+        with qgis_transport(call.feedback) as transport:
+            return run_downloadmodel(call[MODEL_FOLDER.name], transport, call.feedback)

@@ -6,12 +6,12 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ..core.result import Result
+from .framework.base import Base
 from .framework.call import Call
 from .framework.destinations import RasterOutput
 from .framework.parameters import Date, Number, Text
 from .host import styles
 from .shared import imagery
-from .shared.online import OnlineAlgorithm
 
 if TYPE_CHECKING:
     from ..core.find.request import Request
@@ -53,7 +53,7 @@ MAX_DATES = Number(
 )
 
 
-class Algorithm(OnlineAlgorithm):
+class Algorithm(Base):
     title = "Find imagery"
     group_id = icon_name = "prepare"
     page = "findimagery"
@@ -112,8 +112,11 @@ class Algorithm(OnlineAlgorithm):
 
     def execute(self, call: Call) -> Result:
         from ..core.runs.findimagery import run_findimagery
+        from .host.network import qgis_transport
 
-        return run_findimagery(self._request(call), call.outputs, call.feedback, call.inputs)
+        request = self._request(call)
+        with qgis_transport(call.feedback) as transport:
+            return run_findimagery(request, call.outputs, call.feedback, call.inputs, transport)
 
     def _request(self, call: Call) -> Request:
         from ..core.find.catalogues import choose_catalogue, choose_collection
@@ -132,5 +135,4 @@ class Algorithm(OnlineAlgorithm):
             choose_catalogue(call["CATALOGUE"], collection),
             collection,
             call["MAX_DATES"],
-            self.proxy,
         )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from .errors import Cancelled
@@ -23,6 +23,7 @@ class Feedback:
         self.warnings: list[str] = []
         self.seconds: dict[str, float] = {}
         self.aliases: dict[str, str] = {}  # of the fields written, for a host to show
+        self.while_waiting: Callable[[], None] | None = None  # for a host's own events
         self._span = (0.0, 1.0)
         self._reached = 0.0
 
@@ -60,6 +61,8 @@ class Feedback:
 
     def check(self) -> None:
         """Raise `Cancelled` if the user has asked to stop."""
+        if self.while_waiting:
+            self.while_waiting()
         if self.is_cancelled():
             raise Cancelled
 

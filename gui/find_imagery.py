@@ -17,8 +17,8 @@ from ..algorithms.host.compat import POLYGON_LAYERS, tr
 from ..algorithms.host.crs import crs_text
 from ..algorithms.host.features import features_of
 from ..algorithms.host.manual import page_url
+from ..algorithms.host.network import qgis_transport
 from ..algorithms.host.project import unused_name
-from ..algorithms.host.proxy import read_proxy
 from ..core.errors import ObjectChangeError
 from ..core.fields import Features
 from ..core.find import catalogues
@@ -102,7 +102,7 @@ class FindDialog(QDialog):
         Area.of(extent, aoi)
         collection = catalogues.choose_collection(self.collection.currentText())
         catalogue = catalogues.choose_catalogue(self.catalogue.currentText(), collection)
-        return Request(before, after, extent, aoi, catalogue, collection, proxy=read_proxy())
+        return Request(before, after, extent, aoi, catalogue, collection)
 
     def _ranges(self) -> list[list[QDateEdit]]:
         return [self.dates[:2], self.dates[2:]]
@@ -161,9 +161,11 @@ def find_imagery(
         form.after.activated.emit(form.after.currentIndex())  # as when the user chooses
         on_done(result)
 
-    engine.run(
-        tr("Finding imagery"), lambda: run_findimagery(request, outputs, engine.feedback), load
-    )
+    def find() -> Result:
+        with qgis_transport(engine.feedback) as transport:
+            return run_findimagery(request, outputs, engine.feedback, (), transport)
+
+    engine.run(tr("Finding imagery"), find, load)
 
 
 def _add_image(word: str, path: str) -> QgsRasterLayer:

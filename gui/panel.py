@@ -16,7 +16,7 @@ from qgis.PyQt.QtWidgets import QProgressBar, QTabBar, QWidget
 
 from ..algorithms.host.compat import tr
 from ..algorithms.host.manual import page_url
-from ..algorithms.host.proxy import read_proxy
+from ..algorithms.host.network import qgis_transport
 from ..algorithms.host.settings import numba_allowed
 from ..algorithms.shared.buildings import default_model_folder
 from ..core import jit
@@ -242,7 +242,10 @@ class Panel(QgsDockWidget):
 
     def _download_model(self) -> None:
         def download(engine: Engine, on_done: Callable[[Result], None]) -> None:
-            work = partial(run_downloadmodel, default_model_folder(), read_proxy(), engine.feedback)
+            def work() -> Result:
+                with qgis_transport(engine.feedback) as transport:
+                    return run_downloadmodel(default_model_folder(), transport, engine.feedback)
+
             engine.run(tr("Downloading the building model"), work, on_done)
 
         def downloaded(result: Result) -> str:

@@ -52,7 +52,12 @@ def gdal_mode(request):
 def processing(tmp_path_factory):
     """QGIS's `processing` module in this process, with the plugin loaded in an empty profile."""
     from qgis.core import QgsApplication
+    from qgis.PyQt.QtCore import QSettings
 
+    # Otherwise a test's proxy would be stored for the user, and for tests that run beside it.
+    QSettings.setDefaultFormat(QSettings.Format.IniFormat)
+    folder = str(tmp_path_factory.mktemp("settings"))
+    QSettings.setPath(QSettings.Format.IniFormat, QSettings.Scope.UserScope, folder)
     profile = str(tmp_path_factory.mktemp("profile"))
     with pytest.MonkeyPatch.context() as patch:
         # QGIS 3.44 would keep its authentication database in the user's home, despite the profile.

@@ -4,6 +4,7 @@ import http.server
 import json
 import re
 import socket
+import ssl
 import subprocess
 import threading
 import time
@@ -21,6 +22,13 @@ Seen = namedtuple("Seen", "method path query body headers")
 
 
 class Handler(http.server.BaseHTTPRequestHandler):
+    protocol_version = "HTTP/1.1"
+    disable_nagle_algorithm = True
+
+    def setup(self):
+        self.server.connections += 1
+        super().setup()
+
     def do_GET(self):
         path, _, query = self.path.partition("?")
         body = self.rfile.read(int(self.headers["Content-Length"] or 0))
@@ -28,6 +36,8 @@ class Handler(http.server.BaseHTTPRequestHandler):
         with self.server.lock:
             self.server.seen.append(seen)
             answer = self.server.intercept(seen)
+        if answer in ("stall", "drop"):
+            self.close_connection = True
         if answer == "stall":
             self.server.finished.wait(60)
         elif answer == "drop":
@@ -78,15 +88,19 @@ class FileServer(http.server.ThreadingHTTPServer):
     """Serves `folder` under /files/ by ranges, and those of `items` that a search's dates match.
 
     `intercept(request)` may answer in its place: with a status, a JSON object, a tuple of status,
-    body and headers, 'stall' or 'drop'. It counts `file_bytes`, and lists the requests as `seen`.
+    body and headers, 'stall' or 'drop'. It counts `file_bytes` and `connections`, and lists the
+    requests as `seen`.
     """
 
     request_queue_size = 32
 
-    def __init__(self, folder):
+    def __init__(self, folder, tls=None):
         super().__init__(("127.0.0.1", 0), Handler)
         self.folder, self.address = Path(folder), f"http://127.0.0.1:{self.server_port}"
-        self.items, self.seen, self.file_bytes = [], [], 0
+        if tls:
+            self.socket = tls.wrap_socket(self.socket, True, do_handshake_on_connect=False)
+            self.address = self.address.replace("http", "https")
+        self.items, self.seen, self.file_bytes, self.connections = [], [], 0, 0
         self.intercept = lambda request: None
         self.lock, self.finished = threading.Lock(), threading.Event()
 
@@ -100,14 +114,29 @@ class FileServer(http.server.ThreadingHTTPServer):
 
 
 @contextmanager
-def file_server(folder):
-    with FileServer(folder) as server:
+def file_server(folder, tls=None):
+    with FileServer(folder, tls) as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         try:
             yield server
         finally:
             server.finished.set()
             server.shutdown()
+
+
+def private_authority(folder):
+    """Return a server's TLS context for loopback, and the certificate of who vouches for it."""
+    authority, server = (Path(folder, name) for name in ("authority.pem", "server.pem"))
+    signing = "-CA", authority, "-CAkey", f"{authority}.key"
+    leaf = "-addext", "subjectAltName=IP:127.0.0.1", "-addext", "basicConstraints=CA:FALSE"
+    root = "-addext", "keyUsage=keyCertSign"
+    for file, options in ((authority, root), (server, (*signing, *leaf))):
+        command = f"openssl req -x509 -newkey rsa:2048 -nodes -subj /CN={file.stem}".split()
+        files = "-keyout", f"{file}.key", "-out", file
+        subprocess.run([*command, *files, *options], check=True, capture_output=True)
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(server, f"{server}.key")
+    return tls, authority
 
 
 def free_port():

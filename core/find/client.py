@@ -4,31 +4,24 @@ from __future__ import annotations
 
 import json
 import threading
-import time
-from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Mapping
+from typing import Any
 from urllib.parse import quote, urlsplit
 
 from ..errors import ObjectChangeError
 from ..feedback import checkpoint
-from ..io.web import TIMEOUT, Proxy, Response, WebError, open_url
+from ..io.web import Response, Transport, WebError, open_url, with_retries
 from .catalogues import Catalogue
 
-T = TypeVar("T")
-#: Seconds to wait before each further attempt. Together they outlast a brief overload.
-BACK_OFF = (1.0, 2.0, 4.0, 8.0)
-#: A server's Retry-After is obeyed up to this many seconds, the usual window of a rate limit.
-_MAX_RETRY_AFTER = 60.0
 #: A page of 100 items has about 2.5 MB.
 _MAX_JSON_BYTES = 2**26
-_POLL_SECONDS = 0.1
 
 
 class Client:
     """Safe to share between threads. Tokens live only here, and never reach a file or a message."""
 
-    def __init__(self, catalogue: Catalogue, proxy: Proxy | None = None) -> None:
-        self.catalogue, self._proxy = catalogue, proxy
+    def __init__(self, catalogue: Catalogue, transport: Transport) -> None:
+        self.catalogue, self._transport = catalogue, transport
         self.bytes_read = 0
         self._tokens: dict[str, str] = {}
         self._token_lock, self._count_lock = threading.Lock(), threading.Lock()
@@ -43,13 +36,11 @@ class Client:
             sent["Content-Type"] = "application/json"
 
         def attempt() -> bytes:
-            with open_url(
-                address, self._proxy, headers=sent, body=payload, timeout=TIMEOUT
-            ) as response:
+            with open_url(self._transport, address, sent, payload) as response:
                 return self._read_body(response, _MAX_JSON_BYTES)
 
         try:
-            answer = json.loads(_with_retries(attempt))
+            answer = json.loads(with_retries(attempt))
         except (ValueError, RecursionError):
             answer = None
         if not isinstance(answer, dict):
@@ -72,15 +63,13 @@ class Client:
             # The server's refusal tells that a token has expired, whatever our clock says.
             return self._read_range_once(self._sign(address, refused=signed), start, size)
 
-        return _with_retries(attempt)
+        return with_retries(attempt)
 
     def _read_range_once(self, address: str, start: int, size: int) -> bytes:
-        headers = {"Range": f"bytes={start}-{start + size - 1}"}
-        with open_url(address, self._proxy, headers=headers, timeout=TIMEOUT) as response:
-            if start and not response.headers.get("Content-Range", "").startswith(
-                f"bytes {start}-"
-            ):
-                raise ObjectChangeError(
+        headers = {"Range": f"bytes={start}-{start + size - 1}", "Accept-Encoding": "identity"}
+        with open_url(self._transport, address, headers) as response:
+            if not response.starts_at(start):
+                raise WebError(
                     f"The server of {address} does not send parts of a file (HTTP ranges). Choose "
                     "another CATALOGUE."
                 )
@@ -88,10 +77,10 @@ class Client:
 
     def _read_body(self, response: Response, limit: int) -> bytes:
         body = bytearray()
-        for chunk in response.chunks():
+        for chunk in response.chunks:
             checkpoint()
             body += chunk
-            if len(body) >= limit:
+            if len(body) > limit:  # A whole answer is read to its end, to keep the connection.
                 break
         with self._count_lock:
             self.bytes_read += len(body)
@@ -118,22 +107,3 @@ class Client:
         if not isinstance(token, str) or not token:
             raise ObjectChangeError(f"{self.catalogue.title} gave no token. Try again later.")
         return token
-
-
-def _with_retries(attempt: Callable[[], T]) -> T:
-    """Repeat an attempt after HTTP 429, 5xx and network failures, waiting longer each time."""
-    for delay in BACK_OFF:
-        try:
-            return attempt()
-        except WebError as error:
-            if not error.is_transient:
-                raise
-            _wait(max(delay, min(error.retry_after, _MAX_RETRY_AFTER)))
-    return attempt()
-
-
-def _wait(seconds: float) -> None:
-    end = time.monotonic() + seconds
-    while (remaining := end - time.monotonic()) > 0:
-        checkpoint()
-        time.sleep(min(remaining, _POLL_SECONDS))

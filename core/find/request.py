@@ -7,7 +7,6 @@ from datetime import date
 
 from ..errors import ObjectChangeError, check_range
 from ..fields import Features
-from ..io.web import Proxy
 from ..open.pair import Extent
 from .catalogues import EARTH_SEARCH, SENTINEL_2, Catalogue
 from .dates import DateRange
@@ -27,7 +26,6 @@ class Request:
     catalogue: Catalogue = EARTH_SEARCH
     collection: str = SENTINEL_2
     max_dates: int = 5
-    proxy: Proxy | None = None
 
     def __post_init__(self) -> None:
         check_range("MAX_DATES", self.max_dates, 1, 9)

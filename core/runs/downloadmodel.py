@@ -5,17 +5,21 @@ from __future__ import annotations
 import hashlib
 import os
 import uuid
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
+from ..compute.settings import Compute
+from ..compute.workers import Workers
 from ..errors import ObjectChangeError
 from ..feedback import Feedback
-from ..io.web import Proxy, open_url
+from ..io.connections import given_or_plain
+from ..io.web import Transport, WebError, open_url, with_retries
 from ..network import weights
 from ..result import Result
 
 
-def run_downloadmodel(folder: str, proxy: Proxy | None, feedback: Feedback) -> Result:
+def run_downloadmodel(folder: str, transport: Transport | None, feedback: Feedback) -> Result:
     """Put the weights into a folder, unless they are there. A failed run leaves no file."""
     file = Path(folder, weights.FILE_NAME)
     if file.exists():
@@ -29,35 +33,72 @@ def run_downloadmodel(folder: str, proxy: Proxy | None, feedback: Feedback) -> R
             f"Downloading DINOv2-small ({weights.FILE_BYTES / 1e6:.0f} MB, by Meta AI, under the "
             f"Apache licence 2.0) from {hub}."
         )
-        _download(f"{hub}/{weights.PATH_ON_HUB}", file, proxy, feedback)
+        with _saving(file):
+            file.parent.mkdir(parents=True, exist_ok=True)
+        address = f"{hub}/{weights.PATH_ON_HUB}"
+        with (
+            given_or_plain(transport) as network,
+            closing(Workers(Compute(threads=1), feedback)) as workers,
+        ):
+            content = workers.call(lambda: _download(address, network, feedback))
+        with _saving(file):
+            partial = file.with_name(f"{file.name}.{uuid.uuid4().hex}.part")
+            partial.write_bytes(content)
+            partial.replace(file)
         feedback.info(f"The model is saved as {file}, and its SHA-256 is right.")
+    _remove_partial_files(file)
     return Result({"MODEL_FOLDER": folder}, {}, feedback.warnings)
 
 
-def _download(address: str, file: Path, proxy: Proxy | None, feedback: Feedback) -> None:
-    partial = file.with_name(f"{file.name}.{uuid.uuid4().hex}.part")
-    digest = hashlib.sha256()
+def _download(address: str, transport: Transport, feedback: Feedback) -> bytearray:
+    """Gather the file in memory, so that not even a killed program leaves a part of it behind."""
+    content = bytearray()
+
+    def resume() -> bool:
+        """Fetch what is missing, and tell whether the answer came to its end."""
+        reached = len(content)
+        headers = {"Accept-Encoding": "identity"} | (
+            {"Range": f"bytes={reached}-"} if reached else {}
+        )
+        try:
+            with open_url(transport, address, headers) as response:
+                position = reached if response.starts_at(reached) else 0
+                for chunk in response.chunks:
+                    content[position : position + len(chunk)] = chunk
+                    position += len(chunk)
+                    if position > weights.FILE_BYTES:
+                        break
+                    feedback.advance(position / weights.FILE_BYTES)
+        except WebError:
+            if len(content) == reached:  # Only attempts that get no further count as failures.
+                raise
+            return len(content) >= weights.FILE_BYTES
+        return True
+
+    while not with_retries(resume):
+        continue
+    if hashlib.sha256(content).hexdigest() != weights.SHA256:
+        raise ObjectChangeError(
+            f"What {address} sent is not the published model: its SHA-256 differs. Nothing was "
+            "kept. A proxy or a login page may have answered instead, so check the network, "
+            "and try again."
+        )
+    return content
+
+
+@contextmanager
+def _saving(file: Path) -> Iterator[None]:
     try:
-        file.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("xb") as stream, open_url(address, proxy) as response:
-            for chunk in response.chunks():
-                digest.update(chunk)
-                stream.write(chunk)
-                if stream.tell() > weights.FILE_BYTES:
-                    break
-                feedback.advance(stream.tell() / weights.FILE_BYTES)
-        if digest.hexdigest() != weights.SHA256:
-            raise ObjectChangeError(
-                f"What {address} sent is not the published model: its SHA-256 differs. Nothing was "
-                "kept. A proxy or a login page may have answered instead, so check the network, "
-                "and try again."
-            )
-        partial.replace(file)
+        yield
     except OSError as error:
+        _remove_partial_files(file)
         raise ObjectChangeError(
             f"The model cannot be saved in {file.parent} ({error.strerror}). Free some space "
             "there, or choose another MODEL_FOLDER."
         ) from error
-    finally:
-        with suppress(OSError):
+
+
+def _remove_partial_files(file: Path) -> None:
+    with suppress(OSError):
+        for partial in file.parent.glob(f"{file.name}.{'[0-9a-f]' * 32}.part"):
             partial.unlink()

@@ -20,7 +20,9 @@ from ..find.dates import seasonal_distance
 from ..find.download import Downloader
 from ..find.request import Request
 from ..find.selection import Mosaic
+from ..io.connections import given_or_plain
 from ..io.raster.writer import add_metadata
+from ..io.web import Transport
 from ..open.products.provenance import STRETCH_KEY, Provenance
 from ..open.products.sensors import USUAL
 from ..result import Result
@@ -36,10 +38,14 @@ _NOTABLE_SHARE = 0.05
 
 
 def run_findimagery(
-    request: Request, outputs: Mapping[str, str], feedback: Feedback, inputs: Iterable[str] = ()
+    request: Request,
+    outputs: Mapping[str, str],
+    feedback: Feedback,
+    inputs: Iterable[str] = (),
+    transport: Transport | None = None,
 ) -> Result:
     """Write OUTPUT_BEFORE and OUTPUT_AFTER, both or neither. `inputs` are not overwritten."""
-    area, client = Area.of(request.extent, request.aoi), Client(request.catalogue, request.proxy)
+    area = Area.of(request.extent, request.aoi)
     width, height = area.kilometres
     feedback.info(
         f"Searching {request.catalogue.title} for {request.collection} over {width:,.1f} × "
@@ -48,8 +54,10 @@ def run_findimagery(
     with (
         staged(outputs, None, inputs, feedback) as staging,
         _working_folder() as folder,
+        given_or_plain(transport) as network,
         closing(Workers(Compute(threads=_CONNECTIONS), feedback)) as workers,
     ):
+        client = Client(request.catalogue, network)
         downloader = Downloader(client, folder)
         finder = Finder(request, area, client, downloader, workers, feedback)
         ranges = _find_candidates(request, finder, feedback)

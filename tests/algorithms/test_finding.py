@@ -15,7 +15,7 @@ from helpers import (
     write_pair,
 )
 from in_qgis import algorithm, loaded, memory_layer
-from qgis.core import QgsProcessingContext, QgsProcessingModelAlgorithm, QgsSettings
+from qgis.core import QgsProcessingContext, QgsProcessingModelAlgorithm
 from qgis.PyQt.QtCore import QDate, QDateTime
 from stac_scenes import (
     BANDS,
@@ -122,25 +122,6 @@ def test_polygons_and_the_dialog_s_dates_are_taken(processing, given):
     parameters = given | dates | OUTPUTS | {"EXTENT": None, "AOI": aoi, "AFTER_END": "2023/8/10"}
     found = read_raster(processing.run("objectchange:findimagery", parameters)["OUTPUT_AFTER"])
     assert (found == 900).sum() == 6 * 200
-
-
-def test_every_request_goes_through_the_proxy_of_qgis(processing, tmp_path):
-    nowhere = free_address()
-    with file_server(tmp_path) as proxy:
-        port, proxy.address = proxy.server_port, nowhere
-        for day in ("2023-07-10", "2023-08-10"):
-            add_item(proxy, day, np.full((6, 64, 64), 900))
-        proxy.intercept = lambda seen: seen.method == "POST" and proxy.search(seen.body)
-        stored = {"Enabled": True, "Type": "HttpProxy", "Host": "127.0.0.1", "Port": port}
-        try:
-            for key, value in stored.items():
-                QgsSettings().setValue(f"proxy/proxy{key}", value)
-            place = {"EXTENT": extent_text(64), "CATALOGUE": nowhere}
-            found = processing.run("objectchange:findimagery", RANGES | place | OUTPUTS)
-        finally:
-            QgsSettings().remove("proxy")
-    assert (read_raster(found["OUTPUT_BEFORE"]) == 900).all()
-    assert all(seen.path.startswith(nowhere) for seen in proxy.seen)
 
 
 @pytest.mark.parametrize(

@@ -11,25 +11,26 @@ from stac_scenes import add_item
 from stac_servers import NO_TOOLS, file_server, pystac_search, rustac
 
 from objectchange.core.errors import ObjectChangeError
-from objectchange.core.find import client as client_module
 from objectchange.core.find.catalogues import Catalogue
 from objectchange.core.find.client import Client
 from objectchange.core.find.dates import DateRange
 from objectchange.core.find.items import parse_item
 from objectchange.core.find.search import search
+from objectchange.core.io import web
+from objectchange.core.io.connections import Connections
 
 JULY, BOX = DateRange("BEFORE", date(2023, 7, 3), date(2023, 7, 28)), (-27.1, 45.1, -26.9, 45.2)
 
 
 @pytest.fixture
 def server(tmp_path, monkeypatch):
-    monkeypatch.setattr(client_module, "BACK_OFF", (0.01, 0.02, 0.04))
+    monkeypatch.setattr(web, "BACK_OFF", (0.01, 0.02, 0.04))
     with file_server(tmp_path) as server:
         yield server
 
 
 def found_ids(address):
-    found = search(Client(Catalogue("Test", address)), "sentinel-2-l2a", [BOX], JULY)
+    found = search(Client(Catalogue("Test", address), Connections()), "sentinel-2-l2a", [BOX], JULY)
     return [feature["id"] for feature, _ in found]
 
 
@@ -56,7 +57,9 @@ def test_a_real_server_s_pages_give_what_pystac_client_gets(server, tmp_path):
             item |= {"bbox": [5, 5, 5, 5], "geometry": {"type": "Point", "coordinates": [5, 5]}}
         items.append(item)
     with rustac(items, tmp_path) as address:
-        found = search(Client(Catalogue("Test", address)), "sentinel-2-l2a", [BOX], JULY)
+        found = search(
+            Client(Catalogue("Test", address), Connections()), "sentinel-2-l2a", [BOX], JULY
+        )
         expected = pystac_search(
             address, collections=["sentinel-2-l2a"], bbox=BOX, datetime="2023-07-03/2023-07-28"
         )

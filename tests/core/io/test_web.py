@@ -1,177 +1,127 @@
-"""Requests against servers on loopback, one of which stands for a proxy."""
+"""Both transports, against servers on loopback."""
 
-import base64
-import http.server
-import pickle
-import shutil
-import ssl
-import subprocess
-import threading
-from contextlib import contextmanager
-from urllib.parse import unquote
+import time
+from contextlib import closing, nullcontext
+from urllib.parse import quote
 
 import pytest
+from proxies import PASSWORD, USER, proxy_to
+from stac_servers import file_server, free_address, private_authority
 
+from objectchange.core.feedback import Feedback
 from objectchange.core.io import web
-from objectchange.core.io.web import Proxy, WebError, open_url
-
-
-class Handler(http.server.BaseHTTPRequestHandler):
-    def do_GET(self):
-        body = self.rfile.read(int(self.headers["Content-Length"] or 0))
-        self.server.seen.append((self.command, self.path, self.headers["Proxy-Authorization"]))
-        _, action, argument, *rest = [*self.path.partition("?")[0].split("/"), "", ""]
-        if action == "stall":
-            self.server.finished.wait(10)
-            return
-        self.send_response(int(argument) if action == "status" else 200)
-        self.send_header("Location", unquote(rest[0]) if rest[0] else self.path)
-        self.send_header("Retry-After", "7")
-        self.send_header("Content-Length", str(5 + len(body) + (action == "short")))
-        self.end_headers()
-        self.wfile.write(b"hello" + body)
-
-    do_POST = do_GET
-
-    def do_CONNECT(self):
-        self.server.seen.append((self.command, self.path, self.headers["Proxy-Authorization"]))
-        self.send_error(403)
-
-    def log_message(self, *_):
-        """Keep the tests' output clean."""
-
-
-@contextmanager
-def listening(tls=None):
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        if tls:
-            server.socket = tls.wrap_socket(server.socket, server_side=True)
-        server.seen, server.finished = [], threading.Event()
-        server.address = f"http://127.0.0.1:{server.server_port}"
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        yield server
-        server.finished.set()
-        server.shutdown()
+from objectchange.core.io.connections import Connections
+from objectchange.core.io.web import WebError, open_url
 
 
 @pytest.fixture
-def origin(monkeypatch):
+def origin(monkeypatch, tmp_path):
     for name in ("http_proxy", "https_proxy", "no_proxy", "HTTP_PROXY", "HTTPS_PROXY", "NO_PROXY"):
         monkeypatch.delenv(name, raising=False)
-    with listening() as server:
+    with file_server(tmp_path) as server:
+        server.intercept = lambda request: (200, b"hello")
         yield server
 
 
-@pytest.fixture
-def relay():
-    with listening() as server:
-        yield server
+@pytest.fixture(params=["plain", "qgis"])
+def transport(request):
+    if request.param == "plain":
+        opened = closing(Connections())
+    else:
+        request.getfixturevalue("processing")
+        from objectchange.algorithms.host.network import qgis_transport
+
+        opened = qgis_transport(Feedback())
+    with opened as transport:
+        yield transport
 
 
-def fetch(address, proxy=None, **options):
-    with open_url(address, proxy, **options) as response:
-        return b"".join(response.chunks(2))
+def fetch(transport, address, body=None):
+    with open_url(transport, address, {"Content-Type": "application/json"}, body) as response:
+        return b"".join(response.chunks)
 
 
-def test_a_body_is_streamed_and_its_length_is_known(origin):
-    with open_url(f"{origin.address}/a b/é") as response:
-        assert (response.status, response.length) == (200, 5)
-        assert list(response.chunks(2)) == [b"he", b"ll", b"o"]
-    assert origin.seen == [("GET", "/a%20b/%C3%A9", None)]
+def test_one_connection_serves_many_requests(origin, transport):
+    assert [fetch(transport, f"{origin.address}/a b/é?q=%2B") for _ in range(5)] == [b"hello"] * 5
+    assert (origin.seen[0].path, origin.seen[0].query) == ("/a b/é", "q=%2B")
+    assert origin.connections == 1
 
 
-@pytest.mark.parametrize(("status", "expected"), [(303, b"hello"), (301, b"hello!")])
-def test_a_redirect_keeps_the_body_unless_the_status_forbids_it(origin, status, expected):
-    assert fetch(f"{origin.address}/status/{status}/%2Fend", body=b"!") == expected
+@pytest.mark.parametrize(("status", "body"), [(303, b""), (301, [1])])
+def test_a_redirect_keeps_the_body_unless_the_status_forbids_it(origin, transport, status, body):
+    origin.intercept = lambda seen: (
+        (status, b"", {"Location": "/end"}) if seen.path == "/" else (200, b"there")
+    )
+    assert fetch(transport, origin.address, b"[1]") == b"there"
+    assert origin.seen[1].body == body
 
 
-def test_a_local_file_is_opened_neither_directly_nor_by_a_redirect(origin, tmp_path):
+def test_a_local_file_is_opened_neither_directly_nor_by_a_redirect(origin, transport, tmp_path):
     (tmp_path / "private").write_text("private")
     local = (tmp_path / "private").as_uri()
-    for address in (local, f"{origin.address}/status/302/{local.replace('/', '%2F')}"):
+    origin.intercept = lambda seen: (302, b"", {"Location": local})
+    for address in (local, origin.address):
         with pytest.raises(WebError, match="not an http or https address"):
-            fetch(address)
+            fetch(transport, address)
 
 
-def test_a_circle_of_redirects_ends(origin):
+def test_a_circle_of_redirects_ends(origin, transport):
+    origin.intercept = lambda seen: (302, b"", {"Location": "/"})
     with pytest.raises(WebError, match="redirects without end"):
-        fetch(f"{origin.address}/status/302")
+        fetch(transport, origin.address)
 
 
 @pytest.mark.parametrize(("status", "is_transient"), [(404, False), (429, True), (503, True)])
-def test_a_failure_gives_its_status_and_not_the_token(origin, status, is_transient):
+def test_a_failure_gives_its_status_and_not_the_token(origin, transport, status, is_transient):
+    origin.intercept = lambda seen: (status, b"", {"Retry-After": "7"})
     with pytest.raises(WebError, match=f"HTTP {status}") as raised:
-        fetch(f"{origin.address}/status/{status}?sig=hush")
+        fetch(transport, f"{origin.address}/?sig=hush")
     error = raised.value
     assert (error.status, error.is_transient, error.retry_after) == (status, is_transient, 7)
     assert "hush" not in str(error)
 
 
-@pytest.mark.parametrize(("path", "cause"), [("stall", "timed out"), ("short", "before the end")])
-def test_a_stalled_or_cut_answer_is_an_error(origin, path, cause):
-    with pytest.raises(WebError, match=cause) as raised:
-        fetch(f"{origin.address}/{path}", timeout=0.5 if path == "stall" else 30)
+@pytest.mark.parametrize("answer", ["stall", "drop", "nobody"])
+def test_a_stalled_cut_or_missing_answer_may_be_retried(origin, transport, answer, monkeypatch):
+    monkeypatch.setattr(web, "TIMEOUT", 0.5 if answer == "stall" else 30)
+    origin.intercept = lambda seen: answer
+    with pytest.raises(WebError, match="timed out" if answer == "stall" else "failed") as raised:
+        fetch(transport, free_address() if answer == "nobody" else origin.address)
     assert raised.value.is_transient
 
 
-def test_the_proxy_gets_the_request_and_the_login(origin, relay):
-    proxy = pickle.loads(pickle.dumps(Proxy("127.0.0.1", relay.server_port, "me", "p@ss:é")))
-    login = "Basic " + base64.b64encode("me:p@ss:é".encode()).decode()
-    fetch(f"{origin.address}/plain", proxy)
-    with pytest.raises(WebError, match="403"):
-        fetch(origin.address.replace("http", "https"), proxy)
-    assert relay.seen == [
-        ("GET", f"{origin.address}/plain", login),
-        ("CONNECT", f"127.0.0.1:{origin.server_port}", login),
-    ]
-    assert not origin.seen
-    assert "p@ss" not in repr(proxy)
+def test_only_attempts_that_may_succeed_later_are_repeated(monkeypatch):
+    monkeypatch.setattr(web, "BACK_OFF", (0.01, 0.01))
+    for status, count in ((503, 3), (407, 1)):
+        times = []
+
+        def attempt(status=status, times=times):
+            times.append(time.monotonic())
+            raise WebError.of_status("http://127.0.0.1", status)
+
+        with pytest.raises(WebError):
+            web.with_retries(attempt)
+        assert len(times) == count
 
 
-def test_an_excluded_address_goes_direct_and_without_the_login(origin, relay):
-    fetch(origin.address, Proxy("127.0.0.1", relay.server_port, "me", "x", (origin.address,)))
-    assert (origin.seen, relay.seen) == ([("GET", "/", None)], [])
-
-
-def test_without_a_proxy_of_qgis_the_system_s_is_used(origin, relay, monkeypatch):
-    monkeypatch.setenv("http_proxy", relay.address)
-    fetch(origin.address)
-    fetch(origin.address, Proxy("127.0.0.1", origin.server_port, system_prefixes=("http://127",)))
-    assert (len(relay.seen), origin.seen) == (2, [])
-
-
-@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl to make a certificate")
 @pytest.mark.usefixtures("origin")
-def test_https_needs_a_trusted_certificate(tmp_path, monkeypatch):
-    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
-    request = [
-        "openssl",
-        "req",
-        "-x509",
-        "-newkey",
-        "rsa:2048",
-        "-nodes",
-        "-subj",
-        "/CN=test",
-        "-addext",
-    ]
-    files = "-keyout", key, "-out", certificate
-    subprocess.run(
-        [*request, "subjectAltName=IP:127.0.0.1", *files], check=True, capture_output=True
-    )
-    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    tls.load_cert_chain(certificate, key)
-    monkeypatch.setattr(web, "_tls_context", web._tls_context.__wrapped__)  # without its cache
-    with listening(tls) as server:
-        address = server.address.replace("http", "https")
-        with pytest.raises(WebError, match="CERTIFICATE_VERIFY_FAILED") as raised:
-            fetch(address)
-        assert not raised.value.is_transient
-        monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
-        assert fetch(address) == b"hello"
-
-
-def test_a_socks_proxy_is_refused_rather_than_bypassed(origin, relay):
-    with pytest.raises(WebError, match="SOCKS"):
-        fetch(origin.address, Proxy("127.0.0.1", relay.server_port, is_socks=True))
-    assert not origin.seen
+@pytest.mark.parametrize("scheme", ["http", "https"])
+@pytest.mark.parametrize("password", [PASSWORD, "wrong"])
+def test_the_plain_transport_takes_the_proxy_and_authority_of_the_environment(
+    tmp_path, monkeypatch, scheme, password
+):
+    tls, authority = private_authority(tmp_path)
+    with file_server(tmp_path, tls if scheme == "https" else None) as server:
+        server.intercept = lambda seen: (200, b"hello")
+        if scheme == "https":
+            with pytest.raises(WebError, match="certificate authority") as raised:
+                fetch(Connections(), server.address)
+            assert not raised.value.is_transient
+        monkeypatch.setenv("SSL_CERT_FILE", str(authority))
+        with proxy_to(server) as proxy, closing(Connections()) as transport:
+            login = f"{USER}:{quote(password)}"
+            monkeypatch.setenv(f"{scheme}_proxy", f"http://{login}@127.0.0.1:{proxy.port}")
+            refused = pytest.raises(WebError, match="proxy's user name and password")
+            with nullcontext() if password == PASSWORD else refused:
+                assert fetch(transport, server.address) == b"hello"
+    assert proxy.logins == [f"{USER}:{password}"]

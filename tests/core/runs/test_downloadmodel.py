@@ -4,10 +4,12 @@ import hashlib
 
 import numpy as np
 import pytest
+from stac_servers import file_server
 from web import bytes_sent, serving
 
 from objectchange.core.errors import Cancelled, ObjectChangeError
 from objectchange.core.feedback import Feedback
+from objectchange.core.io import web
 from objectchange.core.network import weights
 from objectchange.core.runs.downloadmodel import run_downloadmodel
 
@@ -81,3 +83,29 @@ def test_a_folder_that_cannot_be_made_is_named(hub, tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(ObjectChangeError, match="cannot be saved in .*another MODEL_FOLDER"):
         run_downloadmodel(str(tmp_path / "file" / "model"), None, Feedback())
+
+
+@pytest.mark.parametrize("has_ranges", [True, False])
+def test_a_download_goes_on_where_it_was_cut(hub, tmp_path, monkeypatch, has_ranges):
+    monkeypatch.setattr(web, "BACK_OFF", (0.01,))
+    folder = tmp_path / "model"
+    folder.mkdir()
+    (folder / f"model.safetensors.{'a' * 32}.part").touch()
+    with file_server(tmp_path) as server:
+
+        def busy_or_cut(seen):
+            if len(server.seen) % 2:
+                return 503
+            asked = int((seen.headers["Range"] or "bytes=0-")[6:-1])
+            start = asked * has_ranges
+            headers = {"Content-Length": str(len(CONTENT) - start), "Connection": "close"}
+            headers |= {"Content-Range": f"bytes {start}-399999/400000"} if start else {}
+            return 206 if start else 200, CONTENT[start : asked + 100_000], headers
+
+        server.intercept = busy_or_cut
+        monkeypatch.setenv("HF_ENDPOINT", server.address)
+        run_downloadmodel(str(folder), None, Feedback())
+    assert [file.read_bytes() for file in folder.iterdir()] == [CONTENT]
+    assert [seen.headers["Range"] for seen in server.seen[3::2]] == [
+        f"bytes={start}00000-" for start in (1, 2, 3)
+    ]

@@ -29,10 +29,11 @@ from stac_servers import file_server, free_address
 from objectchange.core.compute.settings import Compute
 from objectchange.core.errors import Cancelled, ObjectChangeError
 from objectchange.core.feedback import Feedback
-from objectchange.core.find import client, download
+from objectchange.core.find import download
 from objectchange.core.find.catalogues import Catalogue
 from objectchange.core.find.dates import DateRange
 from objectchange.core.find.request import Request
+from objectchange.core.io import web
 from objectchange.core.open.imagery import Imagery
 from objectchange.core.open.pair import Extent
 from objectchange.core.runs.findimagery import run_findimagery
@@ -92,7 +93,7 @@ class Bench:
 
 @pytest.fixture
 def bench(tmp_path, monkeypatch):
-    monkeypatch.setattr(client, "BACK_OFF", (0.01, 0.02))
+    monkeypatch.setattr(web, "BACK_OFF", (0.01, 0.02))
     for name in ("served", "out", "working"):
         (tmp_path / name).mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "working"))
@@ -326,7 +327,7 @@ def test_a_failed_run_leaves_earlier_outputs_as_they_were(bench, monkeypatch, an
         file = bench.server.folder / "A_20230810" / "nir.tif"
         file.write_bytes(file.read_bytes()[:1000].ljust(file.stat().st_size, b"x"))
     else:
-        monkeypatch.setattr(client, "TIMEOUT", 2 if answer == "stall" else 30)
+        monkeypatch.setattr(web, "TIMEOUT", 2 if answer == "stall" else 30)
         bench.server.intercept = lambda seen: answer if is_block_of_the_later_image(seen) else None
     with pytest.raises(ObjectChangeError, match=message):
         bench.find()
