@@ -9,7 +9,7 @@ from ..core.result import Result
 from .framework.base import Base
 from .framework.call import Call
 from .framework.destinations import RasterOutput
-from .framework.parameters import Date, Number, Text
+from .framework.parameters import Date, Flag, Number, Text
 from .host import styles
 from .shared import imagery
 
@@ -51,6 +51,14 @@ MAX_DATES = Number(
     whole=True,
     optional=True,
 )
+MARGIN = Flag(
+    "MARGIN",
+    "Keep the ground around the polygons",
+    "Fetches 256 pixels more on each side, and clips nothing. 'Detect changes' needs that context "
+    "if the polygons fit the change tightly.",
+    False,
+    optional=True,
+)
 
 
 class Algorithm(Base):
@@ -61,10 +69,11 @@ class Algorithm(Base):
     about = (
         "Downloads two cloud-free Sentinel-2 or Landsat images of an area, with no account.",
         "Give an extent or polygons, and a few weeks before and after the event. Each image is the "
-        "clearest date of its range, or a median of a few if none is clear. Both lie on one grid, "
-        "ready for 'Detect changes'.",
+        "clear date nearest the event, or a median of a few if none is clear. Both lie on one "
+        "grid, ready for 'Detect changes'.",
         "The area and the dates are sent to the catalogue. Only the blocks under the area are "
-        "downloaded. For years before 2019, set the advanced parameter Collection to landsat.",
+        "downloaded. Before 2019, set the advanced parameter Catalogue to planetary-computer, or "
+        "Collection to landsat.",
     )
     parameters = (
         replace(
@@ -82,6 +91,7 @@ class Algorithm(Base):
         COLLECTION,
         CATALOGUE,
         MAX_DATES,
+        MARGIN,
         *(
             RasterOutput(
                 f"OUTPUT_{name}",
@@ -135,4 +145,5 @@ class Algorithm(Base):
             choose_catalogue(call["CATALOGUE"], collection),
             collection,
             call["MAX_DATES"],
+            call["MARGIN"],
         )

@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..errors import ObjectChangeError
+from ..feedback import checkpoint
 from ..fields import Features
-from ..grid import Grid
-from ..io.crs import footprint, normalise_crs, reproject
-from ..io.vector.geometry import grid_over
+from ..grid import Grid, Window
+from ..io.crs import between_grids, footprint, normalise_crs, reproject
+from ..io.vector.geometry import grid_over, single_parts
 from ..io.vector.shapes import Shapes
 from ..objects.squaring import signed_area
-from ..open.aoi import place_aoi
+from ..open.aoi import MARGIN, place_aoi
 from ..open.pair import Extent
 
 #: Of the rectangle around the area. A whole Sentinel-2 tile, at 12,056 km², fits.
 MAX_SQUARE_KILOMETRES = 15_000
 #: That area in pixels of 10 m, and as much again for a grid that is turned against it.
 MAX_PIXELS = 2 * MAX_SQUARE_KILOMETRES * 100**2
-#: Clouds are judged at this many points a side, which gives their share to well under 1%.
+#: Pixels a side that are read at once; the size of Earth Search's largest blocks.
+TILE_SIDE = 1024
+#: Clouds are judged at about this many points a side, which gives their share within 1%.
 _SAMPLES_A_SIDE = 256
 #: The outer samples lie this far inside the edge, in metres: half a Sentinel-2 pixel.
 _SAMPLE_INSET = 5.0
@@ -28,6 +32,29 @@ _SAMPLE_INSET = 5.0
 _CELLS_A_SIDE = 10_000
 _KILOMETRES_A_DEGREE = 111.2  # along a meridian
 _DEGREES = "EPSG:4326"
+
+
+@dataclass(frozen=True)
+class Samples:
+    """The points in the area at which clouds are judged: some pixel centres of a coarse grid."""
+
+    grid: Grid
+    rows: np.ndarray
+    cols: np.ndarray
+
+    def values(self, read: Callable[[Window], np.ndarray], fine: Grid) -> np.ndarray:
+        """Return an image's value at each point, or NaN. `read` gives a window of its grid."""
+        positions = between_grids(self.cols + 0.5, self.rows + 0.5, self.grid, fine)
+        cols, rows = np.floor(np.nan_to_num(positions, nan=-1)).astype(np.int64)
+        values = np.full(len(rows), np.nan, np.float32)
+        covered = footprint(self.grid.window, self.grid, fine).clipped(fine.window)
+        for tile in covered.tiles(TILE_SIDE):
+            checkpoint()
+            here = (rows >= tile.row) & (rows < tile.bottom)
+            here &= (cols >= tile.col) & (cols < tile.right)
+            if here.any():
+                values[here] = read(tile)[rows[here] - tile.row, cols[here] - tile.col]
+        return values
 
 
 @dataclass(frozen=True)
@@ -45,7 +72,7 @@ class Area:
     def of(cls, extent: Extent | None, aoi: Features | None) -> Area:
         """Take the extent, the polygons, or the part of the polygons within the extent."""
         rectangle = _rectangle(extent, aoi)
-        area = cls(rectangle, _bounds_in_degrees(rectangle), aoi)
+        area = cls(rectangle, _bounds_in_degrees(rectangle), aoi and single_parts(aoi))
         if area.square_kilometres > MAX_SQUARE_KILOMETRES:
             raise ObjectChangeError(
                 f"The rectangle around the area has {area.square_kilometres:,.0f} km², beyond the "
@@ -84,28 +111,36 @@ class Area:
             return [(west, south, east, north)]
         return [(west, south, 180.0, north), (-180.0, south, east, north)]
 
-    def sample_grid(self) -> tuple[Grid, np.ndarray]:
-        """Return a coarse grid in UTM, and which of its pixel centres lie in the area.
+    def samples(self) -> Samples:
+        """Spread points evenly over the area, with at least one in each of its polygons."""
+        samples = self._samples(_SAMPLES_A_SIDE)
+        # Scattered plots need a finer grid for as many points, though not one finer than a pixel.
+        wanted = _SAMPLES_A_SIDE**2 / max(len(samples.rows), 1) ** 0.5
+        side = int(min(wanted, 1000 * max(self.kilometres) / (2 * _SAMPLE_INSET)))
+        return self._samples(side) if side > 2 * _SAMPLES_A_SIDE else samples
 
-        The centres run from edge to edge, so that no sliver of a neighbouring tile is missed.
-        """
+    def _samples(self, side: int) -> Samples:
+        """Lay a grid in UTM from edge to edge, so that no sliver of another tile is missed."""
         zone = int((self.longitude + 180) // 6) + 1
         crs = normalise_crs(f"EPSG:{(32600 if self.bounds[3] > 0 else 32700) + zone}")
         outline = self.rectangle.to_map(*self.rectangle.window.lattice(17))
         xs, ys = reproject(*outline, self.rectangle.crs, crs)
-        width, height = (
-            max(float(np.ptp(values)) - 2 * _SAMPLE_INSET, 1.0) / (_SAMPLES_A_SIDE - 1)
-            for values in (xs, ys)
-        )
-        west = float(xs.min()) + _SAMPLE_INSET - width / 2
-        north = float(ys.max()) - _SAMPLE_INSET + height / 2
-        grid = Grid(_SAMPLES_A_SIDE, _SAMPLES_A_SIDE, (west, width, 0.0, north, 0.0, -height), crs)
-        inside = np.full(grid.window.shape, self.aoi is None)
-        if self.aoi is not None:
-            inside.flat[Shapes.of(self.aoi, grid).pixels(grid.window)[1]] = True
-        return grid, inside
+        spans = max(float(np.ptp(xs)), 1e-3), max(float(np.ptp(ys)), 1e-3)
+        inset = min(_SAMPLE_INSET, min(spans) / 4)
+        width, height = ((span - 2 * inset) / (side - 1) for span in spans)
+        west, north = float(xs.min()) + inset - width / 2, float(ys.max()) - inset + height / 2
+        grid = Grid(side, side, (west, width, 0.0, north, 0.0, -height), crs)
+        if self.aoi is None:
+            return Samples(grid, *np.indices(grid.window.shape).reshape(2, -1))
+        grid = grid.cut(grid.window.grown(round(inset / min(width, height))))
+        shapes, points = Shapes.of(self.aoi, grid), []
+        for tile in grid.window.tiles(TILE_SIDE):
+            if len(nearby := shapes.within(tile)):
+                rows, cols = np.divmod(nearby.pixels(tile)[1], tile.width)
+                points.append((rows + tile.row, cols + tile.col))
+        return Samples(grid, *np.hstack(points))
 
-    def output_grid(self, model: Grid) -> tuple[Grid, Shapes | None]:
+    def output_grid(self, model: Grid, with_margin: bool = False) -> tuple[Grid, Shapes | None]:
         """Cover the area with the pixels of `model`, and lay any polygons on that grid."""
         grid = model.cut(footprint(self.rectangle.window, self.rectangle, model))
         if not 0 < grid.window.pixels <= MAX_PIXELS:
@@ -115,7 +150,7 @@ class Area:
             )
         if self.aoi is None:
             return grid, None
-        grid = grid.cut(place_aoi(self.aoi, grid).window())
+        grid = grid.cut(place_aoi(self.aoi, grid).window().grown(MARGIN * with_margin))
         return grid, place_aoi(self.aoi, grid)
 
 

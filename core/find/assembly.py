@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -11,19 +12,32 @@ from ..compute.workers import Workers
 from ..feedback import Feedback
 from ..grid import Grid
 from ..io.raster.source import Source
-from .clouds import Coverage, sample
+from .area import Samples
+from .clouds import Coverage
 from .composite import PlacedItem
-from .download import Copy, Downloader, check_size
-from .offsets import is_offset_applied_twice
+from .download import Copy, Downloader, blaming, check_size
+from .offsets import holds_offset
+
+_UNSURE = (
+    "The ground is too bare to tell: if one image looks much darker than the other, set CATALOGUE "
+    "to planetary-computer."
+)
+#: What is said of an offset, by whether it is taken off and whether the pixels decided that.
+_VERDICTS = {
+    (True, True): "It is taken off, as the vegetation shows to be right.",
+    (False, True): "It would make the ground darker than black, so it is applied already.",
+    (True, False): f"It is taken off, as is usual for that date. {_UNSURE}",
+    (False, False): f"It is taken to be applied already, as is usual for that date. {_UNSURE}",
+}
 
 
 @dataclass(frozen=True)
 class Assembly:
-    """`samples` are the coarse grid on which clouds were judged, and its pixels in the area."""
+    """The output grid, with the bands to put on it and the points where clouds were judged."""
 
     grid: Grid
     bands: Sequence[str]
-    samples: tuple[Grid, np.ndarray]
+    samples: Samples
     workers: Workers
     feedback: Feedback
 
@@ -46,38 +60,37 @@ class Assembly:
 
     def place(
         self, parts: Sequence[Coverage], copies: Mapping[str, Copy]
-    ) -> dict[Coverage, PlacedItem]:
-        """Lay the downloaded items on the grid, in reflectance."""
-        placed, refuted, unconfirmed = {}, [], []
+    ) -> tuple[dict[Coverage, PlacedItem], list[str]]:
+        """Lay the downloaded items on the grid, in reflectance. Return any warnings too."""
+        placed, doubts = {}, defaultdict(list)
         for part in parts:
-            item = part.item
-            assets = [item.bands[band] for band in self.bands]
-            sources = [copies[asset.address].scaled(asset.scale, asset.offset) for asset in assets]
-            if any(asset.is_offset_doubtful for asset in assets):
-                if is_offset_applied_twice(self._clear_samples(part, sources)):
-                    sources = [copies[asset.address].scaled(asset.scale) for asset in assets]
-                    refuted.append(item.id)
-                else:
-                    unconfirmed.append(item.id)
-            quality = copies[item.quality].scaled()
-            placed[part] = PlacedItem.of(item.mission, quality, sources, self.grid)
-        if refuted:
-            self.feedback.warn(
-                f"The metadata of {', '.join(refuted)} implies an offset that would make the "
-                "ground darker than black, so the offset is taken to be applied already."
-            )
-        if unconfirmed:
-            self.feedback.warn(
-                f"The catalogue is unreliable about the offset of {', '.join(unconfirmed)}. It is "
-                "taken off, which the pixels allow. Over bare desert that can be wrong: if one "
-                "image looks much darker than the other, set CATALOGUE to planetary-computer."
-            )
-        return placed
+            item, has_offset = part.item, True
+            if doubtful := [asset for asset in item.bands.values() if asset.is_offset_doubtful]:
+                verdict = holds_offset(self._clear_samples(part, copies))
+                has_offset = doubtful[0].is_offset_likely if verdict is None else verdict
+                doubts[_VERDICTS[has_offset, verdict is not None]].append(item.id)
+            quality = copies[item.quality].scaled(nodata=item.quality_nodata)
+            sources = self._sources(part, copies, has_offset)
+            placed[part] = PlacedItem.of(item, quality, sources, self.grid)
+        return placed, [
+            f"The catalogue is unreliable about the offset of {', '.join(ids)}. {words}"
+            for words, ids in doubts.items()
+        ]
 
-    def _clear_samples(self, part: Coverage, sources: Sequence[Source]) -> list[np.ndarray]:
-        grid, inside = self.samples
+    def _sources(
+        self, part: Coverage, copies: Mapping[str, Copy], has_offset: bool
+    ) -> dict[str, Source]:
+        assets = ((band, part.item.bands[band]) for band in self.bands)
+        return {
+            band: copies[asset.address].scaled(asset.scale, asset.offset * has_offset, asset.nodata)
+            for band, asset in assets
+        }
 
-        def of_band(band: Source) -> np.ndarray:
-            return sample(lambda window: band.read(window)[0], band.grid, grid)[inside][part.clear]
+    def _clear_samples(self, part: Coverage, copies: Mapping[str, Copy]) -> dict[str, np.ndarray]:
+        sources = self._sources(part, copies, has_offset=True)
 
-        return list(self.workers.map(of_band, sources))
+        def of_band(band: str) -> np.ndarray:
+            read = blaming(part.item.bands[band].address, sources[band].read)
+            return self.samples.values(lambda tile: read(tile)[0], sources[band].grid)[part.clear]
+
+        return dict(zip(self.bands, self.workers.map(of_band, self.bands)))

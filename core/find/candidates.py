@@ -2,26 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
+from ..compute.settings import Compute
 from ..compute.workers import Workers
-from ..errors import ObjectChangeError
+from ..errors import ObjectChangeError, working_files_error
 from ..feedback import Feedback
+from ..io.connections import given_or_plain
+from ..io.web import Transport
 from ..open.products.sensors import USUAL
 from .area import Area
 from .client import Client
 from .clouds import UNSEEN, Coverage, judge
 from .dates import DateRange
-from .download import Downloader, MissingFile
+from .download import BadFile, Downloader
 from .items import REQUIRED_BANDS, Item, UnusableItem, parse_item
 from .request import Request
 from .search import lacks_collection, search
 from .selection import Mosaic, choose_dates, daily_mosaics
 
+#: Requests under way at once, as many as a browser sends to one host.
+_CONNECTIONS = 6
 #: With less of the area clear than this, an image would hold only scraps between clouds.
 _MIN_CLEAR_SHARE = 0.01
 #: Level 2A of Sentinel-2 was produced worldwide from December 2018.
@@ -48,6 +57,38 @@ class Candidates:
         seen = [coverage.classes != UNSEEN for coverage in self.coverages]
         return float(np.any(seen, axis=0).mean())
 
+    def strike(self, bad: BadFile) -> None:
+        """Take a file from its item, and leave the item out if it cannot do without."""
+        remaining = []
+        for coverage in self.coverages:
+            item = coverage.item
+            kept = {band: file for band, file in item.bands.items() if file.address != bad.address}
+            if len(kept) < len(item.bands) or item.quality == bad.address:
+                self.problems.append(str(bad))
+            if set(REQUIRED_BANDS) <= set(kept) and item.quality != bad.address:
+                remaining.append(replace(coverage, item=replace(item, bands=kept)))
+        self.coverages = remaining
+
+
+@contextmanager
+def open_finder(
+    request: Request, transport: Transport | None, feedback: Feedback
+) -> Iterator[Finder]:
+    """Give a finder with its threads and its working folder, and clear them away afterwards."""
+    area = Area.of(request.extent, request.aoi)
+    width, height = area.kilometres
+    feedback.info(
+        f"Searching {request.catalogue.title} for {request.collection} over {width:,.1f} × "
+        f"{height:,.1f} km."
+    )
+    with (
+        _working_folder() as folder,
+        given_or_plain(transport) as network,
+        closing(Workers(Compute(threads=_CONNECTIONS), feedback)) as workers,
+    ):
+        client = Client(request.catalogue, network)
+        yield Finder(request, area, client, Downloader(client, folder), workers, feedback)
+
 
 class Finder:
     """Searches, judges and chooses for one request."""
@@ -61,14 +102,14 @@ class Finder:
         workers: Workers,
         feedback: Feedback,
     ) -> None:
-        self._request, self._area, self._client = request, area, client
-        self._downloader, self._workers, self._feedback = downloader, workers, feedback
-        self.sample_grid, self.inside = area.sample_grid()
+        self._request, self.area, self.client = request, area, client
+        self.downloader, self.workers, self._feedback = downloader, workers, feedback
+        self.samples = workers.call(area.samples)
 
-    def search(self, dates: DateRange) -> tuple[list[Item], list[str]]:
+    def _search(self, dates: DateRange) -> tuple[list[Item], list[str]]:
         """List the usable items of a date range, and what is wrong with each of the others."""
-        collection, boxes = self._request.collection, self._area.search_boxes()
-        features = self._workers.call(partial(search, self._client, collection, boxes, dates))
+        collection, boxes = self._request.collection, self.area.search_boxes()
+        features = self.workers.call(partial(search, self.client, collection, boxes, dates))
         items, problems = [], []
         for feature, page_address in features:
             if feature.get("collection", collection) == collection:
@@ -83,79 +124,60 @@ class Finder:
         self._feedback.info(f"Items found for {dates}: {len(items)}.")
         return items, problems
 
-    def judge(self, dates: DateRange, items: Sequence[Item], problems: list[str]) -> Candidates:
+    def _judge(self, dates: DateRange, items: Sequence[Item], problems: list[str]) -> Candidates:
         """Read each item's quality layer over the area."""
 
         def attempt(item: Item) -> Coverage | str:
             try:
-                return judge(item, self._downloader, self.sample_grid, self.inside)
-            except MissingFile as error:
+                return judge(item, self.downloader, self.samples)
+            except BadFile as error:
                 return str(error)
 
-        results = list(self._workers.map_with_progress(attempt, items))
+        results = list(self.workers.map_with_progress(attempt, items))
         coverages = [result for result in results if isinstance(result, Coverage)]
         failures = [result for result in results if isinstance(result, str)]
         return Candidates(dates, coverages, problems + failures)
 
-    def choose(self, ranges: Sequence[Candidates]) -> tuple[list[str], list[list[Mosaic]]]:
-        """Return the bands that both images can have, and the dates that make each of them.
+    def candidates(self) -> list[Candidates]:
+        """Search both ranges before judging either, so that an empty one fails early."""
+        date_ranges = self._request.before, self._request.after
+        with self._feedback.stage(0, 0.2, "search"):
+            listings = [self._search(dates) for dates in date_ranges]
+        ranges = []
+        for dates, (items, problems), start in zip(date_ranges, listings, (0.2, 0.6)):
+            with self._feedback.stage(start, start + 0.4, "clouds"):
+                ranges.append(self._judge(dates, items, problems))
+        return ranges
 
-        A file that turns out to be missing is struck from its item, and the choice is made again.
-        """
-        while True:
-            bands = [band for band in USUAL if all(band in found.bands for found in ranges)]
-            chosen = [self._choose_dates(found, bands) for found in ranges]
-            struck = [self._strike_missing(*pair, bands) for pair in zip(ranges, chosen)]
-            if not any(struck):
-                return bands, chosen
+    def choose(self, ranges: Sequence[Candidates]) -> tuple[list[str], list[list[Mosaic]]]:
+        """Return the bands that both images can have, and the dates that make each of them."""
+        bands = [band for band in USUAL if all(band in found.bands for found in ranges)]
+        return bands, [self._choose_dates(found, bands) for found in ranges]
 
     def _choose_dates(self, found: Candidates, bands: Sequence[str]) -> list[Mosaic]:
         complete = [part for part in found.coverages if set(bands) <= set(part.item.bands)]
-        mosaics = daily_mosaics(complete, self._area.longitude)
+        mosaics = daily_mosaics(complete, self.area.longitude)
         if np.any([mosaic.clear for mosaic in mosaics], axis=0).mean() < _MIN_CLEAR_SHARE:
             raise self._nothing_clear_error(found)
         nearest_the_event_first = mosaics[::-1] if found.dates.name == "BEFORE" else mosaics
         return choose_dates(nearest_the_event_first, self._request.max_dates)
 
-    def _strike_missing(
-        self, found: Candidates, mosaics: Sequence[Mosaic], bands: Sequence[str]
-    ) -> bool:
-        """Fetch the headers of the chosen files, and tell whether any of them was missing."""
-
-        def problem_of(address: str) -> str:
-            try:
-                self._downloader.grid_of(address)
-            except MissingFile as error:
-                return str(error)
-            return ""
-
-        items = [part.item for mosaic in mosaics for part in mosaic.parts]
-        addresses = [item.bands[band].address for item in items for band in bands]
-        problems = zip(addresses, self._workers.map(problem_of, addresses))
-        missing = {address: problem for address, problem in problems if problem}
-        found.problems += missing.values()
-        remaining = []
-        for coverage in found.coverages:
-            assets = coverage.item.bands.items()
-            kept = {band: asset for band, asset in assets if asset.address not in missing}
-            if set(REQUIRED_BANDS) <= set(kept):
-                remaining.append(replace(coverage, item=replace(coverage.item, bands=kept)))
-        found.coverages = remaining
-        return bool(missing)
-
     def _empty_error(self, dates: DateRange) -> ObjectChangeError:
         title, collection = self._request.catalogue.title, self._request.collection
-        if self._workers.call(partial(lacks_collection, self._client, collection)):
+        if self.workers.call(partial(lacks_collection, self.client, collection)):
             return ObjectChangeError(
                 f"Nothing found: {title} has no collection '{collection}'. Check COLLECTION."
             )
         remedy = "Widen that range, and check that the area is the right place."
         if collection.startswith("sentinel-2") and dates.start.year < _FIRST_COMPLETE_YEAR:
-            remedy += " Sentinel-2 L2A has gaps before 2019: set COLLECTION to landsat."
-        _, south, _, north = self._area.bounds
+            remedy += " Sentinel-2 L2A has gaps before 2019: "
+            if not self._request.catalogue.token_address:
+                remedy += "set CATALOGUE to planetary-computer, which has more, or else "
+            remedy += "set COLLECTION to landsat."
+        _, south, _, north = self.area.bounds
         return ObjectChangeError(
             f"Nothing found for the {dates.adjective} dates: {title} has no image of "
-            f"{collection} from {dates} at longitude {self._area.longitude:.2f}, latitude "
+            f"{collection} from {dates} at longitude {self.area.longitude:.2f}, latitude "
             f"{(south + north) / 2:.2f}. {remedy}"
         )
 
@@ -181,3 +203,17 @@ class Finder:
             f"({len(found.coverages)} judged). Widen the {dates.adjective} range, or move it to "
             f"a drier season.{unread}"
         )
+
+
+@contextmanager
+def _working_folder() -> Iterator[Path]:
+    try:
+        folder = Path(tempfile.mkdtemp(prefix="objectchange-"))
+    except OSError as error:
+        raise working_files_error(error.strerror) from error
+    try:
+        yield folder
+    finally:
+        # A task that is being stopped may add one last file while the folder is emptied.
+        for _ in range(_CONNECTIONS + 1):
+            shutil.rmtree(folder, ignore_errors=True)

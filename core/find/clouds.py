@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-import contextlib
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
-from ..feedback import checkpoint
 from ..grid import Grid, Window
-from ..io.crs import PixelAreas, between_grids, footprint
+from ..io.crs import PixelAreas
 from ..open.unusable.codings import CODINGS
 from ..open.unusable.reasons import CLOUD, NO_DATA, SHADOW
-from .download import Downloader
+from .area import Samples
+from .download import Downloader, blaming
 from .items import Item, Mission
 
-#: Pixels a side that are read at once; the size of Earth Search's largest blocks.
-TILE_SIDE = 1024
 #: Metres around cloud and shadow that are left out too. Quality layers miss the thin edges, and
 #: resampling smears them by a pixel. This is three pixels of SCL, or two of QA_PIXEL.
 _CLOUD_MARGIN = 60.0
@@ -71,30 +67,12 @@ def cloud_margin(grid: Grid) -> int:
     return int(_CLOUD_MARGIN / max(PixelAreas.of(grid).typical ** 0.5, 1.0) + 0.1)
 
 
-def judge(item: Item, downloader: Downloader, grid: Grid, inside: np.ndarray) -> Coverage:
-    """Read the item's quality layer at the pixel centres of `grid` that are `inside`."""
-    copy = downloader.plan(item.quality, grid)
-    for piece in copy.pieces:
-        downloader.fetch(copy, piece)
-    source = copy.scaled()
-    layer = QualityLayer(source.read, item.mission, cloud_margin(source.grid))
-    classes = sample(layer.classify, source.grid, grid)[inside]
-    with contextlib.suppress(OSError):
-        os.remove(source.path)
+def judge(item: Item, downloader: Downloader, samples: Samples) -> Coverage:
+    """Read the item's quality layer at the sample points."""
+    copy = downloader.fetch_whole(item.quality, samples.grid)
+    source = copy.scaled(nodata=item.quality_nodata)
+    read = blaming(item.quality, source.read)
+    layer = QualityLayer(read, item.mission, cloud_margin(source.grid))
+    classes = samples.values(layer.classify, source.grid)
+    downloader.discard(copy)
     return Coverage(item, np.nan_to_num(classes, nan=UNSEEN).astype(np.uint8))
-
-
-def sample(read: Callable[[Window], np.ndarray], fine: Grid, coarse: Grid) -> np.ndarray:
-    """Return the values at a coarse grid's pixel centres, with NaN outside the fine grid.
-
-    `read` gives the (rows, columns) values of a window of the fine grid.
-    """
-    centres = np.meshgrid(np.arange(coarse.width) + 0.5, np.arange(coarse.height) + 0.5)
-    positions = between_grids(centres[0], centres[1], coarse, fine)
-    cols, rows = np.floor(np.nan_to_num(positions, nan=-1)).astype(np.int64)
-    values = np.full(coarse.window.shape, np.nan, np.float32)
-    for tile in footprint(coarse.window, coarse, fine).clipped(fine.window).tiles(TILE_SIDE):
-        checkpoint()
-        here = (rows >= tile.row) & (rows < tile.bottom) & (cols >= tile.col) & (cols < tile.right)
-        values[here] = read(tile)[rows[here] - tile.row, cols[here] - tile.col]
-    return values

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,9 +10,10 @@ import numpy as np
 from ..feedback import checkpoint
 from ..grid import Grid, Window
 from ..io.raster.source import Source
-from ..io.raster.warp import WarpedSource, warp_to_grid
+from ..io.raster.warp import warp_to_grid
 from .clouds import SNOW, QualityLayer, cloud_margin
-from .items import Mission
+from .download import Reader, blaming
+from .items import Item
 
 #: The outputs are int16 in Sentinel-2's own steps. Signed numbers need no offset, so a program
 #: that ignores the scale still gets every ratio of bands right.
@@ -24,22 +25,24 @@ class PlacedItem:
     """An item's local files, as seen on the output grid."""
 
     quality: QualityLayer
-    bands: tuple[WarpedSource, ...]
+    bands: tuple[Reader, ...]
 
     @classmethod
-    def of(
-        cls, mission: Mission, quality: Source, bands: Sequence[Source], grid: Grid
-    ) -> PlacedItem:
+    def of(cls, item: Item, quality: Source, bands: Mapping[str, Source], grid: Grid) -> PlacedItem:
         """Lay the files on a grid. Bilinear resampling reaches less far into cloud than cubic."""
-        layer = QualityLayer(warp_to_grid(quality, grid, "near").read, mission, cloud_margin(grid))
-        return cls(layer, tuple(warp_to_grid(band, grid, "bilinear") for band in bands))
+        read_quality = blaming(item.quality, warp_to_grid(quality, grid, "near").read)
+        readers = (
+            blaming(item.bands[band].address, warp_to_grid(source, grid, "bilinear").read)
+            for band, source in bands.items()
+        )
+        return cls(QualityLayer(read_quality, item.mission, cloud_margin(grid)), tuple(readers))
 
     def read(self, window: Window) -> np.ndarray:
         """Return (bands, rows, columns) int16 reflectance in units of SCALE, or NODATA."""
         stored = np.empty((len(self.bands), *window.shape), np.int16)
-        for band, target in zip(self.bands, stored):
+        for read, target in zip(self.bands, stored):
             checkpoint()
-            steps = np.clip(np.rint(band.read(window)[0] / SCALE), NODATA + 1, -NODATA - 1)
+            steps = np.clip(np.rint(read(window)[0] / SCALE), NODATA + 1, -NODATA - 1)
             target[:] = np.nan_to_num(steps, nan=NODATA)
         return stored
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import re
 import unicodedata
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -16,7 +15,6 @@ _SEPARATOR = r"[-/. \u2010-\u2015\u2212]"
 _DATE = re.compile(
     rf"(\d{{4}})(?:{_SEPARATOR}(\d\d?){_SEPARATOR}(\d\d?)|(\d\d)(\d\d))(?:[T ]\d\d?:\d\d.*)?"
 )
-_DAYS_IN_A_YEAR = 365.25
 
 
 @dataclass(frozen=True)
@@ -52,9 +50,3 @@ def parse_date(name: str, text: str) -> date:
     raise ObjectChangeError(
         f"{name} is {text!r}. Give a real date as year-month-day, such as 2023-08-14."
     )
-
-
-def seasonal_distance(earlier: Sequence[date], later: Sequence[date]) -> float:
-    """Return the mean distance in days between two sets of dates, ignoring whole years."""
-    gaps = [(second - first).days % _DAYS_IN_A_YEAR for first in earlier for second in later]
-    return sum(min(gap, _DAYS_IN_A_YEAR - gap) for gap in gaps) / len(gaps)

@@ -8,13 +8,12 @@ from __future__ import annotations
 import contextlib
 import math
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
-from datetime import datetime, timedelta
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta
 from typing import Any
-from urllib.parse import urljoin
 
-from ..io.web import is_web_address
+from ..io.web import is_web_address, resolved
 
 #: A catalogue may lack the other two of the six bands, the short-wave infrared.
 REQUIRED_BANDS = ("blue", "green", "red", "nir")
@@ -22,8 +21,12 @@ REQUIRED_BANDS = ("blue", "green", "red", "nir")
 _FIRST_BASELINE_WITH_OFFSET = 4.0
 #: Longer ids are cut short in messages and metadata. Those of real catalogues have under 70.
 _MAX_ID_LENGTH = 120
-#: It begins with no slash, and has no colon before its first one (RFC 3986, section 4.2).
-_RELATIVE_PATH = re.compile(r"[\w.][^:/\\]*(/|$)")
+#: Where Earth Search denies having taken the offset off, it is still there only on these days.
+_DAYS_WITH_OFFSET = date(2022, 1, 25), date(2022, 2, 27)
+#: From this day on, Landsat 7's images have stripes without data.
+_FIRST_DAY_OF_SCAN_GAPS = date(2003, 5, 31)
+#: A path has no colon before its first slash (RFC 3986, section 4.2).
+_PATH = re.compile(r"/|[\w.][^:/\\]*(/|$)")
 _TIMESTAMP = re.compile(
     r"(\d{4})-(\d\d)-(\d\d)[Tt ](\d\d):(\d\d):[\d.]+(?:([+-]\d\d):?(\d\d)|[Zz])?"
 )
@@ -83,23 +86,34 @@ LANDSAT = Mission(
 
 @dataclass(frozen=True)
 class Asset:
-    """One band's file. Reflectance is its number × `scale` + `offset`."""
+    """One band's file. Reflectance is its number × `scale` + `offset`.
+
+    A doubtful offset is put to the pixels. If they cannot tell, `is_offset_likely` decides.
+    """
 
     address: str
     scale: float
     offset: float
     is_offset_doubtful: bool = False
+    is_offset_likely: bool = True
+    nodata: float | None = None
 
 
 @dataclass(frozen=True)
 class Item:
-    """One tile or scene of one overpass. `time` is in UTC, and `quality` is an address."""
+    """One tile or scene of one overpass. `time` is in UTC, and `quality` is an address.
+
+    A scene of Landsat's Tier 2 may lie more than 12 m off its place.
+    """
 
     id: str
     time: datetime
     mission: Mission
     quality: str
     bands: Mapping[str, Asset]
+    quality_nodata: float | None = None
+    is_tier_2: bool = False
+    has_scan_gaps: bool = False
 
 
 class UnusableItem(Exception):
@@ -116,7 +130,7 @@ def parse_item(feature: Mapping[str, Any], page_address: str) -> Item:
             break
     else:
         raise UnusableItem("it has no SCL or QA_PIXEL layer as a GeoTIFF")
-    base = link_of(feature, "self").get("href", "")
+    base = resolved(page_address, link_of(feature, "self").get("href", ""))
     base = base if is_web_address(base) else page_address
     quality_address = _web_address(quality, base)
     if not quality_address:
@@ -125,11 +139,23 @@ def parse_item(feature: Mapping[str, Any], page_address: str) -> Item:
     for band, names in mission.bands.items():
         asset = _first_of(assets, names)
         if address := _web_address(asset, base):
-            bands[band] = _with_conversion(address, asset, properties, mission)
+            declared = _declared(asset, properties, names)
+            conversion = _with_conversion(address, declared, properties, mission, time.date())
+            bands[band] = replace(conversion, nodata=declared.get("nodata"))
     if missing := [band for band in REQUIRED_BANDS if band not in bands]:
         raise UnusableItem(f"it has no GeoTIFF at an http or https address for {missing[0]}")
     identifier = re.sub(r"[^\w.:+-]", "_", str(feature.get("id")), flags=re.ASCII)
-    return Item(identifier[:_MAX_ID_LENGTH], time, mission, quality_address, bands)
+    is_landsat_7 = properties.get("platform") == "landsat-7" or identifier.startswith("LE07")
+    return Item(
+        identifier[:_MAX_ID_LENGTH],
+        time,
+        mission,
+        quality_address,
+        bands,
+        _declared(quality, properties, mission.quality).get("nodata"),
+        properties.get("landsat:collection_category") == "T2" or identifier.endswith("_T2"),
+        is_landsat_7 and time.date() >= _FIRST_DAY_OF_SCAN_GAPS,
+    )
 
 
 def link_of(document: Mapping[str, Any], relation: str) -> dict[str, Any]:
@@ -169,43 +195,64 @@ def _first_of(assets: Mapping[str, dict[str, Any]], names: tuple[str, ...]) -> d
 
 
 def _web_address(asset: Mapping[str, Any], base: str) -> str:
-    """Resolve an asset's address. Return '' for a local path, a GDAL prefix or another scheme."""
+    """Resolve an asset's address, or return ''. A path is one on the server, never a local one."""
     href = asset.get("href")
     if not isinstance(href, str):
         return ""
-    if _RELATIVE_PATH.match(href):
-        with contextlib.suppress(ValueError):
-            href = urljoin(base, href)
-    return href if is_web_address(href) else ""
+    address = resolved(base, href) if _PATH.match(href) else href
+    return address if is_web_address(address) else ""
 
 
 def _with_conversion(
-    address: str, asset: Mapping[str, Any], properties: Mapping[str, Any], mission: Mission
+    address: str,
+    declared: Mapping[str, float],
+    properties: Mapping[str, Any],
+    mission: Mission,
+    day: date,
 ) -> Asset:
-    scale, offset = _declared(asset, "scale") or mission.scale, _declared(asset, "offset")
+    scale, offset = declared.get("scale") or mission.scale, declared.get("offset")
+    if offset is None and not math.isclose(scale, mission.scale, rel_tol=1e-3):
+        offset = 0.0  # These are not the provider's numbers, so its offset does not apply.
+    # By the specification, a scale alone means an offset of 0, but it may have been forgotten.
+    is_guess = offset is None and "scale" in declared
     if mission is not SENTINEL_2:
-        return Asset(address, scale, mission.offset if offset is None else offset)
+        return Asset(address, scale, mission.offset if offset is None else offset, is_guess)
     flags = [value for key, value in properties.items() if key.endswith(":boa_offset_applied")]
     # Earth Search's sentinel-2-l2a goes on declaring an offset that it has already taken off.
     if True in flags:
         return Asset(address, scale, 0.0)
     baseline = _number(properties.get("s2:processing_baseline"))
-    is_guess = offset is None and baseline is None
+    is_guess |= offset is None and baseline is None
     if offset is None:
         is_old = baseline is not None and baseline < _FIRST_BASELINE_WITH_OFFSET
         offset = 0.0 if is_old else mission.offset
     # The flag is often false where the offset was taken off; see docs/findimagery.md.
-    return Asset(address, scale, offset, offset != 0 and (is_guess or bool(flags)))
+    first, last = _DAYS_WITH_OFFSET
+    is_likely = first <= day <= last if flags else baseline is not None or day >= first
+    return Asset(address, scale, offset, offset != 0 and (is_guess or bool(flags)), is_likely)
 
 
-def _declared(asset: Mapping[str, Any], field: str) -> float | None:
-    """Look up a field of the raster extension, as STAC 1.0 or 1.1 places it."""
-    places = (
-        _only_entry(asset, "raster:bands").get(field),
-        _only_entry(asset, "bands").get(f"raster:{field}"),
-        asset.get(f"raster:{field}"),
-    )
-    return next((number for number in map(_number, places) if number is not None), None)
+def _declared(
+    asset: Mapping[str, Any], properties: Mapping[str, Any], names: Sequence[str]
+) -> dict[str, float]:
+    """Look up a band's scale, offset and nodata, wherever STAC 1.0 or 1.1 places them.
+
+    The asset's own values go before those of the item. `names` are those that the band may have.
+    """
+    listed = properties.get("bands")
+    of_item = [
+        band
+        for band in map(_object, listed if isinstance(listed, list) else ())
+        if any(str(band.get(key)).lower() in names for key in ("name", "eo:common_name"))
+    ]
+    of_asset = _only_entry(asset, "raster:bands"), _only_entry(asset, "bands"), asset
+    declared: dict[str, float] = {}
+    for place in (*of_asset, *of_item, properties):
+        for field in ("scale", "offset", "nodata"):
+            is_bare = field == "nodata" or place is of_asset[0]
+            if (number := _number(place.get(field if is_bare else f"raster:{field}"))) is not None:
+                declared.setdefault(field, number)
+    return declared
 
 
 def _only_entry(asset: Mapping[str, Any], key: str) -> dict[str, Any]:

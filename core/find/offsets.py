@@ -1,8 +1,8 @@
-"""Checking from the pixels whether a Sentinel-2 item still has the offset that it declares."""
+"""Checking from the pixels whether an item's numbers still hold the offset that it implies."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -10,12 +10,18 @@ import numpy as np
 _IMPOSSIBLE_REFLECTANCE = -0.02
 #: Deep shadow stays under this share. Taking 0.1 off twice sinks all vegetation and water.
 _MAX_IMPOSSIBLE_SHARE = 0.05
+#: Only green leaves are this much brighter in near infrared than in red, whatever the offset is.
+_LEAVES = 0.2
 
 
-def is_offset_applied_twice(bands: Sequence[np.ndarray]) -> bool:
-    """Tell whether too much clear ground is darker than black in some band.
+def holds_offset(bands: Mapping[str, np.ndarray]) -> bool | None:
+    """Tell whether the offset must be taken off, or return None if the ground does not tell.
 
-    Each of `bands` holds the reflectance of the same clear samples, with the declared offset.
+    Each of `bands` holds the reflectance of the same clear samples, with the offset taken off. It
+    was not there if much ground is now darker than black, and was if leaves abound and are not.
     """
-    is_impossible = np.nan_to_num(np.array(bands)).min(axis=0) < _IMPOSSIBLE_REFLECTANCE
-    return bool(is_impossible.mean() > _MAX_IMPOSSIBLE_SHARE)
+    is_impossible = np.nan_to_num(list(bands.values())).min(axis=0) < _IMPOSSIBLE_REFLECTANCE
+    if is_impossible.mean() > _MAX_IMPOSSIBLE_SHARE:
+        return False
+    is_green = bands["nir"] - bands["red"] > _LEAVES
+    return True if is_green.mean() > 2 * _MAX_IMPOSSIBLE_SHARE else None

@@ -17,7 +17,10 @@ _FIRST_SENTINEL_2 = date(2015, 6, 23)
 
 @dataclass(frozen=True)
 class Request:
-    """An area is `extent`, `aoi`, or what they share. An image is made of up to `max_dates`."""
+    """An area is `extent`, `aoi`, or what they share. An image is made of up to `max_dates`.
+
+    `with_margin` keeps the ground around the polygons, as context for mapping within them.
+    """
 
     before: DateRange
     after: DateRange
@@ -26,6 +29,7 @@ class Request:
     catalogue: Catalogue = EARTH_SEARCH
     collection: str = SENTINEL_2
     max_dates: int = 5
+    with_margin: bool = False
 
     def __post_init__(self) -> None:
         check_range("MAX_DATES", self.max_dates, 1, 9)

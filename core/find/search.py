@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
-from urllib.parse import quote, urlencode, urljoin
+from urllib.parse import quote, urlencode
 
 from ..errors import ObjectChangeError
-from ..io.web import WebError
+from ..io.web import WebError, resolved
 from .client import Client
 from .dates import DateRange
 from .items import link_of
@@ -59,6 +58,7 @@ def lacks_collection(client: Client, collection: str) -> bool:
 def _pages(client: Client, query: Mapping[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
     address = client.catalogue.endpoint("search")
     page = _first_page(client, address, query)
+    followed: list[dict[str, Any]] = []
     # Even pages of one item each would have passed the limit by the end of this loop.
     for _ in range(MAX_ITEMS + 2):
         if not isinstance(page.get("features"), list):
@@ -68,11 +68,11 @@ def _pages(client: Client, query: Mapping[str, Any]) -> Iterator[tuple[dict[str,
             )
         yield page, address
         link = link_of(page, "next")
-        if not link or not page["features"]:  # Earth Search links onwards from its last page too.
+        # A server that filters its pages may send an empty one before the end.
+        if not link or (not page["features"] and link in followed):
             return
-        with contextlib.suppress(ValueError):
-            link["href"] = urljoin(address, link["href"])
-        address = link["href"]
+        followed.append(link)
+        address = resolved(address, link["href"])
         page = client.read_json(address, _next_body(link, query), _next_headers(link))
     raise ObjectChangeError(
         f"{client.catalogue.title} repeats its pages without end. Choose another CATALOGUE."

@@ -64,11 +64,15 @@ def daily_mosaics(coverages: Sequence[Coverage], longitude: float) -> list[Mosai
 
 
 def choose_dates(mosaics: Sequence[Mosaic], max_dates: int) -> list[Mosaic]:
-    """Choose one clear date, or up to `max_dates` for a median. Earlier entries win ties."""
-    attainable = np.any([mosaic.clear for mosaic in mosaics], axis=0).sum()
+    """Choose one clear date, or up to `max_dates` for a median. Earlier entries are preferred."""
+    attainable = _clear_count(mosaics)
+    tier_1 = [day for day in mosaics if not any(part.item.is_tier_2 for part in day.parts)]
+    if tier_1 and _clear_count(tier_1) >= _CLEAR_SHARE * attainable:
+        mosaics, attainable = tier_1, _clear_count(tier_1)
     clear_dates = [mosaic for mosaic in mosaics if mosaic.clear.sum() >= _CLEAR_SHARE * attainable]
     if clear_dates:
-        return [max(clear_dates, key=_bare_ground_share)]
+        enough = _CLEAR_SHARE * max(map(_bare_ground_share, clear_dates))
+        return [next(day for day in clear_dates if _bare_ground_share(day) >= enough)]
     chosen: list[Mosaic] = []
     remaining = sorted(mosaics, key=_bare_ground_share, reverse=True)
     covered = np.zeros_like(mosaics[0].clear)
@@ -84,6 +88,10 @@ def choose_dates(mosaics: Sequence[Mosaic], max_dates: int) -> list[Mosaic]:
     return sorted(chosen + supporters[:vacancies], key=lambda mosaic: mosaic.day)
 
 
+def _clear_count(mosaics: Sequence[Mosaic]) -> int:
+    return int(np.any([mosaic.clear for mosaic in mosaics], axis=0).sum())
+
+
 def _bare_ground_share(mosaic: Mosaic) -> float:
     """Return the share that is clear and free of snow, so rounded that specks break no tie."""
-    return round(float(mosaic.clear.mean()) - mosaic.snow_share, 3)
+    return max(round(float(mosaic.clear.mean()) - mosaic.snow_share, 3), 0.0)

@@ -13,6 +13,7 @@ from ..compute.workers import Workers
 from ..feedback import Feedback
 from ..segment.fnea import backend
 from .imagery import Imagery
+from .products.provenance import Provenance, warnings_of
 from .scene import Scene, open_scene
 
 
@@ -55,4 +56,7 @@ def open_session(
             workers.in_background(backend) if to_segment else nullcontext(),
         ):
             scene = open_scene(imagery, workers, feedback)
+        found = (Provenance.of(image.parts[0].source) for image in scene.reader.images)
+        for warning in warnings_of(*found):
+            feedback.warn(warning)
         yield Session(scene, workers, store, feedback, compute)

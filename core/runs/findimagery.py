@@ -2,37 +2,27 @@
 
 from __future__ import annotations
 
-import shutil
-import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
 from pathlib import Path
 
-from ..compute.settings import Compute
-from ..compute.workers import Workers
-from ..errors import ObjectChangeError, working_files_error
+import numpy as np
+
+from ..errors import ObjectChangeError
 from ..feedback import Feedback
-from ..find.area import Area
 from ..find.assembly import Assembly
-from ..find.candidates import Candidates, Finder
-from ..find.client import Client
-from ..find.dates import seasonal_distance
-from ..find.download import Downloader
+from ..find.candidates import Candidates, Finder, open_finder
+from ..find.clouds import HIDDEN, SNOW
+from ..find.download import BadFile
 from ..find.request import Request
 from ..find.selection import Mosaic
-from ..io.connections import given_or_plain
 from ..io.raster.writer import add_metadata
 from ..io.web import Transport
-from ..open.products.provenance import STRETCH_KEY, Provenance
+from ..open.products.provenance import STRETCH_KEY, Provenance, season_warning
 from ..open.products.sensors import USUAL
 from ..result import Result
 from ..write.found import Written, common_stretch, write_composite
 from ..write.staged import staged
 
-#: Requests under way at once, as many as a browser sends to one host.
-_CONNECTIONS = 6
-#: Two months, in days. A pair around one fire or flood is usually closer than that.
-_MAX_SEASONAL_DISTANCE = 61
 #: From this share on, gaps or snow leave a visible hole in a map of change.
 _NOTABLE_SHARE = 0.05
 
@@ -45,57 +35,61 @@ def run_findimagery(
     transport: Transport | None = None,
 ) -> Result:
     """Write OUTPUT_BEFORE and OUTPUT_AFTER, both or neither. `inputs` are not overwritten."""
-    area = Area.of(request.extent, request.aoi)
-    width, height = area.kilometres
-    feedback.info(
-        f"Searching {request.catalogue.title} for {request.collection} over {width:,.1f} × "
-        f"{height:,.1f} km."
-    )
     with (
         staged(outputs, None, inputs, feedback) as staging,
-        _working_folder() as folder,
-        given_or_plain(transport) as network,
-        closing(Workers(Compute(threads=_CONNECTIONS), feedback)) as workers,
+        open_finder(request, transport, feedback) as finder,
     ):
-        client = Client(request.catalogue, network)
-        downloader = Downloader(client, folder)
-        finder = Finder(request, area, client, downloader, workers, feedback)
-        ranges = _find_candidates(request, finder, feedback)
-        bands, chosen = finder.choose(ranges)
-        _report_choice(ranges, chosen, bands, feedback)
-        parts = [part for mosaics in chosen for mosaic in mosaics for part in mosaic.parts]
-        clearest = max(parts, key=lambda part: part.clear.sum())
-        grid, aoi = area.output_grid(downloader.grid_of(clearest.item.bands["red"].address))
-        assembly = Assembly(grid, bands, (finder.sample_grid, finder.inside), workers, feedback)
-        with feedback.stage(0.2, 0.7, "download"):
-            copies = assembly.download(parts, downloader)
-        placed = assembly.place(parts, copies)
+        with feedback.stage(0, 0.2):
+            ranges = finder.candidates()
         paths = [staging[f"OUTPUT_{found.dates.name}"].path for found in ranges]
-        images = []
-        for mosaics, path, start in zip(chosen, paths, (0.7, 0.85)):
-            with feedback.stage(start, start + 0.15, "rasters"):
-                days = [[placed[part] for part in day.parts] for day in mosaics]
-                images.append(write_composite(days, bands, grid, aoi, path, workers))
+        while True:
+            bands, chosen = finder.choose(ranges)
+            try:
+                images = _write_images(finder, bands, chosen, request.with_margin, paths, feedback)
+                break
+            except BadFile as bad:
+                feedback.info(f"{bad} The dates are chosen again without that file.")
+                for found in ranges:
+                    found.strike(bad)
+        _report_choice(ranges, chosen, bands, feedback)
         stretch = "{:.4f} {:.4f}".format(*common_stretch(images))
-        values = {"DOWNLOADED_MB": client.bytes_read / 1e6}
+        values = {"DOWNLOADED_MB": finder.client.bytes_read / 1e6}
         for found, mosaics, image, path in zip(ranges, chosen, images, paths):
-            _report_gaps(found, image, feedback)
-            add_metadata(path, {**_provenance(request, mosaics).metadata(), STRETCH_KEY: stretch})
+            provenance = _provenance(request, mosaics, _flaws(found, mosaics, image))
+            for flaw in provenance.flaws:
+                feedback.warn(flaw)
+            add_metadata(path, {**provenance.metadata(), STRETCH_KEY: stretch})
             values[f"{found.dates.name}_DATE_COUNT"] = len(mosaics)
             values[f"{found.dates.name}_CLEAR_PERCENT"] = 100 * image.valid_share
     return Result(staging.published(), values, feedback.warnings)
 
 
-def _find_candidates(request: Request, finder: Finder, feedback: Feedback) -> list[Candidates]:
-    """Search both ranges before judging either, so that an empty one fails early."""
-    date_ranges = request.before, request.after
-    with feedback.stage(0, 0.04, "search"):
-        listings = [finder.search(dates) for dates in date_ranges]
-    ranges = []
-    for dates, (items, problems), start in zip(date_ranges, listings, (0.04, 0.12)):
-        with feedback.stage(start, start + 0.08, "clouds"):
-            ranges.append(finder.judge(dates, items, problems))
-    return ranges
+def _write_images(
+    finder: Finder,
+    bands: Sequence[str],
+    chosen: Sequence[Sequence[Mosaic]],
+    with_margin: bool,
+    paths: Sequence[Path],
+    feedback: Feedback,
+) -> list[Written]:
+    """Fetch the chosen dates and write their composites, or raise BadFile."""
+    downloader, workers = finder.downloader, finder.workers
+    parts = [part for mosaics in chosen for mosaic in mosaics for part in mosaic.parts]
+    red = max(parts, key=lambda part: part.clear.sum()).item.bands["red"]
+    model = workers.call(lambda: downloader.grid_of(red.address))
+    grid, aoi = finder.area.output_grid(model, with_margin)
+    assembly = Assembly(grid, bands, finder.samples, workers, feedback)
+    with feedback.stage(0.2, 0.7, "download"):
+        copies = assembly.download(parts, downloader)
+    placed, doubts = assembly.place(parts, copies)
+    images = []
+    for mosaics, path, start in zip(chosen, paths, (0.7, 0.85)):
+        with feedback.stage(start, start + 0.15, "rasters"):
+            days = [[placed[part] for part in day.parts] for day in mosaics]
+            images.append(write_composite(days, bands, grid, aoi, not with_margin, path, workers))
+    for doubt in doubts:
+        feedback.warn(doubt)
+    return images
 
 
 def _report_choice(
@@ -113,42 +107,49 @@ def _report_choice(
             )
         days = ", ".join(f"{day.day} ({day.clear.mean():.0%} clear)" for day in mosaics)
         feedback.info(f"The {word} image is {'the median of' if mosaics[1:] else 'of'} {days}.")
-        if (snow := max(day.snow_share for day in mosaics)) > _NOTABLE_SHARE:
-            feedback.warn(
-                f"Snow covers up to {snow:.0%} of the area on the {word} dates, and will show as "
-                "change where it came or went. Choose dates without snow."
-            )
     if lacking := [band for band in USUAL if band not in bands]:
         feedback.warn(
             f"The catalogue does not give {' or '.join(lacking)} for both date ranges, so the "
             f"images have {len(bands)} bands. Burns and water are mapped less surely from those."
         )
-    distance = seasonal_distance(*([day.day for day in mosaics] for mosaics in chosen))
-    if distance > _MAX_SEASONAL_DISTANCE:
-        feedback.warn(
-            f"The two images are of different seasons, {distance:.0f} days apart in the year, so "
-            "crops and leaves may show as change. Take ranges closer to the event, or the same "
-            "months of two years."
-        )
+    if warning := season_warning(*([day.day for day in mosaics] for mosaics in chosen)):
+        feedback.warn(warning)
 
 
-def _report_gaps(found: Candidates, image: Written, feedback: Feedback) -> None:
+def _flaws(found: Candidates, mosaics: Sequence[Mosaic], image: Written) -> Iterator[str]:
+    """Yield the warnings that hold for any map that is made from this image."""
     word, gap = found.dates.adjective, 1 - image.valid_share
-    unseen = 1 - found.seen_share
-    cause = "no image reaches it" if unseen > gap / 2 else "clouds hide it on the dates taken"
+    items = [part.item for mosaic in mosaics for part in mosaic.parts]
     if not image.valid_share:
         raise ObjectChangeError(
             f"Nothing clear found for the {word} image: clouds and their margins leave no pixel "
             "of the area, or its bands are empty there. Widen that range."
         )
     if gap > _NOTABLE_SHARE:
-        feedback.warn(
+        layers = [part.classes for mosaic in mosaics for part in mosaic.parts]
+        if np.mean(np.any(np.equal(layers, HIDDEN), axis=0) & (np.max(layers, 0) < SNOW)) > gap / 2:
+            cause = "clouds hide it on the dates taken"
+        elif any(item.has_scan_gaps for item in items):
+            cause = "Landsat 7's images have scan gaps from 2003 on"
+        else:
+            cause = "no image reaches it"
+        yield (
             f"{gap:.0%} of the area stays uncovered in the {word} image, because {cause}. No "
             "change will be found there. Widen that date range."
         )
+    if (snow := max(day.snow_share for day in mosaics)) > _NOTABLE_SHARE:
+        yield (
+            f"Snow covers up to {snow:.0%} of the area on the {word} dates, and will show as "
+            "change where it came or went. Choose dates without snow."
+        )
+    if any(item.is_tier_2 for item in items):
+        yield (
+            f"The {word} image uses a scene of Landsat's Tier 2, which may lie off its place, so "
+            "edges may show as change. Widen that date range to find one of Tier 1."
+        )
 
 
-def _provenance(request: Request, mosaics: Sequence[Mosaic]) -> Provenance:
+def _provenance(request: Request, mosaics: Sequence[Mosaic], flaws: Iterable[str]) -> Provenance:
     items = [part.item for mosaic in mosaics for part in mosaic.parts]
     years = ", ".join(sorted({str(item.time.year) for item in items}))
     return Provenance(
@@ -157,18 +158,5 @@ def _provenance(request: Request, mosaics: Sequence[Mosaic]) -> Provenance:
         request.collection,
         request.catalogue.title,
         "; ".join(sorted({item.mission.credit.format(years=years) for item in items})),
+        tuple(flaws),
     )
-
-
-@contextmanager
-def _working_folder() -> Iterator[Path]:
-    try:
-        folder = Path(tempfile.mkdtemp(prefix="objectchange-"))
-    except OSError as error:
-        raise working_files_error(error.strerror) from error
-    try:
-        yield folder
-    finally:
-        # A task that is being stopped may add one last file while the folder is emptied.
-        for _ in range(_CONNECTIONS + 1):
-            shutil.rmtree(folder, ignore_errors=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..compute.settings import Compute
 from ..compute.workers import Workers
-from ..find.clouds import TILE_SIDE
+from ..find.area import TILE_SIDE
 from ..find.composite import NODATA, SCALE, PlacedItem, composite
 from ..grid import Grid, Window
 from ..io.raster.writer import RasterLayout, raster_writer
@@ -37,29 +37,30 @@ def write_composite(
     bands: Sequence[str],
     grid: Grid,
     aoi: Shapes | None,
+    clip: bool,
     path: Path,
     workers: Workers,
 ) -> Written:
-    """Write the composite of some days, with nodata outside any `aoi`."""
+    """Write the composite of some days. With `clip`, it is nodata outside any `aoi`."""
 
-    def compose(window: Window) -> tuple[np.ndarray, int]:
-        values = composite(days, window)
-        if aoi is None:
-            return values, window.pixels
-        outside = aoi.burn(window) == 0
-        values[:, outside] = NODATA
-        return values, window.pixels - int(outside.sum())
+    def compose(window: Window) -> tuple[np.ndarray, np.ndarray]:
+        values, inside = composite(days, window), np.full(window.shape, aoi is None)
+        if aoi is not None:
+            inside.flat[aoi.within(window).pixels(window)[1]] = True
+        if clip:
+            values[:, ~inside] = NODATA
+        return values, inside
 
     windows = grid.window.tiles(TILE_SIDE)
     at_once = min(Compute().thread_count, _MAX_WINDOWS_AT_ONCE)
     histogram, valid_pixels, area_pixels = np.zeros(_BINS, np.int64), 0, 0
     with raster_writer(path, grid, RasterLayout(bands, "int16", NODATA, scale=SCALE)) as write:
         results = workers.map_with_progress(compose, windows, at_once=at_once)
-        for window, (values, pixels) in zip(windows, results):
+        for window, (values, inside) in zip(windows, results):
             write(window, values)
             valid = values[0] != NODATA
-            valid_pixels += int(valid.sum())
-            area_pixels += pixels
+            valid_pixels += int((valid & inside).sum())
+            area_pixels += int(inside.sum())
             for band in values[:3]:
                 histogram += np.bincount(band[valid].clip(0, _BINS - 1), minlength=_BINS)
     return Written(valid_pixels / max(area_pixels, 1), histogram)

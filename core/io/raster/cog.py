@@ -7,8 +7,9 @@ known beforehand. The layout is that of the TIFF 6.0 specification and of BigTIF
 from __future__ import annotations
 
 import struct
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,11 +22,15 @@ _WIDTH, _HEIGHT, _PHOTOMETRIC, _SAMPLES, _STRIP_ROWS = 256, 257, 262, 277, 278
 _TILE_WIDTH, _TILE_HEIGHT = 322, 323
 #: The tags of the blocks' offsets and of their sizes.
 _STRIP_INDEX, _TILE_INDEX = (273, 279), (324, 325)
+#: Georeferencing, and GDAL's nodata.
+_GEOGRAPHIC_TAGS = frozenset({33550, 33922, 34264, 34735, 34736, 34737, 42113})
+#: Each is half the size of the last, so no image has more.
+_MAX_OVERVIEWS = 32
 #: These say how to decode the pixels and where they lie. Others may point into the original file.
 _COPIED_TAGS = frozenset(
     {_WIDTH, _HEIGHT, _SAMPLES, _STRIP_ROWS, _TILE_WIDTH, _TILE_HEIGHT, *_STRIP_INDEX, *_TILE_INDEX}
     | {258, 259, 266, 284, 317, 339, 50674}  # bits, compression, predictor, number format
-    | {33550, 33922, 34264, 34735, 34736, 34737, 42113}  # georeferencing, and GDAL's nodata
+    | _GEOGRAPHIC_TAGS
 )
 #: numpy's type for each TIFF type that those tags have.
 _TYPES = {1: "u1", 2: "u1", 3: "u2", 4: "u4", 12: "f8", 16: "u8"}
@@ -63,7 +68,7 @@ class Piece(NamedTuple):
 
 @dataclass(frozen=True)
 class Directory:
-    """The tags of a TIFF's full-resolution image. `order` is '<' or '>', as in `struct`."""
+    """The tags of one image in a TIFF. `order` is '<' or '>', as in `struct`."""
 
     order: str
     tags: Mapping[int, Tag]
@@ -100,8 +105,14 @@ class Directory:
         ]
 
 
-def read_directory(name: str, fetch: Callable[[int, int], bytes]) -> Directory:
-    """Read the first directory of a TIFF. `fetch(start, size)` gives some of the file's bytes."""
+def read_directory(
+    name: str, fetch: Callable[[int, int], bytes], reduction: float = 1.0
+) -> Directory:
+    """Read the first directory of a TIFF. `fetch(start, size)` gives some of the file's bytes.
+
+    With a `reduction`, read the last overview that is at most so many times smaller. It gets the
+    georeferencing of the full image as it is, with pixels that are too small.
+    """
     head = fetch(0, _HEAD_BYTES)
 
     def read(start: int, size: int) -> bytes:
@@ -110,7 +121,14 @@ def read_directory(name: str, fetch: Callable[[int, int], bytes]) -> Directory:
         return head[start : start + size] if start + size <= len(head) else fetch(start, size)
 
     try:
-        directory = _parse_directory(read)
+        directories = _parse_directories(read)
+        directory = full = next(directories)
+        for overview in islice(directories, _MAX_OVERVIEWS if reduction >= 2 else 0):
+            width = overview.number(_WIDTH)
+            if not full.number(_WIDTH) / reduction <= width < directory.number(_WIDTH):
+                break
+            place = {tag: value for tag, value in full.tags.items() if tag in _GEOGRAPHIC_TAGS}
+            directory = Directory(full.order, {**overview.tags, **place})
         _check(directory)
     except (ArithmeticError, LookupError, ValueError, struct.error) as error:
         raise UnreadableTiff(
@@ -120,7 +138,7 @@ def read_directory(name: str, fetch: Callable[[int, int], bytes]) -> Directory:
     return directory
 
 
-def _parse_directory(read: Callable[[int, int], bytes]) -> Directory:
+def _parse_directories(read: Callable[[int, int], bytes]) -> Iterator[Directory]:
     order = {b"II": "<", b"MM": ">"}[read(0, 2)]
 
     def unpack(layout: str, start: int) -> int:
@@ -131,17 +149,20 @@ def _parse_directory(read: Callable[[int, int], bytes]) -> Directory:
     pointer_bytes = struct.calcsize(order + pointer_layout)
     start = unpack(pointer_layout, pointer_bytes)
     entry = struct.Struct(f"{order}HH{pointer_layout}{pointer_bytes}s")
-    entry_count = unpack(count_layout, start)
-    entries = read(start + struct.calcsize(order + count_layout), entry_count * entry.size)
-    tags = {}
-    for number, kind, count, content in entry.iter_unpack(entries):
-        if number in _COPIED_TAGS and number not in tags:
-            dtype = np.dtype(order + _TYPES[kind])
-            size = count * dtype.itemsize
-            if size > pointer_bytes:
-                content = read(struct.unpack(order + pointer_layout, content)[0], size)
-            tags[number] = Tag(kind, np.frombuffer(content, dtype, count))
-    return Directory(order, tags)
+    while True:
+        entries_start = start + struct.calcsize(order + count_layout)
+        entries = read(entries_start, unpack(count_layout, start) * entry.size)
+        tags = {}
+        for number, kind, count, content in entry.iter_unpack(entries):
+            if number in _COPIED_TAGS and number not in tags:
+                dtype = np.dtype(order + _TYPES[kind])
+                size = count * dtype.itemsize
+                if size > pointer_bytes:
+                    content = read(struct.unpack(order + pointer_layout, content)[0], size)
+                tags[number] = Tag(kind, np.frombuffer(content, dtype, count))
+        yield Directory(order, tags)
+        if not (start := unpack(pointer_layout, entries_start + len(entries))):
+            return
 
 
 def _check(directory: Directory) -> None:

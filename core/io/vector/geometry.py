@@ -30,6 +30,14 @@ def parts_of(geometry: ogr.Geometry) -> Iterator[ogr.Geometry]:
         yield geometry
 
 
+def single_parts(features: Features) -> Features:
+    """Make each part of each geometry a feature of its own, without attributes."""
+    parts = []
+    for geometry, _ in geometries_in(features, features.crs):
+        parts += [bytes(part.ExportToWkb()) for part in parts_of(geometry)] if geometry else []
+    return Features(features.name, (), [()] * len(parts), parts, features.crs)
+
+
 def as_wkt(wkb: bytes) -> str:
     """Turn well-known binary into well-known text."""
     return str(ogr.CreateGeometryFromWkb(wkb).ExportToWkt())

@@ -2,23 +2,33 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date
 
 from ...io.raster.source import Source, metadata_of
 
 #: The lowest and highest reflectance to draw. Both images of a pair hold the same two numbers.
 STRETCH_KEY = "TRUE_COLOUR_RANGE"
+#: Two months, in days. A pair around one fire or flood is usually closer than that.
+_MAX_SEASONAL_DISTANCE = 61
+_DAYS_IN_A_YEAR = 365.25
 
 
 @dataclass(frozen=True)
 class Provenance:
-    """`dates` are in order, as 2023-08-14. With several, the image is their median."""
+    """`dates` are in order, as 2023-08-14. With several, the image is their median.
+
+    `flaws` are the warnings that hold for any map that is made from the image.
+    """
 
     dates: tuple[str, ...]
     items: tuple[str, ...]
     collection: str
     catalogue: str
     credit: str
+    flaws: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, source: Source) -> Provenance | None:
@@ -33,6 +43,7 @@ class Provenance:
             metadata.get("STAC_COLLECTION", ""),
             metadata.get("STAC_CATALOGUE", ""),
             metadata.get("CREDIT", ""),
+            tuple(filter(None, metadata.get("WARNINGS", "").split(" | "))),
         )
 
     @property
@@ -52,6 +63,34 @@ class Provenance:
             "CREDIT": self.credit,
             "TIFFTAG_COPYRIGHT": self.credit,
         }
+        if self.flaws:
+            items["WARNINGS"] = " | ".join(self.flaws)
         if len(self.dates) == 1:
             items["ACQUISITION_DATE"] = self.dates[0]
         return items
+
+
+def warnings_of(before: Provenance | None, after: Provenance | None) -> list[str]:
+    """Repeat what was warned of when two images were found, for the report of their map."""
+    warnings = [flaw for found in (before, after) if found for flaw in found.flaws]
+    if before and after:
+        with suppress(ValueError):
+            days = ([date.fromisoformat(day) for day in found.dates] for found in (before, after))
+            warnings.append(season_warning(*days))
+    return list(filter(None, warnings))
+
+
+def season_warning(earlier: Sequence[date], later: Sequence[date]) -> str:
+    """Return a warning if two sets of dates are of different seasons, or else ''."""
+    distance = seasonal_distance(earlier, later)
+    return (distance > _MAX_SEASONAL_DISTANCE) * (
+        f"The two images are of different seasons, {distance:.0f} days apart in the year, so "
+        "crops and leaves may show as change. Take dates closer to the event, or the same "
+        "months of two years."
+    )
+
+
+def seasonal_distance(earlier: Sequence[date], later: Sequence[date]) -> float:
+    """Return the mean distance in days between two sets of dates, ignoring whole years."""
+    gaps = [(second - first).days % _DAYS_IN_A_YEAR for first in earlier for second in later]
+    return sum(min(gap, _DAYS_IN_A_YEAR - gap) for gap in gaps) / len(gaps)

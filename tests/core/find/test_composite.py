@@ -27,6 +27,11 @@ def test_one_clear_date_is_taken_alone():
     assert chosen_days("C...", "....", "...C") == [2]
 
 
+def test_the_nearest_clear_date_beats_a_spotless_one_weeks_later():
+    assert chosen_days("C" + "." * 499, "." * 500) == [1]
+    assert chosen_days("C" * 10 + "." * 490, "." * 500) == [2]
+
+
 def test_a_date_is_clear_if_no_other_shows_more():
     assert chosen_days("CC..", "C...", "-..C") == [2]
 

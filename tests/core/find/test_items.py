@@ -36,6 +36,10 @@ def feature(red=None, **properties):
         ({}, {"s2:processing_baseline": "04.00"}, -0.1, False),
         ({}, {"s2:processing_baseline": "03.01"}, 0, False),
         ({}, {}, -0.1, True),
+        ({}, {"raster:offset": 0, "s2:processing_baseline": "05.09"}, 0, False),
+        ({"raster:offset": -0.1}, {"raster:offset": 0}, -0.1, False),
+        ({}, {"bands": [{"name": "B02"}, {"name": "B04", "raster:offset": -0.2}]}, -0.2, False),
+        ({"raster:scale": 1e-4}, {"s2:processing_baseline": "05.09"}, -0.1, True),
     ],
 )
 def test_the_offset_follows_the_flag_the_asset_or_the_baseline(
@@ -43,6 +47,16 @@ def test_the_offset_follows_the_flag_the_asset_or_the_baseline(
 ):
     band = parse_item(feature(red, **properties), PAGE).bands["red"]
     assert (band.scale, band.offset, band.is_offset_doubtful) == (1e-4, offset, is_doubtful)
+
+
+def test_a_scale_that_is_not_the_provider_s_comes_without_its_offset():
+    band = parse_item(feature({"raster:scale": 0.001}), PAGE).bands["red"]
+    assert (band.scale, band.offset, band.is_offset_doubtful) == (0.001, 0, False)
+
+
+@pytest.mark.parametrize("path", ["/data/a.tif", "/vsizip/a.zip/a.tif"])
+def test_an_address_from_the_root_is_one_on_the_server(path):
+    assert parse_item(feature({"href": path}), PAGE).bands["red"].address == PAGE[:16] + path
 
 
 def test_a_relative_address_is_resolved_against_the_item_or_else_its_page():
@@ -54,12 +68,9 @@ def test_a_relative_address_is_resolved_against_the_item_or_else_its_page():
 @pytest.mark.parametrize(
     "href",
     [
-        "/data/a.tif",
         "file:///data/a.tif",
         "C:\\data\\a.tif",
         "\\\\server\\a.tif",
-        "/vsicurl/http://127.0.0.1/a.tif",
-        "/vsizip/a.zip/a.tif",
         "GTIFF_DIR:1:/data/a.tif",
         "vrt:///data/a.tif",
         "s3://bucket/a.tif",

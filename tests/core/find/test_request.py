@@ -9,9 +9,10 @@ from objectchange.core.errors import ObjectChangeError
 from objectchange.core.find import catalogues
 from objectchange.core.find.area import Area
 from objectchange.core.find.catalogues import choose_catalogue, choose_collection
-from objectchange.core.find.dates import DateRange, parse_date, seasonal_distance
+from objectchange.core.find.dates import DateRange, parse_date
 from objectchange.core.find.request import Request
 from objectchange.core.open.pair import Extent
+from objectchange.core.open.products.provenance import seasonal_distance
 
 DEGREES = "EPSG:4326"
 

@@ -68,16 +68,18 @@ def test_a_real_server_s_pages_give_what_pystac_client_gets(server, tmp_path):
     assert 200 < len(expected) < 300
 
 
-def test_each_kind_of_next_link_is_followed_until_a_page_is_empty(server):
+def test_each_kind_of_next_link_is_followed_even_past_an_empty_page(server):
     answer_in_turn(
         server,
         page("ab", href="/search", method="POST", body={"token": "1"}, merge=True),
         page("bc", href="/search", method="POST", body={"next": "2"}, headers={"Cursor": 5}),
         page("d", href=f"{server.address}/search?token=3"),
         page("", href="/search?token=4"),
+        page("e", href="/search?token=5"),
+        page("", href="/search?token=5"),
     )
-    assert found_ids(server.address) == list("abcd")
-    first, merged, replaced, by_get = server.seen
+    assert found_ids(server.address) == list("abcde")
+    first, merged, replaced, by_get = server.seen[:4]
     assert merged.body == {**first.body, "token": "1"}
     assert (replaced.body, replaced.headers["Cursor"]) == ({"next": "2"}, "5")
     assert (by_get.method, by_get.query) == ("GET", "token=3")

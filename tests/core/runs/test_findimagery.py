@@ -4,12 +4,13 @@ import json
 import shutil
 import tempfile
 import threading
+from collections import Counter
 from datetime import date
 
 import numpy as np
 import pytest
 from helpers import ROOT, box, layer_of, read_raster, run, snapshot, text_of
-from osgeo import gdal
+from osgeo import gdal, ogr
 from scipy import ndimage
 from stac_scenes import (
     BANDS,
@@ -29,9 +30,12 @@ from stac_servers import file_server, free_address
 from objectchange.core.compute.settings import Compute
 from objectchange.core.errors import Cancelled, ObjectChangeError
 from objectchange.core.feedback import Feedback
+from objectchange.core.fields import Features
 from objectchange.core.find import download
+from objectchange.core.find.area import Area
 from objectchange.core.find.catalogues import Catalogue
 from objectchange.core.find.dates import DateRange
+from objectchange.core.find.previews import list_dates
 from objectchange.core.find.request import Request
 from objectchange.core.io import web
 from objectchange.core.open.imagery import Imagery
@@ -214,11 +218,109 @@ def test_polygons_bound_the_image_and_clouds_outside_them_do_not_count(bench):
     assert bench.result.values["BEFORE_CLEAR_PERCENT"] == 100
 
 
-@pytest.mark.parametrize(("stored", "words"), [(0, "applied already"), (1000, "pixels allow")])
-def test_a_doubtful_offset_is_settled_from_the_pixels(bench, stored, words):
-    bench.add(EARLY, ground() + stored, **{"earthsearch:boa_offset_applied": False})
-    np.testing.assert_array_equal(bench.find(), ground())
+@pytest.mark.parametrize(
+    ("day", "stored", "cover", "words"),
+    [
+        (EARLY, 0, "dark", "darker than black"),
+        ("2022-02-10", 0, "dark", "darker than black"),
+        (EARLY, 1000, "green", "as the vegetation shows"),
+        (EARLY, 0, "desert", "applied already, as is usual"),
+        ("2022-02-10", 1000, "desert", "taken off, as is usual"),
+    ],
+)
+def test_a_doubtful_offset_is_settled_by_the_pixels_or_else_the_date(
+    bench, day, stored, cover, words
+):
+    image = ground() + np.uint16(1500 * (cover == "desert"))
+    image[3] += np.uint16(3000 * (cover == "green"))
+    bench.add(day, image + stored, **{"earthsearch:boa_offset_applied": False})
+    np.testing.assert_array_equal(bench.find(before=(day, day)), image)
     assert words in bench.warnings
+
+
+def test_a_pixel_that_lacks_one_band_by_the_item_s_nodata_comes_whole_from_another_tile(bench):
+    image = ground()
+    image[2, :4] = 65535
+    bench.add(EARLY, image, sky_with(NO_DATA, slice(90, None)), tile="Z")
+    bench.server.items[-1]["assets"]["red"]["raster:bands"][0]["nodata"] = 65535
+    assert (bench.find()[:, :4] == NODATA).all()
+    bench.add(EARLY, ground(1), sky_with(NO_DATA, slice(40, 60)))
+    np.testing.assert_array_equal(bench.find()[:, :4], ground(1)[:, :4])
+
+
+def test_each_of_nine_scattered_plots_is_judged_at_many_points():
+    corners = [(WEST + 33_000 * col, NORTH - 33_000 * row) for col, row in np.ndindex(3, 3)]
+    rings = (
+        f"(({x} {y}, {x + 100} {y}, {x + 100} {y - 100}, {x} {y - 100}, {x} {y}))"
+        for x, y in np.add(corners, (100, -100))
+    )
+    plots = bytes(ogr.CreateGeometryFromWkt(f"MULTIPOLYGON({', '.join(rings)})").ExportToWkb())
+    samples = Area.of(None, Features("AOI", (), [()], [plots], UTM)).samples()
+    xs, ys = samples.grid.to_map(samples.cols + 0.5, samples.rows + 0.5)
+    counts = Counter(zip((xs - WEST) // 33_000, (NORTH - ys) // 33_000))
+    assert len(counts) == 9 and min(counts.values()) >= 64
+
+
+@pytest.mark.parametrize("is_polygon", [True, False])
+def test_an_area_smaller_than_a_pixel_gets_the_pixel_that_it_lies_in(bench, is_polygon):
+    bench.add(EARLY)
+    area = {"extent": Extent(WEST + 201, NORTH - 204, WEST + 204, NORTH - 201, UTM)}
+    if is_polygon:
+        area = {"extent": None, "aoi": layer_of([box(100.5, 100.5, 102, 102)])}
+    found = bench.find(**area)
+    assert found[found != NODATA].tolist() == ground()[:, 20, 20].tolist() and not bench.warnings
+
+
+def test_a_margin_keeps_the_ground_around_the_polygons(bench):
+    bench.add(EARLY)
+    found = bench.find(extent=None, aoi=layer_of([box(100, 100, 150, 150)]), with_margin=True)
+    np.testing.assert_array_equal(found[found != NODATA], ground().ravel())
+    assert bench.result.values["BEFORE_CLEAR_PERCENT"] == 100 and not bench.warnings
+
+
+def test_tier_2_is_a_last_resort_and_scan_gaps_are_named(bench):
+    bench.server.items.clear()
+    landsat = {"style": "landsat", "platform": "landsat-7"}
+    bench.add(LATE, **landsat)
+    bench.add("2023-07-20", **landsat, **{"landsat:collection_category": "T2"})
+    bench.add(EARLY, ground(), sky_with(NO_DATA, slice(0, None, 4)), **landsat)
+    bench.find(collection="landsat-c2-l2")
+    assert bench.metadata()["ACQUISITION_DATE"] == "2023-07-20" and "Tier 2" in bench.warnings
+    bench.find((EARLY, EARLY), collection="landsat-c2-l2")
+    assert "have scan gaps" in bench.warnings
+    bench.add("2023-07-02", **landsat)
+    bench.find(collection="landsat-c2-l2")
+    assert bench.metadata()["ACQUISITION_DATE"] == "2023-07-02"
+
+
+def test_warnings_of_season_and_gaps_reach_the_report(bench, tmp_path):
+    bench.add("2023-03-10", ground(), sky_with(CLOUD, slice(0, 24)))
+    bench.find(before=("2023-03-01", "2023-03-31"))
+    report = tmp_path / "report.html"
+    result = run(*bench.paths.values(), tmp_path, outputs={"OUTPUT_REPORT": report})
+    assert len(bench.result.warnings) == 2 and set(bench.result.warnings) <= set(result.warnings)
+    page = text_of(report.read_text(encoding="utf-8"))
+    assert "different seasons" in page and "31% of the area stays uncovered" in page
+
+
+def test_dates_are_listed_with_their_cloud_and_a_picture_from_the_overviews(bench):
+    image = np.random.default_rng(0).integers(700, 800, (6, 768, 768)).astype("u2")
+    image[2, :384] = 3000
+    bench.add(EARLY, image, block=128)
+    bench.add("2023-07-20", image, sky_with(CLOUD, cols=slice(0, 378), size=768), block=128)
+    days = (("BEFORE", date(2023, 7, 1), date(2023, 7, 31)), ("AFTER", *[date(2023, 8, 10)] * 2))
+    extent = Extent(WEST, NORTH - 7680, WEST + 7680, NORTH, UTM)
+    request = Request(
+        *(DateRange(*day) for day in days), extent, None, Catalogue("Test", bench.server.address)
+    )
+    (clear, cloudy), (small,) = list_dates(request, Feedback())
+    assert [str(day.dates.end) for day in (clear, cloudy, small)] == [EARLY, "2023-07-20", LATE]
+    assert [day.cloud_share for day in (clear, cloudy)] == pytest.approx([0, 0.5], abs=0.01)
+    assert small.clear_share == pytest.approx(1 / 64, abs=0.002) and not small.picture[50, 50, 3]
+    expected = [(255, 127, 127, 255), (127, 127, 127, 255)]
+    np.testing.assert_allclose(clear.picture[[45, 51], 90], expected, atol=6)
+    assert (cloudy.picture[60, 44] == 255).all()
+    assert bench.server.file_bytes < image.nbytes / 10
 
 
 @pytest.mark.parametrize(
@@ -250,19 +352,28 @@ def test_a_catalogue_without_short_wave_bands_gives_four_at_both_dates(bench):
 
 
 @pytest.mark.parametrize("file", ["scl.tif", "red.tif", "swir22.tif"])
-@pytest.mark.parametrize("answer", [404, (200, b"<VRTDataset/>")], ids=["gone", "no-tiff"])
+@pytest.mark.parametrize("answer", [404, 500, (200, b"<VRTDataset/>"), "cut", "garbage"], ids=str)
 def test_a_date_with_a_bad_file_gives_way_to_the_next(bench, file, answer):
     bench.add(EARLY)
     bench.add("2023-07-20", ground(1))
-    bench.fail(f"20230720/{file}", answer)
+    path = bench.server.folder / "A_20230720" / file
+    if answer in ("cut", "garbage"):
+        dataset = gdal.Open(str(path))
+        start = int(dataset.GetRasterBand(1).GetMetadataItem("BLOCK_OFFSET_0_0", "TIFF"))
+        whole = path.read_bytes()
+        path.write_bytes(whole[: start + 4].ljust(len(whole) * (answer == "garbage"), b"\xff"))
+    else:
+        bench.fail(f"20230720/{file}", answer)
     np.testing.assert_array_equal(bench.find(), ground())
     assert f"20230720/{file}" in bench.warnings
+    asked = [(seen.path, seen.headers["Range"]) for seen in bench.server.seen]
+    assert max(Counter(key for key in asked if "20230810/nir" in key[0]).values()) <= 2
 
 
 def test_a_local_file_named_by_the_catalogue_is_not_read(bench):
     for key, asset in bench.add(EARLY)["assets"].items():
         asset["href"] = str(bench.server.folder / "A_20230710" / f"{key}.tif")
-    with pytest.raises(ObjectChangeError, match="not at http or https addresses"):
+    with pytest.raises(ObjectChangeError, match=f"{bench.server.address}/.*HTTP 404"):
         bench.find()
 
 
@@ -281,7 +392,9 @@ def test_nothing_found_names_the_dates_the_collection_the_clouds_or_the_network(
         return str(raised.value)
 
     assert "Nothing found for the earlier dates: Test has no image" in refusal()
-    assert "gaps before 2019" in refusal(before=("2016-01-01", "2016-02-01"))
+    assert "before 2019: set CATALOGUE to planetary-computer" in refusal(
+        before=("2016-01-01", "2016-02-01")
+    )
     assert "has no collection 'sentinel-3'" in refusal(collection="sentinel-3")
     assert "Check the network" in refusal(catalogue=Catalogue("Test", free_address()))
     bench.add(EARLY, ground(), sky_with(NO_DATA))
