@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import date, timedelta
+from typing import Any
 
 from qgis.core import QgsProject, QgsRasterLayer
 from qgis.gui import QgsMapCanvas
@@ -24,6 +26,7 @@ from ..core.fields import Features
 from ..core.find import catalogues
 from ..core.find.area import Area
 from ..core.find.dates import DateRange
+from ..core.find.previews import Preview, list_dates
 from ..core.find.request import Request
 from ..core.io.raster.source import RasterFile, open_source
 from ..core.open.imagery import DATES
@@ -31,6 +34,7 @@ from ..core.open.pair import Extent
 from ..core.open.products.provenance import Provenance
 from ..core.result import Result
 from ..core.runs.findimagery import run_findimagery
+from .date_strip import DateStrip
 from .engine import Engine
 from .files import add_on_top, free_paths, results_folder, set_visible
 from .form import Form
@@ -46,26 +50,37 @@ _PRIVACY = "The area and the dates are sent to the catalogue. No account is need
 class FindDialog(QDialog):
     """Asks for an area and two date ranges, and stays open while the map is moved.
 
-    `requested` carries a validated Request.
+    `requested` and `dates_wanted` carry a validated Request.
     """
 
-    requested = pyqtSignal(object)
+    requested, dates_wanted = pyqtSignal(object), pyqtSignal(object)
 
     def __init__(self, canvas: QgsMapCanvas, parent: QWidget) -> None:
         super().__init__(parent)
         self.setWindowTitle(tr("Find imagery"))
         self._canvas = canvas
-        self.aoi = layer_box(POLYGON_LAYERS, optional=True)
+        self.aoi = layer_box(POLYGON_LAYERS)
         self.area, self.problem = wrapped_label(), wrapped_label()
         self.aoi.setAllowEmptyLayer(True, tr("The current view"))
+        self.aoi.setLayer(None)
         end, start = date.today(), date.today() - _RANGE_LENGTH
         self.dates = [_date_box(day) for day in (start - _YEAR, end - _YEAR, start, end)]
         self.collection = _editable_box(COLLECTION.help, "Sentinel-2 L2A", "Landsat")
         known = catalogues.EARTH_SEARCH.title, catalogues.PLANETARY_COMPUTER.title
         self.catalogue = _editable_box(CATALOGUE.help, *known)
-        self.find = button(tr("Find"), self._submit)
+        self.strips = DateStrip(), DateStrip()
+        self.find = button(tr("Find"), lambda: self._submit(self.requested, with_choice=True))
+        self.show_dates = button(tr("Show the dates"), lambda: self._submit(self.dates_wanted))
+        self.show_dates.setToolTip(tr("Lists each date with its cloud and a picture, to pick one."))
         self._lay_out()
         self.aoi.layerChanged.connect(self._show_area)
+        for changed in (
+            self.aoi.layerChanged,
+            self.collection.currentTextChanged,
+            self.catalogue.currentTextChanged,
+            *(box.dateChanged for box in self.dates),
+        ):
+            changed.connect(self._forget_dates)
         canvas.extentsChanged.connect(self._show_area)
 
     def _lay_out(self) -> None:
@@ -73,24 +88,40 @@ class FindDialog(QDialog):
         form = QFormLayout(self)
         form.addRow(tr("Area"), self.aoi)
         form.addRow("", self.area)
-        for label, (start, end) in zip(("Earlier dates", "Later dates"), self._ranges()):
+        labels = "Earlier dates", "Later dates"
+        for label, (start, end), strip in zip(labels, self._ranges(), self.strips):
             dates = row(start, QLabel(tr("to")), end)
             for box in (start, end):
                 dates.layout().setStretchFactor(box, 1)
             form.addRow(tr(label), dates)
+            form.addRow(strip)
         form.addRow(tr(COLLECTION.label), self.collection)
         form.addRow(tr(CATALOGUE.label), self.catalogue)
         form.addRow(wrapped_label(tr(_PRIVACY)))
         form.addRow(self.problem)
-        form.addRow(row(self.find, button(tr("Close"), self.reject), help_))
+        form.addRow(row(self.find, self.show_dates, button(tr("Close"), self.reject), help_))
         self.find.setDefault(True)
 
     def present(self) -> None:
         """Show the dialog with the values that it last had."""
         self.problem.clear()
+        if self.aoi.currentIndex() < 0:
+            self.aoi.setCurrentIndex(0)
         self.show()
         self.raise_()
         self._show_area()
+
+    def offer(self, listed: Sequence[Sequence[Preview]]) -> None:
+        """Show the dialog with the earlier and the later dates to pick from."""
+        for strip, previews in zip(self.strips, listed):
+            strip.offer(previews)
+        self.present()
+
+    def _forget_dates(self) -> None:
+        if not self.strips[0].isHidden():
+            for strip in self.strips:
+                strip.offer(())
+            self.adjustSize()
 
     def request(self) -> Request:
         """Return what is asked for, or raise ObjectChangeError."""
@@ -102,7 +133,7 @@ class FindDialog(QDialog):
         Area.of(extent, aoi)
         collection = catalogues.choose_collection(self.collection.currentText())
         catalogue = catalogues.choose_catalogue(self.catalogue.currentText(), collection)
-        return Request(before, after, extent, aoi, catalogue, collection)
+        return Request(before, after, extent, aoi, catalogue, collection, with_margin=True)
 
     def _ranges(self) -> list[list[QDateEdit]]:
         return [self.dates[:2], self.dates[2:]]
@@ -135,14 +166,17 @@ class FindDialog(QDialog):
         # A window does not grow by itself for text that wraps.
         self.resize(self.width(), max(self.height(), self.heightForWidth(self.width())))
 
-    def _submit(self) -> None:
+    def _submit(self, signal: Any, with_choice: bool = False) -> None:
         try:
             request = self.request()
+            if with_choice:
+                before, after = map(DateStrip.chosen, self.strips, (request.before, request.after))
+                request = replace(request, before=before, after=after)
         except ObjectChangeError as error:
             self._show_error(self.problem, error)
         else:
             self.accept()
-            self.requested.emit(request)
+            signal.emit(request)
 
 
 def find_imagery(
@@ -166,6 +200,22 @@ def find_imagery(
             return run_findimagery(request, outputs, engine.feedback, (), transport)
 
     engine.run(tr("Finding imagery"), find, load)
+
+
+def find_dates(
+    request: Request, dialog: FindDialog, engine: Engine, on_done: Callable[[Result], None]
+) -> None:
+    """List the dates of both ranges, and offer them in the dialog."""
+
+    def find() -> list[list[Preview]]:
+        with qgis_transport(engine.feedback) as transport:
+            return list_dates(request, engine.feedback, transport)
+
+    def offer(listed: list[list[Preview]]) -> None:
+        on_done(Result({}, {}, engine.feedback.warnings))
+        dialog.offer(listed)
+
+    engine.run(tr("Listing the dates"), find, offer)
 
 
 def _add_image(word: str, path: str) -> QgsRasterLayer:

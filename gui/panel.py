@@ -29,7 +29,7 @@ from .context import PanelContext, Task
 from .deliver_page import DeliverPage
 from .engine import Engine
 from .files import loaded_layer, set_visible
-from .find_imagery import FindDialog, find_imagery
+from .find_imagery import FindDialog, find_dates, find_imagery
 from .finishing import sample_layer
 from .form import Form
 from .geometry import Highlighter
@@ -102,6 +102,7 @@ class Panel(QgsDockWidget):
         self.form.chosen.connect(self._on_question_changed)
         self.form.find_wanted.connect(self.find_dialog.present)
         self.find_dialog.requested.connect(context.guarded(self._find))
+        self.find_dialog.dates_wanted.connect(context.guarded(self._find_dates))
         self.form.buildings.download_wanted.connect(context.guarded(self._download_model))
         self.teach.saving.connect(self._show_state)
         self.teach.saved.connect(self._on_saved)
@@ -239,6 +240,9 @@ class Panel(QgsDockWidget):
             return tr("Press Start. The images are kept in {}.").format(folder)
 
         self._run_side_task(partial(find_imagery, request, self.form), found)
+
+    def _find_dates(self, request: Request) -> None:
+        self._run_side_task(partial(find_dates, request, self.find_dialog), lambda _: "")
 
     def _download_model(self) -> None:
         def download(engine: Engine, on_done: Callable[[Result], None]) -> None:

@@ -6,11 +6,13 @@ import numpy as np
 from desktop_side import FOLDER, screenshot, wait
 from helpers import agreement, box, text_of, write_pair
 from in_qgis import memory_layer
-from qgis.core import QgsRectangle
-from qgis.PyQt.QtCore import Qt
+from proxies import PASSWORD, USER, proxy_to
+from qgis.core import QgsRectangle, QgsSettings
+from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtTest import QTest
+from qgis.PyQt.QtWidgets import QApplication, QLineEdit
 from stac_scenes import BANDS, NORTH, RANGES, UTM, WEST, add_burnt_countryside, small_catalogue
-from stac_servers import NO_TOOLS, file_server, rustac
+from stac_servers import NO_TOOLS, file_server, private_authority, rustac
 from user import (
     LEFT,
     add_images,
@@ -89,6 +91,7 @@ def check_the_current_view_is_the_area_and_a_mistake_keeps_the_dialog_open():
         assert "beyond the limit" in dialog.area.text()
         canvas.setExtent(QgsRectangle(WEST + 200, NORTH - 400, WEST + 400, NORTH - 200))
         assert dialog.area.text().startswith("About 0.")
+        assert dialog.aoi.currentText() == "The current view"
         press(dialog.find)
         assert dialog.isVisible() and "‘Later dates from’ (2023-08-01)" in dialog.problem.text()
         dialog.grab().save(str(FOLDER / "dialog.png"))
@@ -113,3 +116,48 @@ def check_a_cancel_and_an_empty_search_add_nothing():
         press(fill_in(server.address).find)
     assert "Nothing found for the earlier dates" in panel().messages.text()
     assert (project.count(), set(folder().iterdir())) == (layers, files)
+
+
+def check_a_date_is_picked_from_its_picture():
+    with file_server(folder()) as server:
+        add_burnt_countryside(server)
+        canvas.setExtent(QgsRectangle(WEST + 1000, NORTH - 4000, WEST + 4000, NORTH - 1000))
+        dialog = fill_in(server.address)
+        press(dialog.show_dates)
+        earlier, later = dialog.strips
+        assert wait(later.isVisible) and (earlier.count(), later.count()) == (5, 5)
+        assert later.item(2).text().startswith("2023-08-08\n") and "% cloud" in later.item(2).text()
+        QTest.mouseClick(later.viewport(), LEFT, pos=later.visualItemRect(later.item(2)).center())
+        dialog.grab().save(str(FOLDER / "dates.png"))
+        press(dialog.find)
+    before, after = panel().form.layers
+    assert " – " in before.name() and after.name() == "After 2023-08-08"
+    dialog.dates[0].stepUp()
+    assert later.isHidden() and later.chosen(None) is None
+
+
+def check_qgis_asks_about_a_password_and_a_certificate_without_hanging():
+    asked, timer = [], QTimer()
+
+    def answer():
+        if (dialog := QApplication.activeModalWidget()) is not None:
+            asked.append(dialog.metaObject().className())
+            if (password := dialog.findChild(QLineEdit, "lePassword")) is None:
+                return dialog.reject()
+            dialog.findChild(QLineEdit, "leUsername").setText(USER)
+            password.setText(PASSWORD)
+            dialog.accept()
+
+    timer.timeout.connect(answer)
+    timer.start(200)
+    with file_server(folder(), private_authority(folder())[0]) as server, proxy_to(server) as proxy:
+        stored = {"Enabled": True, "Type": "HttpProxy", "Host": "127.0.0.1", "Port": proxy.port}
+        for key, value in stored.items():
+            QgsSettings().setValue(f"proxy/proxy{key}", value)
+        try:
+            press(fill_in(server.address).find)
+        finally:
+            QgsSettings().remove("proxy")
+            timer.stop()
+    assert asked == ["QgsCredentialDialog", "QgsAuthSslErrorsDialog"], asked
+    assert "No secure connection" in panel().messages.text() and not server.seen
