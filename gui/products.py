@@ -9,7 +9,7 @@ from qgis.core import QgsProject, QgsRasterLayer
 from ..algorithms.host.compat import tr
 from ..algorithms.host.rasters import raster_file
 from ..core.errors import ObjectChangeError
-from ..core.io.raster.composite import write_band_stack
+from ..core.io.raster.composite import write_band_stack, write_vrt
 from ..core.io.raster.source import RasterFile
 from ..core.open.products.recognise import open_product
 from .files import digest, file_name, working_folders
@@ -22,7 +22,14 @@ def add_product(name: str, path: str) -> QgsRasterLayer:
     """Add the product or raster at `path` to the project, in true colour where it has that."""
     project, path = QgsProject.instance(), os.path.abspath(path)
     product, title = open_product(name, [RasterFile(path)]), os.path.basename(path)
-    if len(product.sources) == 1:
+    # In the profile, and named by the product alone, so that its questions are found again.
+    composite = working_folders()[-1] / f"{file_name(title)}_{digest(path)}.vrt"
+    if len(product.sources) > 1 or product.sources[0].vrt:
+        composite.parent.mkdir(parents=True, exist_ok=True)
+    if mosaic := product.sources[0].vrt:
+        write_vrt(mosaic, composite)
+        layer = QgsRasterLayer(str(composite), title, "gdal")
+    elif len(product.sources) == 1:
         layer = QgsRasterLayer(product.sources[0].path, title, "gdal")
     else:
         files = {source.bands[0].measures: source for source in product.sources}
@@ -30,9 +37,6 @@ def add_product(name: str, path: str) -> QgsRasterLayer:
         # QGIS shows the first three, and the rest serve the panel's other composites.
         first = usual[:3] if set(_MEASURES[:3]) <= set(files) else product.sources[2::-1]
         shown = [*first, *(source for source in usual if source not in first)]
-        # In the profile, and named by the product alone, so that its questions are found again.
-        composite = working_folders()[-1] / f"{file_name(title)}_{digest(path)}.vrt"
-        composite.parent.mkdir(parents=True, exist_ok=True)
         write_band_stack([source.path for source in shown], composite)
         layer = QgsRasterLayer(str(composite), title, "gdal")
         layer.setCustomProperty(_PRODUCT, project.writePath(path))

@@ -1,4 +1,4 @@
-"""A virtual colour composite of single-band files, for display."""
+"""Virtual rasters for display: a colour composite of single-band files, or a mosaic."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from pathlib import Path
 
 from osgeo import gdal
 
+from ...errors import ObjectChangeError
 from ..calls import check_result, close, gdal_errors
 
 
@@ -17,3 +18,13 @@ def write_band_stack(files: Sequence[str], path: Path) -> None:
         dataset = check_result(gdal.BuildVRT(str(path), list(files), **options))
         close(dataset)
         del dataset
+
+
+def write_vrt(xml: str, path: Path) -> None:
+    """Save a VRT's XML as a file."""
+    try:
+        path.write_text(xml, encoding="utf-8")
+    except OSError as error:
+        raise ObjectChangeError(
+            f"{path} cannot be written ({error.strerror}). Make its folder writable."
+        ) from error

@@ -46,7 +46,7 @@ class RasterFile:
 
     `nodata` maps a band number to closed ranges of values to leave out, after the band's scale
     and offset. `unflagged` lists the bands whose nodata flag in the file is to be ignored.
-    `options` are GDAL's open options.
+    `options` are GDAL's open options. If `path` is a folder of sheets, `vrt` is their mosaic's XML.
     """
 
     path: str
@@ -54,6 +54,7 @@ class RasterFile:
     nodata: Mapping[int, Sequence[tuple[float, float]]] = field(default_factory=dict)
     unflagged: tuple[int, ...] = ()
     options: tuple[str, ...] = ()
+    vrt: str = field(default="", repr=False)
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,7 @@ class Source:
 
     `path` keeps the user's spelling, by which GDAL knows a GeoPackage that is already open.
     `files` are absolute. With a `focus`, fill is sought only there, and nothing else is read unless
-    it is asked for.
+    it is asked for. A `vrt` is opened in place of `path`; as text, it reaches remote workers too.
     """
 
     name: str
@@ -115,13 +116,14 @@ class Source:
     alpha: int | None = None
     fills: tuple[Fill, ...] = ()
     options: tuple[str, ...] = ()
+    vrt: str = field(default="", repr=False)
     focus: Window | None = None
     coverage: Coverage | None = field(default=None, compare=False, repr=False)
     _kept: Callable[[Window], Pixels] | None = field(default=None, compare=False, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
         """Drop the cache and make the path absolute, since a remote worker opens the file anew."""
-        return {**self.__dict__, "_kept": None, "path": _absolute(self.path)}
+        return {**self.__dict__, "_kept": None, "path": absolute_path(self.path)}
 
     @property
     def file_name(self) -> str:
@@ -141,7 +143,7 @@ class Source:
     def preloaded(self) -> Source:
         """Prepare for many windows: a small focus is kept in memory, and a costly file on disk."""
         whole, pixel_bytes = self.grid.window, len(self.bands) * self.dtype.itemsize
-        with _opened(self.name, self.path, self.options) as dataset:
+        with _opened(self.name, self) as dataset:
             # A local file also keeps the rim that a shift or a warp will ask for.
             rim = 0 if remote.is_remote(self.path) else _RIM
             kept_part = self.focus_window.grown(rim).clipped(whole)
@@ -237,7 +239,7 @@ class Source:
             return known[0], known[1]
         raw = np.empty((len(self.bands), *window.shape), known[0].dtype)
         invalid = np.empty(window.shape, bool)
-        with _opened(self.name, self.path, self.options) as dataset:
+        with _opened(self.name, self) as dataset:
             for part in (inner, *window.around(inner)):
                 values = known if part is inner else self._decode(dataset, part)
                 raw[(..., *part.inside(window))], invalid[part.inside(window)] = values
@@ -263,7 +265,7 @@ class Source:
 
     def _reopen_and_decode(self, window: Window) -> Pixels:
         """Decode with a new handle, which no other thread shares and which leaves no GDAL cache."""
-        with _opened(self.name, self.path, self.options) as dataset:
+        with _opened(self.name, self) as dataset:
             return self._decode(dataset, window)
 
     def _decode_shared(self, dataset: gdal.Dataset, lock: threading.Lock, window: Window) -> Pixels:
@@ -294,7 +296,8 @@ def _unreadable(name: str, path: str) -> Iterator[None]:
         remedy = remote.REMEDY
     elif os.path.isdir(path):
         remedy = (
-            "A folder must hold one product, or files named after their bands, such as B04.tif."
+            "A folder must hold one product, the complete sheets of a mosaic, or files named "
+            "after their bands, such as B04.tif."
         )
     try:
         with remote.http_timeouts(), gdal_errors(f"{name} ({path}) cannot be read", remedy):
@@ -306,17 +309,19 @@ def _unreadable(name: str, path: str) -> Iterator[None]:
 
 
 @contextmanager
-def _opened(name: str, path: str, options: Sequence[str]) -> Iterator[gdal.Dataset]:
-    with _unreadable(name, path):
+def _opened(name: str, file: RasterFile | Source) -> Iterator[gdal.Dataset]:
+    with _unreadable(name, file.path):
         flags = gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR
-        dataset = check_result(gdal.OpenEx(path, flags, open_options=list(options)))
+        dataset = check_result(
+            gdal.OpenEx(file.vrt or file.path, flags, open_options=list(file.options))
+        )
         # GDAL looks for overviews once. None is needed, so a broken .ovr file is ignored.
         with suppress_gdal_errors():
             dataset.GetFileList()
         yield dataset
 
 
-def _absolute(path: str) -> str:
+def absolute_path(path: str) -> str:
     """Make a path absolute, even within NETCDF:"a.nc":red or /vsizip/a.zip/b.tif."""
     if os.path.exists(path):
         return os.path.abspath(path)
@@ -343,7 +348,7 @@ def open_source(name: str, file: RasterFile, categorical: bool = False) -> Sourc
 
 
 def _describe_source(name: str, file: RasterFile, categorical: bool) -> Source:
-    with _opened(name, file.path, file.options) as dataset:
+    with _opened(name, file) as dataset:
         refuse_unusable(name, dataset, categorical)
         alpha = _alpha_band(dataset)
         numbers = [number for number in range(1, dataset.RasterCount + 1) if number != alpha]
@@ -356,10 +361,11 @@ def _describe_source(name: str, file: RasterFile, categorical: bool) -> Source:
                 replace(band, scale=1.0, offset=0.0, greys=()) if categorical else band
                 for band in bands
             ),
-            tuple(map(_absolute, dataset.GetFileList() or ())),
+            tuple(map(absolute_path, dataset.GetFileList() or ())),
             np.dtype(gdal_array.GDALTypeCodeToNumericTypeCode(dataset.GetRasterBand(1).DataType)),
             alpha,
             options=file.options,
+            vrt=file.vrt,
         )
 
 
@@ -424,7 +430,7 @@ def sublayers(path: str) -> list[str]:
 
 def category_names(source: Source) -> dict[int, str]:
     """Return the class names that the file gives to the values of its first band."""
-    with _opened(source.name, source.path, source.options) as dataset:
+    with _opened(source.name, source) as dataset:
         band = dataset.GetRasterBand(source.bands[0].index)
         names = dict(enumerate(band.GetCategoryNames() or ()))
         for key, name in band.GetMetadata().items():
@@ -436,6 +442,6 @@ def category_names(source: Source) -> dict[int, str]:
 def metadata_of(source: Source) -> dict[str, str]:
     """Read the file's metadata, and what GDAL finds in the provider's files beside it."""
     items: dict[str, str] = {}
-    with _opened(source.name, source.path, source.options) as dataset, suppress_gdal_errors():
+    with _opened(source.name, source) as dataset, suppress_gdal_errors():
         items = {**dataset.GetMetadata(), **dataset.GetMetadata("IMAGERY")}
     return {decoded(key).upper(): decoded(value) for key, value in items.items()}

@@ -14,6 +14,7 @@ from . import landsat, planet, sentinel2
 from .loose import loose_bands, open_loose
 from .product import Product
 from .sensors import Sensor
+from .sheets import open_sheets, sheet_files
 from .stack import open_stack
 
 _ARCHIVES = {".zip": "/vsizip/", ".tar": "/vsitar/", ".tar.gz": "/vsitar/", ".tgz": "/vsitar/"}
@@ -23,7 +24,8 @@ _MOST_FOLDERS = 8  # entries of a folder whose subfolders are searched too; set 
 def is_product(name: str, path: str) -> bool:
     """Tell whether `path` is something that is opened here as a whole, though QGIS cannot."""
     path = path.rstrip("/\\")
-    return bool(main_file(name, path) or loose_bands(name, path, _listing(path)))
+    folder = _contents(path)
+    return bool(main_file(name, path) or sheet_files(folder) or loose_bands(name, path, folder))
 
 
 def _listing(path: str) -> str:
@@ -32,6 +34,14 @@ def _listing(path: str) -> str:
     if os.path.isdir(path) or (prefix and path.startswith("/vsi")):
         return path
     return prefix + vsicurl_path(path) if prefix else ""
+
+
+def _contents(path: str) -> str:
+    """Return the `_listing`, or the one folder in it, as an archive often has."""
+    folder = _listing(path)
+    names = folder_names(folder) if folder else []
+    inner = f"{folder}/{names[0]}" if len(names) == 1 else ""
+    return inner if inner and folder_names(inner) else folder
 
 
 def main_file(name: str, path: str) -> str:
@@ -76,7 +86,10 @@ def open_product(name: str, files: Sequence[RasterFile], assumed: Sensor | None 
     if landsat.METADATA.fullmatch(os.path.basename(main)):
         return landsat.open_landsat(name, main)
     path = main.rstrip("/\\")
-    if bands := loose_bands(name, path, _listing(path)):
+    folder = _contents(path)
+    if sheets := sheet_files(folder):
+        return open_sheets(name, sheets, replace(file, path=path), assumed)
+    if bands := loose_bands(name, path, folder):
         return open_stack(open_loose(name, bands, file), assumed)
     source = open_source(name, replace(file, path=main))
     return planet.open_planet(source) or open_stack([source], assumed)
