@@ -27,8 +27,8 @@ def loose_bands(name: str, path: str, folder: str) -> dict[str, str]:
         stems = (_RASTER.fullmatch(file) for file in folder_names(folder)) if folder else ()
         found = [(band_in(stem[1]), f"{folder}/{stem[0]}") for stem in stems if stem]
     by_band: dict[str, str] = {}
-    for band, file in sorted(found, key=lambda entry: (_order(entry[0]), _metres(entry[1]))):
-        if band in by_band and _metres(by_band[band]) == _metres(file):
+    for band, file in sorted(found, key=lambda entry: (_order(entry[0]), _preference(entry[1]))):
+        if band in by_band and _preference(by_band[band]) == _preference(file):
             raise ObjectChangeError(
                 f"{name} ({path}) holds the band {band} twice, in {os.path.basename(file)} and "
                 f"{os.path.basename(by_band[band])}. Put each date in a folder of its own."
@@ -63,6 +63,11 @@ def _order(band: str) -> tuple[bool, float, str]:
     return is_auxiliary(band), rank, band
 
 
-def _metres(file: str) -> int:
-    """Read the resolution from a name such as B02_20m.jp2, so that the finest is taken."""
-    return int("".join(re.findall(r"_(\d+)m\.\w+$", file)) or 0)
+def _preference(file: str) -> tuple[int, bool]:
+    """Rank the files of one band, the best first.
+
+    That is the finest, by a name such as B02_20m.jp2; and Theia's FRE, which is corrected for
+    slopes, before its SRE.
+    """
+    metres = int("".join(re.findall(r"_(\d+)m\.\w+$", file)) or 0)
+    return metres, "_SRE_" in os.path.basename(file)
