@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
+from ...errors import ObjectChangeError
 from ...io.calls import file_bytes, gdal_errors
 from ...io.raster.source import Band, Source
 from .sensors import Sensor
@@ -48,3 +49,12 @@ def metadata_text(name: str, path: str) -> str:
     """Read a product's metadata file as text."""
     with gdal_errors(f"{name} ({path}) cannot be read", "Download the product again."):
         return file_bytes(path).decode("utf-8", "replace")
+
+
+def terrain_correction_error(name: str, path: str, what: str) -> ObjectChangeError:
+    """Build the error for a radar image that is not yet on a map's grid."""
+    return ObjectChangeError(
+        f"{name} ({path}) is {what}, and needs terrain correction before it lies on a map. Get "
+        "the same scene as an RTC product from ASF (HyP3, through Vertex) or from Microsoft's "
+        "Planetary Computer, or calibrate and terrain-correct it in ESA's SNAP."
+    )

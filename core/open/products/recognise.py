@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,12 +13,13 @@ from ...io.raster.source import RasterFile, open_source
 from ...io.remote import vsicurl_path
 from . import landsat, planet, sentinel2
 from .loose import loose_bands, open_loose
-from .product import Product
+from .product import Product, terrain_correction_error
 from .sensors import Sensor
 from .sheets import open_sheets, sheet_files
 from .stack import open_stack
 
 _ARCHIVES = {".zip": "/vsizip/", ".tar": "/vsitar/", ".tar.gz": "/vsitar/", ".tgz": "/vsitar/"}
+_SENTINEL_1 = re.compile(r"s1[a-d]-\w+-(grd|slc)-.+\.tiff", re.IGNORECASE)
 _MOST_FOLDERS = 8  # entries of a folder whose subfolders are searched too; set by judgement
 
 
@@ -60,6 +62,8 @@ def main_file(name: str, path: str) -> str:
         folders += [f"{top}/{entry}" for entry in inner]
     found = {}
     for folder in folders:
+        if any(map(_SENTINEL_1.fullmatch, folder_names(f"{folder}/measurement"))):
+            raise terrain_correction_error(name, path, "Sentinel-1 as the satellite recorded it")
         for entry in folder_names(folder):
             for pattern in (sentinel2.METADATA, landsat.METADATA, planet.SCENE):
                 if match := pattern.fullmatch(entry):
