@@ -27,7 +27,9 @@ def loose_bands(name: str, path: str, folder: str) -> dict[str, str]:
         stems = (_RASTER.fullmatch(file) for file in folder_names(folder)) if folder else ()
         found = [(band_in(stem[1]), f"{folder}/{stem[0]}") for stem in stems if stem]
     by_band: dict[str, str] = {}
-    for band, file in sorted(found, key=lambda entry: (_order(entry[0]), _preference(entry[1]))):
+    for band, file in sorted(
+        found, key=lambda entry: (band_order(entry[0]), _preference(entry[1]))
+    ):
         if band in by_band and _preference(by_band[band]) == _preference(file):
             raise ObjectChangeError(
                 f"{name} ({path}) holds the band {band} twice, in {os.path.basename(file)} and "
@@ -52,7 +54,7 @@ def open_loose(name: str, bands: dict[str, str], file: RasterFile) -> list[Sourc
     return sources
 
 
-def _order(band: str) -> tuple[bool, float, str]:
+def band_order(band: str) -> tuple[bool, float, str]:
     """Return a sort key: by wavelength, VV or HH before VH or HV, and auxiliary bands last."""
     code, measure = code_of(band), measured_by(band, None)
     rank: float = USUAL.index(measure) if measure in USUAL else len(USUAL)

@@ -11,7 +11,7 @@ from ...errors import ObjectChangeError
 from ...io.calls import folder_names
 from ...io.raster.source import RasterFile, open_source
 from ...io.remote import vsicurl_path
-from . import landsat, planet, sentinel2
+from . import landsat, planet, sentinel2, snap
 from .loose import loose_bands, open_loose
 from .product import Product, terrain_correction_error
 from .sensors import Sensor
@@ -26,8 +26,10 @@ _MOST_FOLDERS = 8  # entries of a folder whose subfolders are searched too; set 
 def is_product(name: str, path: str) -> bool:
     """Tell whether `path` is something that is opened here as a whole, though QGIS cannot."""
     path = path.rstrip("/\\")
+    if snap.data_folder(path) or main_file(name, path):
+        return True
     folder = _contents(path)
-    return bool(main_file(name, path) or sheet_files(folder) or loose_bands(name, path, folder))
+    return bool(sheet_files(folder) or loose_bands(name, path, folder))
 
 
 def _listing(path: str) -> str:
@@ -84,6 +86,8 @@ def open_product(name: str, files: Sequence[RasterFile], assumed: Sensor | None 
     (file,) = files
     if layer := sentinel2.SUBLAYER.fullmatch(file.path):
         return sentinel2.open_sentinel2(name, layer[1], open_source(name, file))
+    if snap.data_folder(file.path):
+        return open_stack(snap.open_snap(name, file), assumed)
     main = main_file(name, file.path) or file.path
     if sentinel2.METADATA.fullmatch(os.path.basename(main)):
         return sentinel2.open_sentinel2(name, main)
