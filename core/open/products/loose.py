@@ -1,4 +1,4 @@
-"""Bands stored separately: files in a folder or an archive, or variables of a NetCDF or Zarr."""
+"""Bands stored separately: files in a folder or an archive, or variables of NetCDF, Zarr or HDF."""
 
 from __future__ import annotations
 
@@ -13,6 +13,8 @@ from .sensors import USUAL, band_in, code_of, is_auxiliary, measured_by
 
 _RASTER = re.compile(r"(.+)\.(tiff?|jp2|img)", re.IGNORECASE)
 _CONTAINER = re.compile(r".+\.(nc4?|zarr|h5|hdf5?)", re.IGNORECASE)
+# The daily products add _1 for the first observation of the day.
+_MODIS = re.compile(r"(sur_refl_b0[1-7]|Nadir_Reflectance_Band[1-7])(_1)?")
 
 
 def loose_bands(name: str, path: str, folder: str) -> dict[str, str]:
@@ -21,8 +23,10 @@ def loose_bands(name: str, path: str, folder: str) -> dict[str, str]:
     `folder` is where GDAL lists `path`. Nothing is found unless two or more are named as bands are.
     """
     if _CONTAINER.fullmatch(path):
-        variables = {re.split(r"[:/]", layer)[-1]: layer for layer in sublayers(path)}
+        variables = {re.split(r"[:/]", layer)[-1].strip('"'): layer for layer in sublayers(path)}
         found = [(key, layer) for key, layer in variables.items() if band_in(key) == key]
+        modis = ((_MODIS.fullmatch(key), layer) for key, layer in variables.items())
+        found += [(match[1], layer) for match, layer in modis if match]
     else:
         stems = (_RASTER.fullmatch(file) for file in folder_names(folder)) if folder else ()
         found = [(band_in(stem[1]), f"{folder}/{stem[0]}") for stem in stems if stem]
@@ -50,7 +54,10 @@ def open_loose(name: str, bands: dict[str, str], file: RasterFile) -> list[Sourc
                 f"{name} ({file.path}) has {len(source.bands)} dates or layers in {band}. Save "
                 "each date to a file of its own."
             )
-        sources.append(replace(source, bands=(replace(source.bands[0], description=band),)))
+        named = replace(source.bands[0], description=band)
+        if _MODIS.fullmatch(band) and named.scale > 1:  # Some products state the divisor.
+            named = replace(named, scale=1 / named.scale)
+        sources.append(replace(source, bands=(named,)))
     return sources
 
 

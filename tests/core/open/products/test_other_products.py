@@ -1,11 +1,12 @@
 """Products of Theia, SNAP, MODIS and Sentinel-1."""
 
+import ctypes
 import shutil
 
 import numpy as np
 import pytest
 from helpers import write_raster
-from osgeo import gdal
+from osgeo import _gdal, gdal
 
 from objectchange.core import ObjectChangeError
 from objectchange.core.io.raster.source import RasterFile
@@ -90,3 +91,68 @@ def test_a_dim_file_gives_the_bands_of_its_image_with_their_nodata(tmp_path, nam
 def test_a_dim_file_in_radar_geometry_or_of_two_dates_is_refused(tmp_path, names, placed, cause):
     with pytest.raises(ObjectChangeError, match=cause):
         opened(dimap(tmp_path, names, placed))
+
+
+def hdf_eos(path, names, scale):
+    """Write an HDF-EOS grid, which GDAL cannot, through the HDF4 library that it has loaded."""
+    hdf, file = ctypes.CDLL(_gdal.__file__), str(path).encode()
+    if gdal.GetDriverByName("HDF4") is None or not hasattr(hdf, "SDstart"):
+        pytest.skip("This GDAL has no HDF4 library of its own.")
+    create, text, int16, float64, data_tag = 4, 4, 22, 6, 720
+    fields = "".join(
+        f'\t\t\tOBJECT=DataField_{n}\n\t\t\t\tDataFieldName="{name}"\n'
+        '\t\t\t\tDataType=DFNT_INT16\n\t\t\t\tDimList=("YDim","XDim")\n'
+        f"\t\t\tEND_OBJECT=DataField_{n}\n"
+        for n, name in enumerate(names, 1)
+    )
+    structure = (
+        "GROUP=SwathStructure\nEND_GROUP=SwathStructure\nGROUP=GridStructure\n\tGROUP=GRID_1\n"
+        '\t\tGridName="MOD_Grid"\n\t\tXDim=8\n\t\tYDim=8\n'
+        "\t\tUpperLeftPointMtrs=(0.0,4004000.0)\n\t\tLowerRightMtrs=(4000.0,4000000.0)\n"
+        "\t\tProjection=GCTP_SNSOID\n\t\tProjParams=(6371007.181,0,0,0,0,0,0,0,0,0,0,0,0)\n"
+        "\t\tSphereCode=-1\n\t\tGROUP=Dimension\n\t\tEND_GROUP=Dimension\n"
+        f"\t\tGROUP=DataField\n{fields}\t\tEND_GROUP=DataField\n"
+        "\t\tGROUP=MergedFields\n\t\tEND_GROUP=MergedFields\n\tEND_GROUP=GRID_1\n"
+        "END_GROUP=GridStructure\nGROUP=PointStructure\nEND_GROUP=PointStructure\nEND\n"
+    ).encode()
+    arrays = hdf.SDstart(file, create)
+    handle = hdf.Hopen(file, 3, 0)
+    hdf.Vinitialize(handle)
+    hdf.SDsetattr(arrays, b"HDFEOSVersion", text, 12, b"HDFEOS_V2.19")
+    hdf.SDsetattr(arrays, b"StructMetadata.0", text, len(structure), structure)
+    groups = [hdf.Vattach(handle, -1, b"w") for _ in range(3)]
+    for group, name in zip(groups, (b"MOD_Grid", b"Data Fields", b"Grid Attributes")):
+        hdf.Vsetname(group, name)
+        hdf.Vsetclass(group, b"GRID" if group == groups[0] else b"GRID Vgroup")
+        if group != groups[0]:
+            hdf.Vinsert(groups[0], group)
+    pair = ctypes.c_int32 * 2
+    for number, name in enumerate(names, 1):
+        values = np.full((8, 8), 1000 * number, "i2")
+        values[0, 0] = -28672
+        array = hdf.SDcreate(arrays, name.encode(), int16, 2, pair(8, 8))
+        hdf.SDsetattr(array, b"_FillValue", int16, 1, values[0, 0].tobytes())
+        hdf.SDsetattr(array, b"scale_factor", float64, 1, np.float64(scale).tobytes())
+        hdf.SDwritedata(array, pair(0, 0), None, pair(8, 8), values.tobytes())
+        hdf.Vaddtagref(groups[1], data_tag, hdf.SDidtoref(array))
+        hdf.SDendaccess(array)
+    for group in groups:
+        hdf.Vdetach(group)
+    hdf.Vfinish(handle)
+    hdf.SDend(arrays)
+    hdf.Hclose(handle)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("pattern", "scale"),
+    [("sur_refl_b0{}", 1e-4), ("sur_refl_b0{}_1", 1e4), ("Nadir_Reflectance_Band{}", 1e-4)],
+)
+def test_a_modis_hdf_is_one_image_of_all_its_bands(tmp_path, pattern, scale):
+    names = [*map(pattern.format, range(1, 8)), "sur_refl_qc_500m"]
+    product = opened(hdf_eos(tmp_path / "a.hdf", names, scale))
+    measures = "red nir blue green nir1240 swir1 swir2"
+    assert " ".join(band.measures for band in product.bands) == measures
+    values = values_of(product)
+    np.testing.assert_allclose(values[:, 1, 1], np.arange(1, 8) / 10, rtol=1e-6)
+    assert np.isnan(values[:, 0, 0]).all() and "Sinusoidal" in product.sources[0].grid.crs
