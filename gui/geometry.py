@@ -19,6 +19,8 @@ from qgis.core import (
 from qgis.gui import QgsMapCanvas, QgsRubberBand
 from qgis.PyQt.QtGui import QColor
 
+from ..algorithms.host.compat import set_circle_icon
+
 # These were chosen by judgement, not measured.
 #: The width of the view around a highlighted polygon, in multiples of its size.
 _VIEW_FACTOR = 3
@@ -81,7 +83,7 @@ class Outline:
         self.band.setStrokeColor(QColor(colour))
         self.band.setFillColor(QColor(0, 0, 0, 0))
         self.band.setWidth(width)
-        self.band.setIcon(QgsRubberBand.IconType.ICON_CIRCLE)
+        set_circle_icon(self.band)
         self.band.setIconSize(18)
 
     def draw(self, geometry: QgsGeometry, crs: QgsCoordinateReferenceSystem) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from operator import attrgetter
 from typing import Any
 
 from qgis.core import (
@@ -10,6 +11,9 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsEditFormConfig,
     QgsFeatureRequest,
+    QgsLayoutItemMapGrid,
+    QgsLayoutItemPicture,
+    QgsLegendStyle,
     QgsMapLayerProxyModel,
     QgsProcessing,
     QgsProcessingAlgorithm,
@@ -18,6 +22,7 @@ from qgis.core import (
     QgsProcessingParameterDefinition,
     QgsProcessingParameterFile,
     QgsProcessingParameterNumber,
+    QgsRasterMinMaxOrigin,
     QgsScaleBarSettings,
     QgsSymbolLayer,
     QgsTextFormat,
@@ -61,15 +66,35 @@ FILL_STYLE, STROKE_STYLE, STROKE_COLOUR, STROKE_WIDTH = (
     getattr(QgsSymbolLayer.Property, _SYMBOL_PREFIX + name)
     for name in ("FillStyle", "StrokeStyle", "StrokeColor", "StrokeWidth")
 )
-FIT_WIDTH = (
-    Qgis.ScaleBarSegmentSizeMode.FitWidth
-    if hasattr(Qgis, "ScaleBarSegmentSizeMode")
-    else QgsScaleBarSettings.SegmentSizeMode.SegmentSizeFitWidth
-)
 RASTER, POLYGONS, POINTS, GEOMETRIES, TABLE = (
     getattr(_SOURCES, _PREFIX + name)
     for name in ("Raster", "VectorPolygon", "VectorPoint", "VectorAnyGeometry", "Vector")
 )
+
+
+def _moved(name: str, old_owner: type, old_name: str) -> Any:
+    """Find an enum or its member in Qgis, or else in the class that had it before."""
+    try:
+        return attrgetter(name)(Qgis)
+    except AttributeError:
+        return attrgetter(old_name)(old_owner)
+
+
+FIT_WIDTH = _moved(
+    "ScaleBarSegmentSizeMode.FitWidth", QgsScaleBarSettings, "SegmentSizeMode.SegmentSizeFitWidth"
+)
+SVG_PICTURE = _moved("PictureFormat.SVG", QgsLayoutItemPicture, "Format.FormatSVG")
+CUMULATIVE_CUT = _moved("RasterRangeLimit", QgsRasterMinMaxOrigin, "Limits").CumulativeCut
+LEGEND_PARTS = _moved("LegendComponent", QgsLegendStyle, "Style")
+GRID_FRAME_ONLY = _moved(
+    "MapGridStyle.FrameAndAnnotationsOnly", QgsLayoutItemMapGrid, "GridStyle.FrameAnnotationsOnly"
+)
+GRID_TICKS = _moved("MapGridFrameStyle", QgsLayoutItemMapGrid, "FrameStyle").InteriorTicks
+GRID_SIDES = _moved("MapGridBorderSide", QgsLayoutItemMapGrid, "BorderSide")
+GRID_VERTICAL = _moved(
+    "MapGridAnnotationDirection", QgsLayoutItemMapGrid, "AnnotationDirection"
+).Vertical
+GRID_HIDDEN = _moved("MapGridComponentVisibility", QgsLayoutItemMapGrid, "DisplayMode").HideAll
 
 _FIELD_KINDS = {
     QMetaType.Type.Bool: "boolean",
@@ -93,6 +118,13 @@ def field_kind(field: Any) -> str:
 
 def _number(member: Any) -> int:
     return int(getattr(member, "value", member))
+
+
+def set_circle_icon(rubber_band: Any) -> None:
+    """Have a rubber band draw its points as circles."""
+    # The class is taken from the band so that qgis_process need not import qgis.gui.
+    circle = _moved("RubberBandIconType.Circle", type(rubber_band), "IconType.ICON_CIRCLE")
+    rubber_band.setIcon(circle)
 
 
 def save_default_style(layer: Any, name: str, description: str) -> None:

@@ -21,7 +21,6 @@ from qgis.core import (
     QgsLayoutItemLabel,
     QgsLayoutItemLegend,
     QgsLayoutItemMap,
-    QgsLayoutItemMapGrid,
     QgsLayoutItemPage,
     QgsLayoutItemPicture,
     QgsLayoutItemScaleBar,
@@ -29,7 +28,6 @@ from qgis.core import (
     QgsLayoutPoint,
     QgsLayoutSize,
     QgsLegendRenderer,
-    QgsLegendStyle,
     QgsMapLayer,
     QgsPrintLayout,
     QgsProject,
@@ -48,7 +46,20 @@ from ...core.errors import Cancelled, ObjectChangeError
 from ...core.feedback import Feedback
 from ...core.words import shortened
 from . import styles
-from .compat import FIT_WIDTH, set_label_text_format, set_legend_text_format, text_format, tr
+from .compat import (
+    FIT_WIDTH,
+    GRID_FRAME_ONLY,
+    GRID_HIDDEN,
+    GRID_SIDES,
+    GRID_TICKS,
+    GRID_VERTICAL,
+    LEGEND_PARTS,
+    SVG_PICTURE,
+    set_label_text_format,
+    set_legend_text_format,
+    text_format,
+    tr,
+)
 from .crs import keep_crs
 
 if TYPE_CHECKING:
@@ -250,7 +261,7 @@ class PrintedMap:
             self._scale_bar(view, (_SIDE_LEFT, 141, 52, 10))
             arrow = self._place(QgsLayoutItemPicture(self.layout), (277, 136, 7, 14))
             picture = f"base64:{base64.b64encode(_NORTH).decode()}"
-            arrow.setPicturePath(picture, QgsLayoutItemPicture.Format.FormatSVG)
+            arrow.setPicturePath(picture, SVG_PICTURE)
             arrow.setLinkedMap(view)
             arrow.setNorthMode(QgsLayoutItemPicture.NorthMode.TrueNorth)
         notes = as_plain_text("\n".join(plan.notes))
@@ -343,7 +354,7 @@ class PrintedMap:
         return view
 
     def _legend(self, view: QgsLayoutItemMap, layers: Sequence[QgsVectorLayer]) -> None:
-        legend, kinds = QgsLayoutItemLegend(self.layout), QgsLegendStyle.Style
+        legend = QgsLayoutItemLegend(self.layout)
         legend.setLinkedMap(view)
         legend.setAutoUpdateModel(False)
         root: QgsLayerTree = legend.model().rootGroup()
@@ -351,10 +362,10 @@ class PrintedMap:
         for layer in layers:
             node = root.addLayer(layer)
             if layer is layers[0]:
-                QgsLegendRenderer.setNodeLegendStyle(node, kinds.Hidden)
+                QgsLegendRenderer.setNodeLegendStyle(node, LEGEND_PARTS.Hidden)
             node.setCustomProperty("legend/title-label", as_plain_text(shortened(layer.name(), 34)))
-        set_legend_text_format(legend, kinds.Subgroup, text_format(9, bold=True))
-        set_legend_text_format(legend, kinds.SymbolLabel, text_format(8.5))
+        set_legend_text_format(legend, LEGEND_PARTS.Subgroup, text_format(9, bold=True))
+        set_legend_text_format(legend, LEGEND_PARTS.SymbolLabel, text_format(8.5))
         legend.setBoxSpace(0)
         self._place(legend, (_SIDE_LEFT, _MAP[1] - 2, _SIDE_WIDTH, 90))
 
@@ -364,15 +375,14 @@ class PrintedMap:
         step = max(factor * power for factor in (1, 2, 5) if factor * power <= wanted)
         grid.setIntervalX(step)
         grid.setIntervalY(step)
-        grid.setStyle(QgsLayoutItemMapGrid.GridStyle.FrameAnnotationsOnly)
-        grid.setFrameStyle(QgsLayoutItemMapGrid.FrameStyle.InteriorTicks)
+        grid.setStyle(GRID_FRAME_ONLY)
+        grid.setFrameStyle(GRID_TICKS)
         grid.setAnnotationEnabled(True)
         grid.setAnnotationPrecision(0)
         grid.setAnnotationTextFormat(text_format(7, colour=_GREY))
-        sides, upright = QgsLayoutItemMapGrid.BorderSide, QgsLayoutItemMapGrid.AnnotationDirection
-        grid.setAnnotationDirection(upright.Vertical, sides.Left)
-        for side in (sides.Top, sides.Right):
-            grid.setAnnotationDisplay(QgsLayoutItemMapGrid.DisplayMode.HideAll, side)
+        grid.setAnnotationDirection(GRID_VERTICAL, GRID_SIDES.Left)
+        for side in (GRID_SIDES.Top, GRID_SIDES.Right):
+            grid.setAnnotationDisplay(GRID_HIDDEN, side)
         grid.setEnabled(True)
         view.updateBoundingRect()
 

@@ -17,7 +17,6 @@ from qgis.core import (
     QgsPalettedRasterRenderer,
     QgsProperty,
     QgsRasterLayer,
-    QgsRasterMinMaxOrigin,
     QgsRasterShader,
     QgsRendererCategory,
     QgsSingleBandPseudoColorRenderer,
@@ -47,7 +46,15 @@ from ...core.fields import (
     TRUE_CLASS,
     YES,
 )
-from .compat import FILL_STYLE, STROKE_COLOUR, STROKE_STYLE, STROKE_WIDTH, is_null, tr
+from .compat import (
+    CUMULATIVE_CUT,
+    FILL_STYLE,
+    STROKE_COLOUR,
+    STROKE_STYLE,
+    STROKE_WIDTH,
+    is_null,
+    tr,
+)
 
 # The colours and line widths in this module were chosen by eye, except for the score's ramp, which
 # is five stops of matplotlib's inferno.
@@ -309,7 +316,7 @@ def true_colour(layer: QgsRasterLayer) -> None:
         layer.setRenderer(QgsMultiBandColorRenderer(layer.dataProvider(), *bands))
         layer.setContrastEnhancement(
             QgsContrastEnhancement.ContrastEnhancementAlgorithm.StretchToMinimumMaximum,
-            QgsRasterMinMaxOrigin.Limits.CumulativeCut,
+            CUMULATIVE_CUT,
         )
 
 
