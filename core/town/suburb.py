@@ -33,10 +33,10 @@ def footprints(lots: Lots) -> np.ndarray:
 
 def photograph(lots: Lots, seed: int) -> np.ndarray:
     """Draw the streets and these houses, as (3, rows, columns) uint8. The seed sets the grain."""
-    random = np.random.default_rng(seed)
+    rng = np.random.default_rng(seed)
 
     def grain(sigma: float) -> np.ndarray:
-        noise = ndimage.gaussian_filter(random.normal(size=(SIDE, SIDE)), sigma)
+        noise = ndimage.gaussian_filter(rng.normal(size=(SIDE, SIDE)), sigma)
         return noise[..., None] / noise.std()
 
     image = np.array([88, 98, 62]) + grain(9) * [7, 3, 4] + 4 * grain(1.2)
@@ -50,14 +50,14 @@ def photograph(lots: Lots, seed: int) -> np.ndarray:
 
 
 def _draw_house(image: np.ndarray, top: int, left: int) -> None:
-    random = np.random.default_rng([top, left])
+    rng = np.random.default_rng([top, left])
     street = min(STREETS, key=lambda row: abs(row - top - HEIGHT // 2))
     image[min(top, street + 9) : max(top, street - 8), left + 2 : left + 11] = 205, 198, 182
     image[top - 4 : top + HEIGHT - 2, left - 3 : left + WIDTH - 2] *= 0.25
     rows, cols = np.mgrid[:HEIGHT, :WIDTH]
     to_eaves = np.array([rows, cols, HEIGHT - 1 - rows, WIDTH - 1 - cols])
     light = np.array([0.62, 0.78, 1.2, 1.05])[to_eaves.argmin(axis=0)]
-    colour = random.uniform(100, 130) * np.array([random.uniform(1, 1.12), 0.98, 0.95])
+    colour = rng.uniform(100, 130) * np.array([rng.uniform(1, 1.12), 0.98, 0.95])
     image[top : top + HEIGHT, left : left + WIDTH] = light[..., None] * colour
 
 
