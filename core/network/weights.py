@@ -16,6 +16,7 @@ HUB = "https://huggingface.co"
 FILE_NAME = "model.safetensors"
 PATH_ON_HUB = f"facebook/dinov2-small/resolve/ed25f3a31f01632728cabb09d1542f84ab7b0056/{FILE_NAME}"
 FILE_BYTES = 88_249_960
+# pragma: allowlist nextline secret
 SHA256 = "ae1e99fcefd534ed978cdeb8326f08030c96e28b7a81ffcbc98a857c84d14be1"
 
 _REMEDY = (
