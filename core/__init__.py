@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from typing import TYPE_CHECKING, Any
 
 from .errors import ObjectChangeError, require_scipy
@@ -24,16 +23,16 @@ def detect(
     min_area: float = 0.0,
     bands_before: tuple[int, ...] | list[int] = (),
     bands_after: tuple[int, ...] | list[int] = (),
-    output_mask: FilePath = "",
-    output_score: FilePath = "",
-    output_report: FilePath = "",
+    output_mask: FilePath | None = "",
+    output_score: FilePath | None = "",
+    output_report: FilePath | None = "",
     tile_size: int | None = None,
     threads: int | None = None,
     scheduler: str = "",
-    quality_before: FilePath = "",
-    quality_after: FilePath = "",
+    quality_before: FilePath | None = "",
+    quality_after: FilePath | None = "",
     clouds: bool = True,
-    output_unusable: FilePath = "",
+    output_unusable: FilePath | None = "",
     image_kind: str = "automatic",
     tidy: bool = True,
     target: str = "any",
@@ -42,10 +41,10 @@ def detect(
     green_band: int | None = None,
     swir1_band: int | None = None,
     swir2_band: int | None = None,
-    aoi: FilePath = "",
-    model_folder: FilePath = "",
+    aoi: FilePath | None = "",
+    model_folder: FilePath | None = "",
     pixel_size: float | None = None,
-    previous: FilePath = "",
+    previous: FilePath | None = "",
     reflectance_before: tuple[float, ...] | list[float] = (),
     reflectance_after: tuple[float, ...] | list[float] = (),
 ) -> Result:
@@ -56,7 +55,7 @@ def detect(
     `target` is any, burnt, water_gained, water_lost, vegetation_lost, vegetation_gained,
     buildings_new or buildings_removed. The last two need `model_folder`. `previous` is an earlier
     result, whose review marks and edits the new one takes over. A reflectance is a scale and an
-    offset.
+    offset. None leaves an option at its default, and numpy's numbers and arrays will do.
     Messages go to the logger "objectchange". Unusable input raises ObjectChangeError, and then no
     output is written or replaced.
     """
@@ -65,14 +64,15 @@ def detect(
     # Imported here so that loading the plugin does not load scipy and GDAL's bindings.
     from .decide.methods.detect import Detect
     from .feedback import Feedback
-    from .options import job_of
+    from .options import job_of, plain
     from .runs.detection import run_detection
     from .write.report.settings import Settings
 
-    shown = {name: value for name, value in given.items() if value not in (None, "", (), [])}
-    settings = Settings({name.upper(): str(value) for name, value in shown.items()})
     names = [name for name in given if name.startswith("output")]
-    outputs = {name.upper(): os.fspath(given.pop(name)) for name in names}
+    given = plain(given)
+    shown = {name: value for name, value in given.items() if value not in ("", ())}
+    settings = Settings({name.upper(): str(value) for name, value in shown.items()})
+    outputs = {name.upper(): given.pop(name, "") for name in names}
     return run_detection(job_of(Detect, **given), outputs, Feedback(), settings=settings)
 
 

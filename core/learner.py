@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from .feedback import Feedback
 from .fields import BY_CLICK, BY_OBJECT, CHANGED, MADE_BY, OUTLINE, Features
 from .grid import Window
 from .objects.outline import points_at
-from .options import FilePath, job_of
+from .options import FilePath, job_of, number_list, plain, real_number, whole_number
 from .result import Result
 from .runs.teaching import LEVELS, Teaching
 
@@ -27,7 +26,7 @@ class Learner:
     """
 
     def __init__(self, before: FilePath, after: FilePath, **options: Any) -> None:
-        job = job_of(Learn, before, after, **options)
+        job = job_of(Learn, **plain({"before": before, "after": after, **options}))
         self._examples: list[tuple[Any, Any]] = []
         self._sources = job.sources
         self._teaching: Teaching | None = Teaching(job, Feedback())
@@ -51,7 +50,7 @@ class Learner:
 
     @sensitivity.setter
     def sensitivity(self, value: float) -> None:
-        self._open.sensitivity = value
+        self._open.sensitivity = real_number("sensitivity", value)
 
     def add(self, x: float, y: float, wanted: bool, level: int | None = None) -> None:
         """Say whether the change at this place, in the result's coordinates, is wanted.
@@ -59,13 +58,14 @@ class Learner:
         A wanted example removes no change, and an unwanted one adds none. With a `level`, from 0
         for the finest to 3, only the object of that level is changed, and nothing is learned.
         """
-        grid = self._open.grid
+        grid, x, y = self._open.grid, real_number("x", x), real_number("y", y)
         col, row = np.floor(grid.to_pixels(np.array(x, float), np.array(y, float)))
         if not (0 <= row < grid.height and 0 <= col < grid.width):
             raise ObjectChangeError(
                 f"({x}, {y}) lies off the images. Give coordinates in the CRS of BEFORE."
             )
         if level is not None:
+            level = whole_number("level", level)
             check_range("level", level, 0, LEVELS - 1)
         pixel = int(row), int(col)
         if not self._open.is_usable(*pixel):
@@ -73,7 +73,7 @@ class Learner:
                 f"({x}, {y}) lies on nodata or under the cloud mask. Choose another place."
             )
         (point,) = points_at(np.array([row]), np.array([col]), grid)
-        outline = None if level is None else self._open.object_at(*pixel, int(level))
+        outline = None if level is None else self._open.object_at(*pixel, level)
         made = BY_CLICK if level is None else BY_OBJECT, outline
         self._examples.append((point, (int(wanted), *made)))
         self._teach()
@@ -91,7 +91,12 @@ class Learner:
         """
         part = frame = self._open.frame
         if window is not None:
-            part = Window(*map(int, window)).moved(frame.row, frame.col)
+            numbers = number_list("window", window, whole_number)
+            if len(numbers) != 4:
+                raise ObjectChangeError(
+                    f"The window is {numbers}. Give a row, a column, a height and a width."
+                )
+            part = Window(*numbers).moved(frame.row, frame.col)
         if min(part.shape) < 0:
             raise ObjectChangeError(f"The window {window} has a negative size. Give one from 0 up.")
         return self._open.mask(part)
@@ -100,14 +105,15 @@ class Learner:
         self,
         output: FilePath,
         *,
-        output_mask: FilePath = "",
-        output_score: FilePath = "",
-        output_report: FilePath = "",
-        output_unusable: FilePath = "",
+        output_mask: FilePath | None = "",
+        output_score: FilePath | None = "",
+        output_report: FilePath | None = "",
+        output_unusable: FilePath | None = "",
     ) -> Result:
         """Write the map to the same outputs as `detect`. More examples can be added afterwards."""
         given = {name: path for name, path in locals().items() if name != "self"}
-        outputs = {name.upper(): os.fspath(path) for name, path in given.items()}
+        paths = plain(given)
+        outputs = {name.upper(): paths.get(name, "") for name in given}
         return self._open.save(outputs, self._sources)
 
     @property

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import numbers
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from typing import Union
+from typing import Any, Union
 
 from .compute.settings import Compute
+from .errors import ObjectChangeError
 from .io.raster.source import RasterFile
 from .io.vector.reader import read_features
 from .io.vector.saved_result import SavedResult
@@ -18,20 +20,83 @@ from .open.imagery import ROLE_NAMES, Imagery
 FilePath = Union[str, "os.PathLike[str]"]
 
 
+def plain(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Convert arguments to Python's own types, and drop any optional one that is None."""
+    converted = {}
+    for name, value in arguments.items():
+        if name in ("before", "after", "output"):
+            converted[name] = _path(name, value)
+        elif value is None:
+            continue
+        elif name.startswith(("output_", "quality_")) or name in (
+            "aoi",
+            "model_folder",
+            "previous",
+        ):
+            converted[name] = _path(name, value)
+        elif name.endswith("_band") or name in ("tile_size", "threads"):
+            converted[name] = whole_number(name, value)
+        elif name in ("sensitivity", "min_area", "pixel_size"):
+            converted[name] = real_number(name, value)
+        elif name.startswith("bands_"):
+            converted[name] = number_list(name, value, whole_number)
+        elif name.startswith("reflectance_"):
+            converted[name] = number_list(name, value, real_number)
+        else:
+            converted[name] = value
+    return converted
+
+
+def _path(name: str, value: Any) -> str:
+    if not isinstance(value, (str, bytes, os.PathLike)):
+        raise ObjectChangeError(f"{name} is of the type {type(value).__name__}. Give a path.")
+    return os.fsdecode(value)
+
+
+def real_number(name: str, value: Any) -> float:
+    """Convert a number of Python's or numpy's to a float, and refuse anything else."""
+    if getattr(value, "shape", None) == ():
+        value = value.item()
+    if not isinstance(value, numbers.Real):
+        raise ObjectChangeError(f"{name} is {value!r}. Give a number.")
+    return float(value)
+
+
+def whole_number(name: str, value: Any) -> int:
+    """Convert a number such as 128.0 to an int, and refuse one with a fraction."""
+    number = real_number(name, value)
+    if not number.is_integer():
+        raise ObjectChangeError(f"{name} is {number:g}. Give a whole number.")
+    return int(number)
+
+
+def number_list(name: str, values: Any, convert: Callable[[str, Any], Any]) -> tuple[Any, ...]:
+    """Convert each number of a list, a tuple or an array."""
+    if isinstance(values, str) and not values:
+        return ()
+    if (
+        isinstance(values, (str, bytes))
+        or not isinstance(values, Iterable)
+        or getattr(values, "shape", None) == ()
+    ):
+        raise ObjectChangeError(f"{name} is {values!r}. Give a list of numbers.")
+    return tuple(convert(f"An item of {name}", value) for value in values)
+
+
 def job_of(
     method: Callable[..., Method],
-    before: FilePath,
-    after: FilePath,
+    before: str,
+    after: str,
     *,
     sensitivity: float = 50.0,
     min_area: float = 0.0,
-    bands_before: Sequence[int] = (),
-    bands_after: Sequence[int] = (),
+    bands_before: tuple[int, ...] = (),
+    bands_after: tuple[int, ...] = (),
     tile_size: int | None = None,
     threads: int | None = None,
     scheduler: str = "",
-    quality_before: FilePath = "",
-    quality_after: FilePath = "",
+    quality_before: str = "",
+    quality_after: str = "",
     clouds: bool = True,
     image_kind: str = "automatic",
     tidy: bool = True,
@@ -41,35 +106,34 @@ def job_of(
     green_band: int | None = None,
     swir1_band: int | None = None,
     swir2_band: int | None = None,
-    aoi: FilePath = "",
-    model_folder: FilePath = "",
+    aoi: str = "",
+    model_folder: str = "",
     pixel_size: float | None = None,
-    previous: FilePath = "",
-    reflectance_before: Sequence[float] = (),
-    reflectance_after: Sequence[float] = (),
+    previous: str = "",
+    reflectance_before: tuple[float, ...] = (),
+    reflectance_after: tuple[float, ...] = (),
 ) -> Job:
-    """Build the job for a `method` class from the arguments of `core.detect`."""
-    numbers = red_band, nir_band, green_band, swir1_band, swir2_band
-    roles = zip(ROLE_NAMES, numbers)
+    """Build the job for a `method` class from the `plain` arguments of `core.detect`."""
+    roles = zip(ROLE_NAMES, (red_band, nir_band, green_band, swir1_band, swir2_band))
     imagery = replace(
         Imagery.of(before, after),
-        bands_before=tuple(bands_before),
-        bands_after=tuple(bands_after),
-        quality_before=RasterFile(os.fspath(quality_before)) if quality_before else None,
-        quality_after=RasterFile(os.fspath(quality_after)) if quality_after else None,
+        bands_before=bands_before,
+        bands_after=bands_after,
+        quality_before=RasterFile(quality_before) if quality_before else None,
+        quality_after=RasterFile(quality_after) if quality_after else None,
         clouds=clouds,
-        aoi=read_features("AOI", os.fspath(aoi)) if aoi else None,
+        aoi=read_features("AOI", aoi) if aoi else None,
         kind=image_kind,
-        reflectance=(tuple(reflectance_before), tuple(reflectance_after)),
+        reflectance=(reflectance_before, reflectance_after),
         roles={role: number for role, number in roles if number is not None},
     )
     chosen = method(
         sensitivity,
         tidy=tidy,
         target=target,
-        model_folder=os.fspath(model_folder),
+        model_folder=model_folder,
         pixel_size=pixel_size,
     )
-    earlier = SavedResult.read("PREVIOUS", os.fspath(previous)) if previous else None
+    earlier = SavedResult.read("PREVIOUS", previous) if previous else None
     compute = Compute(tile_size, threads, scheduler)
     return Job(imagery, chosen, min_area=min_area, compute=compute, previous=earlier)
