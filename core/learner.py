@@ -64,6 +64,8 @@ class Learner:
             raise ObjectChangeError(
                 f"({x}, {y}) lies off the images. Give coordinates in the CRS of BEFORE."
             )
+        if np.ndim(wanted) or wanted not in (0, 1):
+            raise ObjectChangeError(f"wanted is {wanted!r}. Give True or False.")
         if level is not None:
             level = whole_number("level", level)
             check_range("level", level, 0, LEVELS - 1)
@@ -75,13 +77,11 @@ class Learner:
         (point,) = points_at(np.array([row]), np.array([col]), grid)
         outline = None if level is None else self._open.object_at(*pixel, level)
         made = BY_CLICK if level is None else BY_OBJECT, outline
-        self._examples.append((point, (int(wanted), *made)))
-        self._teach()
+        self._teach([*self._examples, (point, (int(wanted), *made))])
 
     def undo(self) -> None:
         """Take back the last example, if there is one."""
-        del self._examples[-1:]
-        self._teach()
+        self._teach(self._examples[:-1])
 
     def mask(self, window: tuple[int, int, int, int] | None = None) -> np.ndarray:
         """Return the map as (rows, columns) uint8: 0 unchanged, 1 changed and 255 nodata.
@@ -122,7 +122,9 @@ class Learner:
             raise ObjectChangeError("This Learner is closed. Make a new one.")
         return self._teaching
 
-    def _teach(self) -> None:
-        points = [point for point, _ in self._examples]
-        rows = [row for _, row in self._examples]
+    def _teach(self, examples: list[tuple[Any, Any]]) -> None:
+        """Fit the map to these examples, and keep them only if that succeeds."""
+        points = [point for point, _ in examples]
+        rows = [row for _, row in examples]
         self._open.teach(Features("examples", [CHANGED, MADE_BY, OUTLINE], rows, points))
+        self._examples = examples

@@ -247,3 +247,15 @@ def test_no_output_replaces_the_area_of_interest(town, tmp_path, ending):
     ):
         learner.save(aoi)
     assert snapshot(tmp_path) == earlier
+
+
+@pytest.mark.parametrize("wanted", [2, None, "yes", 0.5])
+def test_a_refused_example_is_not_kept(learner, wanted):
+    start = learner.mask()
+    (row, col), _ = deepest(start == 1)
+    add(learner, row, col, False)
+    with pytest.raises(ObjectChangeError, match="Give True or False"):
+        add(learner, row, col, wanted)
+    assert learner.mask()[row, col] == 0
+    learner.undo()
+    np.testing.assert_array_equal(learner.mask(), start)
