@@ -22,7 +22,7 @@ FilePath = Union[str, "os.PathLike[str]"]
 
 def plain(arguments: Mapping[str, Any]) -> dict[str, Any]:
     """Convert arguments to Python's own types, and drop any optional one that is None."""
-    converted = {}
+    converted: dict[str, Any] = {}
     for name, value in arguments.items():
         if name in ("before", "after", "output"):
             converted[name] = _path(name, value)

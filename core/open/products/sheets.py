@@ -147,7 +147,7 @@ def _refuse_two_dates(label: str, sheets: Sequence[Source]) -> None:
     boxes = _boxes(sheets)
     for index, sheet in enumerate(sheets):
         shares = _covered(index, boxes)
-        near = [sheets[other] for other in np.flatnonzero(shares > _MOST_COVERED_BY_ANOTHER_DAY)]
+        near = [sheets[int(at)] for at in np.flatnonzero(shares > _MOST_COVERED_BY_ANOTHER_DAY)]
         days = {day_of([other]) for other in (sheet, *near)} - {None} if near else set()
         if shares.sum() > _MOST_COVERED or len(days) > 1:
             raise ObjectChangeError(
