@@ -24,10 +24,10 @@ def add_product(name: str, path: str) -> QgsRasterLayer:
     product, title = open_product(name, [RasterFile(path)]), os.path.basename(path)
     # In the profile, and named by the product alone, so that its questions are found again.
     composite = working_folders()[-1] / f"{file_name(title)}_{digest(path)}.vrt"
-    if len(product.sources) > 1 or product.sources[0].vrt:
+    if len(product.sources) > 1 or product.sources[0].mosaic:
         composite.parent.mkdir(parents=True, exist_ok=True)
-    if mosaic := product.sources[0].vrt:
-        write_vrt(mosaic, composite)
+    if mosaic := product.sources[0].mosaic:
+        write_vrt(mosaic.vrt(), composite)
         layer = QgsRasterLayer(str(composite), title, "gdal")
     elif len(product.sources) == 1:
         layer = QgsRasterLayer(product.sources[0].path, title, "gdal")

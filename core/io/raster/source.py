@@ -40,13 +40,20 @@ _KEEP_IN_MEMORY_BYTES = 64 * 2**20
 COLOURS = {gdal.GCI_RedBand: "red", gdal.GCI_GreenBand: "green", gdal.GCI_BlueBand: "blue"}
 
 
+class Virtual(Protocol):
+    """A raster that has no file of its own, and so is sent to remote workers whole."""
+
+    def vrt(self, window: Window | None = None) -> str:
+        """Return the XML of a VRT that is complete at least within the window."""
+
+
 @dataclass(frozen=True)
 class RasterFile:
     """A raster as the user gave it, with what they set on its layer in QGIS.
 
     `nodata` maps a band number to closed ranges of values to leave out, after the band's scale
     and offset. `unflagged` lists the bands whose nodata flag in the file is to be ignored.
-    `options` are GDAL's open options. If `path` is a folder of sheets, `vrt` is their mosaic's XML.
+    `options` are GDAL's open options. If `path` is a folder of sheets, `mosaic` is read in its place.
     """
 
     path: str
@@ -54,7 +61,7 @@ class RasterFile:
     nodata: Mapping[int, Sequence[tuple[float, float]]] = field(default_factory=dict)
     unflagged: tuple[int, ...] = ()
     options: tuple[str, ...] = ()
-    vrt: str = field(default="", repr=False)
+    mosaic: Virtual | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -104,7 +111,7 @@ class Source:
 
     `path` keeps the user's spelling, by which GDAL knows a GeoPackage that is already open.
     `files` are absolute. With a `focus`, fill is sought only there, and nothing else is read unless
-    it is asked for. A `vrt` is opened in place of `path`; as text, it reaches remote workers too.
+    it is asked for. A `mosaic` is read in place of `path`.
     """
 
     name: str
@@ -116,7 +123,7 @@ class Source:
     alpha: int | None = None
     fills: tuple[Fill, ...] = ()
     options: tuple[str, ...] = ()
-    vrt: str = field(default="", repr=False)
+    mosaic: Virtual | None = field(default=None, repr=False)
     focus: Window | None = None
     coverage: Coverage | None = field(default=None, compare=False, repr=False)
     _kept: Callable[[Window], Pixels] | None = field(default=None, compare=False, repr=False)
@@ -239,7 +246,7 @@ class Source:
             return known[0], known[1]
         raw = np.empty((len(self.bands), *window.shape), known[0].dtype)
         invalid = np.empty(window.shape, bool)
-        with _opened(self.name, self) as dataset:
+        with _opened(self.name, self, window) as dataset:
             for part in (inner, *window.around(inner)):
                 values = known if part is inner else self._decode(dataset, part)
                 raw[(..., *part.inside(window))], invalid[part.inside(window)] = values
@@ -265,7 +272,7 @@ class Source:
 
     def _reopen_and_decode(self, window: Window) -> Pixels:
         """Decode with a new handle, which no other thread shares and which leaves no GDAL cache."""
-        with _opened(self.name, self) as dataset:
+        with _opened(self.name, self, window) as dataset:
             return self._decode(dataset, window)
 
     def _decode_shared(self, dataset: gdal.Dataset, lock: threading.Lock, window: Window) -> Pixels:
@@ -309,12 +316,13 @@ def _unreadable(name: str, path: str) -> Iterator[None]:
 
 
 @contextmanager
-def _opened(name: str, file: RasterFile | Source) -> Iterator[gdal.Dataset]:
+def _opened(
+    name: str, file: RasterFile | Source, window: Window | None = None
+) -> Iterator[gdal.Dataset]:
     with _unreadable(name, file.path):
         flags = gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR
-        dataset = check_result(
-            gdal.OpenEx(file.vrt or file.path, flags, open_options=list(file.options))
-        )
+        path = file.mosaic.vrt(window) if file.mosaic else file.path
+        dataset = check_result(gdal.OpenEx(path, flags, open_options=list(file.options)))
         # GDAL looks for overviews once. None is needed, so a broken .ovr file is ignored.
         with suppress_gdal_errors():
             dataset.GetFileList()
@@ -365,7 +373,7 @@ def _describe_source(name: str, file: RasterFile, categorical: bool) -> Source:
             np.dtype(gdal_array.GDALTypeCodeToNumericTypeCode(dataset.GetRasterBand(1).DataType)),
             alpha,
             options=file.options,
-            vrt=file.vrt,
+            mosaic=file.mosaic,
         )
 
 

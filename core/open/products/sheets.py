@@ -15,7 +15,7 @@ from ...feedback import checkpoint
 from ...grid import PIXEL_TRANSFORM
 from ...io.calls import folder_names
 from ...io.crs import crs_name, same_crs
-from ...io.raster.mosaic import mosaic_vrt
+from ...io.raster.mosaic import Mosaic
 from ...io.raster.source import RasterFile, Source, open_source
 from .day import day_of
 from .product import Product
@@ -61,7 +61,7 @@ def open_sheets(
     crs = _common_crs(label, sheets)
     _refuse_two_dates(label, sheets)
     _refuse_unlike(label, sheets)
-    mosaic = open_source(name, replace(folder, vrt=mosaic_vrt(sheets, crs)))
+    mosaic = open_source(name, replace(folder, mosaic=Mosaic.of(sheets, crs)))
     first, *others = mosaic.bands
     if not others and not first.description and len(bands := _bands_named(files)) == 1:
         mosaic = replace(mosaic, bands=(replace(first, description=bands.pop()),))

@@ -37,7 +37,11 @@ def opened(folder):
 def values_of(folder):
     source = opened(folder)
     assert source.grid.transform == (WEST, 2, 0, NORTH, 0, -2)
-    return source.read(source.grid.window)
+    whole = source.read(source.grid.window)
+    for window in source.grid.window.tiles(13):
+        part = whole[(slice(None), *window.inside(source.grid.window))]
+        np.testing.assert_array_equal(source.read(window), part)
+    return whole
 
 
 @pytest.mark.parametrize("dtype", ["u1", "u2", "f4"])
