@@ -20,8 +20,8 @@ BEFORE = Layer(
     "BEFORE",
     "Earlier image",
     "A raster, or a product as delivered: Sentinel-2's folder, zip or XML, Landsat's folder, tar "
-    "or MTL, a Planet scene, a folder of band files, or a NetCDF or Zarr of bands. Results "
-    "lie on its grid, cut to the overlap.",
+    "or MTL, a Planet scene, SNAP's .dim, a folder of band files or of orthophoto sheets, or a "
+    "NetCDF, Zarr or MODIS HDF of bands. Results lie on its grid, cut to the overlap.",
     advanced=False,
     optional=False,
     products=True,
