@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import processing
 from desktop_side import TASK, screenshot
-from helpers import sheets_of
+from helpers import sheets_of, write_raster
 from osgeo import gdal
 from qgis.core import (
     QgsCoordinateReferenceSystem,
@@ -186,6 +186,22 @@ def products():
         pick_product(button, safe.rename(folder() / LONG.format(day)))
     project.setCrs(panel().form.before.currentLayer().crs())
     show_all()
+
+
+def check_a_folder_of_sheets_is_shown_and_taught_as_one_image():
+    project.removeAllMapLayers()
+    for date, button in zip(("before", "after"), panel().form.products):
+        (sheets := folder() / f"sheets_{date}").mkdir()
+        image = gdal.Open(TASK[date]).ReadAsArray()
+        for row, col in ((0, 0), (0, 128), (128, 0)):
+            transform = WEST + 2 * col, 2, 0, NORTH - 2 * row, 0, -2
+            part = image[:, row : row + 128, col : col + 128]
+            write_raster(sheets / f"{row}_{col}.tif", part, transform)
+        pick_product(button, sheets)
+    show_all()
+    start()
+    mask = live_mask()
+    assert (mask[130:, 130:] == 255).all() and np.mean(mask == 255) < 0.3 and (mask == 1).any()
 
 
 def is_in_view(widget):
