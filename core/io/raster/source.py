@@ -53,7 +53,7 @@ class RasterFile:
 
     `nodata` maps a band number to closed ranges of values to leave out, after the band's scale
     and offset. `unflagged` lists the bands whose nodata flag in the file is to be ignored.
-    `options` are GDAL's open options. If `path` is a folder of sheets, `mosaic` is read in its place.
+    `options` are GDAL's open options. A `mosaic` is read in place of a folder of sheets.
     """
 
     path: str
