@@ -150,8 +150,9 @@ def _refuse_two_dates(label: str, sheets: Sequence[Source]) -> None:
         near = [sheets[int(at)] for at in np.flatnonzero(shares > _MOST_COVERED_BY_ANOTHER_DAY)]
         days = {day_of([other]) for other in (sheet, *near)} - {None} if near else set()
         if shares.sum() > _MOST_COVERED or len(days) > 1:
+            other = sheets[int(shares.argmax())]
             raise ObjectChangeError(
-                f"{label} holds {sheet.file_name} and {sheets[shares.argmax()].file_name}, which "
+                f"{label} holds {sheet.file_name} and {other.file_name}, which "
                 "cover the same ground. Put each date in a folder of its own. Bands need files "
                 "named after their bands, such as B04.tif. If they are sheets of one date, join "
                 f"them with {_BY_HAND}."
