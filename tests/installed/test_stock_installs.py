@@ -45,6 +45,8 @@ for algorithm in plugin.provider.algorithms():
     given |= {"INPUT": f"{town}/clean/change.gpkg", "SCALES": "10", "SIZE": 128}
     if name in ("learn", "compoundclassification"):
         given["SAMPLES"] = f"{town}/{'samples' if name == 'learn' else 'training'}.gpkg"
+    if name == "affected":
+        given["FEATURES"] = f"{town}/samples.gpkg"
     if name == "estimatearea":
         given["SAMPLES"] = f"{out}/sample.csv"
         rows = "".join(f"{s},100,{c}\\n" for s in ("changed", "unchanged") for c in (0, 1, 1))
