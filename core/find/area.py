@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -41,11 +41,14 @@ class Samples:
     grid: Grid
     rows: np.ndarray
     cols: np.ndarray
+    _positions: dict[Grid, np.ndarray] = field(default_factory=dict)  # by the grid of each tile
 
     def values(self, read: Callable[[Window], np.ndarray], fine: Grid) -> np.ndarray:
         """Return an image's value at each point, or NaN. `read` gives a window of its grid."""
-        positions = between_grids(self.cols + 0.5, self.rows + 0.5, self.grid, fine)
-        cols, rows = np.floor(np.nan_to_num(positions, nan=-1)).astype(np.int64)
+        if fine not in self._positions:
+            positions = between_grids(self.cols + 0.5, self.rows + 0.5, self.grid, fine)
+            self._positions[fine] = np.floor(np.nan_to_num(positions, nan=-1)).astype(np.int32)
+        cols, rows = self._positions[fine]
         values = np.full(len(rows), np.nan, np.float32)
         covered = footprint(self.grid.window, self.grid, fine).clipped(fine.window)
         for tile in covered.tiles(TILE_SIDE):

@@ -9,6 +9,7 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -106,10 +107,30 @@ class Finder:
         self.downloader, self.workers, self._feedback = downloader, workers, feedback
         self.samples = workers.call(area.samples)
 
-    def _search(self, dates: DateRange) -> tuple[list[Item], list[str]]:
+    def candidates(self) -> list[Candidates]:
+        """Search both ranges before judging either, so that an empty one fails early."""
+        date_ranges = self._request.before, self._request.after
+        ask = partial(search, self.client, self._request.collection, self.area.search_boxes())
+        with self._feedback.stage(0, 0.2, "search"):
+            listings = list(map(self._usable, date_ranges, self.workers.map(ask, date_ranges)))
+        ranges = [Candidates(dates, [], bad) for dates, (_, bad) in zip(date_ranges, listings)]
+        tasks = [(found, item) for found, (items, _) in zip(ranges, listings) for item in items]
+        with self._feedback.stage(0.2, 1, "clouds"):
+            # All are queued at once, so that one slow file does not leave the others waiting.
+            items = [item for _, item in tasks]
+            results = self.workers.map_with_progress(self._judge, items, at_once=len(items))
+            for result, (found, _) in zip(results, tasks):
+                if isinstance(result, Coverage):
+                    found.coverages.append(result)
+                else:
+                    found.problems.append(result)
+        return ranges
+
+    def _usable(
+        self, dates: DateRange, features: Sequence[tuple[dict[str, Any], str]]
+    ) -> tuple[list[Item], list[str]]:
         """List the usable items of a date range, and what is wrong with each of the others."""
-        collection, boxes = self._request.collection, self.area.search_boxes()
-        features = self.workers.call(partial(search, self.client, collection, boxes, dates))
+        collection = self._request.collection
         items, problems = [], []
         for feature, page_address in features:
             if feature.get("collection", collection) == collection:
@@ -124,30 +145,12 @@ class Finder:
         self._feedback.info(f"Items found for {dates}: {len(items)}.")
         return items, problems
 
-    def _judge(self, dates: DateRange, items: Sequence[Item], problems: list[str]) -> Candidates:
-        """Read each item's quality layer over the area."""
-
-        def attempt(item: Item) -> Coverage | str:
-            try:
-                return judge(item, self.downloader, self.samples)
-            except BadFile as error:
-                return str(error)
-
-        results = list(self.workers.map_with_progress(attempt, items))
-        coverages = [result for result in results if isinstance(result, Coverage)]
-        failures = [result for result in results if isinstance(result, str)]
-        return Candidates(dates, coverages, problems + failures)
-
-    def candidates(self) -> list[Candidates]:
-        """Search both ranges before judging either, so that an empty one fails early."""
-        date_ranges = self._request.before, self._request.after
-        with self._feedback.stage(0, 0.2, "search"):
-            listings = [self._search(dates) for dates in date_ranges]
-        ranges = []
-        for dates, (items, problems), start in zip(date_ranges, listings, (0.2, 0.6)):
-            with self._feedback.stage(start, start + 0.4, "clouds"):
-                ranges.append(self._judge(dates, items, problems))
-        return ranges
+    def _judge(self, item: Item) -> Coverage | str:
+        """Read an item's quality layer over the area, or say why it cannot be read."""
+        try:
+            return judge(item, self.downloader, self.samples)
+        except BadFile as error:
+            return str(error)
 
     def choose(self, ranges: Sequence[Candidates]) -> tuple[list[str], list[list[Mosaic]]]:
         """Return the bands that both images can have, and the dates that make each of them."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import ndimage
@@ -62,6 +63,7 @@ class Coverage:
         return self.classes >= SNOW
 
 
+@lru_cache(maxsize=16)  # All dates of a tile share a grid.
 def cloud_margin(grid: Grid) -> int:
     """Return the margin of clouds in pixels of a grid, rounded down unless it nearly fits."""
     return int(_CLOUD_MARGIN / max(PixelAreas.of(grid).typical ** 0.5, 1.0) + 0.1)

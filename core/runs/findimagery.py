@@ -75,9 +75,10 @@ def _write_images(
     """Fetch the chosen dates and write their composites, or raise BadFile."""
     downloader, workers = finder.downloader, finder.workers
     parts = [part for mosaics in chosen for mosaic in mosaics for part in mosaic.parts]
+    addresses = [part.item.bands[band].address for part in parts for band in bands]
+    grids = dict(zip(addresses, workers.map(downloader.grid_of, addresses)))
     red = max(parts, key=lambda part: part.clear.sum()).item.bands["red"]
-    model = workers.call(lambda: downloader.grid_of(red.address))
-    grid, aoi = finder.area.output_grid(model, with_margin)
+    grid, aoi = finder.area.output_grid(grids[red.address], with_margin)
     assembly = Assembly(grid, bands, finder.samples, workers, feedback)
     with feedback.stage(0.2, 0.7, "download"):
         copies = assembly.download(parts, downloader)
