@@ -112,7 +112,9 @@ class Finder:
         date_ranges = self._request.before, self._request.after
         ask = partial(search, self.client, self._request.collection, self.area.search_boxes())
         with self._feedback.stage(0, 0.2, "search"):
-            listings = list(map(self._usable, date_ranges, self.workers.map(ask, date_ranges)))
+            # One at a time, so that a wrong password is sent once, and QGIS asks about it once.
+            answers = (self.workers.call(partial(ask, dates)) for dates in date_ranges)
+            listings = list(map(self._usable, date_ranges, answers))
         ranges = [Candidates(dates, [], bad) for dates, (_, bad) in zip(date_ranges, listings)]
         tasks = [(found, item) for found, (items, _) in zip(ranges, listings) for item in items]
         with self._feedback.stage(0.2, 1, "clouds"):
