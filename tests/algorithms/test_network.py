@@ -6,7 +6,6 @@ import subprocess
 import threading
 import time
 from contextlib import contextmanager
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,6 +18,7 @@ from qgis.core import (
     QgsProcessingException,
     QgsSettings,
 )
+from qgis.PyQt.QtCore import QUrl
 from stac_scenes import RANGES, add_item, extent_text
 from stac_servers import file_server, private_authority
 
@@ -120,8 +120,8 @@ def test_no_address_reaches_the_disk_cache_or_the_log_of_qgis(processing, tmp_pa
     QgsApplication.processEvents()
     assert [seen.path for seen in server.seen].count("/more") == 2
     assert "hush" not in " ".join(logged)
-    cache = Path(QgsNetworkAccessManager.instance().cache().cacheDirectory())
-    assert not [file for file in cache.rglob("*.d") if b"hush" in file.read_bytes()]
+    cache = QgsNetworkAccessManager.instance().cache()
+    assert not cache.metaData(QUrl(f"{server.address}/more?sig=hush")).isValid()
 
 
 def start(algorithm, server, folder):
