@@ -71,6 +71,7 @@ class _QgisTransport(QObject):
     def __init__(self) -> None:
         super().__init__()
         self._exchanges: set[_Exchange] = set()
+        self._is_closed = False
         self.posted.connect(self._call)
 
     @contextmanager
@@ -91,7 +92,7 @@ class _QgisTransport(QObject):
         """Abandon what is under way, and end the thread."""
         for exchange in list(self._exchanges):
             self._end(exchange)
-        self.posted.disconnect()
+        self._is_closed = True
         self.thread().quit()
         self.moveToThread(QCoreApplication.instance().thread())
 
@@ -101,7 +102,8 @@ class _QgisTransport(QObject):
 
     @pyqtSlot(object)
     def _call(self, function: Callable[[], None]) -> None:
-        function()
+        if not self._is_closed:  # A cancelled worker may post once more.
+            function()
 
 
 class _Exchange:
