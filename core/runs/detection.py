@@ -18,7 +18,7 @@ from ..objects.population import Population
 from ..open.session import Session, open_session
 from ..result import Result
 from ..write.analysed import AnalysedGround
-from ..write.maps import SegmentMap
+from ..write.maps import Drawing, SegmentMap
 from ..write.parcel_map import ParcelMap
 from ..write.rasters import Painters, valid_area, with_areas, write_rasters
 from ..write.report.detection import Report
@@ -26,6 +26,7 @@ from ..write.report.settings import Settings
 from ..write.seen import SeenGround
 from ..write.staged import staged
 from ..write.unusable import write_unusable
+from ..write.workspace import Workspace
 
 _MOST_OF_THE_SCENE = 50  # percent
 
@@ -108,7 +109,8 @@ def change_map(
 ) -> SegmentMap | ParcelMap:
     """Build the map to write, from the segments or from the user's polygons."""
     if job.parcels is None:
-        return SegmentMap(session, measurement.population, decision, job)
+        drawing = Drawing(job.min_area, job.previous, job.simplify, job.square)
+        return SegmentMap(Workspace.of(session), measurement.population, decision, drawing)
     return ParcelMap(session, measurement, decision, job.parcels, job.min_area)
 
 

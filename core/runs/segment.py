@@ -26,6 +26,7 @@ from ..result import Result
 from ..write.regions import Regions, object_pieces
 from ..write.staged import staged
 from ..write.unusable import write_unusable
+from ..write.workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,12 @@ def run_segment(
             tables = measurement.population.tiles
             with feedback.stage(0.7, 0.8, "rasters"):
                 levels = [
-                    Regions(session, tables, partial(object_pieces, level=level), f"pieces{level}")
+                    Regions(
+                        Workspace.of(session),
+                        tables,
+                        partial(object_pieces, level=level),
+                        f"pieces{level}",
+                    )
                     for level in range(len(job.method.levels))
                 ]
                 parents = _write_labels(session, tables, levels, staging)

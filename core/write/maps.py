@@ -16,17 +16,17 @@ from ..io.crs import ground_pixel_size
 from ..io.publish.staging import Staging
 from ..io.vector.geometry import simplified
 from ..io.vector.record import LABELS, Entry, Origin, Recorder
+from ..io.vector.saved_result import SavedResult
 from ..io.vector.squared import squared
 from ..io.vector.writer import LayerWriter, layer_writer
-from ..measure.job import Job
 from ..method import Decision
 from ..objects.objects import paint
 from ..objects.outline import rectangles
 from ..objects.population import Population
 from ..objects.table import Table
-from ..open.session import Session
 from .regions import Batch, Regions, change_pieces, object_pieces
 from .takeover import Polygon, Takeover
+from .workspace import Workspace
 
 # How many polygons the report shows. Set by eye.
 _STRONGEST = 12
@@ -79,25 +79,34 @@ class Totals:
         self.strongest = heapq.nlargest(_STRONGEST, self.strongest + found)
 
 
+class Drawing(NamedTuple):
+    """How a map's polygons are drawn. The fields are those of a `Job`."""
+
+    min_area: float = 0.0
+    previous: SavedResult | None = None
+    simplify: float = 0.0
+    square: bool = False
+
+
 class SegmentMap:
     """The change map of a segmentation's objects. A decision's first field is `direction`."""
 
     def __init__(
-        self, session: Session, population: Population, decision: Decision, job: Job
+        self, workspace: Workspace, population: Population, decision: Decision, drawing: Drawing
     ) -> None:
-        self._session, self._tiles, self._job = session, population.tiles, job
+        self._workspace, self._tiles, self._drawing = workspace, population.tiles, drawing
         self._fields, self._takeover = [SCORE, *decision.fields], None
         self._drop_small_regions(decision)
-        if job.previous is not None:
-            self._takeover = Takeover(session, population, decision, job.previous)
+        if drawing.previous is not None:
+            self._takeover = Takeover(workspace, population, decision, drawing.previous)
             self._takeover.clear_decided()
             if not decision.graded:  # whose small parts belong to the user's polygons beside them
                 self._drop_small_regions(decision)
 
     def _drop_small_regions(self, decision: Decision) -> None:
-        if self._job.min_area > 0:
+        if self._drawing.min_area > 0:
             pieces = partial(change_pieces, by_kind=not decision.graded)
-            Regions(self._session, self._tiles, pieces).drop_smaller_than(self._job.min_area)
+            Regions(self._workspace, self._tiles, pieces).drop_smaller_than(self._drawing.min_area)
 
     def painter(self, column: str) -> Callable[[Table], np.ndarray]:
         """Return a function that rasterises a column over a tile's core, with 0 for no object."""
@@ -105,27 +114,27 @@ class SegmentMap:
 
     def write_layers(self, staging: Staging) -> Totals:
         """Write the vector outputs that were asked for, and return the totals of change."""
-        feedback, totals = self._session.feedback, Totals()
+        feedback, totals = self._workspace.feedback, Totals()
         with feedback.stage(0, 0.3 if "OUTPUT_OBJECTS" in staging else 1):
             self._write_changes(staging, totals)
         if "OUTPUT_OBJECTS" in staging:
             with feedback.stage(0.3, 1), ExitStack() as stack:
                 fields = [CHANGED, *self._fields]
                 writer = self._writer(stack, staging, "OUTPUT_OBJECTS", [AREA, *fields, REVIEW])
-                for batch in Regions(self._session, self._tiles, object_pieces).batches(fields):
+                for batch in Regions(self._workspace, self._tiles, object_pieces).batches(fields):
                     kinds, *columns = batch.columns
                     rows = zip(batch.areas.tolist(), [min(kind, 1) for kind in kinds], *columns)
                     writer.add(batch.geometries, rows)
         return totals
 
     def _write_changes(self, staging: Staging, totals: Totals) -> None:
-        grid, takeover = self._session.scene.reader.grid, self._takeover
-        regions = Regions(self._session, self._tiles, change_pieces, bounded=True)
+        grid, takeover = self._workspace.grid, self._takeover
+        regions = Regions(self._workspace, self._tiles, change_pieces, bounded=True)
         fields, geometry = [POLYGON_ID, AREA, *self._fields, REVIEW], "polygon"
         batches: Iterable[list[Polygon]] = map(self._polygons, regions.batches(self._fields))
         if takeover is not None:
             batches = takeover.polygons(
-                regions, batches, self._job.square or self._job.simplify > 0
+                regions, batches, self._drawing.square or self._drawing.simplify > 0
             )
             fields, geometry = [*fields, *takeover.users_fields], takeover.geometry
         recorder = Recorder(grid, fields)
@@ -165,10 +174,10 @@ class SegmentMap:
         return polygons
 
     def _generalised(self, polygons: list[bytes]) -> list[bytes]:
-        grid = self._session.scene.reader.grid
-        if self._job.square and polygons:
+        grid = self._workspace.grid
+        if self._drawing.square and polygons:
             return squared(polygons, grid, ground_pixel_size(grid) or (1, 1))
-        return simplified(polygons, self._job.simplify, grid)
+        return simplified(polygons, self._drawing.simplify, grid)
 
     def _writer(
         self,
@@ -178,7 +187,7 @@ class SegmentMap:
         fields: Sequence[Field],
         geometry: str = "polygon",
     ) -> LayerWriter:
-        grid, feedback = self._session.scene.reader.grid, self._session.feedback
+        grid, feedback = self._workspace.grid, self._workspace.feedback
         fields = in_unit(fields, grid.area_unit)
         return stack.enter_context(
             layer_writer(staging[name], fields, geometry, grid.crs, feedback)

@@ -17,7 +17,7 @@ from ..objects.objects import paint
 from ..objects.outline import LABEL, corners_of, polygons, pooled
 from ..objects.seams import CoreEdge, Seams
 from ..objects.table import Table
-from ..open.session import Session
+from .workspace import Workspace
 
 _AREA = 0  # the first column of a piece's sums
 # The most runs of pixels in one polygon, to bound the memory of its outline. Chosen by judgement.
@@ -55,7 +55,7 @@ class Regions:
 
     def __init__(
         self,
-        session: Session,
+        workspace: Workspace,
         tables: Sequence[Table],
         pieces: Pieces,
         key: str = "pieces",
@@ -65,7 +65,7 @@ class Regions:
 
         If `bounded`, a region whose outline would not fit in memory stays cut by the tiles.
         """
-        self._session, self._tables, self._key = session, tables, key
+        self._workspace, self._tables, self._key = workspace, tables, key
 
         def survey(table: Table) -> tuple[np.ndarray, CoreEdge]:
             labels, edge = pieces(table)
@@ -74,7 +74,7 @@ class Regions:
             ends = labels[:, 1:][labels[:, 1:] != labels[:, :-1]] if bounded else np.empty(0, int)
             return np.bincount(ends, minlength=count + 1)[1:].astype(np.int32), edge
 
-        runs, edges = zip(*session.workers.map(survey, tables))
+        runs, edges = zip(*workspace.workers.map(survey, tables))
         self._seams = Seams(edges)
         if bounded:
             self._split_oversized(runs, edges)
@@ -91,7 +91,7 @@ class Regions:
         totals = self._seams.summed([counts[rows] for counts, rows in zip(runs, self._seams.rows)])
         cut = [rows[total > _MOST_RUNS] + 1 for total, rows in zip(totals, self._seams.rows)]
         if any(map(len, cut)):
-            self._session.feedback.warn(
+            self._workspace.feedback.warn(
                 "A changed area is so large and ragged that one polygon would not fit in memory. "
                 "It is written in parts, cut along the edges of the tiles."
             )
@@ -114,7 +114,9 @@ class Regions:
 
         This instance is out of date afterwards.
         """
-        areas = list(self._session.workers.map(lambda t: self._sums(t, [])[:, _AREA], self._tables))
+        areas = list(
+            self._workspace.workers.map(lambda t: self._sums(t, [])[:, _AREA], self._tables)
+        )
         crossing = self._seams.summed([a[rows] for a, rows in zip(areas, self._seams.rows)])
 
         def drop(index: int) -> None:
@@ -128,7 +130,7 @@ class Regions:
             core[(pieces > 0) & ~kept & paint(core, stays)] = 0
             table.arrays.update(labels=labels, changed=table["changed"] * stays)
 
-        for _ in self._session.workers.map(drop, range(len(self._tables))):
+        for _ in self._workspace.workers.map(drop, range(len(self._tables))):
             continue
 
     def batches(self, fields: Sequence[Field]) -> Iterator[Batch]:
@@ -136,7 +138,7 @@ class Regions:
         last_tile = np.zeros(self._seams.count + 1, np.int64)
         np.maximum.at(last_tile, self._seams.group + 1, self._seams.tile)
         waiting = defaultdict(list)
-        traced = self._session.workers.map_with_progress(
+        traced = self._workspace.workers.map_with_progress(
             lambda index: self._trace(index, fields), range(len(self._tables))
         )
         for index, (whole, corners, numbers, sums) in enumerate(traced):
@@ -147,7 +149,7 @@ class Regions:
                 waiting[due].append((part, numbers[is_due], sums[is_due]))
             if index in waiting:
                 parts = waiting.pop(index)
-                yield self._session.workers.call(partial(self._joined, parts, fields))
+                yield self._workspace.workers.call(partial(self._joined, parts, fields))
 
     def _trace(
         self, index: int, fields: Sequence[Field]
@@ -177,7 +179,7 @@ class Regions:
         starts = np.ones(labels.shape, bool)
         starts[:, 1:] = labels[:, 1:] != labels[:, :-1]
         starts = np.flatnonzero(starts)
-        area = np.add.reduceat(self._session.scene.areas.within(table.core).ravel(), starts)
+        area = np.add.reduceat(self._workspace.areas.within(table.core).ravel(), starts)
         piece, row = pieces.ravel()[starts].astype(np.int32), labels.ravel()[starts]
         used = piece > 0
         shape = int(pieces.max()), len(table)
@@ -196,7 +198,7 @@ class Regions:
     def _batch(
         self, corners: np.ndarray, numbers: np.ndarray, sums: np.ndarray, fields: Sequence[Field]
     ) -> Batch:
-        geometries, bounds = polygons(corners, self._session.scene.reader.grid)
+        geometries, bounds = polygons(corners, self._workspace.grid)
         columns, position = [], _AREA + 1
         for field in fields:
             part = sums[:, position : position + max(len(field.categories), 1)]

@@ -32,10 +32,10 @@ from ..method import Decision
 from ..objects.objects import paint
 from ..objects.population import Population
 from ..objects.table import Table
-from ..open.session import Session
 from ..words import counted
 from .completion import completed_values
 from .regions import Regions
+from .workspace import Workspace
 
 
 class Polygon(NamedTuple):
@@ -58,14 +58,18 @@ class Takeover:
     """
 
     def __init__(
-        self, session: Session, population: Population, decision: Decision, previous: SavedResult
+        self,
+        workspace: Workspace,
+        population: Population,
+        decision: Decision,
+        previous: SavedResult,
     ) -> None:
-        self._session, self._population, self._decision = session, population, decision
-        self._previous, self._grid = previous, session.scene.reader.grid
+        self._workspace, self._population, self._decision = workspace, population, decision
+        self._previous, self._grid = previous, workspace.grid
         self.previous_checksum = checksum_of(previous.polygons)
         self._columns = ["score", "changed", *(field.name for field in decision.fields)]
-        self._decisions = session.workers.call(lambda: Decisions.of(previous, self._grid))
-        self._ground = session.workers.call(lambda: DecidedGround.of(self._decisions))
+        self._decisions = workspace.workers.call(lambda: Decisions.of(previous, self._grid))
+        self._ground = workspace.workers.call(lambda: DecidedGround.of(self._decisions))
         ours = {*self._columns, POLYGON_ID.name, AREA.name, REVIEW.name} - {"changed"}
         self.users_fields = renamed_apart(previous.users_fields, ours)
         self._earlier = self._earlier_values(ours)
@@ -79,7 +83,7 @@ class Takeover:
         has_parts = any(entry.outline and is_multipolygon(entry.outline) for entry in self._kept)
         self.geometry = "multipolygon" if has_parts else "polygon"
         proposed = self._decisions.footprints(self._decisions.undecided)
-        self._proposed = session.workers.call(lambda: Shapes.of(proposed, self._grid))
+        self._proposed = workspace.workers.call(lambda: Shapes.of(proposed, self._grid))
         self._counts: Counter[str] = Counter()
         self._check()
 
@@ -122,7 +126,7 @@ class Takeover:
         obstacles = Polygons(self._decisions.as_layer(loose), self._grid)
         for batch in proposals:
             if loose:
-                batch = self._session.workers.call(partial(self._clipped, batch, obstacles))
+                batch = self._workspace.workers.call(partial(self._clipped, batch, obstacles))
             yield [
                 self._descendant(
                     polygon, ancestors.pop(polygon.values[POLYGON_ID.name], []), numbers
@@ -150,9 +154,9 @@ class Takeover:
             "ALTERED_COUNT": counts["altered"],
             "KEPT_COUNT": len(decisions.decided) + deleted,
         }
-        self._session.feedback.info(f"Compared with PREVIOUS: {describe_differences(values)}")
+        self._workspace.feedback.info(f"Compared with PREVIOUS: {describe_differences(values)}")
         if counts["orphaned"]:
-            self._session.feedback.warn(
+            self._workspace.feedback.warn(
                 f"No new polygon lies on {counts['orphaned']:,} of the earlier ones in which you "
                 "entered values, so those values are only in the earlier result. To keep a polygon "
                 "whatever the model says, accept it."
@@ -160,7 +164,7 @@ class Takeover:
         return values
 
     def _check(self) -> None:
-        previous, decisions, feedback = self._previous, self._decisions, self._session.feedback
+        previous, decisions, feedback = self._previous, self._decisions, self._workspace.feedback
         name, grid = previous.polygons.name, self._grid
         if any(previous.polygons.geometries) and not any(e.outline for e in decisions.entries):
             raise ObjectChangeError(f"{name} has no polygons. Choose an earlier run's polygons.")
