@@ -32,7 +32,6 @@ from objectchange.core.errors import Cancelled, ObjectChangeError
 from objectchange.core.feedback import Feedback
 from objectchange.core.fields import Features
 from objectchange.core.find import download
-from objectchange.core.find.area import Area
 from objectchange.core.find.catalogues import Catalogue
 from objectchange.core.find.dates import DateRange
 from objectchange.core.find.previews import list_dates
@@ -248,17 +247,20 @@ def test_a_pixel_that_lacks_one_band_by_the_item_s_nodata_comes_whole_from_anoth
     np.testing.assert_array_equal(bench.find()[:, :4], ground(1)[:, :4])
 
 
-def test_each_of_nine_scattered_plots_is_judged_at_many_points():
-    corners = [(WEST + 33_000 * col, NORTH - 33_000 * row) for col, row in np.ndindex(3, 3)]
+def test_each_of_nine_scattered_plots_is_judged_and_found(bench):
+    bench.server.items.clear()
+    corners = [(WEST + 16_000 * col, NORTH - 16_000 * row) for col, row in np.ndindex(3, 3)]
+    for number, corner in enumerate(corners):
+        flat, place = np.full((4, 32, 32), 900, "u2"), {"tile": f"T{number}", "corner": corner}
+        bench.add(EARLY, flat, **place)
+        bench.add(LATE, flat, **place)
     rings = (
         f"(({x} {y}, {x + 100} {y}, {x + 100} {y - 100}, {x} {y - 100}, {x} {y}))"
         for x, y in np.add(corners, (100, -100))
     )
     plots = bytes(ogr.CreateGeometryFromWkt(f"MULTIPOLYGON({', '.join(rings)})").ExportToWkb())
-    samples = Area.of(None, Features("AOI", (), [()], [plots], UTM)).samples()
-    xs, ys = samples.grid.to_map(samples.cols + 0.5, samples.rows + 0.5)
-    counts = Counter(zip((xs - WEST) // 33_000, (NORTH - ys) // 33_000))
-    assert len(counts) == 9 and min(counts.values()) >= 64
+    found = bench.find(extent=None, aoi=Features("AOI", (), [()], [plots], UTM))
+    assert (found[0] == 900).sum() == 900 and "uncovered" not in bench.warnings
 
 
 @pytest.mark.parametrize("is_polygon", [True, False])
