@@ -14,6 +14,13 @@ def robust_deviation(values: np.ndarray) -> np.ndarray:
     return 1.4826 * np.median(np.abs(values - np.median(values, axis=0)), axis=0)
 
 
+def median_of_seen(values: np.ndarray) -> np.ndarray:
+    """Take the median along the first axis, ignoring NaN, and far faster than numpy does."""
+    ordered, count = np.sort(values, axis=0), np.sum(values == values, axis=0, keepdims=True)
+    low, high = (np.take_along_axis(ordered, (count - step) // 2, 0)[0] for step in (1, 0))
+    return (low + high) / 2
+
+
 def find_inliers(rows: np.ndarray) -> np.ndarray:
     """Mark the three fifths of the rows that lie closest to their median."""
     distance = np.abs(rows - np.median(rows, axis=0)).sum(axis=1)
