@@ -7,7 +7,8 @@ import unicodedata
 from collections.abc import Collection, Sequence
 from colorsys import hsv_to_rgb
 from dataclasses import dataclass, replace
-from typing import Any
+from itertools import chain, count
+from typing import Any, NamedTuple
 
 from .errors import ObjectChangeError
 
@@ -32,6 +33,17 @@ POLYGON_ID = Field("poly_id", "Polygon", "integer")
 REVIEW = Field("review", "Review", "text")
 CHANGED = Field("changed", "Changed", "integer")
 STATUS = Field("status", "How it was measured", "text")
+#: The dates of a loss in a series, and how far it is borne out.
+LAST_OK = Field("last_ok", "Last seen standing", "date")
+FIRST_SEEN = Field("first_seen", "First seen lost", "date")
+CONFIRMED_ON = Field("confirmed", "Confirmed on", "date")
+LOSS_DATES = LAST_OK, FIRST_SEEN, CONFIRMED_ON
+PROVISIONAL, CONFIRMED, RECOVERED = "provisional", "confirmed", "recovered"
+LOSS_STATUS = Field(STATUS.name, "Status", "text", ("", PROVISIONAL, CONFIRMED, RECOVERED))
+SCREENING = (
+    "This is screening from satellite images, and no proof of a legal kind. A loss of vegetation "
+    "may be a harvest, a fire or a storm, and small or gradual losses are missed."
+)
 #: A layer with this field is an accuracy sample.
 STRATUM = Field("stratum", "Stratum", "text")
 MAP_CLASS = Field("map_class", "Mapped class", "text")
@@ -61,6 +73,7 @@ KIND_COLOURS = {
     "vegetation lost": "#ff4d2e",
     "vegetation gained": "#3dff6e",
     "structure": "#e85dff",
+    f"vegetation lost, {PROVISIONAL}": "#ffd400",
     BURNT: "#ff7a1a",
     "new water": "#00b4ff",
     "water lost": "#ffd400",
@@ -68,6 +81,17 @@ KIND_COLOURS = {
     "removed buildings": "#00e5d4",
     **BURN_COLOURS,
 }
+# Stops of matplotlib's plasma, without its darkest, which would vanish on a forest.
+_DATE_RAMP = (
+    "#6a00a8",
+    "#9c179e",
+    "#bd3786",
+    "#d8576b",
+    "#ed7953",
+    "#fb9f3a",
+    "#fdca26",
+    "#f0f921",
+)
 DNBR = Field("dnbr", "Fall of the burn ratio (dNBR)")
 SEVERITY = Field("severity", "Burn severity", "text", SEVERITIES)
 ACCEPTED, REJECTED = "accepted", "rejected"
@@ -92,6 +116,43 @@ def kind_colours(kinds: Collection[str]) -> dict[str, str]:
         hue, value = (20 + 137 * number) % 360 / 360, 1 - number // 8 % 3 / 6
         colours[kind] = "#" + bytes(int(255 * c) for c in hsv_to_rgb(hue, 0.86, value)).hex()
     return colours
+
+
+class Period(NamedTuple):
+    """The whole months from `first` to `last`, such as 2023-08, with a colour as #rrggbb."""
+
+    first: str
+    last: str
+    colour: str
+
+    @property
+    def label(self) -> str:
+        """Its name in a legend: the month, the years, or the months that it spans."""
+        ends = self.first, self.last
+        if self.first.endswith("-01") and self.last.endswith("-12"):
+            ends = self.first[:4], self.last[:4]
+        return " to ".join(dict.fromkeys(ends))
+
+    def holds(self, day: str) -> bool:
+        """Tell whether a day such as 2023-08-14 lies in it."""
+        return self.first <= day[:7] <= self.last
+
+
+def date_colours(days: Collection[str]) -> list[Period]:
+    """Part the span of some days into a few months, quarters or years, from blue to yellow."""
+    if not days:
+        return []
+    low, high = (12 * int(day[:4]) + int(day[5:7]) - 1 for day in (min(days), max(days)))
+    lengths = chain((1, 3, 6), count(12, 12))
+    months = next(n for n in lengths if high // n - low // n < len(_DATE_RAMP))
+    starts = range(low // months * months, high + 1, months)
+    step = (len(_DATE_RAMP) - 1) / max(len(starts) - 1, 1)
+
+    def name(month: int) -> str:
+        return f"{month // 12:04}-{month % 12 + 1:02}"
+
+    colours = (_DATE_RAMP[-1 - round(step * back)] for back in reversed(range(len(starts))))
+    return [Period(name(s), name(s + months - 1), colour) for s, colour in zip(starts, colours)]
 
 
 def plain_name(header: str) -> str:

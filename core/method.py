@@ -52,7 +52,8 @@ class Decision:
     `fields` begin with `direction`. Mappings are by output name. In a `graded` map, the values of
     `changed` are degrees of one change, whose whole area counts against MIN_AREA. With `overrides`,
     which are polygons with a field `changed`, the tables have a column `if_changed`. `clicked` are
-    the places where the user asked for change.
+    the places where the user asked for change. A map that already spares the user's decisions in
+    an earlier result gives `revised` values for their polygons, by position and then by field.
     """
 
     fields: Sequence[Field]
@@ -64,6 +65,7 @@ class Decision:
     graded: bool = False
     overrides: Features | None = None
     clicked: Features | None = None
+    revised: Mapping[int, Mapping[str, object]] | None = None
 
 
 class Predictor(Protocol):

@@ -87,12 +87,13 @@ class Text(Parameter):
 
 @dataclass(frozen=True)
 class Folder(Parameter):
-    """An optional folder, which need not exist yet."""
+    """A folder, which need not exist yet."""
 
     default: Any = ""
+    optional: bool = True
 
     def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
-        return QgsProcessingParameterFile(name, label, FOLDER, optional=True)
+        return QgsProcessingParameterFile(name, label, FOLDER, optional=self.optional)
 
     def parse(self, value: Any) -> str:
         return os.path.abspath(os.path.expanduser(str(value)))

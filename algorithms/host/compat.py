@@ -26,6 +26,7 @@ from qgis.core import (
     QgsScaleBarSettings,
     QgsSymbolLayer,
     QgsTextFormat,
+    QgsVectorLayerTemporalProperties,
 )
 from qgis.PyQt.QtCore import QCoreApplication, QMetaType, QVariant
 from qgis.PyQt.QtGui import QColor, QFont
@@ -88,6 +89,11 @@ CUMULATIVE_CUT = _moved("RasterRangeLimit", QgsRasterMinMaxOrigin, "Limits").Cum
 LEGEND_PARTS = _moved("LegendComponent", QgsLegendStyle, "Style")
 GRID_FRAME_ONLY = _moved(
     "MapGridStyle.FrameAndAnnotationsOnly", QgsLayoutItemMapGrid, "GridStyle.FrameAnnotationsOnly"
+)
+INSTANT_FROM_FIELD = _moved(
+    "VectorTemporalMode.FeatureDateTimeInstantFromField",
+    QgsVectorLayerTemporalProperties,
+    "TemporalMode.ModeFeatureDateTimeInstantFromField",
 )
 GRID_TICKS = _moved("MapGridFrameStyle", QgsLayoutItemMapGrid, "FrameStyle").InteriorTicks
 GRID_SIDES = _moved("MapGridBorderSide", QgsLayoutItemMapGrid, "BorderSide")

@@ -24,6 +24,7 @@ from qgis.core import (
     QgsSymbol,
     QgsVectorLayer,
 )
+from qgis.PyQt.QtCore import QDate
 from qgis.PyQt.QtGui import QColor
 
 from ...core.fields import (
@@ -34,21 +35,26 @@ from ...core.fields import (
     BY_REVIEW,
     CHANGED,
     DNBR,
+    FIRST_SEEN,
     KIND_COLOURS,
+    LOSS_STATUS,
     MADE_BY,
     MAP_CLASS,
     NO,
     NOT_SEEN,
     OTHER_CHANGE,
+    PROVISIONAL,
     REJECTED,
     SEVERITY,
     STRATUM,
     TRUE_CLASS,
     YES,
+    date_colours,
 )
 from .compat import (
     CUMULATIVE_CUT,
     FILL_STYLE,
+    INSTANT_FROM_FIELD,
     STROKE_COLOUR,
     STROKE_STYLE,
     STROKE_WIDTH,
@@ -71,6 +77,8 @@ _UNUSABLE = (
     "#c0ffffff",
     "#c0a8e6a1",
 )
+_COVERAGE = ("#00000000", "#90505050", "#c0a0522d", "#c000d5ff", "#c02b3cff", "#00000000")
+_PROVISIONAL = "#00e5ff"
 _NULL_CHOICE = "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"  # QGIS's stand-in for NULL in a value map
 
 
@@ -99,10 +107,13 @@ def _class_colour(index: int) -> QColor:
 
 
 def changes(layer: QgsVectorLayer) -> None:
-    """Colour change polygons by from-to class, burn severity or direction.
+    """Colour change polygons by date, from-to class, burn severity or direction.
 
     Rejected polygons are hollow, and accepted ones have a green outline.
     """
+    if is_dated(layer):
+        _by_date(layer)
+        return
     if layer.fields().lookupField("from_class") >= 0:
         attribute = """"from_class" || ' → ' || "to_class\""""
         pairs = {(feature["from_class"], feature["to_class"]) for feature in layer.getFeatures()}
@@ -114,6 +125,48 @@ def changes(layer: QgsVectorLayer) -> None:
         attribute, colours = "direction", _kind_colours(layer)
     categories = [_category(name, colour) for name, colour in {**colours, "": _DRAWN}.items()]
     layer.setRenderer(QgsCategorizedSymbolRenderer(attribute, categories))
+
+
+def is_dated(layer: QgsVectorLayer) -> bool:
+    """Tell whether a result has the fields of `monitor`."""
+    return all(layer.fields().lookupField(field.name) >= 0 for field in (FIRST_SEEN, LOSS_STATUS))
+
+
+def _by_date(layer: QgsVectorLayer) -> None:
+    """Colour losses by when they were first seen, and have them appear with the time slider."""
+    values = layer.uniqueValues(layer.fields().lookupField(FIRST_SEEN.name))
+    periods = date_colours([day.toString("yyyy-MM-dd") for day in values if isinstance(day, QDate)])
+    cases = [f"WHEN {LOSS_STATUS.name} = '{PROVISIONAL}' THEN '{PROVISIONAL}'"]
+    cases += [
+        f"WHEN format_date({FIRST_SEEN.name}, 'yyyy-MM') <= '{period.last}' THEN '{period.label}'"
+        for period in periods
+    ]
+    colours = {period.label: period.colour for period in periods} | {PROVISIONAL: _PROVISIONAL}
+    categories = [_category(name, colour) for name, colour in {**colours, "": _DRAWN}.items()]
+    layer.setRenderer(QgsCategorizedSymbolRenderer(f"CASE {' '.join(cases)} END", categories))
+    time = layer.temporalProperties()
+    time.setMode(INSTANT_FROM_FIELD)
+    time.setStartField(FIRST_SEEN.name)
+    time.setAccumulateFeatures(True)
+    time.setIsActive(True)
+
+
+def loss_dates(layer: QgsRasterLayer) -> None:
+    """Colour a raster of days, such as 20230814, as the polygons of those days are."""
+    found = QgsPalettedRasterRenderer.classDataFromRaster(layer.dataProvider(), 1)
+    numbers = sorted(int(entry.value) for entry in found if entry.value > 0)
+    days = [f"{n // 10000:04}-{n // 100 % 100:02}-{n % 100:02}" for n in numbers]
+    periods = date_colours(days)
+    colours = (next(period.colour for period in periods if period.holds(day)) for day in days)
+    _palette(layer, list(zip(numbers, map(QColor, colours), days)))
+
+
+def coverage(layer: QgsRasterLayer) -> None:
+    """Colour the ground that a monitoring did not watch, by the reason."""
+    from ...core.series.watch import COVERAGE
+
+    entries = enumerate(zip(_COVERAGE, COVERAGE))
+    _palette(layer, [(code, QColor(colour), tr(name)) for code, (colour, name) in entries])
 
 
 def add_new_kinds(layer: QgsVectorLayer) -> None:

@@ -54,6 +54,30 @@ AOI = Vector(
     "Polygons, in any CRS, outside which nothing is mapped.",
     kinds=(POLYGONS,),
 )
+QUALITY_KIND = Choice(
+    "QUALITY_KIND",
+    "Kind of quality layer",
+    "How to read the quality layers, or MASK if there are none. The log says which kind was "
+    "chosen automatically.",
+    "automatic",
+    options={
+        "automatic": "Automatic",
+        "plain": "Plain mask: 0 is usable",
+        "scl": "Sentinel-2 SCL",
+        "qa_pixel": "Landsat Collection 2 QA_PIXEL",
+        "pixel_qa": "Landsat Collection 1 pixel_qa",
+        "qa60": "Sentinel-2 QA60",
+        "classi": "Sentinel-2 MSK_CLASSI",
+        "fmask": "Fmask classes",
+        "hls": "HLS Fmask bits",
+        "udm2": "Planet UDM2",
+        "probability": "Cloud probability",
+        "cloud_score": "Cloud Score+ (1 is clear)",
+        "qa_mss": "Landsat MSS QA_PIXEL",
+        "udm20": "Planet UDM2.0, keeping light haze",
+    },
+    optional=True,
+)
 READING = (
     EXTENT,
     AOI,
@@ -101,30 +125,7 @@ READING = (
         )
         for image in (BEFORE, AFTER)
     ),
-    Choice(
-        "QUALITY_KIND",
-        "Kind of quality layer",
-        "How to read the quality layers, or MASK if there are none. The log says which kind was "
-        "chosen automatically.",
-        "automatic",
-        options={
-            "automatic": "Automatic",
-            "plain": "Plain mask: 0 is usable",
-            "scl": "Sentinel-2 SCL",
-            "qa_pixel": "Landsat Collection 2 QA_PIXEL",
-            "pixel_qa": "Landsat Collection 1 pixel_qa",
-            "qa60": "Sentinel-2 QA60",
-            "classi": "Sentinel-2 MSK_CLASSI",
-            "fmask": "Fmask classes",
-            "hls": "HLS Fmask bits",
-            "udm2": "Planet UDM2",
-            "probability": "Cloud probability",
-            "cloud_score": "Cloud Score+ (1 is clear)",
-            "qa_mss": "Landsat MSS QA_PIXEL",
-            "udm20": "Planet UDM2.0, keeping light haze",
-        },
-        optional=True,
-    ),
+    QUALITY_KIND,
     Flag(
         "OWN_QUALITY",
         "Use a product's own cloud mask",

@@ -16,7 +16,7 @@ from ..io.raster.warp import WarpedSource, fineness
 
 # All three are set by judgement.
 MAX_PIXELS = 10**11
-_COARSEN_FROM = 1.9  # AFTER's pixel size over BEFORE's; just under 2, to allow for reprojection
+COARSEN_FROM = 1.9  # AFTER's pixel size over BEFORE's; just under 2, to allow for reprojection
 _THIN_OVERLAP = 0.1  # of the smaller image
 
 
@@ -91,14 +91,14 @@ def common_grid(
                 f"The overlap is thin: {window.width} × {window.height} pixels, {share:.1%} of the "
                 "smaller image. Check that these are the right images."
             )
-        if ratio >= _COARSEN_FROM:
+        if ratio >= COARSEN_FROM:
             factor = round(ratio)
             feedback.info(
                 f"AFTER has a coarser resolution, so the result's pixels are {factor} times the "
                 "size of BEFORE's."
             )
     if extent is not None:
-        window = window.clipped(_extent_window(extent, grid))
+        window = window.clipped(extent_window(extent, grid))
         if not window.pixels:
             raise ObjectChangeError(
                 "EXTENT lies outside the overlap. Move it, check its CRS, or leave it empty."
@@ -153,7 +153,8 @@ def _share_georeferencing(dates: list[list[Source]], feedback: Feedback) -> list
     return [[georeferenced(source) for source in date] for date in dates]
 
 
-def _extent_window(extent: Extent, grid: Grid) -> Window:
+def extent_window(extent: Extent, grid: Grid) -> Window:
+    """Return the window of the grid that holds an extent. It may reach beyond the grid."""
     xs, ys = np.meshgrid(
         np.linspace(extent.west, extent.east, 9), np.linspace(extent.south, extent.north, 9)
     )

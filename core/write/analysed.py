@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from dataclasses import astuple, dataclass, replace
+from typing import Any
 
 from ..fields import GROUND_NOTE, Features
 from ..io.destination import Destination
@@ -19,7 +20,7 @@ class AnalysedGround:
 
     `area` is in m², or in square map units without a CRS. `for_a_target` and `margin` say how the
     images were opened, so that the same cloud mask can be found again. Releases up to 0.3 did not
-    store what was `seen`.
+    store what was `seen`. A result of `monitor` has the settings of its `series`.
     """
 
     area: float
@@ -28,6 +29,7 @@ class AnalysedGround:
     for_a_target: bool
     margin: bool = False
     seen: SeenGround | None = None
+    series: dict[str, Any] | None = None
 
     @classmethod
     def parse(cls, text: str) -> AnalysedGround | None:
@@ -39,7 +41,8 @@ class AnalysedGround:
             extent = Extent(*note["extent"]) if note["extent"] else None
             seen = SeenGround.parse(note["seen"]) if note.get("seen") else None
             opened = note["for_a_target"], note.get("margin", False)
-            return cls(float(note["area"]), extent, aoi if shapes else None, *opened, seen)
+            area, series = float(note["area"]), note.get("series")
+            return cls(area, extent, aoi if shapes else None, *opened, seen, series)
         except (ValueError, KeyError, TypeError):
             return None
 
@@ -54,12 +57,13 @@ class AnalysedGround:
                 "for_a_target": self.for_a_target,
                 "margin": self.margin,
                 "seen": self.seen and self.seen.note(),
+                "series": self.series,
             }
         )
 
     def store(self, place: Destination) -> None:
-        """Store this with a written layer. A sidecar file is made only for an EXTENT or AOI."""
-        if place.is_geopackage or self.extent or self.aoi:
+        """Store this with a written layer. A sidecar is made only for an EXTENT, AOI or series."""
+        if place.is_geopackage or self.extent or self.aoi or self.series:
             write_note(place, GROUND_NOTE, self.text())
 
     def applied_to(self, imagery: Imagery) -> Imagery:

@@ -25,6 +25,8 @@ RASTERS = frozenset(
         "OUTPUT_EVENTS",
         "OUTPUT_UNUSABLE",
         "OUTPUT_SEVERITY",
+        "OUTPUT_DATES",
+        "OUTPUT_COVERAGE",
     }
 )
 PAGES = frozenset({"OUTPUT_REPORT", "OUTPUT_PLOT"})

@@ -69,13 +69,12 @@ class Takeover:
         self.previous_checksum = checksum_of(previous.polygons)
         self._columns = ["score", "changed", *(field.name for field in decision.fields)]
         self._decisions = workspace.workers.call(lambda: Decisions.of(previous, self._grid))
-        self._ground = workspace.workers.call(lambda: DecidedGround.of(self._decisions))
         ours = {*self._columns, POLYGON_ID.name, AREA.name, REVIEW.name} - {"changed"}
         self.users_fields = renamed_apart(previous.users_fields, ours)
         self._earlier = self._earlier_values(ours)
         kind, *other_kinds = decision.fields[0].categories
         completed = completed_values(self._decisions, population, "" if other_kinds else kind)
-        for position, values in completed.items():
+        for position, values in (*completed.items(), *(decision.revised or {}).items()):
             self._earlier[position].update(values)
         numbers = (values[POLYGON_ID.name] for values in self._earlier)
         self.last_number = max([previous.last_number, *numbers])
@@ -89,7 +88,9 @@ class Takeover:
 
     def clear_decided(self) -> None:
         """Take the model's change off the decided ground and off its fringes."""
-        self._ground.clear(self._population, self._columns, self._decision.clicked)
+        if self._decision.revised is None:
+            ground = self._workspace.workers.call(lambda: DecidedGround.of(self._decisions))
+            ground.clear(self._population, self._columns, self._decision.clicked)
 
     def paint_decided(self) -> None:
         """Mark the ground of the user's polygons as changed, unless they are rejected."""

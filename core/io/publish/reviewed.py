@@ -6,7 +6,7 @@ from pathlib import Path
 
 from osgeo import gdal, ogr
 
-from ...fields import AREA, CHANGED, POLYGON_ID, REVIEW, STATUS, TRUE_CLASS
+from ...fields import AREA, CHANGED, FIRST_SEEN, POLYGON_ID, REVIEW, STATUS, TRUE_CLASS
 from ..calls import check_result, suppress_gdal_errors
 from ..destination import Destination
 from ..geopackage import GeoPackage
@@ -44,9 +44,9 @@ def _work(path: Path) -> set[object]:
 
 
 def _edits(dataset: gdal.Dataset, layer: ogr.Layer) -> set[object]:
-    review, changed, number, status, area, true_class = (
+    review, changed, number, status, area, true_class, first_seen = (
         layer.GetLayerDefn().GetFieldIndex(field.name)
-        for field in (REVIEW, CHANGED, POLYGON_ID, STATUS, AREA, TRUE_CLASS)
+        for field in (REVIEW, CHANGED, POLYGON_ID, STATUS, AREA, TRUE_CLASS, FIRST_SEEN)
     )
     # Beside an area, `changed` is a method's verdict; on a suggested place, it is the user's.
     user_verdict = changed if area < 0 else -1
@@ -60,9 +60,9 @@ def _edits(dataset: gdal.Dataset, layer: ogr.Layer) -> set[object]:
         if any(values) or not polygon_id:
             shape = feature.GetGeometryRef()
             edits.add((values, shape and tuple(f"{edge:.9g}" for edge in shape.GetEnvelope())))
-    # The user's own polygons, which have a status, have any shapes and gaps in their numbers.
-    is_traced = status < 0 and (number >= 0 or note_in(layer, RECORD_NOTE, RECORD_DOMAIN))
-    if is_traced:
+    # The user's own polygons, which have a status but no dates, have any shapes and numbers.
+    are_own = status >= 0 and first_seen < 0
+    if not are_own and (number >= 0 or note_in(layer, RECORD_NOTE, RECORD_DOMAIN)):
         saved = SavedResult.in_dataset(dataset, layer, layer.GetName())
         if saved.holds_work():
             edits.add(checksum_of(saved.polygons))

@@ -167,6 +167,16 @@ class Source:
             kept = Decoded(whole, chunk, read_in_order(dataset, self.path), decode)
             return replace(self, _kept=kept.read)
 
+    def released(self) -> Source:
+        """Undo `preloaded`, for a caller that holds many sources."""
+        return replace(self, _kept=None)
+
+    def block_shape(self) -> tuple[int, int]:
+        """Return the rows and columns of the blocks in which the file is stored."""
+        with _opened(self.name, self) as dataset:
+            cols, rows = dataset.GetRasterBand(self.bands[0].index).GetBlockSize()
+        return rows, cols
+
     def single_band(self, band: Band) -> Source:
         """Return a source of this one band, masked by that band's nodata only."""
         return replace(self, bands=(band,), fills=(), _kept=None)

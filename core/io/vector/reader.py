@@ -80,6 +80,8 @@ def _value(feature: ogr.Feature, index: int, field: Field) -> Any:
     if field.kind == "binary" and feature.IsFieldSetAndNotNull(index):
         return bytes(feature.GetFieldAsBinary(index))
     value = feature.GetField(index)
+    if field.kind == "date" and value:
+        return value.replace("/", "-")
     return json.dumps(value, ensure_ascii=False) if isinstance(value, list) else value
 
 

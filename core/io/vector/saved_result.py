@@ -42,6 +42,7 @@ _IN_EVERY_RESULT = {"fid", "poly_id", "area_m2", "score", "direction", "review"}
 _IN_SOME_RESULTS = {
     *("colour", "structure", "dnbr", "severity"),
     *("changed", "status", "from_class", "to_class"),
+    *("last_ok", "first_seen", "confirmed"),
 }
 # Without a record, an area may differ from `area_m2` by this share, since a pixel's area varies
 # over a polygon in degrees.

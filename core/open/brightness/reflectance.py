@@ -107,6 +107,14 @@ def settle_reflectance(
     return Reflectance(scale, offset, " ".join(doubts)), values
 
 
+def likeliest_encoding(
+    image: Image, values: np.ndarray, roles: Mapping[str, int], pixel_metres: float | None
+) -> Encoding | None:
+    """Choose one image's encoding from a (pixels, bands) sample; None if it is not reflectance."""
+    spectra = _candidates("", image, (), values, roles, pixel_metres)
+    return _best_pairs([(date, date) for date in spectra])[0][0].encoding if spectra else None
+
+
 def _candidates(
     name: str,
     image: Image,

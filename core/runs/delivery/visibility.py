@@ -47,6 +47,8 @@ class Visibility:
                 f"{has} has a CRS and {lacks} has none, so their areas cannot be compared. Give "
                 "both the same CRS, or both none."
             )
+        if stored and stored.series:  # Two images cannot tell what a series saw.
+            return cls(stored, stored.seen, session)
         seen, by_reason = SeenGround.exactly(session)
         return cls(stored, seen, session, by_reason * (1 if grid.crs else grid.square_map_units))
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
 from html import escape
 
 import numpy as np
@@ -89,6 +90,68 @@ def lines(series: Mapping[str, Sequence[tuple[float, float]]], x_label: str, y_l
     return _chart(parts, x, y, x_label, y_label)
 
 
+def through_time(
+    days: Sequence[date],
+    observed: np.ndarray,
+    expected: np.ndarray,
+    limit: np.ndarray,
+    marks: Mapping[str, date],
+    label: str,
+    width: int,
+) -> str:
+    """Draw observations as dots on a band from the expected values down to a limit, as SVG.
+
+    Dots under the limit stand out. Dates on which `observed` is NaN are left out.
+    """
+    shown, bottom = ~np.isnan(observed), 0.42 * max(width, 420) - 22
+    fitted = shown & ~np.isnan(expected)
+    values = np.concatenate([observed[shown], expected[fitted], limit[fitted]])
+    least, most = (values.min(), values.max()) if len(values) else (0, 1)
+    y = _Axis.over(least, most, bottom, 34)
+    x = _Axis([days[0].toordinal(), days[-1].toordinal()], 50, width - 10)
+    xs, parts = np.array([x(day.toordinal()) for day in days]), []
+    for tick in y.ticks:
+        parts.append(_line(x.start, y(tick), x.end, y(tick), "#e6e6e6"))
+        parts.append(_text(x.start - 5, y(tick) + 4, format_value(round(tick, 6)), "end"))
+    years = range(days[0].year + 1, days[-1].year + 1)
+    for year in years[:: len(years) * 45 // width + 1]:
+        place = x(date(year, 1, 1).toordinal())
+        parts += [
+            _line(place, bottom, place, bottom + 4, "#444"),
+            _text(place, bottom + 16, str(year)),
+        ]
+    top, low = (
+        [f"{a},{y(b)}" for a, b in zip(xs[fitted], line[fitted])] for line in (expected, limit)
+    )
+    if top:
+        parts.append(f'<polygon points="{" ".join(top + low[::-1])}" fill="#d5efe3"/>')
+        parts.append(f'<polyline points="{" ".join(top)}" fill="none" stroke="{_COLOURS[2]}"/>')
+    for row, (name, day) in enumerate(marks.items()):
+        place = x(day.toordinal())
+        parts.append(_line(place, 18 + 12 * row, place, bottom, _COLOURS[1] if row else "#888"))
+        parts.append(_text(place - 3, 27 + 12 * row, name, "end"))
+    for place, value, is_low in zip(xs[shown], observed[shown], (observed < limit)[shown]):
+        colour = _COLOURS[1] if is_low else "#333"
+        parts.append(f'<circle cx="{place}" cy="{y(value)}" r="2.2" fill="{colour}"/>')
+    parts.append(_text(4, 12, f"{label}: dots seen, green expected", "start"))
+    return _svg(parts, width, round(bottom + 22))
+
+
+def bars(stacks: Mapping[str, Sequence[float]], colours: Sequence[str], y_label: str) -> str:
+    """Draw a stacked bar for each name as SVG, with one of the `colours` for each of its values."""
+    y = _Axis.over(0, max(map(sum, stacks.values())), _BOTTOM, _TOP)
+    x, step = _Axis([0, len(stacks)], _LEFT, _WIDTH - 30), len(stacks) // 11 + 1
+    parts = []
+    for index, (name, values) in enumerate(stacks.items()):
+        left, side, tops = x(index + 0.1), x(0.8) - x(0), np.cumsum([0, *values])
+        for low, high, colour in zip(tops, tops[1:], colours):
+            size = f'width="{side:.1f}" height="{y(low) - y(high):.1f}"'
+            parts.append(f'<rect x="{left}" y="{y(high)}" {size} fill="{colour}"/>')
+        if not index % step:
+            parts.append(_text(x(index + 0.5), _BOTTOM + 18, name))
+    return _chart(parts, replace(x, ticks=[]), y, "", y_label)
+
+
 def _chart(parts: list[str], x: _Axis, y: _Axis | None, x_label: str, y_label: str) -> str:
     frame = [_line(x.start, _BOTTOM, x.end, _BOTTOM, "#444")]
     frame += [_text(x(tick), _BOTTOM + 18, format_value(tick)) for tick in x.ticks]
@@ -97,9 +160,14 @@ def _chart(parts: list[str], x: _Axis, y: _Axis | None, x_label: str, y_label: s
         frame.append(_text(x.start - 8, height + 4, format_value(tick), "end"))
     frame.append(_text((x.start + x.end) / 2, _HEIGHT - 8, x_label))
     frame.append(f'<g transform="rotate(-90)">{_text(-(_TOP + _BOTTOM) / 2, 14, y_label)}</g>')
+    return _svg(frame + parts, _WIDTH, _HEIGHT)
+
+
+def _svg(parts: list[str], width: int, height: int) -> str:
     return (
-        f'<svg role="img" width="{_WIDTH}" viewBox="0 0 {_WIDTH} {_HEIGHT}" font-size="12" '
-        f'font-family="sans-serif">{"".join(frame + parts)}</svg>'
+        f'<svg xmlns="http://www.w3.org/2000/svg" role="img" width="{width}" '
+        f'viewBox="0 0 {width} {height}" font-size="12" font-family="sans-serif">'
+        f"{''.join(parts)}</svg>"
     )
 
 

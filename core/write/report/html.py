@@ -35,6 +35,10 @@ figure, tr, li, pre, .whole { break-inside: avoid }
 .map { display: block; width: 100%; max-height: 800px }
 .pictures { display: flex; gap: 3px }
 .pictures img { flex: 1; min-width: 0; width: 100%; align-self: start }
+.evidence { display: flex; gap: 14px; align-items: start; margin-bottom: 1em }
+.evidence > svg { flex: 5; min-width: 0 }
+.evidence > figure { flex: 4 }
+h3 { font-size: 1em; margin: .8em 0 .2em; break-after: avoid }
 .legend span { display: inline-block; margin-right: 1.2em }
 .legend i { display: inline-block; width: .9em; height: .9em; margin-right: .35em;
             border: 1px solid #666; vertical-align: -.1em }
@@ -164,6 +168,12 @@ def figure(pngs: Sequence[bytes], caption: str) -> str:
     text = escape(caption)
     images = "".join(f'<img alt="{text}" src="{picture_source(png)}">' for png in pngs)
     return f'<figure><div class="pictures">{images}</div><figcaption>{text}</figcaption></figure>'
+
+
+def beside(heading: str, markup: Iterable[str]) -> str:
+    """Put a chart and a figure side by side, under a small heading."""
+    body = f'<div class="evidence">{"".join(markup)}</div>'
+    return f'<div class="whole"><h3>{escape(heading)}</h3>{body}</div>'
 
 
 def legend(entries: Iterable[tuple[str, Sequence[int]]]) -> str:
