@@ -9,9 +9,9 @@ from ..core.result import Result
 from .framework.base import Base
 from .framework.call import Call
 from .framework.destinations import RasterOutput
-from .framework.parameters import Date, Flag, Number, Text
+from .framework.parameters import Date, Flag, Number
 from .host import styles
-from .shared import imagery
+from .shared.search import AOI, CATALOGUE, COLLECTION, EXTENT, check_area, search_of
 
 if TYPE_CHECKING:
     from ..core.find.request import Request
@@ -26,20 +26,6 @@ DATES = tuple(
     )
     for name, adjective in _RANGES.items()
     for end, preposition, ordinal in (("START", "from", "first"), ("END", "to", "last"))
-)
-COLLECTION = Text(
-    "COLLECTION",
-    "Collection",
-    "sentinel-2 (L2A, 10 m, complete from 2019), landsat (Collection 2 level 2, 30 m, from 1982), "
-    "or the catalogue's id for a collection of either. Empty: Sentinel-2.",
-    "",
-)
-CATALOGUE = Text(
-    "CATALOGUE",
-    "Catalogue",
-    "earth-search, planetary-computer, or the address of any STAC API. Empty: Earth Search, or "
-    "Planetary Computer for Landsat.",
-    "",
 )
 MAX_DATES = Number(
     "MAX_DATES",
@@ -76,16 +62,9 @@ class Algorithm(Base):
         "Collection to landsat.",
     )
     parameters = (
+        EXTENT,
         replace(
-            imagery.EXTENT,
-            label="Extent",
-            help="The rectangle to find images of, up to 15,000 km². Give this or polygons.",
-            advanced=False,
-        ),
-        replace(
-            imagery.AOI,
-            help="Polygons, in any CRS. Clouds are judged within them, and the rest is nodata.",
-            advanced=False,
+            AOI, help="Polygons, in any CRS. Clouds are judged within them, and the rest is nodata."
         ),
         *DATES,
         COLLECTION,
@@ -114,11 +93,7 @@ class Algorithm(Base):
     }
 
     def check(self, call: Call) -> None:
-        from ..core.find.area import Area
-
-        request = self._request(call)
-        if request.aoi is None:  # A check reads only the first of the polygons.
-            Area.of(request.extent, None)
+        check_area(self._request(call).search)
 
     def execute(self, call: Call) -> Result:
         from ..core.runs.findimagery import run_findimagery
@@ -129,21 +104,13 @@ class Algorithm(Base):
             return run_findimagery(request, call.outputs, call.feedback, call.inputs, transport)
 
     def _request(self, call: Call) -> Request:
-        from ..core.find.catalogues import choose_catalogue, choose_collection
         from ..core.find.dates import DateRange
         from ..core.find.request import Request
 
         before, after = (
             DateRange(name, call[f"{name}_START"], call[f"{name}_END"]) for name in _RANGES
         )
-        collection = choose_collection(call["COLLECTION"])
+        search = vars(search_of(call))
         return Request(
-            before,
-            after,
-            call["EXTENT"],
-            call["AOI"],
-            choose_catalogue(call["CATALOGUE"], collection),
-            collection,
-            call["MAX_DATES"],
-            call["MARGIN"],
+            before, after, **search, max_dates=call["MAX_DATES"], with_margin=call["MARGIN"]
         )

@@ -25,7 +25,7 @@ class ObjectChangeError(Exception):
 
 
 class Cancelled(Exception):
-    """The user stopped the run."""
+    """The user stopped the run. A run that keeps some of its work says so in the message."""
 
 
 def check_range(name: str, value: float | None, low: float, high: float = math.inf) -> None:

@@ -13,7 +13,6 @@ from qgis.PyQt.QtCore import QDate, QUrl, pyqtSignal
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QComboBox, QDateEdit, QDialog, QFormLayout, QLabel, QWidget
 
-from ..algorithms.findimagery import CATALOGUE, COLLECTION
 from ..algorithms.host import styles
 from ..algorithms.host.compat import POLYGON_LAYERS, tr
 from ..algorithms.host.crs import crs_text
@@ -21,6 +20,7 @@ from ..algorithms.host.features import features_of
 from ..algorithms.host.manual import page_url
 from ..algorithms.host.network import qgis_transport
 from ..algorithms.host.project import unused_name
+from ..algorithms.shared.search import CATALOGUE, COLLECTION
 from ..core.errors import ObjectChangeError
 from ..core.fields import Features
 from ..core.find import catalogues

@@ -149,8 +149,9 @@ class Base(QgsProcessingAlgorithm):
                 self._read_all(call)
                 result = self.execute(call)
                 outputs = self._deliver(call, result.outputs)
-        except Cancelled:
-            raise QgsProcessingException(tr("Cancelled. Nothing was written.")) from None
+        except Cancelled as stop:
+            message = str(stop) or "Cancelled. Nothing was written."
+            raise QgsProcessingException(tr(message)) from None
         except ObjectChangeError as error:
             raise QgsProcessingException(dialog_wording(self)(str(error))) from None
         if seconds := call.feedback.seconds:

@@ -101,10 +101,12 @@ class Folder(Parameter):
 
 @dataclass(frozen=True)
 class Date(Parameter):
-    """A required day, from the dialog's calendar or as text."""
+    """A day, from the dialog's calendar or as text. An `optional` one is today if it is empty."""
+
+    optional: bool = False
 
     def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
-        return QgsProcessingParameterDateTime(name, label, DATE)
+        return QgsProcessingParameterDateTime(name, label, DATE, None, self.optional)
 
     def read(self, call: Call) -> date:
         from ...core.find.dates import parse_date
@@ -114,6 +116,8 @@ class Date(Parameter):
             value = value.date()
         if isinstance(value, QDate):
             value = value.toPyDate() if value.isValid() else None
+        if value is None and self.optional:
+            value = QDate.currentDate().toPyDate()
         if value is None:
             raise ObjectChangeError(f"{self.name} is empty. Give a date, such as 2023-08-14.")
         day = parse_date(self.name, str(value))

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..compute.workers import Workers
-from ..feedback import Feedback
 from ..grid import Grid
 from ..io.raster.source import Source
 from .area import Samples
@@ -31,6 +30,11 @@ _VERDICTS = {
 }
 
 
+def size_of(copies: Mapping[str, Copy]) -> int:
+    """Sum the bytes to fetch."""
+    return sum(copy.size for copy in copies.values())
+
+
 @dataclass(frozen=True)
 class Assembly:
     """The output grid, with the bands to put on it and the points where clouds were judged."""
@@ -39,24 +43,21 @@ class Assembly:
     bands: Sequence[str]
     samples: Samples
     workers: Workers
-    feedback: Feedback
 
-    def download(self, parts: Sequence[Coverage], downloader: Downloader) -> dict[str, Copy]:
-        """Fetch the blocks under the grid, once their size is known. Return them by address."""
+    def plan(self, parts: Sequence[Coverage], downloader: Downloader) -> dict[str, Copy]:
+        """Work out which blocks lie under the grid, without fetching them. Key them by address."""
         addresses = {part.item.quality for part in parts}
         addresses |= {part.item.bands[band].address for part in parts for band in self.bands}
         planned = self.workers.map(lambda file: downloader.plan(file, self.grid), sorted(addresses))
         copies = {copy.address: copy for copy in planned}
-        size = sum(copy.size for copy in copies.values())
-        check_size(size)
-        self.feedback.info(
-            f"Downloading {size / 1e6:,.1f} MB for two images of {self.grid.width:,} × "
-            f"{self.grid.height:,} pixels."
-        )
+        check_size(size_of(copies))
+        return copies
+
+    def download(self, copies: Mapping[str, Copy], downloader: Downloader) -> None:
+        """Fetch the blocks that were planned."""
         tasks = [(copy, piece) for copy in copies.values() for piece in copy.pieces]
         for _ in self.workers.map_with_progress(lambda task: downloader.fetch(*task), tasks):
             continue
-        return copies
 
     def place(
         self, parts: Sequence[Coverage], copies: Mapping[str, Copy]

@@ -17,8 +17,11 @@ from ..compute.settings import Compute
 from ..compute.workers import Workers
 from ..errors import ObjectChangeError, working_files_error
 from ..feedback import Feedback
+from ..grid import Grid
 from ..io.connections import given_or_plain
+from ..io.vector.shapes import Shapes
 from ..io.web import Transport
+from ..open.products.provenance import Provenance
 from ..open.products.sensors import USUAL
 from .area import Area
 from .client import Client
@@ -26,7 +29,7 @@ from .clouds import UNSEEN, Coverage, judge
 from .dates import DateRange
 from .download import BadFile, Downloader
 from .items import REQUIRED_BANDS, Item, UnusableItem, parse_item
-from .request import Request
+from .request import Request, Search
 from .search import lacks_collection, search
 from .selection import Mosaic, choose_dates, daily_mosaics
 
@@ -73,7 +76,7 @@ class Candidates:
 
 @contextmanager
 def open_finder(
-    request: Request, transport: Transport | None, feedback: Feedback
+    request: Search, transport: Transport | None, feedback: Feedback
 ) -> Iterator[Finder]:
     """Give a finder with its threads and its working folder, and clear them away afterwards."""
     area = Area.of(request.extent, request.aoi)
@@ -96,7 +99,7 @@ class Finder:
 
     def __init__(
         self,
-        request: Request,
+        request: Search,
         area: Area,
         client: Client,
         downloader: Downloader,
@@ -107,16 +110,26 @@ class Finder:
         self.downloader, self.workers, self._feedback = downloader, workers, feedback
         self.samples = workers.call(area.samples)
 
-    def candidates(self) -> list[Candidates]:
+    def candidates(self, pair: Request) -> list[Candidates]:
         """Search both ranges before judging either, so that an empty one fails early."""
-        date_ranges = self._request.before, self._request.after
-        ask = partial(search, self.client, self._request.collection, self.area.search_boxes())
+        date_ranges = pair.before, pair.after
         with self._feedback.stage(0, 0.2, "search"):
-            # One at a time, so that a wrong password is sent once, and QGIS asks about it once.
-            answers = (self.workers.call(partial(ask, dates)) for dates in date_ranges)
-            listings = list(map(self._usable, date_ranges, answers))
+            listings = list(map(self.items, date_ranges))
         ranges = [Candidates(dates, [], bad) for dates, (_, bad) in zip(date_ranges, listings)]
-        tasks = [(found, item) for found, (items, _) in zip(ranges, listings) for item in items]
+        self.judge([(found, item) for found, (items, _) in zip(ranges, listings) for item in items])
+        return ranges
+
+    def items(self, dates: DateRange, days_at_once: int = 0) -> tuple[list[Item], list[str]]:
+        """List the usable items of a date range, and what is wrong with each of the others."""
+        ask = partial(search, self.client, self._request.collection, self.area.search_boxes())
+        parts = dates.parts(days_at_once) if days_at_once else [dates]
+        # One at a time, so that a wrong password is sent once, and QGIS asks about it once.
+        answers = self.workers.map_with_progress(ask, parts, at_once=1)
+        found = {str(feature.get("id")): (feature, page) for a in answers for feature, page in a}
+        return self._usable(dates, list(found.values()))
+
+    def judge(self, tasks: Sequence[tuple[Candidates, Item]]) -> None:
+        """Read each item's quality layer, and add it to its candidates or to their problems."""
         with self._feedback.stage(0.2, 1, "clouds"):
             # All are queued at once, so that one slow file does not leave the others waiting.
             items = [item for _, item in tasks]
@@ -126,12 +139,10 @@ class Finder:
                     found.coverages.append(result)
                 else:
                     found.problems.append(result)
-        return ranges
 
     def _usable(
         self, dates: DateRange, features: Sequence[tuple[dict[str, Any], str]]
     ) -> tuple[list[Item], list[str]]:
-        """List the usable items of a date range, and what is wrong with each of the others."""
         collection = self._request.collection
         items, problems = [], []
         for feature, page_address in features:
@@ -154,18 +165,43 @@ class Finder:
         except BadFile as error:
             return str(error)
 
-    def choose(self, ranges: Sequence[Candidates]) -> tuple[list[str], list[list[Mosaic]]]:
+    def choose(
+        self, ranges: Sequence[Candidates], max_dates: int
+    ) -> tuple[list[str], list[list[Mosaic]]]:
         """Return the bands that both images can have, and the dates that make each of them."""
         bands = [band for band in USUAL if all(band in found.bands for found in ranges)]
-        return bands, [self._choose_dates(found, bands) for found in ranges]
+        return bands, [self._choose_dates(found, bands, max_dates) for found in ranges]
 
-    def _choose_dates(self, found: Candidates, bands: Sequence[str]) -> list[Mosaic]:
+    def output_grid(
+        self, parts: Sequence[Coverage], bands: Sequence[str], with_margin: bool
+    ) -> tuple[Grid, Shapes | None]:
+        """Cover the area with the pixels of the clearest item, and lay any polygons on them."""
+        addresses = [part.item.bands[band].address for part in parts for band in bands]
+        grids = dict(zip(addresses, self.workers.map(self.downloader.grid_of, addresses)))
+        red = max(parts, key=lambda part: part.clear.sum()).item.bands["red"]
+        return self.area.output_grid(grids[red.address], with_margin)
+
+    def provenance(self, mosaics: Sequence[Mosaic]) -> Provenance:
+        """Say where an image of these dates comes from."""
+        items = [part.item for mosaic in mosaics for part in mosaic.parts]
+        years = ", ".join(sorted({str(item.time.year) for item in items}))
+        return Provenance(
+            tuple(str(mosaic.day) for mosaic in mosaics),
+            tuple(item.id for item in items),
+            self._request.collection,
+            self._request.catalogue.title,
+            "; ".join(sorted({item.mission.credit.format(years=years) for item in items})),
+        )
+
+    def _choose_dates(
+        self, found: Candidates, bands: Sequence[str], max_dates: int
+    ) -> list[Mosaic]:
         complete = [part for part in found.coverages if set(bands) <= set(part.item.bands)]
         mosaics = daily_mosaics(complete, self.area.longitude)
         if np.any([mosaic.clear for mosaic in mosaics], axis=0).mean() < _MIN_CLEAR_SHARE:
             raise self._nothing_clear_error(found)
         nearest_the_event_first = mosaics[::-1] if found.dates.name == "BEFORE" else mosaics
-        return choose_dates(nearest_the_event_first, self._request.max_dates)
+        return choose_dates(nearest_the_event_first, max_dates)
 
     def _empty_error(self, dates: DateRange) -> ObjectChangeError:
         title, collection = self._request.catalogue.title, self._request.collection

@@ -22,10 +22,11 @@ SCALE, NODATA = 1e-4, -32768
 
 @dataclass(frozen=True)
 class PlacedItem:
-    """An item's local files, as seen on the output grid."""
+    """An item's local files, as seen on the output grid. Classes below `least_class` are nodata."""
 
     quality: QualityLayer
     bands: tuple[Reader, ...]
+    least_class: int = SNOW
 
     @classmethod
     def of(cls, item: Item, quality: Source, bands: Mapping[str, Source], grid: Grid) -> PlacedItem:
@@ -55,7 +56,7 @@ def composite(days: Sequence[Sequence[PlacedItem]], window: Window) -> np.ndarra
     stack = np.full((len(days), len(days[0][0].bands), *window.shape), NODATA, np.int16)
     for mosaic, items in zip(stack, days):
         for item in items:
-            wanted = (mosaic[0] == NODATA) & (item.quality.classify(window) >= SNOW)
+            wanted = (mosaic[0] == NODATA) & (item.quality.classify(window) >= item.least_class)
             if wanted.any():
                 values = item.read(window)
                 np.copyto(mosaic, values, where=wanted & (values != NODATA).all(axis=0))

@@ -1,4 +1,4 @@
-"""The two date ranges: reading them as people type them, and comparing their seasons."""
+"""Date ranges, and reading dates as people type them."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import contextlib
 import re
 import unicodedata
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 
 from ..errors import ObjectChangeError
 
@@ -19,7 +19,7 @@ _DATE = re.compile(
 
 @dataclass(frozen=True)
 class DateRange:
-    """Whole days in UTC, both ends included. `name` is BEFORE or AFTER."""
+    """Whole days in UTC, both ends included. `name` is BEFORE or AFTER, or '' for a series."""
 
     name: str
     start: date
@@ -27,9 +27,9 @@ class DateRange:
 
     def __post_init__(self) -> None:
         if self.end < self.start:
+            prefix = self.name and f"{self.name}_"
             raise ObjectChangeError(
-                f"{self.name}_END ({self.end}) is earlier than {self.name}_START ({self.start}). "
-                "Swap them."
+                f"{prefix}END ({self.end}) is earlier than {prefix}START ({self.start}). Swap them."
             )
 
     def __str__(self) -> str:
@@ -38,7 +38,17 @@ class DateRange:
     @property
     def adjective(self) -> str:
         """The word for this range, and for its image, in messages."""
-        return "earlier" if self.name == "BEFORE" else "later"
+        return {"BEFORE": "earlier", "AFTER": "later"}.get(self.name, "given")
+
+    def parts(self, days: int) -> list[DateRange]:
+        """Cut it into ranges of at most so many days."""
+        starts = (
+            self.start + timedelta(n) for n in range(0, (self.end - self.start).days + 1, days)
+        )
+        return [
+            DateRange(self.name, s, s + timedelta(min(days - 1, (self.end - s).days)))
+            for s in starts
+        ]
 
 
 def parse_date(name: str, text: str) -> date:

@@ -127,6 +127,12 @@ class Downloader:
         with suppress(OSError):
             os.remove(copy.source.path)
 
+    def discard_planned(self) -> None:
+        """Free the disk space of all copies from `plan`. Call it while nothing is being fetched."""
+        while self._copies:
+            self.discard(self._copies.popitem()[1])
+        self._fetched.clear()
+
     def _start(self, address: str, grid: Grid, directory: Directory, header: Source) -> Copy:
         window = footprint(grid.window, grid, header.grid).clipped(header.grid.window)
         targets, pieces = plan_copy(directory, window)

@@ -44,10 +44,10 @@ def list_dates(
     request: Request, feedback: Feedback, transport: Transport | None = None
 ) -> list[list[Preview]]:
     """List the earlier and the later dates that show some of the area, in order."""
-    with open_finder(request, transport, feedback) as finder:
+    with open_finder(request.search, transport, feedback) as finder:
         with feedback.stage(0, 0.5):
-            ranges = finder.candidates()
-        finder.choose(ranges)  # which says why, if a range has nothing to show
+            ranges = finder.candidates(request)
+        finder.choose(ranges, request.max_dates)  # which says why, if a range has nothing to show
         grid, listed = _picture_grid(finder.samples.grid), []
         for found, start in zip(ranges, (0.5, 0.75)):
             mosaics = daily_mosaics(found.coverages, finder.area.longitude)

@@ -10,6 +10,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from .clouds import SNOW, UNSEEN, Coverage
+from .items import Item
 
 #: A date is clear if it shows this share of the ground that any date shows. A median would
 #: multiply the download to win the rest.
@@ -41,12 +42,16 @@ class Mosaic:
         return float(np.any([part.classes == SNOW for part in self.parts], axis=0).mean())
 
 
+def local_day(item: Item, longitude: float) -> date:
+    """Give an item's local solar day, since an overpass can straddle midnight in UTC."""
+    return (item.time + timedelta(hours=longitude / _DEGREES_AN_HOUR)).date()
+
+
 def daily_mosaics(coverages: Sequence[Coverage], longitude: float) -> list[Mosaic]:
-    """Group items by local solar day, since an overpass can straddle midnight in UTC."""
+    """Group items by their `local_day`."""
     by_day = defaultdict(list)
     for coverage in coverages:
-        local_time = coverage.item.time + timedelta(hours=longitude / _DEGREES_AN_HOUR)
-        by_day[local_time.date()].append(coverage)
+        by_day[local_day(coverage.item, longitude)].append(coverage)
     mosaics = []
     for day in sorted(by_day):
         parts: list[Coverage] = []

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import ObjectChangeError
 from ..feedback import Feedback
-from ..find.assembly import Assembly
+from ..find.assembly import Assembly, size_of
 from ..find.candidates import Candidates, Finder, open_finder
 from ..find.clouds import HIDDEN, SNOW
 from ..find.download import BadFile
@@ -17,7 +18,7 @@ from ..find.request import Request
 from ..find.selection import Mosaic
 from ..io.raster.writer import add_metadata
 from ..io.web import Transport
-from ..open.products.provenance import STRETCH_KEY, Provenance, season_warning
+from ..open.products.provenance import STRETCH_KEY, season_warning
 from ..open.products.sensors import USUAL
 from ..result import Result
 from ..write.found import Written, common_stretch, write_composite
@@ -37,13 +38,13 @@ def run_findimagery(
     """Write OUTPUT_BEFORE and OUTPUT_AFTER, both or neither. `inputs` are not overwritten."""
     with (
         staged(outputs, None, inputs, feedback) as staging,
-        open_finder(request, transport, feedback) as finder,
+        open_finder(request.search, transport, feedback) as finder,
     ):
         with feedback.stage(0, 0.2):
-            ranges = finder.candidates()
+            ranges = finder.candidates(request)
         paths = [staging[f"OUTPUT_{found.dates.name}"].path for found in ranges]
         while True:
-            bands, chosen = finder.choose(ranges)
+            bands, chosen = finder.choose(ranges, request.max_dates)
             try:
                 images = _write_images(finder, bands, chosen, request.with_margin, paths, feedback)
                 break
@@ -55,7 +56,8 @@ def run_findimagery(
         stretch = "{:.4f} {:.4f}".format(*common_stretch(images))
         values = {"DOWNLOADED_MB": finder.client.bytes_read / 1e6}
         for found, mosaics, image, path in zip(ranges, chosen, images, paths):
-            provenance = _provenance(request, mosaics, _flaws(found, mosaics, image))
+            flaws = tuple(_flaws(found, mosaics, image))
+            provenance = replace(finder.provenance(mosaics), flaws=flaws)
             for flaw in provenance.flaws:
                 feedback.warn(flaw)
             add_metadata(path, {**provenance.metadata(), STRETCH_KEY: stretch})
@@ -75,13 +77,15 @@ def _write_images(
     """Fetch the chosen dates and write their composites, or raise BadFile."""
     downloader, workers = finder.downloader, finder.workers
     parts = [part for mosaics in chosen for mosaic in mosaics for part in mosaic.parts]
-    addresses = [part.item.bands[band].address for part in parts for band in bands]
-    grids = dict(zip(addresses, workers.map(downloader.grid_of, addresses)))
-    red = max(parts, key=lambda part: part.clear.sum()).item.bands["red"]
-    grid, aoi = finder.area.output_grid(grids[red.address], with_margin)
-    assembly = Assembly(grid, bands, finder.samples, workers, feedback)
+    grid, aoi = finder.output_grid(parts, bands, with_margin)
+    assembly = Assembly(grid, bands, finder.samples, workers)
     with feedback.stage(0.2, 0.7, "download"):
-        copies = assembly.download(parts, downloader)
+        copies = assembly.plan(parts, downloader)
+        feedback.info(
+            f"Downloading {size_of(copies) / 1e6:,.1f} MB for two images of {grid.width:,} × "
+            f"{grid.height:,} pixels."
+        )
+        assembly.download(copies, downloader)
     placed, doubts = assembly.place(parts, copies)
     images = []
     for mosaics, path, start in zip(chosen, paths, (0.7, 0.85)):
@@ -148,16 +152,3 @@ def _flaws(found: Candidates, mosaics: Sequence[Mosaic], image: Written) -> Iter
             f"The {word} image uses a scene of Landsat's Tier 2, which may lie off its place, so "
             "edges may show as change. Widen that date range to find one of Tier 1."
         )
-
-
-def _provenance(request: Request, mosaics: Sequence[Mosaic], flaws: Iterable[str]) -> Provenance:
-    items = [part.item for mosaic in mosaics for part in mosaic.parts]
-    years = ", ".join(sorted({str(item.time.year) for item in items}))
-    return Provenance(
-        tuple(str(mosaic.day) for mosaic in mosaics),
-        tuple(item.id for item in items),
-        request.collection,
-        request.catalogue.title,
-        "; ".join(sorted({item.mission.credit.format(years=years) for item in items})),
-        tuple(flaws),
-    )
