@@ -144,6 +144,12 @@ class Algorithm(Base):
             "the start, 4 too seldom seen in the history, 5 outside the AOI.",
             style=styles.coverage,
         ),
+        RasterOutput(
+            "OUTPUT_MASK",
+            "Mask of loss",
+            "1 under any polygon, 0 elsewhere, and 255 where too seldom seen.",
+            style=styles.mask,
+        ),
         *(
             RasterOutput(
                 f"OUTPUT_{name}",

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -70,3 +72,10 @@ def class_codes(columns: Sequence[Sequence[Any]]) -> tuple[tuple[str, ...], np.n
     index = {key: position for position, key in enumerate(keys)}
     codes = [[index.get(text.casefold(), UNKNOWN) for text in column] for column in texts]
     return tuple(spelling[key] for key in keys), np.array(codes, np.int32)
+
+
+def day_in(value: Any) -> str:
+    """Give a field's value as a day such as 2023-08-14, or '' if it is none."""
+    with suppress(ValueError):
+        return str(date.fromisoformat(as_text(value)[:10].replace("/", "-")))
+    return ""

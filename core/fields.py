@@ -61,6 +61,8 @@ TARGETS = {
 #: The targets that need the building model.
 BUILDING_TARGETS = ("buildings_new", "buildings_removed")
 ANY_CHANGE, BURNT = "any", TARGETS["burnt"]
+#: The kind of change of a loss that neither a second date nor the user has confirmed.
+PROVISIONAL_LOSS = f"{TARGETS['vegetation_lost']}, {PROVISIONAL}"
 SEVERITIES = ("very low", "low", "moderate-low", "moderate-high", "high")
 #: The kinds of change by which a burn is styled and totalled, and their colours.
 BURN_COLOURS = {
@@ -73,7 +75,7 @@ KIND_COLOURS = {
     "vegetation lost": "#ff4d2e",
     "vegetation gained": "#3dff6e",
     "structure": "#e85dff",
-    f"vegetation lost, {PROVISIONAL}": "#ffd400",
+    PROVISIONAL_LOSS: "#ffd400",
     BURNT: "#ff7a1a",
     "new water": "#00b4ff",
     "water lost": "#ffd400",
@@ -238,3 +240,8 @@ class Features:
                     "Properties > Source."
                 )
         return values
+
+
+def is_dated(layer: Features) -> bool:
+    """Tell whether a result has the fields of `monitor`."""
+    return None not in (layer.find(FIRST_SEEN.name), layer.find(STATUS.name))

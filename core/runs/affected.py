@@ -10,7 +10,7 @@ from pathlib import Path
 from ..compute.settings import Compute
 from ..compute.workers import Workers
 from ..feedback import Feedback
-from ..fields import NOT_SEEN, YES
+from ..fields import NOT_SEEN, SCREENING, YES
 from ..io.vector.geometry import grid_over, polygon_layer
 from ..io.vector.overlay import Plane
 from ..io.vector.spreadsheet import check_spreadsheet_format, write_spreadsheet
@@ -72,6 +72,7 @@ def run_affected(
             write_layer(staging, "OUTPUT_UNMATCHED", outside, unit, feedback, geometry)
             values["UNMATCHED_COUNT"] = count = len(outside.rows)
             sentences.append(unmatched_sentence(count, len(kinds), kinds, check.noun))
+        sentences += [SCREENING] * checked.dated
         if _TABLE in staging:
             overall, tables = total_of(enumerate(overlay.areas), kinds), Tables(unit)
             summary = [*sentences, changed_sentence(overall, unit), *feedback.warnings]

@@ -16,7 +16,18 @@ from ..compute.settings import Compute
 from ..compute.workers import Workers
 from ..errors import ObjectChangeError
 from ..feedback import Feedback
-from ..fields import ACCEPTED, AREA, POLYGON_ID, REJECTED, REVIEW, STRATUM, YES, Features
+from ..fields import (
+    ACCEPTED,
+    AREA,
+    POLYGON_ID,
+    REJECTED,
+    REVIEW,
+    SCREENING,
+    STRATUM,
+    YES,
+    Features,
+    is_dated,
+)
 from ..io.vector.geometry import grid_over
 from ..io.vector.overlay import Plane
 from ..io.vector.spreadsheet import check_spreadsheet_format, write_spreadsheet
@@ -124,6 +135,7 @@ def run_summarise(
                     )
             answers = answers or [affected_sentence(checked, kinds, unit)]
         answers.insert(0, changed_sentence(overall, unit))
+        caveats = [SCREENING] * is_dated(final)
         feedback.advance(0.8)
         write("OUTPUT", final, geometry=geometry)
         write("OUTPUT_REVIEWED", reviewed, geometry=geometry)
@@ -136,7 +148,7 @@ def run_summarise(
             write_severity(final, kinds, visibility.seen, staging["OUTPUT_SEVERITY"])
         title, tables = given.title or title_of(kinds, "Change report"), Tables(unit)
         if _SPREADSHEET in staging:
-            summary = [title, *answers, *given.settings.worded(feedback.warnings)]
+            summary = [title, *answers, *caveats, *given.settings.worded(feedback.warnings)]
             sheets = tables.spreadsheet(summary, final, totals, checked)
             main = tables.by_zone(totals) if review.zones else tables.by_class(overall)
             write_spreadsheet(staging[_SPREADSHEET], sheets, main, feedback)
@@ -166,7 +178,7 @@ def run_summarise(
                 answers, drawn, totals, affected, unit, counts, visibility.by_reason, estimate
             )
             staging.write_text(
-                "OUTPUT_REPORT", report.page(title, feedback.warnings, given.settings)
+                "OUTPUT_REPORT", report.page(title, [*caveats, *feedback.warnings], given.settings)
             )
     return Result({**staging.published(), "ANSWER": " ".join(answers)}, values, feedback.warnings)
 

@@ -7,10 +7,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..answers import as_text
+from ..answers import as_text, flags_of
 from ..errors import ObjectChangeError
 from ..feedback import Feedback
-from ..fields import AREA, BURN_COLOURS, SEVERITY, Features, Field
+from ..fields import (
+    AREA,
+    BURN_COLOURS,
+    PROVISIONAL,
+    PROVISIONAL_LOSS,
+    REVIEW,
+    SEVERITY,
+    STATUS,
+    Features,
+    Field,
+    is_dated,
+)
 from ..grid import Grid
 from ..io.vector.overlap import Polygons
 from ..io.vector.overlay import Cover, Plane
@@ -34,7 +45,7 @@ _KIND_FIELDS = [_ZONE, Field("kind", "Kind of change", "text"), _COUNT, _CHANGED
 
 
 def kinds_of(layer: Features) -> list[str]:
-    """Name each polygon's kind of change, by its classes, or its direction and severity."""
+    """Name each polygon's kind of change, by its classes, or its direction and severity or status."""
     if layer.find("direction") is None:
         return class_pairs(layer) or [_NO_KIND] * len(layer.rows)
     kinds = [as_text(direction) or _NO_KIND for direction in layer.column("direction")]
@@ -42,6 +53,11 @@ def kinds_of(layer: Features) -> list[str]:
         severities = map(as_text, layer.column(SEVERITY.name))
         graded = [f"{kind}, {severity} severity" for kind, severity in zip(kinds, severities)]
         kinds = [name if name in BURN_COLOURS else kind for name, kind in zip(graded, kinds)]
+    if is_dated(layer):
+        waiting = zip(layer.column(STATUS.name), flags_of(layer, REVIEW, 0), kinds)
+        kinds = [
+            PROVISIONAL_LOSS if s == PROVISIONAL and not mark else kind for s, mark, kind in waiting
+        ]
     return class_pairs(layer) or kinds
 
 

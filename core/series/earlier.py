@@ -2,26 +2,17 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
 
 import numpy as np
 
-from ..answers import as_text
+from ..answers import day_in
 from ..fields import CONFIRMED_ON, FIRST_SEEN, LOSS_DATES, POLYGON_ID, Features
 from ..grid import Grid
 from ..io.vector.saved_result import Decisions, SavedResult
 from ..io.vector.shapes import Shapes
 from ..write.analysed import AnalysedGround
-
-
-def day_in(value: Any) -> str:
-    """Give a field's value as a day such as 2023-08-14, or '' if it is none."""
-    with suppress(ValueError):
-        return str(date.fromisoformat(as_text(value)[:10].replace("/", "-")))
-    return ""
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ from functools import partial
 
 import numpy as np
 
-from ..fields import FIRST_SEEN, LOSS_STATUS, PROVISIONAL
+from ..fields import CHANGED, FIRST_SEEN, LOSS_STATUS, PROVISIONAL
 from ..grid import Window
 from ..io.publish.staging import Staging
 from ..io.raster.writer import RasterLayout, raster_writer
 from ..objects.objects import paint
 from ..objects.table import Table
-from ..write.rasters import NODATA
+from ..write.rasters import NODATA, mask_painter
 from ..write.seen import SeenGround
 from ..write.workspace import Workspace
 from .series import Series
@@ -48,6 +48,10 @@ def write_rasters(
 
     rasters: dict[str, tuple[RasterLayout, Callable[[Table], np.ndarray]]] = {
         "OUTPUT_DATES": (RasterLayout([FIRST_SEEN.name], "int32", -1), dates),
+        "OUTPUT_MASK": (
+            RasterLayout([CHANGED.name], "uint8", NODATA),
+            mask_painter(lambda column: lambda table: paint(table["labels"], table[column])),
+        ),
         "OUTPUT_COVERAGE": (
             RasterLayout(["coverage"], "uint8", NODATA, COVERAGE),
             lambda table: table["coverage"],

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..answers import UNKNOWN, as_text, flags_of
+from ..answers import UNKNOWN, as_text, day_in, flags_of
 from ..fields import (
     AREA,
     CONFIRMED,
@@ -36,7 +36,6 @@ from ..write.units import AreaUnit, area_text, percent
 from ..write.workspace import Workspace
 from .baseline import Baseline
 from .curve import Curve, coloured
-from .earlier import day_in
 from .rasters import latest_clear
 from .series import Series
 from .watch import COVERAGE, OUTSIDE, WATCHED

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 
-from ...fields import BURNT, NOT_SEEN, TARGETS, YES
+from ...fields import BURN_COLOURS, BURNT, NOT_SEEN, PROVISIONAL_LOSS, TARGETS, YES
 from ...words import capitalised, counted, listed
 from ...write.report.final import Total
 from ...write.units import area_text, length_text, percent
@@ -12,13 +12,14 @@ from .checks import LINE, Checked
 
 _PARTICIPLES = {BURNT: "burnt", TARGETS["water_gained"]: "flooded"}
 _COUNTED = TARGETS["buildings_new"], TARGETS["buildings_removed"]
+_GRADED = *BURN_COLOURS, PROVISIONAL_LOSS
 #: Any change has these kinds, which do not say what happened.
 _NAMELESS = "brighter", "darker", "structure", "kind not given"
 
 
 def event_of(kinds: Collection[str]) -> str:
     """Name the one event that these kinds of change are, such as 'burnt area'; or give ''."""
-    names = {BURNT if kind.startswith(f"{BURNT}, ") else kind for kind in kinds}
+    names = {kind.partition(",")[0] if kind in _GRADED else kind for kind in kinds}
     return names.pop() if len(names) == 1 and not names & set(_NAMELESS) else ""
 
 
@@ -38,6 +39,10 @@ def changed_sentence(overall: Total, unit: str) -> str:
     if overall.whole:
         whole = area_text(overall.whole, unit)
         sentence += f": {percent(overall.area / overall.whole)} of the {whole} analysed"
+    if PROVISIONAL_LOSS in overall.kinds:
+        sentence += (
+            f". Of that, {area_text(overall.kinds[PROVISIONAL_LOSS][1], unit)} is provisional"
+        )
     return f"{sentence}."
 
 
@@ -58,6 +63,9 @@ def affected_sentence(checked: Sequence[Checked], kinds: Collection[str], unit: 
         return ""
     verb = "is" if len(hit) == 1 and hit[0].startswith("1 of") else "are"
     sentence = f"{listed(hit)} {verb} {_PARTICIPLES.get(event_of(kinds), 'affected')}"
+    verdicts = (verdict for one in checked for verdict in one.verdicts if verdict.state == YES)
+    if waiting := sum(set(verdict.kinds) == {PROVISIONAL_LOSS} for verdict in verdicts):
+        sentence += f", {waiting:,} only by a provisional loss"
     return sentence + (f"; {listed(unseen)} could not be seen." if unseen else ".")
 
 

@@ -8,10 +8,22 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from ...answers import as_text
+from ...answers import as_text, day_in
 from ...errors import check_range
 from ...feedback import Feedback
-from ...fields import AFFECTED, AREA, BURN_COLOURS, NO, NOT_SEEN, YES, Features, Field
+from ...fields import (
+    AFFECTED,
+    AREA,
+    BURN_COLOURS,
+    FIRST_SEEN,
+    NO,
+    NOT_SEEN,
+    PROVISIONAL_LOSS,
+    YES,
+    Features,
+    Field,
+    is_dated,
+)
 from ...io.vector.overlay import Cover, Plane, matched_shares
 from ...write.seen import ENOUGH_SEEN
 
@@ -50,6 +62,7 @@ class Verdict(NamedTuple):
     """How one feature fared. Its `size` is in m², metres or points.
 
     `kinds` has the share of it under each kind of change, and `seen` the share seen, if known.
+    `first_seen` is the day of the earliest loss on it, if that is dated.
     """
 
     state: str
@@ -57,6 +70,7 @@ class Verdict(NamedTuple):
     size: float
     kinds: dict[str, float]
     seen: float | None
+    first_seen: str = ""
 
     @property
     def share(self) -> float:
@@ -76,7 +90,7 @@ class Tally:
 
     def add(self, verdict: Verdict) -> None:
         """Count one more feature."""
-        state, dimension, size, kinds, seen = verdict
+        state, dimension, size, kinds, seen, _ = verdict
         self.states[state] += 1
         self.size[dimension] += size
         self.unseen[dimension] += 0 if seen is None else size * (1 - seen)
@@ -88,10 +102,11 @@ class Tally:
 
 @dataclass(frozen=True)
 class Checked:
-    """A check with the verdict on each of its features."""
+    """A check with the verdict on each of its features. The changes may be `dated`."""
 
     check: Check
     verdicts: Sequence[Verdict]
+    dated: bool = False
 
     @cached_property
     def dimensions(self) -> list[int]:
@@ -128,12 +143,14 @@ class Checked:
             [one for one in _AMOUNTS if one in self.dimensions] if self.verdicts else [POLYGON]
         )
         added = [AFFECTED, *map(_AMOUNTS.__getitem__, measured), *_SHARES, _KIND]
+        added += [FIRST_SEEN] * self.dated
 
         def values(verdict: Verdict) -> list[Any]:
-            state, dimension, size, kinds, seen = verdict
+            state, dimension, size, kinds, seen, first_seen = verdict
             amounts = [size * verdict.share if one == dimension else None for one in measured]
             main = max(kinds, key=kinds.__getitem__, default=None)
-            return [state, *amounts, 100 * verdict.share, seen and 100 * seen, main]
+            shares, day = [100 * verdict.share, seen and 100 * seen], [first_seen or None]
+            return [state, *amounts, *shares, main, *day * self.dated]
 
         return self.check.features.extended(added, list(map(values, self.verdicts)))
 
@@ -154,6 +171,8 @@ class Overlay:
         self.areas = [plane.size(shape) if shape else 0.0 for shape in shapes]
         self._polygons, self._shapes, self._plane, self._seen = polygons, shapes, plane, seen
         self._kinds = [kinds[position] for position in order]
+        days = polygons.column(FIRST_SEEN.name) if is_dated(polygons) else [None] * len(kinds)
+        self._days = [day_in(days[position]) for position in order]
         self._changes = Cover(shapes[position] for position in order)
 
     def check(self, check: Check, feedback: Feedback) -> Checked:
@@ -171,7 +190,7 @@ class Overlay:
             )
         elif verdicts and all(not one.kinds and not one.seen for one in verdicts) and self._seen:
             feedback.warn(f"None of the {check.noun} lies on the ground seen. Check their CRS.")
-        return Checked(check, verdicts)
+        return Checked(check, verdicts, is_dated(self._polygons))
 
     def unmatched(self, check: Check) -> Features:
         """Select the changes of which under half lies within the tolerance of the features."""
@@ -197,11 +216,19 @@ class Overlay:
         if shape is None or not (size := self._plane.size(shape)):
             return Verdict(NOT_SEEN, POINT, 0.0, {}, 0.0)
         kinds: dict[str, float] = {}
-        for position, share in self._changes.shares(shape).items():
+        shares = self._changes.shares(shape)
+        for position, share in shares.items():
             kinds[self._kinds[position]] = kinds.get(self._kinds[position], 0) + share
         hit = min(sum(kinds.values()), 1.0)
         # A polygon that the user drew was seen by them, whatever the cloud mask says.
         seen = None if self._seen is None else max(self._seen.share(shape), hit)
         state = NO if seen is None or round(seen, 6) >= ENOUGH_SEEN else NOT_SEEN
         is_hit = hit > 0 and round(100 * hit, 6) >= min_percent
-        return Verdict(YES if is_hit else state, shape.GetDimension(), size, kinds, seen)
+        # A provisional loss gives the day only if no other does.
+        days = [
+            (self._kinds[i] == PROVISIONAL_LOSS, self._days[i]) for i in shares if self._days[i]
+        ]
+        first_seen = min(days)[1] if days and is_hit else ""
+        return Verdict(
+            YES if is_hit else state, shape.GetDimension(), size, kinds, seen, first_seen
+        )

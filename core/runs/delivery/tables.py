@@ -105,7 +105,7 @@ class Tables:
         measured = [one for one in checked.dimensions if one != POINT]
         fields = [_text(capitalised(field.alias or field.name))]
         fields += [self._amount("Affected", one) for one in measured]
-        fields += [Field("Affected (%)"), _text("Mainly")]
+        fields += [Field("Affected (%)"), _text("Mainly")] + [_text("First seen")] * checked.dated
 
         def row(position: int) -> list[Any]:
             verdict = checked.verdicts[position]
@@ -113,7 +113,8 @@ class Tables:
             hit, own = verdict.size * verdict.share, verdict.dimension
             amounts = [self._scaled(hit, one) if one == own else None for one in measured]
             main = max(verdict.kinds, key=verdict.kinds.__getitem__)
-            return [name or f"Feature {position + 1}", *amounts, _percent(verdict.share, 1), main]
+            values = [name or f"Feature {position + 1}", *amounts, _percent(verdict.share, 1), main]
+            return values + [verdict.first_seen] * checked.dated
 
         return Features(capitalised(checked.check.noun), fields, list(map(row, order)))
 
