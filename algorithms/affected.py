@@ -34,7 +34,7 @@ class Algorithm(Base):
         "Tells which of your parcels, buildings, roads or points lie in the change, and how much.",
         "The features come back with their own fields, and with 'affected': yes, no, or unknown "
         "where under half of one was seen. They are measured by their geometry, not by pixels.",
-        "With a result of 'Monitor a forest through time', each also gets the day of its first loss.",
+        "With a result of 'Monitor a forest through time', each gets the day of its first loss.",
         "Choose a field, such as the owner, to have the spreadsheet total by it.",
         "For new buildings that are not in a register, give the register as the features and ask "
         "for 'Changes outside the features'.",

@@ -6,7 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProcessingOutputRasterLayer, QgsProcessingOutputVectorLayer
+from qgis.core import (
+    QgsProcessingOutputFolder,
+    QgsProcessingOutputRasterLayer,
+    QgsProcessingOutputVectorLayer,
+)
 
 from ..core.result import Result
 from .framework.base import Base
@@ -23,11 +27,18 @@ _FILES = {
     "OUTPUT_CLASSES_BEFORE": ("classes_before.tif", "Sample: true classes before"),
     "OUTPUT_CLASSES_AFTER": ("classes_after.tif", "Sample: true classes after"),
     "OUTPUT_EVENTS": ("events.tif", "Sample: true events"),
+    "OUTPUT_DATES": ("dates.tif", "Sample: true days of felling"),
+    "OUTPUT_IMAGES": ("series", "Sample: folder of dated images"),
     "OUTPUT_SAMPLES": ("samples.gpkg", "Sample: examples"),
     "OUTPUT_TRAINING": ("training.gpkg", "Sample: training points"),
     "OUTPUT_PARCELS": ("parcels.gpkg", "Sample: parcels"),
     "OUTPUT_BUILDINGS": ("buildings.gpkg", "Sample: buildings"),
     "OUTPUT_ROADS": ("roads.gpkg", "Sample: roads"),
+}
+_OUTPUT_KINDS = {
+    ".tif": QgsProcessingOutputRasterLayer,
+    ".gpkg": QgsProcessingOutputVectorLayer,
+    "": QgsProcessingOutputFolder,
 }
 
 
@@ -45,6 +56,8 @@ class Algorithm(Base):
         "and training.gpkg with class training points.",
         "The countryside has six bands at 10 m, for trying 'Looking for' in 'Detect changes'. Its "
         "events.tif has 1 for the burn, 2 for the flood and 4 for the clearing.",
+        "The forest has a folder 'series' of 45 dates with clouds, seasons, crops and a drought. "
+        "Monitor it from 2023-01-01; dates.tif has the true days of its six fellings.",
         "The suburb is a small photograph at 0.5 m, in which the building model finds new houses. "
         "Each scene has parcels.gpkg, buildings.gpkg and roads.gpkg to check against the change.",
     )
@@ -52,13 +65,14 @@ class Algorithm(Base):
         Choice(
             "SCENE",
             "Scene",
-            "A town with building sites, countryside with three events, or a suburb of one size.",
+            "A town with building sites, countryside with three events, a suburb, or a series.",
             "town",
             False,
             {
                 "town": "Town",
                 "countryside": "Countryside with a burn, a flood and a clearing",
                 "suburb": "Suburb with new houses",
+                "forest": "Forest through three years",
             },
             optional=True,
         ),
@@ -109,9 +123,7 @@ class Algorithm(Base):
     def initAlgorithm(self, config: Any = None) -> None:
         super().initAlgorithm(config)
         for name, (file, label) in _FILES.items():
-            raster = file.endswith(".tif")
-            kind = QgsProcessingOutputRasterLayer if raster else QgsProcessingOutputVectorLayer
-            self.addOutput(kind(name, tr(label)))
+            self.addOutput(_OUTPUT_KINDS[Path(file).suffix](name, tr(label)))
 
     def execute(self, call: Call) -> Result:
         from ..core.runs.sampledata import run_sampledata
@@ -120,6 +132,8 @@ class Algorithm(Base):
         paths = {name: str(Path(call["OUTPUT"], file)) for name, (file, _) in _FILES.items()}
         if call["SCENE"] != "countryside":
             del paths["OUTPUT_EVENTS"]
+        if call["SCENE"] != "forest":
+            del paths["OUTPUT_DATES"], paths["OUTPUT_IMAGES"]
         flaws = Flaws(call["CLOUDY"], call["COLLARED"], call["WARPED"])
         result = run_sampledata(
             call["SIZE"], call["SEED"], paths, call.feedback, flaws, call["SCENE"]

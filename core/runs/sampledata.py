@@ -5,6 +5,7 @@ from __future__ import annotations
 import struct
 from collections.abc import Mapping, Sequence
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 
@@ -15,11 +16,12 @@ from ..feedback import Feedback
 from ..fields import CHANGED, Features, Field
 from ..grid import Grid
 from ..io.crs import normalise_crs
+from ..io.publish.staging import Staging
 from ..io.raster.writer import RasterLayout, raster_writer
 from ..io.vector.writer import geometry_type_of, write_features
 from ..objects.outline import points_at
 from ..result import Result
-from ..town import countryside, suburb
+from ..town import countryside, forest, suburb
 from ..town.flaws import Flaws
 from ..town.register import OWNERS, Register
 from ..town.town import CLASS_NAMES, MAX_SIZE, MIN_SIZE, PIXEL_SIZE, make_town
@@ -39,18 +41,22 @@ def run_sampledata(
 ) -> Result:
     """Generate a scene of `size` pixels a side, and write its images, reference and examples.
 
-    `scene` is town, countryside or suburb. Only the countryside has OUTPUT_EVENTS, and the suburb
-    has one size and no flaws.
+    `scene` is town, countryside, suburb or forest. Only the countryside has OUTPUT_EVENTS, and the
+    suburb has one size and no flaws. The forest has OUTPUT_DATES, and the folder OUTPUT_IMAGES.
     """
     pixel = {"town": PIXEL_SIZE, "suburb": suburb.METRES}.get(scene, countryside.PIXEL_SIZE)
-    check_range("SIZE", size, MIN_SIZE, MAX_SIZE)
+    check_range("SIZE", size, MIN_SIZE, forest.MAX_SIZE if scene == "forest" else MAX_SIZE)
     if scene == "suburb":
         if flaws not in (None, Flaws()):
             raise ObjectChangeError("The suburb cannot be CLOUDY, COLLARED or WARPED. Clear those.")
         size = suburb.SIDE
     grid = Grid(size, size, (_WEST, pixel, 0.0, _NORTH, 0.0, -pixel), normalise_crs(_CRS))
+    files = dict(outputs)
+    folder = files.pop("OUTPUT_IMAGES", "")
+    dated = (f"{inner}{day}.tif" for day in forest.DAYS for inner in ("", "clouds/"))
+    series = {name: str(Path(folder, name)) for name in dated if folder}
     with (
-        staged(outputs, None, (), feedback) as staging,
+        staged({**files, **series}, None, (), feedback, series) as staging,
         closing(Workers(Compute(), feedback)) as workers,
     ):
         rasters = {}
@@ -58,6 +64,12 @@ def run_sampledata(
             town = workers.call(lambda: make_town(size, seed))
         elif scene == "suburb":
             town = suburb.make_suburb(seed)
+        elif scene == "forest":
+            woods = workers.call(lambda: forest.Forest(size, seed))
+            town = workers.call(woods.as_a_pair)
+            rasters["OUTPUT_DATES"] = woods.felled, RasterLayout(["felled"], "int32", None)
+            with feedback.stage(0, 0.7):
+                _write_series(woods, grid, staging, workers)
         else:
             town, events = workers.call(lambda: countryside.make_countryside(size, seed))
             legend = RasterLayout(["event"], "uint8", 255, countryside.EVENT_NAMES)
@@ -93,7 +105,25 @@ def run_sampledata(
                 write_features(staging[name], layer, geometry_type_of(layer), feedback)
         feedback.advance(1)
     values = {"CHANGED_AREA": float(town.reference.sum() * pixel**2)}
-    return Result(staging.published(), values, feedback.warnings)
+    published = {name: path for name, path in staging.published().items() if name in files}
+    return Result(
+        published | ({"OUTPUT_IMAGES": folder} if folder else {}), values, feedback.warnings
+    )
+
+
+def _write_series(woods: forest.Forest, grid: Grid, staging: Staging, workers: Workers) -> None:
+    bands, sky = (
+        RasterLayout(countryside.BANDS, "uint16", None),
+        RasterLayout(["cloud"], "uint8", None),
+    )
+    dates = workers.map_with_progress(woods.image, range(len(forest.DAYS)))
+    for day, (image, clouds) in zip(forest.DAYS, dates):
+        for name, layout, values in (
+            (f"{day}.tif", bands, image),
+            (f"clouds/{day}.tif", sky, clouds),
+        ):
+            with raster_writer(staging[name].path, grid, layout) as write:
+                write(grid.window, values)
 
 
 def _register_layers(register: Register, grid: Grid) -> dict[str, Features]:

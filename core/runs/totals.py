@@ -45,7 +45,7 @@ _KIND_FIELDS = [_ZONE, Field("kind", "Kind of change", "text"), _COUNT, _CHANGED
 
 
 def kinds_of(layer: Features) -> list[str]:
-    """Name each polygon's kind of change, by its classes, or its direction and severity or status."""
+    """Name each polygon's kind of change: its classes, or its direction and severity or status."""
     if layer.find("direction") is None:
         return class_pairs(layer) or [_NO_KIND] * len(layer.rows)
     kinds = [as_text(direction) or _NO_KIND for direction in layer.column("direction")]

@@ -29,12 +29,12 @@ _COVERS = {
     "felled": (SOIL, (0.070, 0.095, 0.120, 0.22, 0.28, 0.19)),
     "char": (SOIL, (0.035, 0.045, 0.060, 0.068, 0.15, 0.18)),
 }
-_CODES = {name: code for code, name in enumerate(_COVERS)}
-_CLASSES = np.array([land_class for land_class, _ in _COVERS.values()], np.uint8)
-_SPECTRA = np.array([spectrum for _, spectrum in _COVERS.values()], np.float32).T
+CODES = {name: code for code, name in enumerate(_COVERS)}
+CLASSES = np.array([land_class for land_class, _ in _COVERS.values()], np.uint8)
+SPECTRA = np.array([spectrum for _, spectrum in _COVERS.values()], np.float32).T
 # The logarithm of what a summer does to the spectrum of all that is green.
-_DRYING = np.array([0.05, 0.04, 0.15, -0.06, 0.06, 0.09], np.float32)
-_FIELD_SIDE, _NOISE = 22, 0.002  # pixels; reflectance
+DRYING = np.array([0.05, 0.04, 0.15, -0.06, 0.06, 0.09], np.float32)
+FIELD_SIDE, _NOISE = 22, 0.002  # pixels; reflectance
 
 
 def make_countryside(size: int = 512, seed: int = 0) -> tuple[Town, np.ndarray]:
@@ -47,42 +47,42 @@ def make_countryside(size: int = 512, seed: int = 0) -> tuple[Town, np.ndarray]:
     rows, cols = np.indices((size, size), np.float32)
     south, east = (axis / size + 0.012 * smooth_noise(rng, size, size / 8) for axis in (rows, cols))
     from_river = np.abs(south - 0.78 - 0.05 * np.sin(7 * east + rng.uniform(0, 6)))
-    fields = rng.random((size // _FIELD_SIDE + 1,) * 2, np.float32)
-    fields = fields.repeat(_FIELD_SIDE, axis=0).repeat(_FIELD_SIDE, axis=1)[:size, :size]
+    fields = rng.random((size // FIELD_SIDE + 1,) * 2, np.float32)
+    fields = fields.repeat(FIELD_SIDE, axis=0).repeat(FIELD_SIDE, axis=1)[:size, :size]
 
-    before = np.where(fields < 0.6, _CODES["crop"], _CODES["fallow"])
-    before[south < 0.5] = np.where(east < 0.45, _CODES["forest"], _CODES["dry grass"])[south < 0.5]
-    before[np.hypot(south - 0.58, east - 0.8) < 0.07] = _CODES["village"]
-    before[from_river < 0.015] = _CODES["river"]
+    before = np.where(fields < 0.6, CODES["crop"], CODES["fallow"])
+    before[south < 0.5] = np.where(east < 0.45, CODES["forest"], CODES["dry grass"])[south < 0.5]
+    before[np.hypot(south - 0.58, east - 0.8) < 0.07] = CODES["village"]
+    before[from_river < 0.015] = CODES["river"]
 
     from_ignition = np.hypot(south - 0.25, east - 0.72) / 0.16
     events = np.zeros((size, size), np.uint8)
     events[from_ignition < 1] = BURN
-    events[(from_river < 0.11 - 0.3 * np.abs(east - 0.3)) & (before != _CODES["river"])] = FLOOD
+    events[(from_river < 0.11 - 0.3 * np.abs(east - 0.3)) & (before != CODES["river"])] = FLOOD
     events[(np.abs(south - 0.22) < 0.07) & (np.abs(east - 0.2) < 0.1)] = CLEARING
-    covers = [_CODES[name] for name in ("char", "flood", "felled")]
+    covers = [CODES[name] for name in ("char", "flood", "felled")]
     after = np.select([events == event for event in (BURN, FLOOD, CLEARING)], covers, before)
 
-    green = np.isin(after, [_CODES["forest"], _CODES["crop"]])
-    later = _SPECTRA[:, after] * np.exp(_DRYING[:, None, None] * green * (0.7 + fields))
+    green = np.isin(after, [CODES["forest"], CODES["crop"]])
+    later = SPECTRA[:, after] * np.exp(DRYING[:, None, None] * green * (0.7 + fields))
     unburnt = np.where(events == BURN, 0.55 * from_ignition**2, 0).astype(np.float32)
-    later += unburnt * (_SPECTRA[:, before] - later)
+    later += unburnt * (SPECTRA[:, before] - later)
     relief = 0.05 * (smooth_noise(rng, size, 4) + smooth_noise(rng, size, 30))
     shading = np.exp(relief + 0.3 * (fields - 0.5) * (south >= 0.5))
-    dates = _SPECTRA[:, before], 0.97 * later + 0.003
+    dates = SPECTRA[:, before], 0.97 * later + 0.003
     images = [
-        _photograph(date * np.where(_CLASSES[cover] == WATER, 1, shading), rng)
+        photograph(date * np.where(CLASSES[cover] == WATER, 1, shading), rng)
         for date, cover in zip(dates, (before, after))
     ]
-    classes, reference = (_CLASSES[before], _CLASSES[after]), (events > 0).astype(np.uint8)
+    classes, reference = (CLASSES[before], CLASSES[after]), (events > 0).astype(np.uint8)
     points = pick_examples(reference, rng), pick_training(*classes, rng)
-    register = _register(before == _CODES["river"], rng)
+    register = make_register(before == CODES["river"], rng)
     return Town(images[0], images[1], reference, *classes, *points, register), events
 
 
-def _register(river: np.ndarray, rng: np.random.Generator) -> Register:
+def make_register(river: np.ndarray, rng: np.random.Generator) -> Register:
     """Lay out parcels, and lanes with houses along them. Both are too small to show at 10 m."""
-    size, side = len(river), 2 * _FIELD_SIDE
+    size, side = len(river), 2 * FIELD_SIDE
     starts = range(0, size, side)
     parcels = [ring(a, b, min(side, size - a), min(side, size - b)) for a in starts for b in starts]
     along = np.linspace(0, size, 41)
@@ -101,7 +101,8 @@ def _register(river: np.ndarray, rng: np.random.Generator) -> Register:
     return Register(parcels, houses, [lane[n : n + 11] for lane in lanes for n in range(0, 40, 10)])
 
 
-def _photograph(reflectance: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def photograph(reflectance: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Blur (bands, rows, columns) reflectance, add noise, and store it times 10,000."""
     seen = ndimage.gaussian_filter(reflectance, (0, 0.5, 0.5))
     seen += _NOISE * rng.standard_normal(seen.shape, dtype=np.float32)
     return np.clip(np.rint(seen * 10_000), 1, 10_000).astype(np.uint16)
