@@ -31,7 +31,7 @@ from ..series.events import find_losses
 from ..series.folder import some_of
 from ..series.monitoring import Monitoring
 from ..series.rasters import seen_ground, write_rasters
-from ..series.report import Loss, Report, losses_in, summary
+from ..series.report import Loss, Report, losses_in, news_in, summary
 from ..series.series import Series, open_series
 from ..series.watch import COVERAGE, NOT_VEGETATED, OUTSIDE, TOO_SELDOM, WATCHED, watch_tile
 from ..write.analysed import AnalysedGround
@@ -97,7 +97,7 @@ def run_monitor(
         losses = losses_in(polygons, previous)
         answer = f"Since {monitoring.start}: {summary(losses, grid.area_unit)}."
         if previous is not None:
-            new = summary([loss for loss in losses if loss.new], grid.area_unit)
+            new = summary(news_in(losses), grid.area_unit)
             answer = f"New since {earlier.last_day or 'the earlier result'}: {new}. {answer}"
         feedback.info(answer)
         if "OUTPUT_REPORT" in staging:
@@ -195,7 +195,7 @@ def _values(series: Series, losses: Sequence[Loss], coverage: np.ndarray) -> dic
         "CONFIRMED_COUNT": len(firm),
         "CONFIRMED_AREA": sum(loss.area for loss in firm),
         "PROVISIONAL_AREA": sum(loss.area for loss in losses if not loss.is_firm),
-        "NEWLY_CONFIRMED_AREA": sum(loss.area for loss in firm if loss.new),
+        "NEWLY_CONFIRMED_AREA": sum(loss.gain for loss in firm),
         "WATCHED_AREA": coverage[WATCHED],
         "UNSEEN_AREA": coverage[TOO_SELDOM:OUTSIDE].sum(),
         "HISTORY_COUNT": series.history,

@@ -236,9 +236,8 @@ def _joined(patches: _Patches, edges: np.ndarray) -> np.ndarray:
         own, other = np.where(rank[own] > rank[other], (own, other), (other, own))
         is_edge = patches.hole[own] | (size[own] < _SLIVER * border)
         # Both were lost on one date, or cloud hid the smaller on the date of the larger.
-        in_time = (patches.last_ok[own] < first_seen[other]) & (
-            first_seen[other] <= first_seen[own]
-        )
+        hidden = (patches.last_ok[own] < first_seen[other]) & (first_seen[other] < first_seen[own])
+        in_time = (first_seen[other] == first_seen[own]) | (hidden & (size[own] <= size[other]))
         alike = (patches.provisional[own] == patches.provisional[other]) & ~patches.decided[other]
         joins = np.flatnonzero(~fixed[own] & (is_edge | (in_time & alike)))
         if not len(joins):

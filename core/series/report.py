@@ -43,10 +43,11 @@ from .watch import COVERAGE, OUTSIDE, WATCHED
 # How many losses are listed, and shown with their evidence; and the map's side. Set by eye.
 _LISTED, _SHOWN, _MAP_SIDE = 30, 8, 900
 _COLOURS = {CONFIRMED: "#d55e00", RECOVERED: "#56b4e9", PROVISIONAL: "#f0c955"}
+_GROWN = "Of a polygon that has grown, only the added area is counted here."
 
 
 class Loss(NamedTuple):
-    """A polygon that counts. It is `new` if the earlier result lacked it, or had it provisional."""
+    """A polygon that counts. `gain` is its area less what the earlier result had of its status."""
 
     position: int
     number: int
@@ -55,7 +56,7 @@ class Loss(NamedTuple):
     last_ok: str
     first_seen: str
     confirmed: str
-    new: bool
+    gain: float
 
     @property
     def is_firm(self) -> bool:
@@ -66,15 +67,23 @@ class Loss(NamedTuple):
 def losses_in(polygons: Features, previous: SavedResult | None) -> list[Loss]:
     """List the polygons that are not rejected, the largest first. An accepted one is confirmed."""
     result = SavedResult(polygons)
-    known = dict(zip(previous.numbers(), _statuses(previous))) if previous else {}
+    earlier = losses_in(previous.polygons, None) if previous else []
+    known = {(loss.number, loss.is_firm): loss.area for loss in earlier}
     dates = zip(*(map(day_in, result.values(field.name)) for field in LOSS_DATES))
     rows = zip(result.numbers(), result.values(AREA.name), _statuses(result), dates)
     losses = []
     for position, (number, area, status, days) in enumerate(rows):
-        new = number not in known or (known[number] == PROVISIONAL and status != PROVISIONAL)
+        area = float(area or 0)
+        gain = max(round(area - known.get((number, status != PROVISIONAL), 0), 3), 0)
         if status:
-            losses.append(Loss._make([position, number, float(area or 0), status, *days, new]))
+            losses.append(Loss._make([position, number, area, status, *days, gain]))
     return sorted(losses, key=lambda loss: (-loss.area, loss.number))
+
+
+def news_in(losses: Sequence[Loss]) -> list[Loss]:
+    """List the losses that are new, newly confirmed or larger, each with its gain as its area."""
+    gains = (loss._replace(area=loss.gain) for loss in losses if loss.gain)
+    return sorted(gains, key=lambda loss: (-loss.area, loss.number))
 
 
 def _statuses(result: SavedResult) -> list[str]:
@@ -117,10 +126,13 @@ class Report:
         total = f"From {start} to {self.series.days[-1]}: {summary(losses, unit)}."
         opening = [html.paragraph(total, "headline")]
         if since is not None:
-            new = [loss for loss in losses if loss.new]
+            new = news_in(losses)
             news = f"New since {since or 'the earlier result'}: {summary(new, unit)}."
-            opening = [html.paragraph(news, "headline"), self._list(new), html.paragraph(total)]
-        shown = sorted(losses, key=lambda loss: (not loss.new, not loss.is_firm))[:_SHOWN]
+            opening = [html.paragraph(news, "headline"), self._list(new)]
+            opening += [html.paragraph(_GROWN if new else "", "note"), html.paragraph(total)]
+        shown = sorted(losses, key=lambda loss: (not (loss.is_firm and loss.gain), -loss.gain))[
+            :_SHOWN
+        ]
         return html.page(
             "Vegetation lost",
             [

@@ -15,6 +15,7 @@ from ..decide.overrides import repaint
 from ..errors import ObjectChangeError
 from ..fields import (
     AREA,
+    CONFIRMED_ON,
     POLYGON_ID,
     REVIEW,
     SEVERITIES,
@@ -227,7 +228,11 @@ class Takeover:
         for part in self._population.run(overlaps, range(len(self._population.tiles))):
             shared.update(part)
         ancestors, waiting = defaultdict(list), set(undecided.tolist())
-        for (position, region), _ in shared.most_common():
+        # A confirmed loss keeps its number, though a larger provisional one may join it.
+        for (position, region), _ in sorted(
+            shared.most_common(),
+            key=lambda pair: not self._earlier[pair[0][0]].get(CONFIRMED_ON.name),
+        ):
             if position in waiting:
                 waiting.remove(position)
                 ancestors[region].append(position)
