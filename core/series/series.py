@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from itertools import groupby
+from typing import TypeVar
 
 import numpy as np
 
@@ -28,8 +30,11 @@ from .folder import Contents, LeftOut, check_history, open_folder, some_of
 from .index import UNNAMED, Index
 from .monitoring import Monitoring
 
+T = TypeVar("T")
 # The sample's windows and their side in pixels, and the most pixels that are quicker to read whole.
 _WINDOWS, _SIDE, _READ_WHOLE = 16, 64, 2**20
+# The windows from which those are chosen, and the dates on which they must show some ground.
+_CANDIDATES, _PROBES = 128, 4
 #: A smaller shift, in pixels, stays, since resampling would make that date smoother than the rest.
 _LEAST_SHIFT = 0.5
 _LEAST_CORRELATION = 0.5  # with the history, for a shift to be believed; set by judgement
@@ -90,7 +95,7 @@ def open_series(
     left_out = LeftOut()
     with feedback.stage(0, 0.4):
         contents = open_folder(monitoring, left_out, workers, feedback)
-    sampler = _Sampler(_sample_windows(contents))
+    sampler = _Sampler(workers.call(lambda: _sample_windows(contents, monitoring.start)))
     with feedback.stage(0.4, 0.9):
         images, samples = _with_units(monitoring, contents, sampler, left_out, workers, feedback)
     seen = [image.day for image, sample in zip(images, samples) if not np.isnan(sample).all()]
@@ -124,13 +129,25 @@ def _mosaic(layers: Sequence[np.ndarray]) -> np.ndarray:
     return values
 
 
-def _sample_windows(contents: Contents) -> list[Window]:
+def _sample_windows(contents: Contents, start: date) -> list[Window]:
     """Spread windows over the area and a margin, so that a clearing seldom fills them all."""
     around = contents.grid.window.grown(MARGIN).clipped(contents.whole)
     windows = [replace(tile, height=_SIDE, width=_SIDE) for tile in around.tiles(_SIDE)]
     if (aoi := contents.aoi) is not None:
         windows = [window for window in windows if len(aoi.within(window.grown(MARGIN)))]
-    return [windows[index] for index in subsample(np.arange(len(windows)), _WINDOWS)]
+    if len(windows) > _WINDOWS:  # Many may lie in a collar of nodata.
+        windows = _spread(windows, _CANDIDATES)
+        sampler, shown = _Sampler(windows), np.zeros(len(windows))
+        for image in _spread([one for one in contents.acquisitions if one.day < start], _PROBES):
+            with suppress(ObjectChangeError):  # It is reported when its units are settled.
+                values = sampler(image.measured.read)[0]
+                shown = np.maximum(shown, np.mean(np.abs(values) > 0, axis=(1, 2)))
+        windows = [one for one, share in zip(windows, shown) if share >= shown.max() / 4]
+    return _spread(windows, _WINDOWS)
+
+
+def _spread(items: Sequence[T], count: int) -> list[T]:
+    return [items[index] for index in subsample(np.arange(len(items)), count)]
 
 
 class _Sampler:
