@@ -1,15 +1,18 @@
 """Generated STAC items with their COGs, laid out as the real catalogues lay theirs out."""
 
 from contextlib import contextmanager
+from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+from forests import image_of, write_series
 from osgeo import gdal, gdal_array
 from scipy import ndimage
 from stac_servers import file_server
 
 from objectchange.core.io.crs import normalise_crs, reproject
 from objectchange.core.town.countryside import make_countryside
+from objectchange.core.town.forest import DAYS, START
 from objectchange.core.town.weather import CLOUD, SHADOW, with_clouds
 
 UTM, WEST, NORTH = "EPSG:32626", 500_000, 5_000_000
@@ -131,6 +134,13 @@ def add_burnt_countryside(server, size=512, seed=0):
     return scene, events == 1
 
 
+def add_forest(server, positions):
+    """Serve these dates of the generated forest. From 2022 on, the numbers have the offset."""
+    for position in positions:
+        style = "collection-1" if DAYS[position].year >= 2022 else "earth-search"
+        add_item(server, str(DAYS[position]), *image_of(position), style=style, coarse=False)
+
+
 def in_zone_27(layers, first_column):
     """Resample bands and a last layer of sky, from this column on, to a grid in UTM zone 27."""
     height, width = layers.shape[1:]
@@ -160,3 +170,16 @@ def small_catalogue():
         for day in ("2023-07-10", "2023-08-10"):
             add_item(server, day, np.full((6, 64, 64), 900, np.uint16))
         yield {**RANGES, "EXTENT": extent_text(64), "CATALOGUE": server.address}
+
+
+@contextmanager
+def other_inputs(algorithm):
+    """Give the inputs of the algorithms that do not work on a pair of images."""
+    if algorithm.startswith("find"):
+        with small_catalogue() as parameters:
+            yield {**parameters, "START": "2023-07-01", "END": "2023-08-20"}
+    elif algorithm == "monitor":
+        with TemporaryDirectory() as folder:
+            yield {"IMAGES": str(write_series(Path(folder))), "START": str(START)}
+    else:
+        yield {}

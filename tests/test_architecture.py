@@ -72,4 +72,4 @@ provider.refreshAlgorithms()
 print(len(provider.algorithms()), flush=True)
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert done.stdout.strip() == "21", done.stderr
+    assert done.stdout.strip() == "23", done.stderr

@@ -5,12 +5,11 @@ import json
 import re
 import subprocess
 import sys
-from contextlib import nullcontext
 
 import pytest
 from helpers import ROOT
 from qgis.core import QgsApplication, QgsVectorLayer
-from stac_scenes import small_catalogue
+from stac_scenes import other_inputs
 
 from objectchange import core
 
@@ -42,9 +41,9 @@ def interface_of(name, processing, town):
         output.name(): "TEMPORARY_OUTPUT" for output in algorithm.destinationParameterDefinitions()
     }
     given.pop("OUTPUT_SEVERITY", None)  # which only a burn has
-    with small_catalogue() if name == "findimagery" else nullcontext({}) as on_loopback:
+    with other_inputs(name) as others:
         # downloadmodel has no fields to pin, and no test reaches for the hub.
-        results = {} if name == "downloadmodel" else processing.run(algorithm, given | on_loopback)
+        results = {} if name == "downloadmodel" else processing.run(algorithm, given | others)
     return {
         "parameters": {
             parameter.name(): described(parameter) for parameter in algorithm.parameterDefinitions()

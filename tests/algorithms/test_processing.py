@@ -70,7 +70,7 @@ def test_dialog_defaults_are_the_cores(name):
 
 def test_dialogs_are_short_and_explained():
     algorithms = QgsApplication.processingRegistry().providerById("objectchange").algorithms()
-    assert len(algorithms) == 21
+    assert len(algorithms) == 23
     for instance in algorithms:
         inputs = [spec for spec in instance.parameters if not spec.name.startswith("OUTPUT")]
         assert len([spec for spec in inputs if not spec.advanced]) <= 6, instance.name()

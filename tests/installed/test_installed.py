@@ -92,7 +92,7 @@ def test_from_the_zip_to_styled_polygons_in_a_fresh_desktop(town, tmp_path):
         "names": ["Change polygons (detect)", "Change polygons (detect) 2"],
         "refusal": "‘Later image’ is empty. Choose a layer for 'Later image'.",
         "help": True,
-        "dialogs": [21, 21],
+        "dialogs": [23, 23],
         "batch": ["batch0.gpkg", "batch1.gpkg"],
         "model": True,
     }

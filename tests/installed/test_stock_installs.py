@@ -34,8 +34,7 @@ sys.path.append(application.pkgDataPath() + "/python/plugins")
 import processing
 plugin = sys.modules["objectchange"].classFactory(None)
 plugin.initProcessing()
-from contextlib import nullcontext
-from stac_scenes import small_catalogue
+from stac_scenes import other_inputs
 town, out = sys.argv[1:]
 for algorithm in plugin.provider.algorithms():
     name, feedback = algorithm.name(), QgsProcessingFeedback()
@@ -53,8 +52,8 @@ for algorithm in plugin.provider.algorithms():
         open(given["SAMPLES"], "w").write("stratum,stratum_m2,changed\\n" + rows)
     given |= dict.fromkeys(("OUTPUT", "OUTPUT_BEFORE", "OUTPUT_AFTER"), "TEMPORARY_OUTPUT")
     given["OUTPUT_MASK"] = f"{out}/{name}.tif"
-    with small_catalogue() if name == "findimagery" else nullcontext({}) as on_loopback:
-        processing.run(algorithm, given | on_loopback, feedback=feedback)
+    with other_inputs(name) as others:
+        processing.run(algorithm, given | others, feedback=feedback)
     print(name, "Install numba" in feedback.textLog(), flush=True)
 os._exit(0)
 """

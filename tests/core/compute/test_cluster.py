@@ -7,21 +7,29 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import closing
 
 import numpy as np
 import pytest
+from forests import Monitored, write_series
 from helpers import HALF_METRES, ROOT, box, layer_of, run, write_pair, write_raster
 from stac_servers import free_port
 
 from objectchange.core.compute import cluster
 from objectchange.core.compute.settings import Compute
+from objectchange.core.compute.workers import Workers
 from objectchange.core.decide.methods.detect import Detect
 from objectchange.core.decide.methods.kstest import KsTest
 from objectchange.core.decide.methods.learn import Learn
 from objectchange.core.errors import ObjectChangeError
 from objectchange.core.feedback import Feedback
+from objectchange.core.grid import Window
+from objectchange.core.runs.monitor import open_with_baseline
+from objectchange.core.series.monitoring import Monitoring
+from objectchange.core.series.watch import watch_tile
 from objectchange.core.town import suburb
 from objectchange.core.town.countryside import BANDS, make_countryside
+from objectchange.core.town.forest import START
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.filterwarnings(
@@ -222,3 +230,16 @@ def test_the_building_model_gives_the_same_map_on_a_cluster(model_folder, tmp_pa
     )
     assert "on this computer alone" in remote.log and local.polygons
     np.testing.assert_array_equal(remote.mask, local.mask)
+
+
+def test_a_series_gives_the_same_losses_and_only_results_travel(tmp_path, nodes):
+    images, window = write_series(tmp_path / "series"), Window(0, 0, 64, 64)
+    nodes.workers(2)
+    remote = Monitored(images, tmp_path / "remote", compute=Compute(64, scheduler=nodes.address))
+    local = Monitored(images, tmp_path / "local")
+    assert "Dask: 2 workers" in remote.log and remote.timeline() == local.timeline()
+    np.testing.assert_array_equal(remote.dates, local.dates)
+    with closing(Workers(Compute(), feedback := Feedback())) as workers:
+        opened = open_with_baseline(Monitoring(str(images), START), workers, feedback)
+    one_date = 4 * window.pixels
+    assert len(pickle.dumps(watch_tile(*opened, window))) < one_date
