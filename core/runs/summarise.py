@@ -34,6 +34,7 @@ from ..io.vector.spreadsheet import check_spreadsheet_format, write_spreadsheet
 from ..open.imagery import Imagery
 from ..open.session import Session
 from ..result import Result
+from ..series.report import by_month, losses_in
 from ..write.report.estimate import Estimate
 from ..write.report.final import FinalReport, ReviewCounts, Total
 from ..write.report.reviewed_map import ReviewedMap
@@ -174,8 +175,17 @@ def run_summarise(
                 for one in checked
                 if one.total.states[YES]
             ]
+            months = by_month(losses_in(final, None), unit) if is_dated(final) else ""
             report = FinalReport(
-                answers, drawn, totals, affected, unit, counts, visibility.by_reason, estimate
+                answers,
+                drawn,
+                totals,
+                affected,
+                unit,
+                counts,
+                visibility.by_reason,
+                estimate,
+                months,
             )
             staging.write_text(
                 "OUTPUT_REPORT", report.page(title, [*caveats, *feedback.warnings], given.settings)

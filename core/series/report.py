@@ -140,7 +140,7 @@ class Report:
                 html.paragraph(SCREENING, "note"),
                 html.warnings(settings.worded(feedback.warnings)),
                 html.section("Map", self._map()),
-                html.section("By the month in which it was first seen", self._months(start)),
+                by_month(losses, unit, (start, self.series.days[-1])),
                 html.section("Largest losses", self._list(losses)),
                 html.section(
                     "Evidence", "".join(self.workspace.workers.map(self._evidence, shown))
@@ -153,7 +153,7 @@ class Report:
         )
 
     def _list(self, losses: Sequence[Loss]) -> str:
-        unit = self._unit(max((loss.area for loss in losses), default=0))
+        unit = _unit(max((loss.area for loss in losses), default=0), self.series.grid.area_unit)
         header = [POLYGON_ID.alias, f"Area ({unit.name})", *(f.alias for f in LOSS_DATES), "Status"]
         rows = [
             [
@@ -166,29 +166,6 @@ class Report:
         rest = len(losses) - _LISTED
         more = f"The layer has {counted(rest, 'smaller one')} too." if rest > 0 else ""
         return html.table(rows, header) + html.paragraph(more, "note")
-
-    def _unit(self, area: float) -> AreaUnit:
-        return AreaUnit.fitting(max(area, 1e4), self.series.grid.area_unit)
-
-    def _months(self, start: date) -> str:
-        dated = [loss for loss in self.losses if loss.first_seen]
-        if not dated:
-            return ""
-        known = [str(start), str(self.series.days[-1]), *(loss.first_seen for loss in dated)]
-        first, last = (np.datetime64(day[:7]) for day in (min(known), max(known)))
-        areas = {str(month): dict.fromkeys(_COLOURS, 0.0) for month in np.arange(first, last + 1)}
-        for loss in dated:
-            areas[loss.first_seen[:7]][loss.status] += loss.area
-        unit = self._unit(max(sum(month.values()) for month in areas.values()))
-        stacks = {name: [a / unit.size for a in month.values()] for name, month in areas.items()}
-        rows = [
-            [name, *(html.NumberCell(unit.number(area) if area else "") for area in month.values())]
-            for name, month in areas.items()
-            if any(month.values())
-        ]
-        header = ["Month", *(f"{capitalised(status)} ({unit.name})" for status in _COLOURS)]
-        chart = charts.bars(stacks, list(_COLOURS.values()), f"Area ({unit.name})")
-        return chart + _legend(_COLOURS) + html.table(rows, header)
 
     def _map(self) -> str:
         series, whole = self.series, self.series.grid.window
@@ -242,7 +219,7 @@ class Report:
 
     def _coverage(self) -> str:
         areas = self.coverage[:OUTSIDE]
-        unit = self._unit(areas.sum())
+        unit = _unit(areas.sum(), self.series.grid.area_unit)
         rows = [
             [
                 capitalised(name),
@@ -261,6 +238,33 @@ class Report:
     def _credits(self) -> str:
         found = (Provenance.of(images[0].measured.parts[0].source) for images in self.series.dates)
         return html.bullets(sorted({origin.credit for origin in found if origin}))
+
+
+def by_month(losses: Sequence[Loss], area_unit: str, span: Sequence[date] = ()) -> str:
+    """Build the section that charts and lists each month's area, over at least this `span`."""
+    dated = [loss for loss in losses if loss.first_seen]
+    if not dated:
+        return ""
+    known = [*map(str, span), *(loss.first_seen for loss in dated)]
+    first, last = (np.datetime64(day[:7]) for day in (min(known), max(known)))
+    areas = {str(month): dict.fromkeys(_COLOURS, 0.0) for month in np.arange(first, last + 1)}
+    for loss in dated:
+        areas[loss.first_seen[:7]][loss.status] += loss.area
+    unit = _unit(max(sum(month.values()) for month in areas.values()), area_unit)
+    stacks = {name: [a / unit.size for a in month.values()] for name, month in areas.items()}
+    rows = [
+        [name, *(html.NumberCell(unit.number(area) if area else "") for area in month.values())]
+        for name, month in areas.items()
+        if any(month.values())
+    ]
+    header = ["Month", *(f"{capitalised(status)} ({unit.name})" for status in _COLOURS)]
+    chart = charts.bars(stacks, list(_COLOURS.values()), f"Area ({unit.name})")
+    body = chart + _legend(_COLOURS) + html.table(rows, header)
+    return html.section("By the month in which it was first seen", body)
+
+
+def _unit(area: float, area_unit: str) -> AreaUnit:
+    return AreaUnit.fitting(max(area, 1e4), area_unit)
 
 
 def _legend(colours: Mapping[str, str]) -> str:

@@ -76,6 +76,7 @@ class FinalReport:
 
     `totals` begin with the overall one. `affected` has a table for each layer that was checked.
     `by_reason` is the area for each code of `unusable.reasons`, or None without the images.
+    Dated losses have the section `by_month`.
     """
 
     answers: Sequence[str]
@@ -86,6 +87,7 @@ class FinalReport:
     review: ReviewCounts
     by_reason: np.ndarray | None
     estimate: Estimate | None
+    by_month: str = ""
 
     def page(self, title: str, warnings: Sequence[str], settings: Settings) -> str:
         """Build the HTML page."""
@@ -109,6 +111,7 @@ class FinalReport:
                 html.paragraph(" ".join(filter(None, notes)), "note"),
                 self.map.whole([] if known is None else left_out.legend_entries(known)),
                 html.section("Change by kind", self._by_kind()),
+                self.by_month,
                 *map(_listing, self.affected),
                 html.section("Change by zone", self._by_zone()),
                 *(estimate.sections() if estimate else ()),
