@@ -29,7 +29,7 @@ class Comparison(QWidget):
 
     def __init__(self, context: PanelContext) -> None:
         super().__init__()
-        self._context, self._form, self._canvas = context, context.form, context.canvas
+        self._context, self._canvas = context, context.canvas
         self._was_checked: dict[str, bool] = {}
         self._overridden: list[str] = []
         self._offered: object = None
@@ -57,7 +57,7 @@ class Comparison(QWidget):
         """Draw the images in the question's composite, or else give the map back as it was."""
         self._active, question = active, self._context.question
         self.setVisible(active)
-        images = [box.currentLayer() for box in self._form.boxes]
+        images = self._context.inputs.images
         composites = question.composites if question and None not in images else {}
         if not active:
             self._end_swipe()
@@ -69,7 +69,7 @@ class Comparison(QWidget):
 
     def update_caption(self) -> None:
         """Name the image that is visible."""
-        before, after = pair = [box.currentLayer() for box in self._form.boxes]
+        before, after = pair = self._context.inputs.images
         top = next(iter(self._visible_rasters()), None)
         if self.divider is not None and top is not after:
             self._end_swipe()
@@ -92,6 +92,7 @@ class Comparison(QWidget):
                 self.composite.addItem(tr(name), overrides)
         self.composite.addItem(tr("The layers' own style"), {})
         self.composite.blockSignals(False)
+        self.composite.setVisible(not self._context.monitors)
 
     def _override_styles(self) -> None:
         ours, earlier = (
@@ -109,7 +110,7 @@ class Comparison(QWidget):
         self._end_swipe()
         if wanted:
             self.show_date(after=True)
-            self.divider = Swipe(self._canvas, *self._form.layers)
+            self.divider = Swipe(self._canvas, *self._context.inputs.layers)
             self.swipe.setChecked(True)
         self.update_caption()
 
@@ -122,11 +123,13 @@ class Comparison(QWidget):
     def _flip(self) -> None:
         """Show the other date, or the later one if neither was visible."""
         self._end_swipe()
-        self.show_date(after=next(iter(self._visible_rasters()), None) is not self._form.layers[1])
+        self.show_date(
+            after=next(iter(self._visible_rasters()), None) is not self._context.inputs.layers[1]
+        )
 
     def show_date(self, after: bool) -> None:
         """Make one image visible, and hide the other and any raster that would cover it."""
-        earlier, later = self._form.layers
+        earlier, later = self._context.inputs.layers
         shown, other = (later, earlier) if after else (earlier, later)
         self._set_checked(other, False)
         self._set_checked(shown, True)
@@ -150,8 +153,8 @@ class Comparison(QWidget):
 
     def _visible_rasters(self) -> list[QgsRasterLayer]:
         """List the checked rasters that overlap the images, from the top. Masks do not count."""
-        root, pair = QgsProject.instance().layerTreeRoot(), self._form.boxes
-        images, checked = [box.currentLayer() for box in pair], root.checkedLayers()
+        root = QgsProject.instance().layerTreeRoot()
+        images, checked = self._context.inputs.images, root.checkedLayers()
         rasters = [layer for layer in root.layerOrder() if isinstance(layer, QgsRasterLayer)]
         return [
             layer

@@ -16,6 +16,7 @@ from .form import Form
 from .geometry import Highlighter, reproject
 from .mouse_and_keys import KeyBindings
 from .question import Question
+from .series_form import SeriesForm
 from .taught_map import TaughtMap
 
 #: Begins long work on an engine, which is to call back with the result.
@@ -33,17 +34,24 @@ class PanelContext:
 
     canvas: QgsMapCanvas
     form: Form
+    series: SeriesForm
     keys: KeyBindings
     highlighter: Highlighter
     warn: Callable[[str], None]
     tell: Callable[..., None]
     run_task: Callable[[Task, Callable[[Result], str]], None]
     taught: TaughtMap | None = None
+    monitors: bool = False
+
+    @property
+    def inputs(self) -> Form | SeriesForm:
+        """The form of the series while the panel `monitors`, and otherwise that of the pair."""
+        return self.series if self.monitors else self.form
 
     @property
     def question(self) -> Question | None:
         """The question that is being taught, or else the stored one that the form names."""
-        return self.form.stored if self.taught is None else self.taught.question
+        return self.inputs.stored if self.taught is None else self.taught.question
 
     def guarded(self, action: Callable[..., Any]) -> Callable[..., None]:
         """Wrap an action so that an ObjectChangeError is shown as a warning instead of raised."""
@@ -58,7 +66,7 @@ class PanelContext:
 
     def ground_width(self, pixels: int, crs: QgsCoordinateReferenceSystem) -> float:
         """Return the width of this many of the earlier image's pixels in `crs`; 0 without it."""
-        image = self.form.before.currentLayer()
+        image = self.inputs.images[0]
         if image is None or not image.width():
             return 0.0
         box = reproject(QgsGeometry.fromRect(image.extent()), image.crs(), crs).boundingBox()

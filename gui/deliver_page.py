@@ -145,7 +145,7 @@ class DeliverPage(QWidget):
             return tr("The sample is kept in {}.").format(question.sample)
 
         if labelled_sample(question) is None or confirm(self, tr(_DRAW_AGAIN)):
-            form, count = self._context.form, self.count.value()
+            form, count = self._context.inputs, self.count.value()
             self._context.run_task(partial(draw_sample, question, form, count), drawn)
 
     def _report(self, question: Question) -> None:
@@ -157,7 +157,7 @@ class DeliverPage(QWidget):
             QDesktopServices.openUrl(QUrl.fromLocalFile(str(page)))
             return tr("{} The files are in {}.").format(result.outputs["ANSWER"], page.parent)
 
-        choices = self._context.form, self.layers.chosen, self.sheets.currentData()
+        choices = self._context.inputs, self.layers.chosen, self.sheets.currentData()
         self._context.run_task(partial(deliver, question, *choices), written)
 
     def _open_folder(self) -> None:

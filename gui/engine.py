@@ -99,12 +99,8 @@ class Engine(QObject):
         self.run(tr("Measuring the images"), measure, on_done)
 
     def save(self, work: Work, on_done: Callback, afterwards: Callable[[], None]) -> None:
-        """Run `work`, which saves the map, in a task, then call `on_done` with its result.
-
-        `afterwards` is called first, however the task ends.
-        """
-        self._cleanup.callback(afterwards)
-        self.run(tr("Saving the change map"), lambda: self._on_teaching(work), on_done)
+        """Do as `run`, with work that saves the map."""
+        self.run(tr("Saving the change map"), lambda: self._on_teaching(work), on_done, afterwards)
 
     def submit(self, topic: str, work: Work, on_done: Callback) -> None:
         """Queue quick work. It replaces any work on the same `topic` that is still waiting."""
@@ -135,8 +131,18 @@ class Engine(QObject):
             raise Cancelled
         return work(self._teaching)
 
-    def run(self, title: str, work: Callable[[], Any], on_done: Callback) -> None:
-        """Do long work in a task of QGIS, which shows its progress and can be cancelled."""
+    def run(
+        self,
+        title: str,
+        work: Callable[[], Any],
+        on_done: Callback,
+        afterwards: Callable[[], None] = lambda: None,
+    ) -> None:
+        """Do long work in a task of QGIS, which shows its progress and can be cancelled.
+
+        `afterwards` is called however the task ends, and then `on_done` with the work's result.
+        """
+        self._cleanup.callback(afterwards)
         outcome: list[tuple[Callback, Any]] = [(self.failed.emit, "")]
 
         def run(task: QgsTask) -> None:

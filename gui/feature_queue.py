@@ -21,7 +21,9 @@ class FeatureQueue:
         self, layer: QgsVectorLayer, field: str, order: Callable[[QgsFeature], Any]
     ) -> None:
         self.layer, self._field, self._order = layer, field, order
-        self._history: list[tuple[int, Any]] = []  # each id, and its answer or None for a skip
+        # Each id, its answer or None for a skip, and the value that it had before.
+        self._history: list[tuple[int, Any, Any]] = []
+        self._chosen: int | None = None
         self.refresh()
 
     def refresh(self) -> None:
@@ -32,7 +34,7 @@ class FeatureQueue:
             for feature in with_geometry
         )
         skip_order = {
-            key: turn for turn, (key, answer) in enumerate(self._history, 1) if answer is None
+            key: turn for turn, (key, answer, _) in enumerate(self._history, 1) if answer is None
         }
         self.total = len(entries)
         self._remaining = sorted(
@@ -44,8 +46,14 @@ class FeatureQueue:
         """The number of features that are answered."""
         return self.total - len(self._remaining)
 
+    def choose(self, key: int) -> None:
+        """Make a feature the current one, even if it is answered."""
+        self._chosen = key
+
     def current(self) -> QgsFeature | None:
-        """Return the first unanswered feature, or None if there is none."""
+        """Return the chosen feature or the first unanswered one, or None if there is none."""
+        if self._chosen is not None and (feature := self.layer.getFeature(self._chosen)).isValid():
+            return feature
         while self._remaining:
             feature = self.layer.getFeature(self._remaining[0])
             if feature.isValid() and _is_blank(feature[self._field]):
@@ -54,30 +62,37 @@ class FeatureQueue:
         return None
 
     def answer(self, value: Any) -> None:
-        """Store the answer for the current feature."""
-        self._store(self._remaining[0], value)
-        self._history.append((self._remaining.pop(0), value))
-
-    def skip(self) -> None:
-        """Move the current feature to the end of the queue."""
-        self._history.append((self._remaining[0], None))
-        self._remaining.append(self._remaining.pop(0))
+        """Store the answer for the current feature. None moves it to the end of the queue."""
+        if (feature := self.current()) is None:
+            return
+        key, earlier = (
+            feature.id(),
+            None if _is_blank(feature[self._field]) else feature[self._field],
+        )
+        if value is not None:
+            self._store(key, value)
+        self._history.append((key, value, earlier))
+        self._chosen, self._remaining = None, [other for other in self._remaining if other != key]
+        if value is None and earlier is None:
+            self._remaining.append(key)
 
     def back(self) -> None:
         """Undo the last answer or skip, passing over any that the user has changed since."""
         while self._history:
-            key, answer = self._history[-1]
-            feature = self.layer.getFeature(key)
+            key, answer, earlier = self._history[-1]
+            feature, left = self.layer.getFeature(key), earlier if answer is None else answer
             unchanged = feature.isValid() and (
                 _is_blank(feature[self._field])
-                if answer is None
-                else str(feature[self._field]) == str(answer)
+                if left is None
+                else str(feature[self._field]) == str(left)
             )
             if unchanged and answer is not None:
-                self._store(key, None)
+                self._store(key, earlier)
             self._history.pop()
             if unchanged:
-                self._remaining = [key, *(other for other in self._remaining if other != key)]
+                self._chosen = None if earlier is None else key
+                if earlier is None:
+                    self._remaining = [key, *(other for other in self._remaining if other != key)]
                 return
 
     def _store(self, key: int, value: Any) -> None:

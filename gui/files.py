@@ -91,11 +91,15 @@ def find_or_load_layer(source: str, name: str) -> QgsVectorLayer | None:
     return layer
 
 
-def add_on_top(layer: QgsMapLayer) -> None:
-    """Add a layer to the project, above all others."""
+def add_on_top(layer: QgsMapLayer, under: QgsMapLayer | None = None) -> None:
+    """Add a layer to the project, above all others or else just `under` one."""
     project = QgsProject.instance()
     project.addMapLayer(layer, False)
-    project.layerTreeRoot().insertLayer(0, layer)
+    root = project.layerTreeRoot()
+    if under is not None and (node := root.findLayer(under.id())):
+        node.parent().insertLayer(node.parent().children().index(node) + 1, layer)
+    else:
+        root.insertLayer(0, layer)
 
 
 def set_visible(layer: QgsMapLayer | None, visible: bool) -> None:

@@ -8,8 +8,8 @@ from datetime import date, timedelta
 from typing import Any
 
 from qgis.core import QgsProject, QgsRasterLayer
-from qgis.gui import QgsMapCanvas
-from qgis.PyQt.QtCore import QDate, QUrl, pyqtSignal
+from qgis.gui import QgsMapCanvas, QgsMapLayerComboBox
+from qgis.PyQt.QtCore import QUrl, pyqtSignal
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QComboBox, QDateEdit, QDialog, QFormLayout, QLabel, QWidget
 
@@ -39,7 +39,7 @@ from .engine import Engine
 from .files import add_on_top, free_paths, results_folder, set_visible
 from .form import Form
 from .messages import in_panel_words
-from .widgets import button, layer_box, row, wrapped_label
+from .widgets import button, date_box, layer_box, row, wrapped_label
 
 #: The ranges start as the last month, and the same month a year earlier. Sentinel-2 passes about
 #: six times in a month.
@@ -64,10 +64,8 @@ class FindDialog(QDialog):
         self.aoi.setAllowEmptyLayer(True, tr("The current view"))
         self.aoi.setLayer(None)
         end, start = date.today(), date.today() - _RANGE_LENGTH
-        self.dates = [_date_box(day) for day in (start - _YEAR, end - _YEAR, start, end)]
-        self.collection = _editable_box(COLLECTION.help, "Sentinel-2 L2A", "Landsat")
-        known = catalogues.EARTH_SEARCH.title, catalogues.PLANETARY_COMPUTER.title
-        self.catalogue = _editable_box(CATALOGUE.help, *known)
+        self.dates = [date_box(day) for day in (start - _YEAR, end - _YEAR, start, end)]
+        self.collection, self.catalogue = catalogue_boxes()
         self.strips = DateStrip(), DateStrip()
         self.find = button(tr("Find"), lambda: self._submit(self.requested, with_choice=True))
         self.show_dates = button(tr("Show the dates"), lambda: self._submit(self.dates_wanted))
@@ -129,32 +127,20 @@ class FindDialog(QDialog):
             DateRange(name, start.date().toPyDate(), end.date().toPyDate())
             for name, (start, end) in zip(DATES, self._ranges())
         )
-        extent, aoi = self._chosen_area()
+        extent, aoi = chosen_area(self.aoi, self._canvas)
         Area.of(extent, aoi)
-        collection = catalogues.choose_collection(self.collection.currentText())
-        catalogue = catalogues.choose_catalogue(self.catalogue.currentText(), collection)
+        catalogue, collection = chosen_catalogue(self.collection, self.catalogue)
         return Request(before, after, extent, aoi, catalogue, collection, with_margin=True)
 
     def _ranges(self) -> list[list[QDateEdit]]:
         return [self.dates[:2], self.dates[2:]]
-
-    def _chosen_area(self) -> tuple[Extent | None, Features | None]:
-        if (layer := self.aoi.currentLayer()) is not None:
-            return None, features_of("AOI", layer, layer.getFeatures())
-        box, crs = self._canvas.extent(), self._canvas.mapSettings().destinationCrs()
-        if box.isEmpty() or not crs.isValid():
-            raise ObjectChangeError(
-                tr("The map shows no place yet. Add a base map or a layer, and zoom to the place.")
-            )
-        corners = box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()
-        return Extent(*corners, crs_text("EXTENT", crs)), None
 
     def _show_area(self) -> None:
         if not self.isVisible():
             return
         try:
             if (layer := self.aoi.currentLayer()) is None:
-                width, height = Area.of(*self._chosen_area()).kilometres
+                width, height = Area.of(*chosen_area(self.aoi, self._canvas)).kilometres
                 self.area.setText(tr("About {:,.1f} × {:,.1f} km").format(width, height))
             else:
                 self.area.setText(tr("All polygons of {}").format(layer.name()))
@@ -228,11 +214,34 @@ def _add_image(word: str, path: str) -> QgsRasterLayer:
     return layer
 
 
-def _date_box(day: date) -> QDateEdit:
-    box = QDateEdit(QDate(day.year, day.month, day.day))
-    box.setDisplayFormat("yyyy-MM-dd")
-    box.setCalendarPopup(True)
-    return box
+def chosen_area(
+    box: QgsMapLayerComboBox, canvas: QgsMapCanvas
+) -> tuple[Extent | None, Features | None]:
+    """Return the polygons of the layer in a box, or else the extent of the map."""
+    if (layer := box.currentLayer()) is not None:
+        return None, features_of("AOI", layer, layer.getFeatures())
+    view, crs = canvas.extent(), canvas.mapSettings().destinationCrs()
+    if view.isEmpty() or not crs.isValid():
+        raise ObjectChangeError(
+            tr("The map shows no place yet. Add a base map or a layer, and zoom to the place.")
+        )
+    corners = view.xMinimum(), view.yMinimum(), view.xMaximum(), view.yMaximum()
+    return Extent(*corners, crs_text("EXTENT", crs)), None
+
+
+def catalogue_boxes() -> tuple[QComboBox, QComboBox]:
+    """Make the boxes for the collection and the catalogue."""
+    known = catalogues.EARTH_SEARCH.title, catalogues.PLANETARY_COMPUTER.title
+    collection = _editable_box(COLLECTION.help, "Sentinel-2 L2A", "Landsat")
+    return collection, _editable_box(CATALOGUE.help, *known)
+
+
+def chosen_catalogue(
+    collection: QComboBox, catalogue: QComboBox
+) -> tuple[catalogues.Catalogue, str]:
+    """Return the catalogue and the collection's id that those boxes name."""
+    name = catalogues.choose_collection(collection.currentText())
+    return catalogues.choose_catalogue(catalogue.currentText(), name), name
 
 
 def _editable_box(tip: str, *choices: str) -> QComboBox:

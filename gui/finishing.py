@@ -45,8 +45,9 @@ from .files import (
     loaded_layer,
 )
 from .form import Form
-from .question import Question
+from .question import Question, default_name
 from .results import result_layer
+from .series_form import SeriesForm
 
 Callback = Callable[[Result], None]
 SHEETS = {
@@ -73,7 +74,7 @@ def labelled_sample(question: Question) -> Features | None:
 
 
 def draw_sample(
-    question: Question, form: Form, count: int, engine: Engine, on_done: Callback
+    question: Question, form: Form | SeriesForm, count: int, engine: Engine, on_done: Callback
 ) -> None:
     """Draw the points from the result as it is now, into a new file beside it."""
     polygons, feedback = _saved_result(question, form), engine.feedback
@@ -97,7 +98,7 @@ def draw_sample(
 
 def deliver(
     question: Question,
-    form: Form,
+    form: Form | SeriesForm,
     layers: Sequence[tuple[QgsVectorLayer, str]],
     sheets: str,
     engine: Engine,
@@ -130,7 +131,7 @@ def deliver(
     shown = {
         "Earlier image": before.name(),
         "Later image": after.name(),
-        "Looking for": form.looking_for.currentText(),
+        "Looking for": default_name(question.target),
         "Sensitivity": str(question.sensitivity),
         "Result": Destination.parse(polygons).path.name,
         **({"Accuracy sample": Path(question.sample).name} if sample else {}),
@@ -234,7 +235,7 @@ def _usable_sample(sample: Features | None, feedback: Feedback) -> Features | No
     return sample
 
 
-def _saved_result(question: Question, form: Form) -> str:
+def _saved_result(question: Question, form: Form | SeriesForm) -> str:
     """Return the source of the question's result, which must exist and have no unsaved edits."""
     layer = result_layer(question, form.layers)
     if layer is None or not Path(question.mask).is_file():

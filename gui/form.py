@@ -108,9 +108,14 @@ class Form(QWidget):
             form.addRow(part)
 
     @property
+    def images(self) -> list[QgsRasterLayer | None]:
+        """The earlier and the later image, as far as they are chosen."""
+        return [box.currentLayer() for box in self.boxes]
+
+    @property
     def layers(self) -> list[QgsRasterLayer]:
-        """The earlier and the later image."""
-        layers = [box.currentLayer() for box in self.boxes]
+        """Both images, which must be chosen."""
+        layers = self.images
         if None in layers or layers[0] is layers[1]:
             raise ObjectChangeError(
                 tr("Choose two different images. Add them to the project first.")

@@ -92,7 +92,7 @@ class LabellingPage(QWidget):
 
     def _default_layer(self) -> QgsVectorLayer | None:
         """Find the topmost suitable layer that overlaps the images and is no other question's."""
-        image = self._context.form.before.currentLayer()
+        image = self._context.inputs.images[0]
         for layer in QgsProject.instance().layerTreeRoot().layerOrder():
             if self._is_suitable(layer) and not self._of_another_question(layer):
                 footprint = reproject(
@@ -159,7 +159,7 @@ class LabellingPage(QWidget):
 
     def _skip(self) -> None:
         if self.queue is not None and _same_feature(self.queue.current(), self._highlighted):
-            self.queue.skip()
+            self.queue.answer(None)
         self._show()
 
     def _back(self) -> None:
@@ -168,7 +168,7 @@ class LabellingPage(QWidget):
             self._show()
             self._on_answer_changed(self.queue.layer)
 
-    def _show(self) -> None:
+    def _show(self, zoom: bool = True) -> None:
         queue, earlier = self.queue, self._highlighted
         self._highlighted = feature = None if queue is None else queue.current()
         for answering in (self.yes, self.no, self.skip):
@@ -186,8 +186,11 @@ class LabellingPage(QWidget):
             self._context.highlighter.hide()
         elif not _same_feature(feature, earlier):
             crs = queue.layer.crs()
-            width = self._context.ground_width(_MIN_VIEW, crs)
-            self._context.highlighter.show(feature.geometry(), crs, width)
+            if zoom:
+                width = self._context.ground_width(_MIN_VIEW, crs)
+                self._context.highlighter.show(feature.geometry(), crs, width)
+            else:
+                self._context.highlighter.draw(feature.geometry(), crs)
             self._context.canvas.setFocus()
         self._describe(feature)
 

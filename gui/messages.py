@@ -18,7 +18,7 @@ from .bands import REFLECTANCE_LABELS, ROLE_LABELS
 from .widgets import icon
 
 #: The panel's labels for the parameters that the core's messages name.
-_LABELS = {
+LABELS = {
     "BEFORE": "Earlier image",
     "AFTER": "Later image",
     "EXTENT": "Only the current view",
@@ -43,6 +43,9 @@ _LABELS = {
     "BEFORE_END": "Earlier dates to",
     "AFTER_START": "Later dates from",
     "AFTER_END": "Later dates to",
+    "IMAGES": "Folder",
+    "START": "Monitor from",
+    "ALL_GROUND": "Watch all ground",
     "CATALOGUE": "Catalogue",
     "COLLECTION": "Collection",
 }
@@ -50,6 +53,11 @@ _OTHER_SETTING = re.compile(r"\b(NODATA|MASK|QUALITY_KIND|EVEN_OUT|DETECT_FILL|A
 _ELSEWHERE = (
     "The settings in capitals belong to 'Prepare an image pair'. Run it first, and choose its "
     "images here."
+)
+_OF_A_SERIES = re.compile(r"\b(QUALITY|REFLECTANCE|MIN_CLEAR)\b")
+_IN_THE_TOOLBOX = (
+    "The settings in capitals belong to 'Monitor a forest through time' and 'Find a series of "
+    "images'. Run those from the toolbox, and then update their result here."
 )
 
 
@@ -95,7 +103,10 @@ class Messages(QTextBrowser):
 def in_panel_words(message: str) -> str:
     """Replace parameter names by the panel's labels, and say where other settings are found."""
     message = message.replace("OUTPUT_UNUSABLE", tr("the hatching"))
-    text = in_dialog_words(message, {name: tr(label) for name, label in _LABELS.items()})
+    message = message.replace("OUTPUT_COVERAGE", tr("The file that ends in _coverage.tif"))
+    text = in_dialog_words(message, {name: tr(label) for name, label in LABELS.items()})
+    if _OF_A_SERIES.search(text):
+        return f"{text} {tr(_IN_THE_TOOLBOX)}"
     return f"{text} {tr(_ELSEWHERE)}" if _OTHER_SETTING.search(text) else text
 
 

@@ -12,7 +12,7 @@ from qgis.core import Qgis, QgsProject
 from qgis.gui import QgsDockWidget
 from qgis.PyQt.QtCore import Qt, QTimer, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
-from qgis.PyQt.QtWidgets import QProgressBar, QTabBar, QWidget
+from qgis.PyQt.QtWidgets import QProgressBar, QRadioButton, QTabBar, QWidget
 
 from ..algorithms.host.compat import tr
 from ..algorithms.host.manual import page_url
@@ -20,6 +20,7 @@ from ..algorithms.host.network import qgis_transport
 from ..algorithms.host.settings import numba_allowed
 from ..algorithms.shared.buildings import default_model_folder
 from ..core import jit
+from ..core.find.area import Area
 from ..core.find.request import Request
 from ..core.grid import Grid
 from ..core.result import Result
@@ -35,16 +36,19 @@ from .form import Form
 from .geometry import Highlighter
 from .messages import Messages, in_panel_words
 from .mouse_and_keys import KeyBindings
-from .question import Question
+from .question import Question, example_layers
 from .results import adopt_earlier_result
 from .review_page import ReviewPage
+from .series_form import SeriesForm
 from .taught_map import TaughtMap
 from .teach_page import TeachPage
+from .watch import run_watch
 from .widgets import (
     ElidedLabel,
     ScrollingBody,
     button,
     column,
+    confirm,
     icon,
     lay_out_step,
     main_button,
@@ -58,11 +62,14 @@ _STEPS = {
     "Review": "mIconSuccess",
     "Deliver": "mIconReport",
 }
-_WELCOME = "Choose two images of one place"
+_WELCOME = "Choose two images of one place", "Find when vegetation was lost"
 _LOST = (
     "The saved result {} cannot be read, so the next Save takes over none of your decisions. If "
     "you moved that file, put it back first."
 )
+#: A larger area, in km², takes gigabytes for a few years of Sentinel-2.
+_LARGE_AREA = 100
+_LARGE = "Every clear date of {:,.0f} km² may take many gigabytes and hours to fetch. Go on?"
 _STOP = "Frees the memory. Your examples and results stay."
 
 
@@ -82,9 +89,20 @@ class Panel(QgsDockWidget):
         self._required_layer_ids: list[str] = []
         self._open = False
         self.form, self.messages = Form(canvas, self._warn), Messages()
+        self.series = SeriesForm(canvas)
+        self.modes = QRadioButton(tr("Two dates")), QRadioButton(tr("A series of dates"))
+        self.modes[0].setChecked(True)
+        self._mode_was_chosen = False
         keys, highlighter = KeyBindings(canvas, iface.layerTreeView(), self), Highlighter(canvas)
         self.context = context = PanelContext(
-            canvas, self.form, keys, highlighter, self._warn, self._tell, self._run_side_task
+            canvas,
+            self.form,
+            self.series,
+            keys,
+            highlighter,
+            self._warn,
+            self._tell,
+            self._run_side_task,
         )
         self.start = main_button(tr("Start"), "mActionStart", context.guarded(self._start))
         self.stop_button = button(tr("Stop, to change these"), self.stop, tr(_STOP), "mActionStop")
@@ -100,6 +118,10 @@ class Panel(QgsDockWidget):
         self._layers_timer.timeout.connect(self._refresh_layers)
         self.steps.currentChanged.connect(self._on_step_changed)
         self.form.chosen.connect(self._on_question_changed)
+        self.series.chosen.connect(self._on_question_changed)
+        self.modes[1].toggled.connect(self._on_mode_changed)
+        for mode in self.modes:
+            mode.clicked.connect(self._on_mode_chosen)
         self.form.find_wanted.connect(self.find_dialog.present)
         self.find_dialog.requested.connect(context.guarded(self._find))
         self.find_dialog.dates_wanted.connect(context.guarded(self._find_dates))
@@ -112,6 +134,7 @@ class Panel(QgsDockWidget):
         self._signals = [
             (self.openedStateChanged, self._on_opened),
             (canvas.layersChanged, self.comparison.update_caption),
+            (canvas.selectionChanged, self.review.follow_selection),
             (project.layersWillBeRemoved, self._on_layers_removing),
             (project.cleared, self._on_project_cleared),
             (project.layersAdded, self._on_layers_changed),
@@ -132,7 +155,9 @@ class Panel(QgsDockWidget):
         show_manual = partial(QDesktopServices.openUrl, QUrl(page_url("panel")))
         help_ = tool_button(tr("Help"), "mActionHelpContents", show_manual)
         self._working = row(self.progress, self.cancel)
-        lay_out_step(self.images, self.form, self.start, self.stop_button)
+        lay_out_step(
+            self.images, row(*self.modes), self.form, self.series, self.start, self.stop_button
+        )
         top = row(self.heading, help_), self.steps, self.comparison
         body = column(*top, *self._pages, self._working, self.messages)
         body.layout().setContentsMargins(8, 2, 8, 4)
@@ -154,6 +179,7 @@ class Panel(QgsDockWidget):
         self._on_project_cleared()
         self._layers_timer.stop()
         self.find_dialog.deleteLater()
+        self.review.evidence.stop()
         for signal, slot in self._signals:
             signal.disconnect(slot)
         for part in (self.context.keys, self.context.highlighter, self.teach.outline):
@@ -173,12 +199,32 @@ class Panel(QgsDockWidget):
         self._tell("")
 
     def _start(self) -> None:
+        if self.context.monitors:
+            self._monitor()
+            return
         jit.allow_numba(numba_allowed())
         question = self.form.question()
         job, self.engine = self.form.job(question), self._new_engine()
         self._required_layer_ids = [layer.id() for layer in self.form.layers]
         self.engine.start(job, lambda measured: self._on_measured(question, *measured))
         self._tell("")
+
+    def _monitor(self) -> None:
+        def done(result: Result) -> str:
+            self.series.guess(latest=True)
+            self.go_to(self.review)
+            return tr("{} The report is {}.").format(
+                *map(result.outputs.get, ("ANSWER", "OUTPUT_REPORT"))
+            )
+
+        (monitoring, request), earlier = self.series.plan(), self.series.stored
+        if request and not earlier:
+            width, height = Area.of(request.search.extent, request.search.aoi).kilometres
+            if width * height > _LARGE_AREA and not confirm(
+                self, tr(_LARGE).format(width * height)
+            ):
+                return
+        self._run_side_task(partial(run_watch, monitoring, request, earlier), done)
 
     def _cancel(self) -> None:
         if (busy := self._busy_engine()) is not None:
@@ -292,6 +338,12 @@ class Panel(QgsDockWidget):
     def _show_state(self) -> None:
         busy, taught = self._busy_engine() is not None, self.context.taught
         self.form.setEnabled(not busy and taught is None)
+        monitors = self.context.monitors
+        self.form.setVisible(not monitors)
+        self.series.setVisible(monitors)
+        self.modes[0].parentWidget().setEnabled(taught is None)
+        self.steps.setTabEnabled(self._pages.index(self.teach), not monitors)
+        self.start.setText(tr("Update" if monitors and self.series.stored else "Start"))
         self.start.setVisible(taught is None)
         self.stop_button.setVisible(taught is not None)
         if busy or taught is not None:
@@ -302,9 +354,11 @@ class Panel(QgsDockWidget):
         self.teach.setEnabled(not busy and taught is not None)
         if not busy:
             self.progress.reset()
-        question, images = self.context.question, [box.currentLayer() for box in self.form.boxes]
-        known = question is not None and None not in images
-        self.heading.setText(question.layer_name(images) if question and known else tr(_WELCOME))
+        question, images = self.context.question, self.context.inputs.images
+        if question is not None and (monitors or None not in images):
+            self.heading.setText(question.layer_name(images))
+        else:
+            self.heading.setText(tr(_WELCOME[monitors]))
 
     def _on_step_changed(self) -> None:
         for page in self._pages[1:]:
@@ -318,9 +372,24 @@ class Panel(QgsDockWidget):
 
     def _on_opened(self, opened: bool) -> None:
         self._open = opened
-        if opened and self.engine is None:
-            self.form.guess()
+        if opened:
+            self._guess()
         self._on_step_changed()
+
+    def _guess(self) -> None:
+        """Offer what the project holds. One with monitorings alone opens on the series."""
+        if self.engine is None:
+            self.form.guess()
+        self.series.guess()
+        if self.engine is None and self.page is self.images and not self._mode_was_chosen:
+            self.modes[self.series.stored is not None and not example_layers()].setChecked(True)
+
+    def _on_mode_chosen(self) -> None:
+        self._mode_was_chosen = True
+
+    def _on_mode_changed(self, monitors: bool) -> None:
+        self.context.monitors = monitors
+        self._on_question_changed()
 
     def _on_question_changed(self) -> None:
         if self.context.taught is None:
@@ -333,7 +402,7 @@ class Panel(QgsDockWidget):
         ids = {layer if isinstance(layer, str) else layer.id() for layer in layers}
         for page in (self.review, self.deliver.sample):
             page.forget(ids)
-        images = (box.currentLayer() for box in self.form.boxes)
+        images = self.context.inputs.images
         if ids & {*self._required_layer_ids, *(one.id() for one in images if one is not None)}:
             self.stop()
 
@@ -341,14 +410,15 @@ class Panel(QgsDockWidget):
         self._end_side_task()
         self.stop()
         self.form.forget()
+        self.series.forget()
+        self._mode_was_chosen = False
 
     def _on_layers_changed(self, *_: Any) -> None:
         self._layers_timer.start()
 
     def _refresh_layers(self) -> None:
         """Update the form and pages after layers change, once they are in the layer tree."""
-        if self.engine is None:
-            self.form.guess()
+        self._guess()
         self._refresh_pages()
 
     def _refresh_pages(self) -> None:

@@ -66,7 +66,7 @@ def save(
     old_files, new_files = (source, question.mask), _new_files(path)
     examples, inputs = read_examples(taught.examples), [file_of(taught.examples)]
     sensitivity, square, draft = question.sensitivity, question.square, question.draft_digest()
-    unlock = _locked(earlier)
+    unlock = locked(earlier)
 
     def write(teaching: Teaching) -> Result:
         previous = SavedResult.read("INPUT", source) if source else None
@@ -96,7 +96,7 @@ def save(
     engine.save(write, load, unlock)
 
 
-def _locked(layer: QgsVectorLayer | None) -> Callable[[], None]:
+def locked(layer: QgsVectorLayer | None) -> Callable[[], None]:
     """Keep a layer from being edited while its decisions are read. Return the way to release it."""
     if layer is None or layer.readOnly():
         return lambda: None

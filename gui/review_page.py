@@ -8,17 +8,32 @@ from typing import Any, ClassVar
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsFeature,
+    QgsMapLayer,
 )
-from qgis.PyQt.QtCore import Qt, pyqtSignal
+from qgis.PyQt.QtCore import QDate, Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import QComboBox, QLabel, QLineEdit
 
+from ..algorithms.host import styles
 from ..algorithms.host.compat import is_null, tr
 from ..algorithms.host.project import open_form_to_the_user
 from ..core.errors import ObjectChangeError
-from ..core.fields import ACCEPTED, AREA, POLYGON_ID, REJECTED, REVIEW, SCORE, SEVERITIES, SEVERITY
+from ..core.fields import (
+    ACCEPTED,
+    AREA,
+    FIRST_SEEN,
+    LAST_OK,
+    LOSS_STATUS,
+    POLYGON_ID,
+    REJECTED,
+    REVIEW,
+    SCORE,
+    SEVERITIES,
+    SEVERITY,
+)
 from ..core.words import counted
 from .attributes import set_value
 from .context import PanelContext
+from .curve_view import CurveView
 from .geometry import ground_area
 from .labelling import LabellingPage, number_in
 from .messages import panel_area
@@ -63,7 +78,8 @@ class ReviewPage(LabellingPage):
         )
         self.next = main_button(tr("Go on to Deliver"), "mActionArrowRight", self.finished.emit)
         self.more = folded(tr("More"), (tr("Layer"), self.layers), (tr("Order"), self.order))
-        parts = self._state, self._grading, self.note, self._answering, self._tally
+        self.evidence = CurveView()
+        parts = self._state, self.evidence, self._grading, self.note, self._answering, self._tally
         lay_out_step(self, self.title, *parts, self.learn, self.more, self.next)
         stress(self.yes)
 
@@ -71,6 +87,18 @@ class ReviewPage(LabellingPage):
         """Store a note that is being typed, and remove the highlight from the map."""
         self._context.guarded(self._store_note)()
         super().leave()
+
+    def follow_selection(self, layer: QgsMapLayer) -> None:
+        """Turn to the dated loss that the user has selected, on the map or in the table."""
+        if (
+            self._open
+            and self.queue
+            and self.queue.layer is layer
+            and styles.is_dated(layer)
+            and layer.selectedFeatureCount() == 1
+        ):
+            self.queue.choose(*layer.selectedFeatureIds())
+            self._show(zoom=False)
 
     def _source(self, question: Question) -> str:
         return question.result
@@ -81,9 +109,9 @@ class ReviewPage(LabellingPage):
             return number_in(feature, SCORE.name, math.inf)
         return -number_in(feature, AREA.name, feature.geometry().area())
 
-    def _show(self) -> None:
+    def _show(self, zoom: bool = True) -> None:
         self._context.guarded(self._store_note)()  # The buttons take no focus, so it is still due.
-        super()._show()
+        super()._show(zoom)
 
     def _describe(self, feature: QgsFeature | None) -> None:
         layer = None if self.queue is None else self.queue.layer
@@ -99,8 +127,13 @@ class ReviewPage(LabellingPage):
         self._grading.setVisible(graded and feature is not None)
         for part in (self.note, self.yes, self.no, self.skip):
             part.setVisible(feature is not None)
-        for part in (self._answering, self._tally, self.learn):
+        for part in (self._answering, self._tally):
             part.setVisible(layer is not None)
+        dated = layer is not None and styles.is_dated(layer)
+        self.learn.setVisible(layer is not None and not dated)
+        self.evidence.show_polygon(layer, feature)
+        if dated and feature is not None:
+            self._state.setText(_dating(feature))
         self.next.setVisible(layer is not None and feature is None)
         if layer is None and self.layers.count():
             self.more.setCollapsed(False)
@@ -145,6 +178,14 @@ def _title(polygon: QgsFeature, crs: QgsCoordinateReferenceSystem) -> str:
     return f"{name}, {panel_area(area or ground_area(polygon.geometry(), crs), crs.isValid())}"
 
 
+def _dating(loss: QgsFeature) -> str:
+    """Say when a loss happened, and give its status and any mark."""
+    last_ok, first_seen = (_text(loss, field.name) for field in (LAST_OK, FIRST_SEEN))
+    when = tr("Lost between {} and {}").format(last_ok, first_seen) * bool(last_ok and first_seen)
+    parts = when, *(tr(_text(loss, field.name)) for field in (LOSS_STATUS, REVIEW))
+    return "; ".join(filter(None, parts))
+
+
 def _text(feature: QgsFeature, field: str) -> str:
     value = feature[field] if feature.fields().lookupField(field) >= 0 else None
-    return "" if is_null(value) else str(value)
+    return "" if is_null(value) else str(value.toPyDate() if isinstance(value, QDate) else value)

@@ -50,7 +50,7 @@ class SamplePage(LabellingPage):
         set_visible(
             self.queue.layer, False
         )  # The ring shows the point, and the rest would clutter.
-        images = [box.currentLayer() for box in self._context.form.boxes]
+        images = self._context.inputs.images
         for node in QgsProject.instance().layerTreeRoot().findLayers():
             if (
                 node.itemVisibilityChecked()

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from datetime import date
 from typing import Any
 
 from qgis.core import QgsApplication
 from qgis.gui import QgsCollapsibleGroupBoxBasic, QgsMapLayerComboBox
-from qgis.PyQt.QtCore import QEvent, Qt
+from qgis.PyQt.QtCore import QDate, QEvent, Qt
 from qgis.PyQt.QtGui import QIcon, QPainter
 from qgis.PyQt.QtWidgets import (
     QComboBox,
+    QDateEdit,
     QFormLayout,
     QFrame,
     QGridLayout,
@@ -136,6 +138,14 @@ def layer_box(kinds: Any, optional: bool = False) -> QgsMapLayerComboBox:
     if optional:
         box.setAllowEmptyLayer(True)
         box.setLayer(None)
+    return box
+
+
+def date_box(day: date) -> QDateEdit:
+    """Make a box for a day, with a calendar."""
+    box = QDateEdit(QDate(day.year, day.month, day.day))
+    box.setDisplayFormat("yyyy-MM-dd")
+    box.setCalendarPopup(True)
     return box
 
 
