@@ -63,6 +63,7 @@ BUILDING_TARGETS = ("buildings_new", "buildings_removed")
 ANY_CHANGE, BURNT = "any", TARGETS["burnt"]
 #: The kind of change of a loss that neither a second date nor the user has confirmed.
 PROVISIONAL_LOSS = f"{TARGETS['vegetation_lost']}, {PROVISIONAL}"
+PROVISIONAL_COLOUR = "#00c2d9"
 SEVERITIES = ("very low", "low", "moderate-low", "moderate-high", "high")
 #: The kinds of change by which a burn is styled and totalled, and their colours.
 BURN_COLOURS = {

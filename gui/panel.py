@@ -213,9 +213,7 @@ class Panel(QgsDockWidget):
         def done(result: Result) -> str:
             self.series.guess(latest=True)
             self.go_to(self.review)
-            return tr("{} The report is {}.").format(
-                *map(result.outputs.get, ("ANSWER", "OUTPUT_REPORT"))
-            )
+            return result.outputs["ANSWER"]
 
         (monitoring, request), earlier = self.series.plan(), self.series.stored
         if request and not earlier:

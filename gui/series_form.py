@@ -8,7 +8,8 @@ from pathlib import Path
 
 from qgis.core import QgsRasterLayer
 from qgis.gui import QgsFileWidget, QgsMapCanvas
-from qgis.PyQt.QtCore import QDate, pyqtSignal
+from qgis.PyQt.QtCore import QDate, QUrl, pyqtSignal
+from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLabel, QSpinBox, QWidget
 
 from ..algorithms.host.compat import POLYGON_LAYERS, tr
@@ -23,7 +24,7 @@ from ..core.series.monitoring import Monitoring
 from .files import digest, results_folder
 from .find_imagery import catalogue_boxes, chosen_area, chosen_catalogue
 from .watch import Watch, watches
-from .widgets import date_box, folded, layer_box, narrow, wrapped_label
+from .widgets import date_box, folded, layer_box, narrow, tool_button, wrapped_label
 
 _YEAR, _HISTORY = timedelta(365), timedelta(730)
 _FETCHING = (
@@ -60,6 +61,7 @@ class SeriesForm(QWidget):
         self.all_ground = QCheckBox(tr("Watch all ground"))
         self.all_ground.setToolTip(tr("Also watches what was not steadily green, such as fields."))
         self.collection, self.catalogue = map(narrow, catalogue_boxes())
+        self.report = tool_button(tr("Open the report"), "mIconReport", self._open_report)
         self._lay_out()
         self.watch.activated.connect(self._on_watch_chosen)
         self.folder.fileChanged.connect(self._show_hint)
@@ -82,7 +84,7 @@ class SeriesForm(QWidget):
         form.addRow(self._area_label, self.aoi)
         form.addRow(tr("Folder"), self.folder)
         form.addRow(tr("Monitor from"), self.start)
-        for part in (self.fetch, self.hint, self.more):
+        for part in (self.fetch, self.hint, self.more, self.report):
             form.addRow(part)
 
     @property
@@ -159,6 +161,10 @@ class SeriesForm(QWidget):
             all_ground=self.all_ground.isChecked(),
         ), request
 
+    def _open_report(self) -> None:
+        if self.stored:
+            QDesktopServices.openUrl(QUrl.fromLocalFile(str(self.stored.file("OUTPUT_REPORT"))))
+
     def _on_watch_chosen(self) -> None:
         self._wants_new = self.stored is None
         if self.stored:
@@ -174,6 +180,7 @@ class SeriesForm(QWidget):
         self.min_area.setValue(round(settings.min_area))
         self.all_ground.setChecked(settings.all_ground)
         self.start.setEnabled(watch is None)
+        self.report.setVisible(watch is not None and watch.file("OUTPUT_REPORT").is_file())
         for part in (self._area_label, self.aoi):
             part.setVisible(watch is None)
         for part in (self.watch, self.layout().labelForField(self.watch)):

@@ -153,15 +153,15 @@ def run_watch(
 
     def load(result: Result) -> None:
         project = QgsProject.instance()
+        if earlier:
+            set_visible(loaded_layer(earlier.result), False)
+            project.removeMapLayers([one.id() for one in earlier.pictures() if one is not None])
         layer = find_or_load_layer(outputs["OUTPUT"], "")
         if layer is not None and (watch := Watch.of(layer)):
             layer.setName(unused_name(project, watch.title))
             apply_style(layer, styles.changes, feedback.aliases)
             store_style(layer)
             watch.load_pictures()
-        if earlier:
-            for older in (loaded_layer(earlier.result), *earlier.pictures()):
-                set_visible(older, False)
         on_done(result)
 
     engine.run(tr("Monitoring"), work, load, locked(old))

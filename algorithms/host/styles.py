@@ -44,6 +44,7 @@ from ...core.fields import (
     NOT_SEEN,
     OTHER_CHANGE,
     PROVISIONAL,
+    PROVISIONAL_COLOUR,
     REJECTED,
     SEVERITY,
     STRATUM,
@@ -78,7 +79,6 @@ _UNUSABLE = (
     "#c0a8e6a1",
 )
 _COVERAGE = ("#00000000", "#90505050", "#c0a0522d", "#c000d5ff", "#c02b3cff", "#00000000")
-_PROVISIONAL = "#00e5ff"
 _NULL_CHOICE = "{2839923C-8B7D-419E-B84B-CA2FE9B80EC7}"  # QGIS's stand-in for NULL in a value map
 
 
@@ -141,7 +141,9 @@ def _by_date(layer: QgsVectorLayer) -> None:
         f"WHEN format_date({FIRST_SEEN.name}, 'yyyy-MM') <= '{period.last}' THEN '{period.label}'"
         for period in periods
     ]
-    colours = {period.label: period.colour for period in periods} | {PROVISIONAL: _PROVISIONAL}
+    colours = {period.label: period.colour for period in periods} | {
+        PROVISIONAL: PROVISIONAL_COLOUR
+    }
     categories = [_category(name, colour) for name, colour in {**colours, "": _DRAWN}.items()]
     layer.setRenderer(QgsCategorizedSymbolRenderer(f"CASE {' '.join(cases)} END", categories))
     time = layer.temporalProperties()

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..answers import as_text
+from ..answers import as_text, day_in
 from ..compute.settings import Compute
 from ..compute.workers import Workers
 from ..errors import ObjectChangeError
@@ -18,12 +18,19 @@ from ..feedback import Feedback
 from ..fields import (
     ACCEPTED,
     AREA,
+    FIRST_SEEN,
+    LOSS_DATES,
     POLYGON_ID,
+    PROVISIONAL,
+    PROVISIONAL_COLOUR,
+    PROVISIONAL_LOSS,
     REJECTED,
     REVIEW,
     TARGETS,
     Features,
     Field,
+    date_colours,
+    is_dated,
     kind_colours,
 )
 from ..grid import Grid
@@ -123,8 +130,9 @@ def plan_print(
         kinds = kinds_of(final)
         whole = visibility.stored.area if visibility.stored else None
         overall = total_of(enumerate(final.column(AREA.name)), kinds)._replace(whole=whole)
-        classes = _classes(overall, unit)
-        shown = [[kind if kind in classes else _OTHER] for kind in kinds]
+        legend, colours = _by_period(final, kinds) if is_dated(final) else (kinds, {})
+        classes = _classes(total_of(enumerate(final.column(AREA.name)), legend), unit, colours)
+        shown = [[kind if kind in classes else _OTHER] for kind in legend]
         layers = {"CHANGES": final.extended([KIND], shown)}
         if seen is not None:
             layers["UNSEEN"] = _unseen(seen)
@@ -181,7 +189,22 @@ def _pixel_size(seen: SeenGround | None, crs: str) -> float:
     return math.hypot(xs[1] - xs[0], ys[1] - ys[0])
 
 
-def _classes(overall: Total, unit: str) -> dict[str, tuple[str, str]]:
+def _by_period(losses: Features, kinds: Sequence[str]) -> tuple[list[str], dict[str, str]]:
+    """Class confirmed losses by when they were first seen, and colour those classes in order."""
+    days = [day_in(day) for day in losses.column(FIRST_SEEN.name)]
+    periods = date_colours(list(filter(None, days)))
+    classes = [
+        next((period.label for period in periods if period.holds(day)), kind)
+        if kind != PROVISIONAL_LOSS
+        else PROVISIONAL
+        for day, kind in zip(days, kinds)
+    ]
+    return classes, {period.label: period.colour for period in periods} | {
+        PROVISIONAL: PROVISIONAL_COLOUR
+    }
+
+
+def _classes(overall: Total, unit: str, colours: Mapping[str, str]) -> dict[str, tuple[str, str]]:
     """Give the legend's label and colour for each kind. The smallest of many kinds share one."""
     areas = {kind: area for kind, (_, area) in overall.kinds.items()}
     if len(areas) > _MOST_CLASSES:
@@ -192,13 +215,14 @@ def _classes(overall: Total, unit: str) -> dict[str, tuple[str, str]]:
         AreaUnit.fitting(max(overall.area, 1e4 * (unit == "m²")), unit, 4),
     )
     size = replace(size, decimals=min(size.decimals, 2))
+    given = {kind: colour for kind, colour in colours.items() if kind in areas}
     return {
         kind: (
             f"{capitalised(shortened(kind.removeprefix(f'{event}, '), _LONGEST_CLASS))}: "
             f"{size.text(areas[kind])}",
             colour,
         )
-        for kind, colour in kind_colours(areas).items()
+        for kind, colour in {**given, **kind_colours(areas), **given}.items()
     }
 
 
@@ -217,7 +241,9 @@ def _with_facts(polygons: Features, crs: str, unit: str) -> Features:
     saved, places = SavedResult(polygons), points_within(polygons, crs)
     xs, ys = places.T
     degrees = np.transpose(reproject(xs, ys, crs, normalise_crs(_DEGREES))) if crs else places
-    own = [(field, polygons.fields.index(field)) for field in saved.users_fields]
+    own = [(field, i) for field in LOSS_DATES if (i := polygons.find(field.name)) is not None]
+    own = own if is_dated(polygons) else []
+    own += [(field, polygons.fields.index(field)) for field in saved.users_fields]
     own = [entry for entry in own if entry[0].name != MATCHED.name]
     columns = (saved.values(field.name) for field in (POLYGON_ID, AREA, REVIEW))
     texts = []

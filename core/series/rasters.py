@@ -10,9 +10,10 @@ import numpy as np
 from ..fields import CHANGED, FIRST_SEEN, LOSS_STATUS, PROVISIONAL
 from ..grid import Window
 from ..io.publish.staging import Staging
-from ..io.raster.writer import RasterLayout, raster_writer
+from ..io.raster.writer import RasterLayout, add_metadata, raster_writer
 from ..objects.objects import paint
 from ..objects.table import Table
+from ..open.products.provenance import CREDIT_KEY, PERIOD_KEY
 from ..write.rasters import NODATA, mask_painter
 from ..write.seen import SeenGround
 from ..write.workspace import Workspace
@@ -69,6 +70,10 @@ def write_rasters(
                 tables, workspace.workers.map_with_progress(values_of, tables)
             ):
                 write(table.core, values)
+    for name, last in (("OUTPUT_BEFORE", series.history - 1), ("OUTPUT_AFTER", -1)):
+        if name in staging:
+            period, credit = f"latest clear ground to {series.days[last]}", " ".join(series.credits)
+            add_metadata(staging[name].path, {PERIOD_KEY: period, CREDIT_KEY: credit})
 
 
 def latest_clear(series: Series, positions: Sequence[int], window: Window) -> np.ndarray:

@@ -27,7 +27,6 @@ from ..grid import Window
 from ..io.raster.png import png_bytes
 from ..io.vector.saved_result import SavedResult
 from ..io.vector.shapes import Shapes
-from ..open.products.provenance import Provenance
 from ..words import capitalised, counted
 from ..write.report import charts, html
 from ..write.report.pictures import enlarged, with_change
@@ -146,7 +145,7 @@ class Report:
                     "Evidence", "".join(self.workspace.workers.map(self._evidence, shown))
                 ),
                 html.section("What was watched", self._coverage()),
-                html.section("Imagery", self._credits()),
+                html.section("Imagery", html.bullets(self.series.credits)),
                 html.section("Log", html.bullets(settings.worded(feedback.notes))),
                 settings.section(),
             ],
@@ -234,10 +233,6 @@ class Report:
         return html.table(rows, ["Ground", f"Area ({unit.name})", "Share"]) + html.paragraph(
             note, "note"
         )
-
-    def _credits(self) -> str:
-        found = (Provenance.of(images[0].measured.parts[0].source) for images in self.series.dates)
-        return html.bullets(sorted({origin.credit for origin in found if origin}))
 
 
 def by_month(losses: Sequence[Loss], area_unit: str, span: Sequence[date] = ()) -> str:

@@ -23,6 +23,7 @@ from ..open.alignment.correlation import quick_shifts
 from ..open.alignment.displacement import Displacement
 from ..open.alignment.shift import agreed_shift
 from ..open.aoi import MARGIN
+from ..open.products.provenance import Provenance
 from ..stats.robust import median_of_seen, subsample
 from ..words import counted
 from .acquisition import Acquisition
@@ -70,6 +71,12 @@ class Series:
         """List every file that is read."""
         images = (image for images in self.dates for image in images)
         return list(dict.fromkeys(file for image in images for file in image.files))
+
+    @property
+    def credits(self) -> list[str]:
+        """List the credit that is due for any images that were found in a catalogue."""
+        found = (Provenance.of(images[0].measured.parts[0].source) for images in self.dates)
+        return sorted({origin.credit for origin in found if origin})
 
     @property
     def has_colour(self) -> bool:

@@ -91,11 +91,21 @@ def check_a_folder_is_monitored_reviewed_updated_and_delivered():
     press(panel().deliver.draw)
     assert Path(panel().context.question.sample).is_file(), panel().messages.text()
     unfold(panel().deliver.sampling, False)
+    QTest.keyClicks(panel().deliver.sheets, "For")
     report()
     screenshot("series_deliver")
     page = text_of(browser.pages[-1].read_text(encoding="utf-8"))
     assert "By the month in which it was first seen" in page and "screening" in page
-    assert "Vegetation lost" in pages_of(browser.pages[-1].with_name("map.pdf"))[0]
+    printed, sheet, *_ = pages_of(browser.pages[-1].with_name("map.pdf"))
+    assert f"latest clear ground to {DAYS[-1]}" in " ".join(printed.split())
+    assert (
+        "2023-04: " in printed
+        and "Provisional: " in printed
+        and "First seen lost: 2023" in " ".join(sheet.split())
+    )
+    turn_to(panel().images)
+    press(panel().series.report)
+    assert "New since" in text_of(browser.pages[-1].read_text(encoding="utf-8"))
 
 
 def check_a_selected_loss_shows_its_curve_and_can_be_marked_again():

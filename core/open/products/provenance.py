@@ -11,6 +11,8 @@ from ...io.raster.source import Source, metadata_of
 
 #: The lowest and highest reflectance to draw. Both images of a pair hold the same two numbers.
 STRETCH_KEY = "TRUE_COLOUR_RANGE"
+#: What a composite of a series shows, in words that can follow "Before," or "After,".
+PERIOD_KEY, CREDIT_KEY = "PERIOD", "CREDIT"
 #: Two months, in days. A pair around one fire or flood is usually closer than that.
 _MAX_SEASONAL_DISTANCE = 61
 _DAYS_IN_A_YEAR = 365.25
@@ -42,7 +44,7 @@ class Provenance:
             tuple(metadata["STAC_ITEMS"].replace(",", " ").split()),
             metadata.get("STAC_COLLECTION", ""),
             metadata.get("STAC_CATALOGUE", ""),
-            metadata.get("CREDIT", ""),
+            metadata.get(CREDIT_KEY, ""),
             tuple(filter(None, metadata.get("WARNINGS", "").split(" | "))),
         )
 
@@ -60,7 +62,7 @@ class Provenance:
             "STAC_ITEMS": ", ".join(self.items),
             "STAC_COLLECTION": self.collection,
             "STAC_CATALOGUE": self.catalogue,
-            "CREDIT": self.credit,
+            CREDIT_KEY: self.credit,
             "TIFFTAG_COPYRIGHT": self.credit,
         }
         if self.flaws:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from ...io.raster.source import metadata_of
 from ...open.products.day import day_of
-from ...open.products.provenance import Provenance
+from ...open.products.provenance import CREDIT_KEY, PERIOD_KEY, Provenance
 from ...open.session import Session
 from . import html
 
@@ -15,6 +16,7 @@ def date_captions(session: Session) -> list[str]:
     captions = []
     for word, image, found in zip(_WORDS, session.scene.reader.images, _provenances(session)):
         period = found.period if found else day_of(part.source for part in image.parts)
+        period = metadata_of(image.parts[0].source).get(PERIOD_KEY, period)
         captions.append(f"{word}, {period}" if period else word)
     return captions
 
@@ -26,9 +28,10 @@ def dates_sentence(session: Session | None) -> str:
 
 
 def credit_of(session: Session | None) -> str:
-    """Give the credit that is due for images that `findimagery` made, or ''."""
-    credits = (found.credit for found in (_provenances(session) if session else ()) if found)
-    return " ".join(dict.fromkeys(credits))
+    """Give the credit that is due for images that were found in a catalogue, or ''."""
+    images = session.scene.reader.images if session else ()
+    credits = (metadata_of(image.parts[0].source).get(CREDIT_KEY, "") for image in images)
+    return " ".join(dict.fromkeys(filter(None, credits)))
 
 
 def section(session: Session | None) -> str:
@@ -42,7 +45,7 @@ def section(session: Session | None) -> str:
                 (f"{word}: source", f"{found.collection} from {found.catalogue}"),
                 (f"{word}: credit", found.credit),
             ]
-    return html.section("Imagery", html.table(rows))
+    return html.section("Imagery", html.table(rows) or html.paragraph(credit_of(session)))
 
 
 def _provenances(session: Session) -> list[Provenance | None]:
