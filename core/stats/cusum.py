@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-#: A date adds its z-score less this. A normal date thus takes away about as much.
-ALLOWANCE = 3.0
-#: One date adds at most 6, and a loss is confirmed at 8, so no single cloud can confirm one.
-_GREATEST_STEP, FULL = 6.0, 8.0
+#: A date adds its z-score less this, so a normal date empties the sum.
+ALLOWANCE = 4.0
+#: One date adds at most 3, and a loss is confirmed at 4, so no single cloud can confirm one.
+_GREATEST_STEP, FULL = 3.0, 4.0
 NEVER = -1
 
 

@@ -15,10 +15,11 @@ DAYS_IN_A_YEAR = 365.25
 # The penalty on the wave, in dates. It keeps a pixel that was seen in one season from swinging
 # wildly in the others. Chosen by judgement.
 _RIDGE = 0.3
-_REWEIGHTINGS = 2
+_FITS = 3
 _CAUCHY = 2.385  # standard deviations; this gives 95% efficiency on Gaussian errors
 _SIGMA_PER_MEAN_ERROR = (np.pi / 2) ** 0.5
 _LOST_FREEDOM = 1.5  # Fitting three terms shrinks the absolute errors by about half of three.
+_LOST_TO_WEIGHTS = 1.2  # The weights shrink the deviation of Gaussian errors by about this.
 _TINY = 1e-6
 _VALUES_AT_ONCE = 2**17  # few enough to stay in the processor's cache
 
@@ -58,14 +59,13 @@ def _fit(terms: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     values = np.fmax(values, 0) + np.fmin(values, 0)
     rows, cols = np.triu_indices(3)
     squares, weights = np.ascontiguousarray((terms[:, rows] * terms[:, cols]).T), seen
-    for remaining in range(_REWEIGHTINGS, -1, -1):
+    for _ in range(_FITS):
         moments = product(squares, weights)
         coefficients = _solve(moments, product(np.ascontiguousarray(terms.T), weights * values))
         errors = np.abs(values - product(terms, coefficients))
-        if remaining:
-            errors /= _CAUCHY * _deviation(errors, weights) + np.float32(_TINY)
-            weights = seen / (1 + errors * errors)
-    return coefficients, _deviation(errors, seen)
+        scaled = errors / (_CAUCHY * _deviation(errors, weights) + np.float32(_TINY))
+        weights = seen / (1 + scaled * scaled)
+    return coefficients, _deviation(errors, weights) * np.float32(_LOST_TO_WEIGHTS)
 
 
 def _deviation(errors: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -96,12 +96,12 @@ def check_a_folder_is_monitored_reviewed_updated_and_delivered():
     screenshot("series_deliver")
     page = text_of(browser.pages[-1].read_text(encoding="utf-8"))
     assert "By the month in which it was first seen" in page and "screening" in page
-    printed, sheet, *_ = pages_of(browser.pages[-1].with_name("map.pdf"))
-    assert f"latest clear ground to {DAYS[-1]}" in " ".join(printed.split())
+    printed, *_, sheet = pages_of(browser.pages[-1].with_name("map.pdf"))
+    assert f"latest clear ground to {DAYS[-1]}" in printed
     assert (
-        "2023-04: " in printed
+        "2023-04 to 2023-06: " in printed
         and "Provisional: " in printed
-        and "First seen lost: 2023" in " ".join(sheet.split())
+        and "First seen lost: 2023" in sheet
     )
     turn_to(panel().images)
     press(panel().series.report)

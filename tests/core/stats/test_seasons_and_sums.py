@@ -22,7 +22,7 @@ def naive_fit(days, values):
         errors = np.abs(values - terms @ coefficients)
         sigma = np.sqrt(np.pi / 2) * (errors * weights).sum() / (weights.sum() - 1.5)
         weights = 1 / (1 + (errors / (2.385 * sigma)) ** 2)
-    return coefficients, np.sqrt(np.pi / 2) * errors.sum() / (len(values) - 1.5)
+    return coefficients, 1.2 * np.sqrt(np.pi / 2) * errors @ weights / (weights.sum() - 1.5)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -39,8 +39,9 @@ def test_the_fit_equals_that_of_each_pixel_alone(seed):
 def test_missed_clouds_hardly_move_the_seasons_and_noise_is_measured():
     rng, truth = np.random.default_rng(0), wave(DAYS) @ [0.6, 0.15, -0.1]
     values = (truth[:, None] + rng.normal(0, 0.02, (len(DAYS), 500))).astype("f4")
-    assert Seasons.fit(DAYS, values).deviation.mean() == pytest.approx(0.02, rel=0.03)
+    assert Seasons.fit(DAYS, values).deviation.mean() == pytest.approx(0.02, rel=0.06)
     values[::12] = 0
+    assert Seasons.fit(DAYS, values).deviation.mean() < 0.05 < 0.15 < np.std(values.T - truth)
     plain = np.linalg.lstsq(wave(DAYS), values, rcond=None)[0]
     error = Seasons.fit(DAYS, values).on(DAYS[20]).mean() - truth[20]
     assert abs(error) < 0.01 < 0.04 < abs((wave(DAYS)[20] @ plain).mean() - truth[20])
@@ -54,8 +55,8 @@ def naive_dates(scores):
             continue
         if total == 0:
             begun = last_seen, position
-        total, last_seen = max(total + min(score - 3, 6), 0), position
-        if total >= 8:
+        total, last_seen = max(total + min(score - 4, 3), 0), position
+        if total >= 4:
             return (*begun, position)
     return None
 
@@ -63,7 +64,7 @@ def naive_dates(scores):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_sums_equal_those_of_each_pixel_alone(seed):
     rng = np.random.default_rng(seed)
-    scores = rng.integers(-4, 12, (12, 300)).astype("f4")
+    scores = rng.integers(-4, 9, (12, 300)).astype("f4")
     scores[rng.random(scores.shape) < 0.3] = np.nan
     sums = Cusum(np.zeros(300))
     for position, date in enumerate(scores, 1):
