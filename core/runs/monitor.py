@@ -42,8 +42,9 @@ from ..write.workspace import Workspace
 
 #: Smaller polygons are mostly noise, whatever MIN_AREA is. The half allows for pixels in degrees.
 _FEWEST_PIXELS = 3.5
-#: The history that one tile holds, in values: 64 MiB, which fitting doubles.
-_HISTORY_VALUES = 2**24
+#: A tile's side, and the longest history for it. Files have blocks of 256 pixels or more, which
+#: smaller tiles decode several times, so those are used only where 256 MiB would not do.
+_LONGEST_HISTORY = {512: 64, 256: 1024, 128: 4096, 64: np.inf}
 #: A fall of the whole scene by this much, for so many dates in a row, is more than weather.
 _GREAT_FALL, _LASTING = 0.2, 3
 _NOTABLE_SHARE = 0.1
@@ -145,9 +146,8 @@ def newest_result(folder: str) -> SavedResult | None:
 
 def _tiles(series: Series, compute: Compute) -> list[Window]:
     """Cut the grid into tiles. Files that are stored in rows get wide ones, to be read once."""
-    whole, side = series.grid.window, compute.tile_size or 512
-    while not compute.tile_size and side > 64 and side**2 * series.history > _HISTORY_VALUES:
-        side //= 2
+    fitting = (side for side, dates in _LONGEST_HISTORY.items() if series.history <= dates)
+    whole, side = series.grid.window, compute.tile_size or next(fitting)
     source = series.dates[series.history - 1][0].measured.parts[0].source
     if compute.tile_size or series.aoi is not None or source.block_shape()[1] < source.grid.width:
         return whole.tiles(side)
