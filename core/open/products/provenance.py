@@ -72,7 +72,7 @@ class Provenance:
         return items
 
 
-def warnings_of(before: Provenance | None, after: Provenance | None) -> list[str]:
+def warnings_of(before: Provenance | None, after: Provenance | None = None) -> list[str]:
     """Repeat what was warned of when two images were found, for the report of their map."""
     warnings = [flaw for found in (before, after) if found for flaw in found.flaws]
     if before and after:
