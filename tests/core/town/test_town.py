@@ -1,5 +1,6 @@
 """The generated sample town."""
 
+import pickle
 from dataclasses import fields
 
 import numpy as np
@@ -90,8 +91,8 @@ def test_training_points_cover_every_class_away_from_its_edges(town):
 def test_the_seed_alone_decides_the_town():
     first, again, other = make_town(128, 7), make_town(128, 7), make_town(128, 8)
     for field in fields(first):
-        np.testing.assert_array_equal(getattr(first, field.name), getattr(again, field.name))
-        assert not np.array_equal(getattr(first, field.name), getattr(other, field.name))
+        one, same, another = (pickle.dumps(getattr(t, field.name)) for t in (first, again, other))
+        assert one == same != another, field.name
 
 
 @pytest.mark.parametrize("size", [127, 4097])
