@@ -42,7 +42,8 @@ class Algorithm(MethodAlgorithm):
         "polygons in their 'review' field. To keep those decisions when you run again, give the "
         "result as 'Earlier result to take over', under Advanced.",
         "To map only some other kind of change, open Raster > Object Change Detection > Teach "
-        "Change.",
+        "Change. Save a detector there and give it here, under Advanced, to map any number of "
+        "other pairs.",
         "For from-to land cover change, use 'Compound classification'.",
     )
     parameters = method_parameters(

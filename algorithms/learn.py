@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from .framework.destinations import LayerOutput
+from .framework.destinations import FileOutput, LayerOutput
 from .framework.layers import Vector
+from .framework.parameters import Text
 from .host import styles
 from .host.compat import POINTS
 from .shared.buildings import BUILDING_PARAMETERS, PIXEL_SIZE_USED
@@ -42,6 +43,7 @@ class Algorithm(MethodAlgorithm):
         "those decisions.",
         "To improve the map, label the suggested places, tick their layer under 'More examples' "
         "and run again.",
+        "To use what it has learned on other pairs, save a detector.",
     )
     parameters = method_parameters(
         TARGET,
@@ -56,6 +58,12 @@ class Algorithm(MethodAlgorithm):
         replace(MORE_SAMPLES, advanced=False),
         replace(SENSITIVITY, advanced=True, optional=True),
         *EVIDENCE_PARAMETERS,
+        Text(
+            "DETECTOR_NAME",
+            "Name of the saved detector",
+            "Such as 'new roads'. Empty: that of the earlier detector, the target or the file.",
+            "",
+        ),
         *segmentation(),
         *RED_NIR_BANDS,
         *TARGET_BANDS,
@@ -69,7 +77,16 @@ class Algorithm(MethodAlgorithm):
                 advanced=False,
                 style=styles.suggestions,
                 kind=POINTS,
-            )
+            ),
+            FileOutput(
+                "OUTPUT_DETECTOR",
+                "Detector to save",
+                "What was taught, with all that an earlier detector had learned, for 'Detect "
+                "changes' to apply to other pairs. It may be that earlier detector's file.",
+                advanced=False,
+                kind="Detectors",
+                endings=(".json",),
+            ),
         ],
     )
     numbers = {

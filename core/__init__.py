@@ -47,6 +47,7 @@ def detect(
     previous: FilePath | None = "",
     reflectance_before: tuple[float, ...] | list[float] = (),
     reflectance_after: tuple[float, ...] | list[float] = (),
+    detector: FilePath | None = "",
 ) -> Result:
     """Write polygons of what changed between two rasters to `output`.
 
@@ -55,7 +56,8 @@ def detect(
     `target` is any, burnt, water_gained, water_lost, vegetation_lost, vegetation_gained,
     buildings_new or buildings_removed. The last two need `model_folder`. `previous` is an earlier
     result, whose review marks and edits the new one takes over. A reflectance is a scale and an
-    offset. None leaves an option at its default, and numpy's numbers and arrays will do.
+    offset. `detector` is a file that `Learner.save_detector` wrote, and brings its own target.
+    None leaves an option at its default, and numpy's numbers and arrays will do.
     Messages go to the logger "objectchange". Unusable input raises ObjectChangeError, and then no
     output is written or replaced.
     """

@@ -116,6 +116,14 @@ class Learner:
         outputs = {name.upper(): paths.get(name, "") for name in given}
         return self._open.save(outputs, self._sources)
 
+    def save_detector(self, path: FilePath, name: str = "") -> None:
+        """Write what was taught to a JSON file, which `detect` applies to other pairs.
+
+        It includes the `detector` that this Learner started from. `name` becomes the polygons'
+        kind; by default it is that detector's name, the target's, or the file's.
+        """
+        self._open.save_detector(plain({"output": path})["output"], str(name or "").strip())
+
     @property
     def _open(self) -> Teaching:
         if self._teaching is None:

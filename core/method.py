@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar, Protocol
 
@@ -54,6 +54,7 @@ class Decision:
     which are polygons with a field `changed`, the tables have a column `if_changed`. `clicked` are
     the places where the user asked for change. A map that already spares the user's decisions in
     an earlier result gives `revised` values for their polygons, by position and then by field.
+    `documents` make the text of a file, if it is wanted.
     """
 
     fields: Sequence[Field]
@@ -66,6 +67,7 @@ class Decision:
     overrides: Features | None = None
     clicked: Features | None = None
     revised: Mapping[int, Mapping[str, object]] | None = None
+    documents: Mapping[str, Callable[[], str]] = field(default_factory=dict)
 
 
 class Predictor(Protocol):

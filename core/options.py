@@ -9,12 +9,14 @@ from dataclasses import replace
 from typing import Any, Union
 
 from .compute.settings import Compute
+from .decide.detector.file import Detector
+from .decide.methods.learn import Learn
+from .decide.shared.evidence_method import EvidenceMethod
 from .errors import ObjectChangeError
 from .io.raster.source import RasterFile
 from .io.vector.reader import read_features
 from .io.vector.saved_result import SavedResult
 from .measure.job import Job
-from .method import Method
 from .open.imagery import ROLE_NAMES, Imagery
 
 FilePath = Union[str, "os.PathLike[str]"]
@@ -32,6 +34,7 @@ def plain(arguments: Mapping[str, Any]) -> dict[str, Any]:
             "aoi",
             "model_folder",
             "previous",
+            "detector",
         ):
             converted[name] = _path(name, value)
         elif name.endswith("_band") or name in ("tile_size", "threads"):
@@ -84,7 +87,7 @@ def number_list(name: str, values: Any, convert: Callable[[str, Any], Any]) -> t
 
 
 def job_of(
-    method: Callable[..., Method],
+    method: type[EvidenceMethod],
     before: str,
     after: str,
     *,
@@ -112,6 +115,7 @@ def job_of(
     previous: str = "",
     reflectance_before: tuple[float, ...] = (),
     reflectance_after: tuple[float, ...] = (),
+    detector: str = "",
 ) -> Job:
     """Build the job for a `method` class from the `plain` arguments of `core.detect`."""
     roles = zip(ROLE_NAMES, (red_band, nir_band, green_band, swir1_band, swir2_band))
@@ -134,6 +138,8 @@ def job_of(
         model_folder=model_folder,
         pixel_size=pixel_size,
     )
+    if detector:
+        chosen = Learn.applying(Detector.read(detector), chosen)
     earlier = SavedResult.read("PREVIOUS", previous) if previous else None
     compute = Compute(tile_size, threads, scheduler)
     return Job(imagery, chosen, min_area=min_area, compute=compute, previous=earlier)

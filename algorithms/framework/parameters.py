@@ -27,7 +27,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QDate, QDateTime
 
 from ...core.errors import ObjectChangeError, check_range
-from ..host.compat import ADVANCED, DATE, DOUBLE, FOLDER, INTEGER, tr
+from ..host.compat import ADVANCED, DATE, DOUBLE, FILE, FOLDER, INTEGER, tr
 from .call import Call
 
 _BOOLEANS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
@@ -97,6 +97,16 @@ class Folder(Parameter):
 
     def parse(self, value: Any) -> str:
         return os.path.abspath(os.path.expanduser(str(value)))
+
+
+@dataclass(frozen=True)
+class File(Folder):
+    """A file that is read. `kinds` is the filter of the dialog that chooses it."""
+
+    kinds: str = ""
+
+    def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
+        return QgsProcessingParameterFile(name, label, FILE, "", None, self.optional, self.kinds)
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,7 @@ if Qgis.QGIS_VERSION_INT >= 33600:
     INTEGER = Qgis.ProcessingNumberParameterType.Integer
     DOUBLE = Qgis.ProcessingNumberParameterType.Double
     FOLDER = Qgis.ProcessingFileParameterBehavior.Folder
+    FILE = Qgis.ProcessingFileParameterBehavior.File
     DATE = Qgis.ProcessingDateTimeParameterDataType.Date
     SKIP_VALIDITY = Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks
     RASTER_LAYERS, VECTOR_LAYERS = Qgis.LayerFilter.RasterLayer, Qgis.LayerFilter.VectorLayer
@@ -51,6 +52,7 @@ else:
     INTEGER = QgsProcessingParameterNumber.Type.Integer
     DOUBLE = QgsProcessingParameterNumber.Type.Double
     FOLDER = QgsProcessingParameterFile.Behavior.Folder
+    FILE = QgsProcessingParameterFile.Behavior.File
     DATE = QgsProcessingParameterDateTime.Type.Date
     SKIP_VALIDITY = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
     RASTER_LAYERS = QgsMapLayerProxyModel.Filter.RasterLayer

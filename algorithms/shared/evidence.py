@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ...core.fields import ANY_CHANGE, TARGETS
 from ..framework.layers import EarlierResult
-from ..framework.parameters import Choice, Flag, Number, Numbers
+from ..framework.parameters import Choice, File, Flag, Number, Numbers
 
 _DATES = ("BEFORE", "earlier"), ("AFTER", "later")
 TARGET = Choice(
@@ -61,7 +61,15 @@ SQUARE = Flag(
     False,
     optional=True,
 )
+DETECTOR = File(
+    "DETECTOR",
+    "Detector",
+    "What was taught on other pairs with the same bands, as saved by the panel or by 'Learn from "
+    "examples'. The map starts from it. It brings its own target, and names the polygons' kind.",
+    kinds="Detectors (*.json)",
+)
 EVIDENCE_PARAMETERS = (
+    DETECTOR,
     EarlierResult(
         "PREVIOUS",
         "Earlier result to take over",

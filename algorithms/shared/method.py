@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, cast
 
 from ...core.result import Result
 from ..framework.base import Base
@@ -180,10 +181,11 @@ def job_of(call: Call, algorithm: type[MethodAlgorithm]) -> Job:
     values = {spec.name: call[spec.name] for spec in algorithm.parameters if spec.name in call}
     method = algorithm.method_class()
     names = [field.name for field in fields(method) if field.name.upper() in values]
+    chosen = method(**{name: values[name.upper()] for name in names if name != "detector"})
     example_fields = (values.get(name) for name in ("SAMPLES_FIELD", "FIELD_BEFORE", "FIELD_AFTER"))
     return Job(
         imagery_of(call),
-        method(**{name: values[name.upper()] for name in names}),
+        _with_detector(chosen, values),
         segmenter_of(call),
         values.get("MIN_AREA", 0.0),
         values.get("SAMPLES"),
@@ -195,3 +197,16 @@ def job_of(call: Call, algorithm: type[MethodAlgorithm]) -> Job:
         values.get("SQUARE", False),
         values.get("PREVIOUS"),
     )
+
+
+def _with_detector(method: Any, values: Mapping[str, Any]) -> Method:
+    """Have `detect` or `learn` start from any DETECTOR, and name the one that is saved."""
+    from ...core.decide.detector.file import Detector
+    from ...core.decide.methods.learn import Learn
+
+    if values.get("DETECTOR"):
+        method = Learn.applying(Detector.read(values["DETECTOR"]), method)
+    if values.get("OUTPUT_DETECTOR") and not values["DETECTOR_NAME"]:
+        name = method.change_name or method.target_name or Path(values["OUTPUT_DETECTOR"]).stem
+        method = replace(method, detector_name=name)
+    return cast("Method", method)

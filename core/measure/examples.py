@@ -81,8 +81,10 @@ def _labelled(layer: Features, names: Sequence[str], grid: Grid, feedback: Feedb
     present = Shapes.of(placed, grid).owners.tolist()
     if not present:
         raise ObjectChangeError(
-            f"None of the {len(labelled)} features of {layer.name} lies on the images. Check the "
-            "layer's CRS; one without a CRS must be in the coordinates of BEFORE."
+            f"None of the {len(labelled)} features of {layer.name} lies on the images. If they "
+            "were given on another pair, save what they taught there as a detector, and apply "
+            "that here as DETECTOR. Otherwise check the layer's CRS; one without a CRS must be in "
+            "the coordinates of BEFORE."
         )
     if len(present) < len(labelled):
         feedback.warn(

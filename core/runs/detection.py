@@ -75,6 +75,9 @@ def decide_and_write(
     population = measurement.population
     with feedback.stage(0, 0.48, "decide"):
         decision = decide(session, measurement.method, population)
+        for name, text in decision.documents.items():
+            if name in staging:
+                staging.write_text(name, session.workers.call(text))
         found = change_map(session, job, measurement, decision)
     with feedback.stage(0.48, 0.84, "polygons"):
         totals = found.write_layers(staging)

@@ -6,6 +6,7 @@ from collections import ChainMap
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..answers import UNKNOWN
 from ..compute.store import StoredArrays
 from ..decide.decided_ground import CONTEXT, DecidedGround
 from ..decide.deciding import with_progress
+from ..decide.detector.file import Detector
 from ..decide.evidence.fitted_model import FittedModel, rows_of
 from ..decide.methods.learn import Learn
 from ..decide.overrides import Overrides
@@ -81,11 +83,11 @@ class Teaching:
             self.frame = self._session.scene.frame
             with feedback.stage(0.8, 1, "decide"):
                 tracked = with_progress(self._session, population)
-                pool = self._method.prepare(tracked, self._session.scene.bands, feedback)
+                pair = self._method.prepare(tracked, self._session.scene.bands, feedback)
                 self._map = LiveMap(population, self.grid.window)
             self.take_over(job.previous)
             self._stack = stack.pop_all()
-        self._model = FittedModel(pool)
+        self._pair, self._model = replace(pair, population=population), FittedModel(pair.pool)
         self._marked: set[Table] = set()
         self._offered: list[int] = []
         self._objects: Features | None = None
@@ -133,7 +135,7 @@ class Teaching:
             continue
         known = labelled(population.from_examples(rows_of), flags)
         self._marked, self._model = marked, self._model.refit(known, method.makers)
-        self._clicked = method.clicked
+        self._clicked, self._method = method.clicked, replace(self._method, makers=method.makers)
         if method.overrides != self._objects:
             self._objects = method.overrides
             self._single = Overrides.of(method.overrides or _NOTHING, self.grid)
@@ -152,7 +154,7 @@ class Teaching:
         if (decisions := self._decisions) is None:
             return {}
         completed = completed_values(
-            decisions, self._measurement.population, self._method.scorer.kind_name
+            decisions, self._measurement.population, self._method.kind_name
         )
         ids = decisions.saved.polygons.ids
         return {ids[i]: values for i, values in completed.items() if decisions.shaped[i]}
@@ -240,13 +242,31 @@ class Teaching:
         x, y = self.grid.to_map(col + 0.5, row + 0.5)
         return float(x), float(y)
 
+    def save_detector(self, path: str, name: str = "") -> Detector:
+        """Write what was taught, with all that the detector from which it started had learned.
+
+        Without a `name` it has that of the change, or else that of the file.
+        """
+        method, feedback = self._method, self._session.feedback
+        method = replace(method, detector_name=name or method.kind_name or Path(path).stem)
+        if Path(path).suffix.lower() != ".json":
+            raise ObjectChangeError(f"A detector is a JSON file, and {path} does not end in .json.")
+        with staged({"OUTPUT_DETECTOR": path}, self._job.imagery, self.files, feedback) as staging:
+            detector = method.taught_detector(self._pair, self._model)
+            staging.write_text("OUTPUT_DETECTOR", detector.text())
+        return detector
+
     def save(
         self, outputs: Mapping[str, str], inputs: Iterable[str] = (), square: bool = False
     ) -> Result:
         """Write what `learn` would, with SQUARE as given. Teaching can go on afterwards."""
         session, measured, feedback = self._session, self._measurement, self._session.feedback
         method = replace(
-            self._method, model=self._model, overrides=self._objects, clicked=self._clicked
+            self._method,
+            model=self._model,
+            pair=self._pair,
+            overrides=self._objects,
+            clicked=self._clicked,
         )
         job = replace(self._job, method=method, square=square)
         # Writing adds columns and may cut labels, so it works on a layer above the tables.

@@ -29,7 +29,7 @@ RASTERS = frozenset(
         "OUTPUT_COVERAGE",
     }
 )
-PAGES = frozenset({"OUTPUT_REPORT", "OUTPUT_PLOT"})
+TEXTS = frozenset({"OUTPUT_REPORT", "OUTPUT_PLOT", "OUTPUT_DETECTOR"})
 
 
 def staged(
@@ -41,13 +41,13 @@ def staged(
 ) -> Staging:
     """Check the outputs' formats and paths, and prepare their staging.
 
-    An output is a vector layer unless its name is in `RASTERS`, `PAGES` or `documents`.
+    An output is a vector layer unless its name is in `RASTERS`, `TEXTS` or `documents`.
     """
     read = imagery.sources if imagery else []
     staging = Staging(dict(outputs), [*read, *inputs], feedback)
     for name, text in outputs.items():
         if text and name in RASTERS:
             check_raster_format(name, Destination.parse(text).path)
-        elif text and name not in PAGES and name not in documents:
+        elif text and name not in TEXTS and name not in documents:
             check_layer_format(name, Destination.parse(text))
     return staging

@@ -72,11 +72,12 @@ def test_the_python_interface_is_pinned():
         "before after output sensitivity min_area bands_before bands_after output_mask "
         "output_score output_report tile_size threads scheduler quality_before quality_after "
         "clouds output_unusable image_kind tidy target red_band nir_band green_band swir1_band "
-        "swir2_band aoi model_folder pixel_size previous reflectance_before reflectance_after"
+        "swir2_band aoi model_folder pixel_size previous reflectance_before reflectance_after "
+        "detector"
     )
     assert core.__all__ == ["Learner", "ObjectChangeError", "Result", "detect"]
     public = {name for name in vars(core.Learner) if not name.startswith("_")}
-    assert public == {"add", "undo", "mask", "save", "close", "sensitivity"}
+    assert public == {"add", "undo", "mask", "save", "save_detector", "close", "sensitivity"}
     assert list(core.Result.__annotations__) == ["outputs", "values", "warnings"]
 
 

@@ -20,7 +20,7 @@ from ..shared.examples import Examples
 #: A row holds an object's prior, its depth within `detect`'s change, and the features of its
 #: parent, which begin with its position. Depth and position are in pixels.
 PRIOR, DEPTH, FEATURES = 0, 1, slice(2, None)
-_POSITION, _APPEARANCE = slice(0, 2), slice(2, None)
+POSITION, _APPEARANCE = slice(0, 2), slice(2, None)
 # These two only bound the memory of a batch.
 _CELLS_AT_ONCE = 2**17
 _CORRECTIONS_AT_ONCE = 64
@@ -147,11 +147,9 @@ def _kernel_sums(corrections: Sequence[Correction], features: np.ndarray) -> np.
 
 def _within_reach(params: Hyperparameters, known: np.ndarray, features: np.ndarray) -> np.ndarray:
     """Tell which training rows lie near enough to these objects for the local kernel to count."""
-    places, reach = features[:, _POSITION], _SPATIAL_CUTOFF * params.spatial_length_scale
+    places, reach = features[:, POSITION], _SPATIAL_CUTOFF * params.spatial_length_scale
     low, high = places.min(axis=0, initial=np.inf), places.max(axis=0, initial=-np.inf)
-    return np.all(
-        (known[:, _POSITION] > low - reach) & (known[:, _POSITION] < high + reach), axis=1
-    )
+    return np.all((known[:, POSITION] > low - reach) & (known[:, POSITION] < high + reach), axis=1)
 
 
 def fit_correction(

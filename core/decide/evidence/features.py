@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -45,6 +46,15 @@ _CONTEXTS = (
     Context(LEVEL, 0, 1.0, 0.15, 0.5, 0.4, texture=0.3),
     Context(LEVEL, 3, 2.7, 0.6, 8.0, 0.3, texture=2.0),
     Context(_COARSEST, 3, 2.2, 0.8, 4.0, 0.0, texture=0.2, squareness=1.6),
+)
+#: Between pairs, the change of colour counts for more and the evidence for less. So does the
+#: contrast of an object's later colour with its surroundings, whose weight follows.
+BETWEEN_PAIRS = (
+    tuple(
+        context._replace(evidence=0.4 * context.evidence, colour_change=change)
+        for context, change in zip(_CONTEXTS, (3.0, 6.0, 3.0))
+    ),
+    2.0,
 )
 
 
@@ -130,11 +140,14 @@ class Projection:
     matrix: np.ndarray
 
     @classmethod
-    def fit(cls, scene: np.ndarray) -> Projection:
+    def fit(
+        cls, scene: np.ndarray, contexts: Sequence[Context] = _CONTEXTS, contrast: float = 0
+    ) -> Projection:
         """Fit the projection to the `object_features` of objects from all over the scene."""
         bands = (scene.shape[1] // len(_CONTEXTS) - 5) // 2
         groups: list[tuple[np.ndarray, float]] = []
-        for context, columns in zip(_CONTEXTS, np.hsplit(np.eye(scene.shape[1]), len(_CONTEXTS))):
+        later = []
+        for context, columns in zip(contexts, np.hsplit(np.eye(scene.shape[1]), len(_CONTEXTS))):
             evidence, before, after, texture, square = np.hsplit(
                 columns, np.cumsum([1, bands, bands, 2])
             )
@@ -146,6 +159,8 @@ class Projection:
                 (texture, context.texture),
                 (square, context.squareness),
             ]
+            later.append(after)
+        groups += [(later[0] - later[-1], contrast)] * bool(contrast)
         total = sum(weight for _, weight in groups)
         matrix = np.hstack(
             [pick @ _whitener(scene @ pick) * (weight / total) ** 0.5 for pick, weight in groups]
@@ -157,6 +172,25 @@ class Projection:
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         return product(rows - self.centre, self.matrix)
+
+    def inverse(self, projected: np.ndarray) -> np.ndarray:
+        """Give back the features of projected rows. One without any weight becomes its mean."""
+        return product(projected, np.linalg.pinv(self.matrix)) + self.centre
+
+
+def with_colours(
+    features: np.ndarray, bands: int, convert: Callable[[int, np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """Replace each date's (..., bands) colours in `object_features` by `convert(date, colours)`."""
+    contexts = features.reshape(len(features), len(_CONTEXTS), 2 * bands + 5)
+    evidence, before, after, rest = np.split(contexts, np.cumsum([1, bands, bands]), axis=2)
+    parts = evidence, convert(0, before), convert(1, after), rest
+    return np.hstack(np.concatenate(parts, axis=2).swapaxes(0, 1)).astype(np.float32)
+
+
+def feature_count(bands: int) -> int:
+    """Count the columns of `object_features`."""
+    return len(_CONTEXTS) * (2 * bands + 5)
 
 
 def _whitener(rows: np.ndarray) -> np.ndarray:

@@ -28,6 +28,7 @@ class UnlabelledPool:
     """The `rows` of objects from all over the scene, and the (rows, 2) `pixels` that they cover.
 
     `threshold` is that of `detect` at a sensitivity of 50. Rows that are not `in_aoi` are context.
+    The priors are `taught` if they come from a detector, and no longer from `detect`.
     """
 
     params: Hyperparameters
@@ -35,6 +36,8 @@ class UnlabelledPool:
     rows: np.ndarray
     pixels: np.ndarray
     in_aoi: np.ndarray
+    projection: Projection
+    taught: bool = False
 
     @classmethod
     def of(
@@ -65,7 +68,7 @@ class UnlabelledPool:
         population.assign(projected)
         rows = population.from_lattice(lambda table: rows_of(table, table["lattice_objects"]))
         places = population.lattice_pixels()[chosen], population.lattice_in_aoi()[chosen]
-        return cls(params, threshold, rows[chosen], *places)
+        return cls(params, threshold, rows[chosen], *places, projection)
 
 
 def rows_of(table: Table, objects: np.ndarray) -> np.ndarray:
@@ -106,7 +109,7 @@ class FittedModel:
             step = next(earlier, None)
             if step is None or end > shared or (step.end, step.bound) != (end, bound):
                 shared = 0
-                rows = _thinned_examples(not_overruled(known.subset(np.arange(end)), makers))
+                rows = thinned_examples(not_overruled(known.subset(np.arange(end)), makers))
                 fitted, _ = fit_correction(rows, pool.rows, pool.params, bound is not None)
                 step = Step(end, bound, fitted)
             steps.append(step)
@@ -127,25 +130,26 @@ class FittedModel:
         """Return the training rows and their leave-one-out margins, or None without examples."""
         if self.known is None:
             return None
-        known, clicked = _thinned_examples(self.known), self.steps[-1].bound is not None
+        known, clicked = thinned_examples(self.known), self.steps[-1].bound is not None
         return known, fit_correction(known, self.pool.rows, self.pool.params, clicked)[1]()
 
     def margins(self, table: Table, earlier: CachedMargins | None = None) -> np.ndarray:
         """Predict the margins of a table's objects, resuming from `earlier` if possible."""
         parents = table.parent(described_level(table))
-        return self._margins(table["prior"], table["features"], parents, earlier)
+        return self.predict(table["prior"], table["features"], parents, earlier)
 
     def margins_of_rows(self, rows: np.ndarray, earlier: CachedMargins | None = None) -> np.ndarray:
         """Predict the margins of objects that are given as `rows_of` returns them."""
-        return self._margins(rows[:, PRIOR], rows[:, FEATURES], np.arange(len(rows)), earlier)
+        return self.predict(rows[:, PRIOR], rows[:, FEATURES], np.arange(len(rows)), earlier)
 
-    def _margins(
+    def predict(
         self,
         prior: np.ndarray,
         features: np.ndarray,
         parents: np.ndarray,
-        earlier: CachedMargins | None,
+        earlier: CachedMargins | None = None,
     ) -> np.ndarray:
+        """Predict the margins of objects, whose `parents` are their rows in `features`."""
         if earlier is None or self.steps[: len(earlier.steps)] != earlier.steps:
             earlier = CachedMargins((), prior)
         left = self.steps[len(earlier.steps) :]
@@ -153,7 +157,7 @@ class FittedModel:
 
     def strengths(self, table: Table, margins: np.ndarray, factor: float) -> np.ndarray:
         """Convert margins to scores over a threshold of `factor` times the usual one."""
-        if not self.steps:
+        if not (self.steps or self.pool.taught):
             return table["detected"] / np.float32(self.pool.threshold * factor)
         return self.pool.params.strength(margins) / np.float32(factor)
 
@@ -171,7 +175,7 @@ class FittedModel:
         uncertainty = np.exp(
             -np.abs(self.margins_of_rows(rows) - self.margin_threshold(factor)) / _UNCERTAINTY_WIDTH
         )
-        known = [_thinned_examples(self.known).values] if self.known else []
+        known = [thinned_examples(self.known).values] if self.known else []
         labelled = np.vstack([rows[list(seen)], *known])
         nearest = feature_distances(rows, labelled).min(axis=1, initial=1.5)
         picked = list(seen)
@@ -183,7 +187,7 @@ class FittedModel:
         return picked[len(seen) :]
 
 
-def _thinned_examples(known: Examples) -> Examples:
+def thinned_examples(known: Examples) -> Examples:
     """Keep a few objects of each polygon and at most _MAX_ROWS, thinning the rarer class last."""
     by_example = np.split(np.arange(len(known.example)), np.flatnonzero(np.diff(known.example)) + 1)
     each = int(np.clip(_MAX_ROWS // len(by_example), 1, _ROWS_PER_POLYGON))

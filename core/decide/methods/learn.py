@@ -2,20 +2,34 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
 from ...answers import UNKNOWN, as_text
 from ...errors import ObjectChangeError
 from ...feedback import Feedback
-from ...fields import BY_CLICK, BY_OBJECT, CHANGED, MADE_BY, SCORE, Features, Field
-from ...method import Columns, Decision, Places
+from ...fields import (
+    ANY_CHANGE,
+    BY_CLICK,
+    BY_OBJECT,
+    CHANGED,
+    MADE_BY,
+    SCORE,
+    TARGETS,
+    Features,
+    Field,
+)
+from ...method import Columns, Decision, Method, Places
 from ...objects.objects import Objects
 from ...objects.population import Population
 from ...objects.table import Table
 from ...objects.tile import Bands, Tile
+from ...segment.segmenter import Segmenter
 from ...stats.accuracy import change_measures, error_matrix
+from ..detector.file import Detector, band_names
+from ..detector.transfer import Pair
 from ..evidence.correction import Hyperparameters
 from ..evidence.features import measure_shapes, object_features
 from ..evidence.fitted_model import FittedModel, UnlabelledPool, rows_of
@@ -23,6 +37,7 @@ from ..evidence.fusion import EVIDENCE_FIELDS, measure_evidence
 from ..shared.evidence_method import EvidenceMethod
 from ..shared.examples import example_flags, labelled
 from ..shared.scorer import Fitting
+from ..targets.building_model import mean_side
 
 # Both were chosen by judgement.
 SUGGESTIONS = 20
@@ -34,8 +49,11 @@ class Learn(EvidenceMethod):
     """Supervised detection, whose score is about 0 for unwanted objects and 1 for wanted ones.
 
     `flags` and `makers` are each example's answer and `made_by`. The `overrides` are not learned
-    from, and `clicked` are the wanted clicks. If a `model` is given, it is already fitted and the
-    tables are already prepared.
+    from, and `clicked` are the wanted clicks. If a `model` is given, it is already fitted on the
+    prepared `pair`.
+
+    The map starts from the `detector`, if there is one. `detector_name` names the one that is
+    saved, and `metres` is the size of the pixels.
     """
 
     title = "Learn from examples"
@@ -46,6 +64,43 @@ class Learn(EvidenceMethod):
     overrides: Features | None = None
     clicked: Features | None = None
     model: FittedModel | None = None
+    pair: Pair | None = None
+    detector: Detector | None = None
+    detector_name: str = ""
+    metres: float | None = None
+
+    @classmethod
+    def applying(cls, detector: Detector, method: EvidenceMethod) -> Learn:
+        """Give `detect` or `learn` a detector to start from, with its target and its name."""
+        if method.target not in (ANY_CHANGE, detector.target):
+            raise ObjectChangeError(
+                f"TARGET is {TARGETS[method.target]}, but DETECTOR was taught on "
+                f"{TARGETS.get(detector.target, 'any change')}. Set TARGET to any change; the "
+                "detector brings its own."
+            )
+        settings = {setting.name: getattr(method, setting.name) for setting in fields(method)}
+        name = method.change_name or detector.name
+        return cls(
+            **{**settings, "detector": detector, "target": detector.target, "change_name": name}
+        )
+
+    @property
+    def kind_name(self) -> str:
+        """What `direction` says of every polygon, or '' if it tells their kinds apart."""
+        return self.change_name if self.detector else self.scorer.kind_name
+
+    def with_pixel_size(self, pixel_size: tuple[float, float] | None, feedback: Feedback) -> Method:
+        metres = self.pixel_size or (mean_side(pixel_size) if pixel_size else None)
+        if self.detector is not None:
+            self.detector.check_pixel_size(metres)
+        return super(Learn, replace(self, metres=metres)).with_pixel_size(pixel_size, feedback)
+
+    def calibrate(
+        self, windows: Sequence[Tile], segmenter: Segmenter, feedback: Feedback
+    ) -> Method:
+        if self.detector is not None:
+            self.detector.check_bands(windows[0].bands)
+        return super().calibrate(windows, segmenter, feedback)
 
     def with_examples(self, examples: Features | None, feedback: Feedback) -> Learn:
         flags = example_flags(examples, both=False)
@@ -66,7 +121,7 @@ class Learn(EvidenceMethod):
         shapes = measure_shapes(tile, objects, gradients)
         return {**columns, **self.scorer.measure(tile, objects), **shapes}
 
-    def prepare(self, population: Population, bands: Bands, feedback: Feedback) -> UnlabelledPool:
+    def prepare(self, population: Population, bands: Bands, feedback: Feedback) -> Pair:
         """Compute everything that does not depend on the examples: scores, priors and features."""
         fitting = Fitting(population, bands, self.tuning, feedback)
         evidence, threshold = fitting.any_change.evidence, fitting.assign_scores(self.scorer)
@@ -76,14 +131,31 @@ class Learn(EvidenceMethod):
             return {"features": object_features(table, evidence, strength)}
 
         population.assign(described)
-        return UnlabelledPool.of(population, threshold, self.hyperparameters)
+        pool = UnlabelledPool.of(population, threshold, self.hyperparameters)
+        pair = Pair(population, bands, evidence.appearance.basis, pool)
+        return pair.started(self.detector.lessons, feedback) if self.detector else pair
+
+    def taught_detector(self, pair: Pair, model: FittedModel) -> Detector:
+        """Add what the model has learned on this pair to the detector, or to a new one."""
+        lesson, earlier = pair.lesson(model, self.makers, self.threshold_factor), self.detector
+        lessons = (*(earlier.lessons if earlier else ()), *filter(None, [lesson]))
+        if not lessons:
+            raise ObjectChangeError(
+                "Nothing is taught yet, so there is no detector to save. Give some examples first; "
+                "those of a single object teach nothing."
+            )
+        name, size = self.detector_name or self.kind_name, self.metres and round(self.metres, 4)
+        if earlier:
+            return replace(earlier, name=name, lessons=lessons)
+        return Detector(name, self.target, pair.bands.kind, band_names(pair.bands), size, lessons)
 
     def changed(self, model: FittedModel, table: Table, margins: np.ndarray) -> np.ndarray:
         """Tell which objects changed, by thresholding their margins and tidying the result."""
         return self.classify(table, model.strengths(table, margins, self.threshold_factor))
 
     def decide(self, population: Population, bands: Bands, feedback: Feedback) -> Decision:
-        model = self.model or self._fit(population, bands, feedback)
+        pair = self.pair or self.prepare(population, bands, feedback)
+        model = self.model or self._fit(pair, feedback)
 
         def classify_table(table: Table) -> Columns:
             margins = model.margins(table)
@@ -101,15 +173,27 @@ class Learn(EvidenceMethod):
             **_cross_validation(model, threshold, feedback),
         }
         places = {"OUTPUT_SUGGESTIONS": _suggestions(model, self.threshold_factor)}
-        decision = Decision(
-            EVIDENCE_FIELDS, values, places=places, overrides=self.overrides, clicked=self.clicked
+        decision = self.scorer.decision(
+            Decision(
+                EVIDENCE_FIELDS,
+                values,
+                places=places,
+                overrides=self.overrides,
+                clicked=self.clicked,
+            )
         )
-        return self.scorer.decision(decision)
+        direction, *others = decision.fields
+        if self.kind_name:
+            direction = replace(direction, categories=(self.kind_name,))
+        documents = {"OUTPUT_DETECTOR": lambda: self.taught_detector(pair, model).text()}
+        return replace(decision, fields=[direction, *others], documents=documents)
 
-    def _fit(self, population: Population, bands: Bands, feedback: Feedback) -> FittedModel:
+    def _fit(self, pair: Pair, feedback: Feedback) -> FittedModel:
+        population, pool = pair.population, pair.pool
+        if self.flags is None and self.detector is not None:
+            return FittedModel(pool)
         if self.flags is None:
             raise ObjectChangeError("Learning needs SAMPLES. Mark wanted and unwanted places.")
-        pool = self.prepare(population, bands, feedback)
         known = labelled(population.from_examples(rows_of), self.flags, feedback)
         if not len(known.example) and self.overrides is None:
             raise ObjectChangeError(

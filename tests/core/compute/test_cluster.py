@@ -12,12 +12,13 @@ from contextlib import closing
 import numpy as np
 import pytest
 from forests import Monitored, write_series
-from helpers import HALF_METRES, ROOT, box, layer_of, run, write_pair, write_raster
+from helpers import BAND_NAMES, HALF_METRES, ROOT, box, layer_of, run, write_pair, write_raster
 from stac_servers import free_port
 
 from objectchange.core.compute import cluster
 from objectchange.core.compute.settings import Compute
 from objectchange.core.compute.workers import Workers
+from objectchange.core.decide.detector.file import Detector
 from objectchange.core.decide.methods.detect import Detect
 from objectchange.core.decide.methods.kstest import KsTest
 from objectchange.core.decide.methods.learn import Learn
@@ -30,6 +31,7 @@ from objectchange.core.series.watch import watch_tile
 from objectchange.core.town import suburb
 from objectchange.core.town.countryside import BANDS, make_countryside
 from objectchange.core.town.forest import START
+from objectchange.core.town.town import make_town
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.filterwarnings(
@@ -243,3 +245,15 @@ def test_a_series_gives_the_same_losses_and_only_results_travel(tmp_path, nodes)
         opened = open_with_baseline(Monitoring(str(images), START), workers, feedback)
     one_date = 4 * window.pixels
     assert len(pickle.dumps(watch_tile(*opened, window))) < one_date
+
+
+def test_a_detector_gives_the_same_map_on_a_cluster(town, tmp_path, nodes):
+    file = tmp_path / "taught.json"
+    town.run(tmp_path, Learn(), examples=town.examples, outputs={"OUTPUT_DETECTOR": file.name})
+    other, method = make_town(256, 1), Learn.applying(Detector.read(file), Detect())
+    pair = write_pair(tmp_path, other.before, other.after, names=BAND_NAMES)
+    nodes.workers(1)
+    masks = [
+        run(*pair, tmp_path, method, compute=Compute(128, 1, a)).mask for a in (nodes.address, "")
+    ]
+    np.testing.assert_array_equal(*masks)
