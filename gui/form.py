@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from qgis.core import QgsMapLayer, QgsProject, QgsRasterLayer
-from qgis.gui import QgsMapCanvas, QgsMapLayerComboBox
+from qgis.gui import QgsFileWidget, QgsMapCanvas, QgsMapLayerComboBox
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import (
     QCheckBox,
@@ -24,11 +25,12 @@ from ..algorithms.host.crs import crs_text
 from ..algorithms.host.features import features_of
 from ..algorithms.host.pair import likely_pair
 from ..algorithms.host.rasters import raster_file
-from ..algorithms.shared.evidence import IMAGE_KIND, TARGET
+from ..algorithms.shared.evidence import DETECTOR, IMAGE_KIND, TARGET
 from ..algorithms.shared.imagery import AFTER, AOI, BEFORE
+from ..core.decide.detector.file import Detector
 from ..core.decide.methods.learn import Learn
 from ..core.errors import ObjectChangeError
-from ..core.fields import ANY_CHANGE
+from ..core.fields import ANY_CHANGE, TARGETS
 from ..core.measure.job import Job
 from ..core.open.imagery import DATES, Imagery
 from ..core.open.pair import Extent
@@ -71,6 +73,9 @@ class Form(QWidget):
         self.products = [self._product_button(*date) for date in zip(DATES, self.boxes)]
         self.buildings, self.bands = BuildingSettings(), BandSettings()
         self.find = tool_button(tr("Find imagery…"), "search", self.find_wanted.emit, tr(_FIND))
+        self.detector, self._detector_text = QgsFileWidget(), ""
+        self.detector.setFilter(tr(DETECTOR.kinds))
+        self.detector.setToolTip(tr(DETECTOR.help))
         self._lay_out()
         self._picked: list[str] = []
         self._listed: list[str] | None = None
@@ -84,11 +89,13 @@ class Form(QWidget):
             box.activated.connect(lambda _, box=box: self._missing.pop(box, None))
         self.name.editTextChanged.connect(self._on_name_changed)
         self.looking_for.currentIndexChanged.connect(self._on_target_changed)
+        self.detector.fileChanged.connect(self._on_detector_chosen)
         self.view_only.clicked.connect(lambda: self._keep_view(None))
         self.aoi.layerChanged.connect(self._unfold_what_is_set)
 
     def _lay_out(self) -> None:
         self.area = folded(tr("Area"), (tr(AOI.label), self.aoi), self.view_only)
+        self.start_from = folded(tr("Start from a detector"), self.detector)
         labels = map(tr, ("Earlier quality layer", "Later quality layer"))
         self.advanced = folded(
             tr("Clouds and sensors"),
@@ -104,7 +111,7 @@ class Form(QWidget):
         form.addRow("", self.find)
         form.addRow(tr(TARGET.label), self.looking_for)
         form.addRow(tr("Question"), self.name)
-        for part in (self.buildings, self.area, self.bands.group, self.advanced):
+        for part in (self.buildings, self.start_from, self.area, self.bands.group, self.advanced):
             form.addRow(part)
 
     @property
@@ -167,6 +174,7 @@ class Form(QWidget):
         self._stored[question.name] = question
         self._picked = [layer.id() for layer in self.layers]
         self._keep_view(question.view)
+        self._show_detector(question.detector, question.detector_text)
         self.name.setCurrentText(question.name)
 
     def question(self) -> Question:
@@ -182,6 +190,7 @@ class Form(QWidget):
             corners = box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()
             view = [*corners, crs_text("EXTENT", crs)]
         aoi, *qualities = (_source(box.currentLayer()) for box in (self.aoi, *self.qualities))
+        file = self.detector.filePath().strip()
         return replace(
             self.stored or Question(self._name, self.looking_for.currentData()),
             kind=self.kind.currentData(),
@@ -193,6 +202,8 @@ class Form(QWidget):
             bands=self.bands.numbers,
             roles=self.bands.roles,
             reflectance=self.bands.reflectance,
+            detector=file,
+            detector_text=file and (self._detector_text or Detector.read(file).text()),
         )
 
     def imagery(self) -> Imagery:
@@ -229,6 +240,11 @@ class Form(QWidget):
             pixel_size=question.pixel_size,
             change_name=question.change_name,
         )
+        if question.detector:
+            detector = Detector.parse(question.detector_text, question.detector)
+            method = Learn.applying(
+                detector, replace(method, model_folder=self.buildings.model_folder(detector.target))
+            )
         return Job(replace(self.imagery(), extent=extent, aoi=aoi), method)
 
     def _product_button(self, date: str, box: QgsMapLayerComboBox) -> QToolButton:
@@ -251,6 +267,24 @@ class Form(QWidget):
         button.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
         return button
 
+    def _on_detector_chosen(self, file: str) -> None:
+        """Take on the detector's target and name. Start reports a file that is no detector."""
+        with suppress(ObjectChangeError):
+            detector = Detector.read(file)
+            self.looking_for.setCurrentIndex(self.looking_for.findData(detector.target))
+            if not self.name.currentText().strip() and detector.name != TARGETS.get(
+                detector.target
+            ):
+                self.name.setEditText(detector.name)
+        self._show_detector(file, "")
+
+    def _show_detector(self, file: str, text: str) -> None:
+        self._detector_text = text
+        if self.detector.filePath() != file:
+            self.detector.blockSignals(True)
+            self.detector.setFilePath(file)
+            self.detector.blockSignals(False)
+
     def _on_image_chosen(self) -> None:
         self._picked = [
             layer.id() for box in self.boxes if (layer := box.currentLayer()) is not None
@@ -265,13 +299,14 @@ class Form(QWidget):
             for box, source in list(self._missing.items()):
                 self._choose(box, source)
             return
+        detector = (self.stored and self.stored.saved_detector) or self.detector.filePath()
         self._listed, self._stored = ids, questions_about(layers) if len(layers) == 2 else {}
-        question = self._question_to_show()
+        question = self._question_to_show(detector)
         self._list_names(question.name)
         self._display(question)
         self.chosen.emit()
 
-    def _question_to_show(self) -> Question:
+    def _question_to_show(self, detector: str) -> Question:
         """Find the pair's question that is like the one shown, or else carry that one over."""
         target, typed = self.looking_for.currentData(), self.name.currentText().strip()
         typed = "" if typed == default_name(target) else typed
@@ -283,7 +318,9 @@ class Form(QWidget):
             return alike[0]
         name = "" if typed in self._stored else typed
         aoi = _source(self.aoi.currentLayer())
-        return Question(name, target, pixel_size=self.buildings.pixel_size, aoi=aoi)
+        return Question(
+            name, target, pixel_size=self.buildings.pixel_size, aoi=aoi, detector=detector
+        )
 
     def _list_names(self, shown: str) -> None:
         self.name.blockSignals(True)
@@ -319,6 +356,7 @@ class Form(QWidget):
         self.clouds.setChecked(question.clouds)
         self.view_only.setChecked(question.view is not None)
         self._keep_view(question.view)
+        self._show_detector(question.detector, question.detector_text)
         for box, source in zip((self.aoi, *self.qualities), (question.aoi, *question.qualities)):
             self._choose(box, source)
         numbers: list[Sequence[float]] = [*question.bands, *question.reflectance]
@@ -330,6 +368,7 @@ class Form(QWidget):
         for group, is_set in (
             (self.area, self.aoi.currentLayer() is not None or self.view_only.isChecked()),
             (self.bands.group, self.bands.is_set),
+            (self.start_from, bool(self.detector.filePath())),
         ):
             if is_set:
                 group.setCollapsed(False)

@@ -43,6 +43,8 @@ LABELS = {
     "BEFORE_END": "Earlier dates to",
     "AFTER_START": "Later dates from",
     "AFTER_END": "Later dates to",
+    "DETECTOR": "Start from a detector",
+    "OUTPUT_DETECTOR": "Save a detector",
     "IMAGES": "Folder",
     "START": "Monitor from",
     "ALL_GROUND": "Watch all ground",

@@ -39,7 +39,8 @@ from .files import (
 
 #: The properties by which a layer of examples names its images.
 PAIR, IMAGES = "objectchange/pair", ("objectchange/before", "objectchange/after")
-_NOTE, _PATHS = "question", ("result", "mask", "sample")
+_NOTE, _PATHS = "question", ("result", "mask", "sample", "detector", "saved_detector")
+_DETECTOR = "detector", "OBJECTCHANGE"  # its note, and the domain that keeps it out of sight
 _LAST = "objectchange", "question"  # the project's entry for the question started last
 
 
@@ -54,6 +55,9 @@ class Question:
     `result`, `mask` and `sample` are the latest files, or '' until they are written, and
     `saved_draft` is the `draft_digest` of that result. `images` are the ids of the two layers, and
     `composites` the ways of showing them.
+
+    The draft starts from the `detector_text`, which is a copy of the file `detector`, so that
+    saving into that file does not move the start. `saved_detector` is the file saved last.
     """
 
     name: str
@@ -76,6 +80,9 @@ class Question:
     mask: str = ""
     sample: str = ""
     examples: str = ""
+    detector: str = ""
+    detector_text: str = field(default="", repr=False)
+    saved_detector: str = ""
 
     @classmethod
     def read(cls, examples: str) -> Question:
@@ -88,12 +95,14 @@ class Question:
         }
         folder = Destination.parse(examples).path.parent
         known |= {key: os.path.normpath(folder / known[key]) for key in _PATHS if known.get(key)}
+        if known.get("detector"):
+            known["detector_text"] = read_note(examples, *_DETECTOR)
         return replace(cls(default_name(ANY_CHANGE)), **{**known, "examples": examples})
 
     def store(self) -> None:
         """Write the settings. Paths are relative, so that a project's folder can be moved."""
         destination, stored = Destination.parse(self.examples), asdict(self)
-        del stored["examples"]
+        del stored["examples"], stored["detector_text"]
         for key in filter(stored.get, _PATHS):
             with suppress(ValueError):  # on another drive
                 stored[key] = Path(os.path.relpath(stored[key], destination.path.parent)).as_posix()
@@ -113,7 +122,8 @@ class Question:
         settings = self.sensitivity, self.square, self.kind, self.clouds, self.pixel_size
         layers = [source.partition("\n")[0] for source in (self.aoi, *self.qualities)]
         inputs = self.view, layers, self.bands, sorted(self.roles.items()), self.reflectance
-        return digest(repr([settings, inputs, examples.column(CHANGED.name), examples.geometries]))
+        taught = [settings, inputs, examples.column(CHANGED.name), examples.geometries]
+        return digest(repr(taught) + self.detector_text)
 
     @property
     def has_unsaved_draft(self) -> bool:
@@ -144,6 +154,10 @@ class Question:
         add_missing_fields(layer)
         self.images = [image.id() for image in images]
         self.saved_draft = self.saved_draft or self.draft_digest()
+        if self.detector:
+            write_note(
+                Destination.parse(self.examples), _DETECTOR[0], self.detector_text, _DETECTOR[1]
+            )
         self.store()
         QgsProject.instance().writeEntry(*_LAST, layer.id())
         return layer

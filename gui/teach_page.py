@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
+from pathlib import Path
 
 from qgis.core import QgsGeometry, QgsPointXY, QgsVectorLayer
 from qgis.gui import QgsFileWidget
 from qgis.PyQt.QtCore import Qt, QTimer, pyqtSignal
-from qgis.PyQt.QtWidgets import QCheckBox, QSlider, QWidget
+from qgis.PyQt.QtWidgets import QCheckBox, QFileDialog, QSlider, QWidget
 
 from ..algorithms.host.compat import tr
-from ..algorithms.shared.evidence import SQUARE
+from ..algorithms.shared.evidence import DETECTOR, SQUARE
+from ..core.decide.detector.file import Detector, latest_of_each_pair
 from ..core.io.destination import Destination
 from ..core.result import Result
 from ..core.runs.teaching import LEVELS, Tally
@@ -41,6 +43,11 @@ _INSTRUCTIONS = "Left-click change that you want, and right-click what you do no
 _ONE_OBJECT = "With Shift, a click changes only the object that is outlined under the pointer."
 _SAVE = (
     "Saves the draft as polygons. A result that you have touched stays, and a new one takes over."
+)
+_DETECTOR = "Saves what you have taught as a small file, to apply to other pairs."
+_DETECTOR_SAVED = (
+    "The detector ‘{}’ knows {}, and is kept in {}. Choose other images to go on from it, or give "
+    "it to 'Detect changes' under Advanced."
 )
 _START_OVER = (
     "Delete all examples of this question? Its saved results and its sample stay as they are, and "
@@ -101,6 +108,12 @@ class TeachPage(QWidget):
         self.start_over = button(
             tr("Start over"), context.guarded(self._start_over), "", "mActionDeleteSelected"
         )
+        self.save_detector = tool_button(
+            tr("Save a detector…"),
+            "processingModel",
+            context.guarded(self._save_detector),
+            tr(_DETECTOR),
+        )
         self.square = QCheckBox(tr(SQUARE.label))
         self.square.setToolTip(tr(SQUARE.help))
         self.square.clicked.connect(lambda: context.guarded(self._store)())
@@ -134,6 +147,7 @@ class TeachPage(QWidget):
             grid([self.tool_button, self.undo], [self.shown, self.next_uncertain]),
             row(self._sensitivity, self.slider),
             self.counts,
+            self.save_detector,
             self.more,
             self.save,
         )
@@ -195,6 +209,28 @@ class TeachPage(QWidget):
         path = self.path.filePath()
         save(taught, path, path == self._suggested_path, self._context.form.layers, done)
         self.saving.emit()
+
+    def _save_detector(self) -> None:
+        if (taught := self._context.taught) is None:
+            return
+        question = taught.question
+        (new,) = free_paths(results_folder(), file_name(question.name), [".json"])
+        suggested = question.saved_detector or question.detector or str(new)
+        path = QFileDialog.getSaveFileName(
+            self, tr("Save a detector"), suggested, tr(DETECTOR.kinds)
+        )[0]
+        if not path:
+            return
+        if not Path(path).suffix:  # The dialog has not asked about replacing this name.
+            path = str(free_paths(Path(path).parent, Path(path).name, [".json"])[0])
+
+        def saved(detector: Detector) -> None:
+            question.saved_detector = path
+            question.store()
+            pairs = counted(len(latest_of_each_pair(detector.lessons)), "pair")
+            self._context.tell(tr(_DETECTOR_SAVED).format(detector.name, pairs, path))
+
+        taught.engine.submit("detector", lambda teaching: teaching.save_detector(path), saved)
 
     def _suggest_path(self, taught: TaughtMap) -> None:
         """Suggest a file for the next new result, beside the latest one if there is one."""

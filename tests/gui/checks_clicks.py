@@ -6,14 +6,15 @@ import threading
 import numpy as np
 import processing
 import qgis.utils
-from desktop_side import FOLDER, TASK, wait
+from desktop_side import FOLDER, TASK, screenshot, wait
+from helpers import BAND_NAMES, agreement, read_raster, write_pair
 from osgeo import gdal
 from qgis.core import QgsApplication, QgsCoordinateReferenceSystem
 from qgis.gui import QgsGui
-from qgis.PyQt.QtCore import QPoint, QPointF, Qt
+from qgis.PyQt.QtCore import QPoint, QPointF, Qt, QTimer
 from qgis.PyQt.QtGui import QKeySequence, QWheelEvent
 from qgis.PyQt.QtTest import QTest
-from qgis.PyQt.QtWidgets import QApplication
+from qgis.PyQt.QtWidgets import QApplication, QFileDialog, QLineEdit
 from qgis.utils import iface
 from scipy import ndimage
 from user import (
@@ -23,6 +24,7 @@ from user import (
     SHIFT,
     add_images,
     canvas,
+    choose,
     click,
     colour_at,
     deepest,
@@ -31,11 +33,15 @@ from user import (
     hover,
     keys,
     live_mask,
+    name_the_question,
     on_screen,
     panel,
+    press,
     project,
+    reopen,
     save,
     saved_mask,
+    says,
     settle,
     show_all,
     slide,
@@ -44,6 +50,9 @@ from user import (
     taught,
     turn_to,
 )
+
+from objectchange.core import detect
+from objectchange.core.town.town import make_town
 
 
 def hide_the_examples():
@@ -226,3 +235,48 @@ def check_cancelling_and_unloading_leave_nothing_behind():
         interrupt()
         assert not leftovers()
     assert not any("Overlay" in type(item).__name__ for item in canvas.scene().items())
+
+
+def check_a_detector_is_saved_and_the_next_pair_starts_from_it():
+    def save_detector():
+        def reply():
+            if isinstance(dialog := QApplication.activeModalWidget(), QFileDialog):
+                dialog.setOption(QFileDialog.Option.DontConfirmOverwrite)
+                QTest.keyClick(dialog.findChild(QLineEdit, "fileNameEdit"), Qt.Key.Key_Return)
+
+        waiting = QTimer(timeout=reply, interval=100)
+        waiting.start()
+        press(panel().teach.save_detector)
+        waiting.stop()
+
+    name_the_question("new roads")
+    start()
+    for _ in range(3):
+        click(deepest(live_mask() == 1), RIGHT)
+    save_detector()
+    says("‘new roads’ knows 1 pair,")
+    file, mask = folder() / "new-roads.json", folder() / "applied.tif"
+    detect(TASK["before"], TASK["after"], folder() / "a.gpkg", detector=file, output_mask=mask)
+    assert agreement(read_raster(mask), live_mask()) > 0.99
+    stop()
+    town = make_town(256, 1)
+    (folder() / "next").mkdir()
+    pair = write_pair(folder() / "next", town.before, town.after, names=BAND_NAMES)
+    for box, layer in zip(panel().form.boxes, add_images(*pair)):
+        choose(box, layer)
+    assert panel().form.detector.isVisible() and panel().form.detector.filePath() == str(file)
+    screenshot("detector")
+    start()
+    detect(*pair, folder() / "a.gpkg", detector=file, output_mask=mask)
+    begun = live_mask()
+    assert (read_raster(mask) == begun).all()
+    click(deepest(begun == 1), RIGHT)
+    for _ in range(2):
+        save_detector()
+        says("knows 2 pairs")
+    screenshot("detector_saved")
+    file.unlink()
+    reopen()
+    start()
+    keys("U")
+    assert (live_mask() == begun).all() and set(save().uniqueValues(4)) == {"new roads"}
