@@ -1,7 +1,7 @@
 """How `learn` gains from more examples, from suggested ones, and copes with imbalance."""
 
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -82,7 +82,11 @@ def learning(scenes: Scenes, _: list[str]) -> None:
 
 
 def kappa_by_click(
-    scene: Scene, count: int, seeds: Sequence[int | None] = (None,), **options: object
+    scene: Scene,
+    count: int,
+    seeds: Sequence[int | None] = (None,),
+    at_the_end: Callable[[Learner], None] = lambda _: None,
+    **options: object,
 ) -> np.ndarray:
     """Give kappa at the start and after each click on an error, as the mean over the seeds.
 
@@ -108,6 +112,7 @@ def kappa_by_click(
                     )
                     wanted, row, col = np.unravel_index(place, errors.shape)
                     learner.add(*grid.to_map(col - 0.5, row - 0.5), wanted)
+            at_the_end(learner)
             for _ in range(count):
                 learner.undo()
     return kappas.mean(axis=0)
