@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -88,8 +88,11 @@ class Predictor(Protocol):
     def patch_size(self) -> tuple[float, float]:
         """The height and width of one of its patches, in pixels of the scene."""
 
-    def predict(self, stack: np.ndarray) -> np.ndarray:
-        """Map one window's `layers`, on the network's own grid, to (outputs, rows, columns)."""
+    def predict(self, stack: np.ndarray) -> tuple[np.ndarray, float]:
+        """Map one window's `layers`, on the network's own grid, to (outputs, rows, columns).
+
+        Also give the share of a window's greatest work that this took, which is 0 if it was cached.
+        """
 
 
 @dataclass(frozen=True)
@@ -104,8 +107,6 @@ class Method:
     needs_edges: ClassVar[bool] = False
     #: Whether it has IMAGE_KIND. The others treat all images as optical.
     supports_sar: ClassVar[bool] = False
-    #: Whether it is fitted on a margin around the AOI too, which the papers' methods are not.
-    needs_margin: ClassVar[bool] = False
     #: Whether FNEA begins with a pass of best fitting, which the papers' methods do not.
     best_fit: ClassVar[bool] = False
 
@@ -113,6 +114,11 @@ class Method:
     def target_name(self) -> str:
         """What the method looks for, such as burnt area; '' for any change."""
         return ""
+
+    @property
+    def reading(self) -> Mapping[str, Any]:
+        """The fields of `Imagery` that it sets. Its `kind` counts only in place of automatic."""
+        return {}
 
     @property
     def object_size(self) -> float:

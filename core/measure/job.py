@@ -50,8 +50,10 @@ class Job:
 
     @property
     def imagery_to_open(self) -> Imagery:
-        """The imagery with the margin that the method needs, and as its target needs it."""
-        imagery = replace(self.imagery, margin=self.method.needs_margin)
+        """The imagery as the method and its target need it."""
+        imagery = replace(self.imagery, **self.method.reading)
+        if self.imagery.kind != "automatic":
+            imagery = replace(imagery, kind=self.imagery.kind)
         return imagery.for_a_target() if self.method.target_name else imagery
 
     def __post_init__(self) -> None:

@@ -52,6 +52,9 @@ class Imagery:
     aoi: Features | None = None
     reflectance: Sequence[tuple[float, ...]] = ((), ())
     margin: bool = False
+    #: Whether buildings are sought, and the pixel size in metres that the user then gave.
+    of_buildings: bool = False
+    stated_metres: float | None = None
 
     def __post_init__(self) -> None:
         check_choice("IMAGE_KIND", self.kind, KINDS)

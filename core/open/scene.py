@@ -39,6 +39,8 @@ from .unusable.block_map import BlockMap
 from .unusable.reasons import NO_DATA, OUTSIDE, SEAM, USABLE
 
 _PIXELS_FOR_STATISTICS = 50_000  # a sample size, which the benchmark's study `constants` varies
+#: No satellite has finer pixels than this, in metres. In those, a 'cloud' is a roof.
+_BELOW_CLOUDS = 0.24
 
 
 @dataclass(frozen=True)
@@ -112,6 +114,9 @@ def open_scene(imagery: Imagery, workers: Workers, feedback: Feedback) -> Scene:
             with feedback.stage(0.2, 0.6):
                 if reader.displacement.largest >= overview.factor:
                     overview = Overview.of(reader, workers)
+            if imagery.clouds and (imagery.stated_metres or pixel_metres or np.inf) < _BELOW_CLOUDS:
+                feedback.info("Pixels this fine come from below the clouds, so none are sought.")
+                imagery = replace(imagery, clouds=False)
             reader, overview = _mask_and_correct(imagery, reader, overview, workers, feedback)
         if reader is not surveyed:
             survey = _survey(reader, overview, workers)
@@ -142,7 +147,8 @@ def open_scene(imagery: Imagery, workers: Workers, feedback: Feedback) -> Scene:
             values["CORRELATION"] = correlation(pixels, windows)
             radar = imagery.kind == "radar"
             explained = radar and warn_of_opposite_orbits(reader.images, windows, feedback)
-            if not explained and imagery.kind != "unlike":
+            # Where fields became a suburb, the dates are expected to have little in common.
+            if not (explained or imagery.of_buildings) and imagery.kind != "unlike":
                 report_correlation(values["CORRELATION"], alignment.matches_nowhere, feedback)
             values["IMAGE_KIND_USED"] = KINDS.index(imagery.kind)
     sizes = survey.lattice_step, survey.valid_pixels

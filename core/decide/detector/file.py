@@ -130,9 +130,11 @@ class Detector:
             lessons = tuple(Lesson.parse(lesson, width) for lesson in note["lessons"])
             if note["target"] not in (ANY_CHANGE, *TARGETS) or not isinstance(note["name"], str):
                 raise ValueError("its target or its name is unknown")
+            if note["image_kind"] not in ("optical", "radar", "unlike"):
+                raise ValueError("its kind of images is unknown")
             if not lessons or not (size is None or _numbers(size) > 0):
                 raise ValueError("it has no lesson or no pixel size")
-            return cls(note["name"], note["target"], str(note["image_kind"]), bands, size, lessons)
+            return cls(note["name"], note["target"], note["image_kind"], bands, size, lessons)
         except (ValueError, KeyError, TypeError, RecursionError, OverflowError) as error:
             cause = f"{error} is missing" if isinstance(error, KeyError) else error
             raise ObjectChangeError(
@@ -168,8 +170,8 @@ class Detector:
         """Refuse another kind of images, or other bands."""
         if bands.kind != self.image_kind:
             raise ObjectChangeError(
-                f"DETECTOR was taught on {self.image_kind} images, and these are taken to be "
-                f"{bands.kind}. Set IMAGE_KIND if that is wrong, or teach a new detector on them."
+                f"DETECTOR was taught on {self.image_kind} images, but IMAGE_KIND is "
+                f"{bands.kind}. Set that to automatic, or teach a new detector on these images."
             )
         names = band_names(bands)
         differ = any(one and other and one != other for one, other in zip(names, self.bands))

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -89,6 +90,11 @@ class Learn(EvidenceMethod):
         """What `direction` says of every polygon, or '' if it tells their kinds apart."""
         return self.change_name if self.detector else self.scorer.kind_name
 
+    @property
+    def reading(self) -> Mapping[str, Any]:
+        # A guess from the pixels may differ between two sheets of one survey.
+        return {**super().reading, **({"kind": self.detector.image_kind} if self.detector else {})}
+
     def with_pixel_size(self, pixel_size: tuple[float, float] | None, feedback: Feedback) -> Method:
         metres = self.pixel_size or (mean_side(pixel_size) if pixel_size else None)
         if self.detector is not None:
@@ -144,7 +150,10 @@ class Learn(EvidenceMethod):
                 "Nothing is taught yet, so there is no detector to save. Give some examples first; "
                 "those of a single object teach nothing."
             )
-        name, size = self.detector_name or self.kind_name, self.metres and round(self.metres, 4)
+        name, size = (
+            self.detector_name or self.kind_name,
+            self.metres and float(f"{self.metres:.3g}"),
+        )
         if earlier:
             return replace(earlier, name=name, lessons=lessons)
         return Detector(name, self.target, pair.bands.kind, band_names(pair.bands), size, lessons)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -43,7 +44,6 @@ class EvidenceMethod(Method):
 
     needs_edges = True
     supports_sar = True
-    needs_margin = True
     best_fit = True
 
     sensitivity: float = 50.0
@@ -75,6 +75,13 @@ class EvidenceMethod(Method):
     @property
     def target_name(self) -> str:
         return TARGETS.get(self.target, "")
+
+    @property
+    def reading(self) -> Mapping[str, Any]:
+        # Unlike the papers' methods, these are fitted on a margin around the AOI too.
+        if self.target in BUILDING_TARGETS:
+            return {"margin": True, "of_buildings": True, "stated_metres": self.pixel_size}
+        return {"margin": True}
 
     @property
     def levels(self) -> tuple[float, ...]:
