@@ -20,7 +20,10 @@ from objectchange.core.network.windows import WINDOW_PATCHES
 # A scene gives this many views for each window along its side, up to a limit, so that a few large
 # scenes do not outvote many small ones.
 _VIEWS_PER_WINDOW, _MOST_VIEWS = 5, 12
-_MISREGISTRATION = 4  # The unchanged pair lies up to this many input pixels apart, or 1.4 m.
+# Close-ups make houses as large as halls, of which labelled scenes have few.
+# They count for less, or drives and yards would be taken for roofs.
+_VIEWS_PER_CLOSE_UP, _ZOOM, _CLOSE_UP_WEIGHT = 4, (2, 4), 0.3
+_MISREGISTRATION = 14  # The unchanged pair lies up to this many input pixels apart, or 5 m.
 
 
 class Examples(NamedTuple):
@@ -59,15 +62,19 @@ def scene_examples(folder: Path, metres: float, network: VisionTransformer) -> E
     count = np.clip(round(_VIEWS_PER_WINDOW * np.sqrt(layers[0].size) / span), 1, _MOST_VIEWS)
     on_buildings, cells = np.argwhere(layers[6]), WINDOW_PATCHES * CELLS
     tokens, labels = [], []
-    for index in range(count):
-        if index % 2 == 0 and len(on_buildings):
+    for index in range(count + count // _VIEWS_PER_CLOSE_UP):
+        zoom = 1 if index < count else random.uniform(*_ZOOM)
+        if (index % 2 == 0 or zoom > 1) and len(on_buildings):
             centre = on_buildings[random.integers(len(on_buildings))]
         else:
             centre = random.integers(0, layers.shape[1:])
-        before, after, shares = np.split(random_view(layers, centre, span, size, random), [3, 6])
+        before, after, shares = np.split(
+            random_view(layers, centre, span / zoom, size, random), [3, 6]
+        )
         shift = random.integers(-_MISREGISTRATION, _MISREGISTRATION + 1, 2)
         images = before, after, np.roll(after, shift, (1, 2))
         tokens.append([tokens_of(network, under_other_light(image, random)) for image in images])
+        shares = shares * (1 if zoom == 1 else _CLOSE_UP_WEIGHT)
         labels.append(shares.reshape(2, cells, size // cells, cells, -1).mean(axis=(2, 4)))
     return Examples(np.array(tokens, np.float16), *np.swapaxes(labels, 0, 1))
 

@@ -19,6 +19,7 @@ from objectchange.core.network.head import (
 # Both were chosen with whole data sets left out; see docs/buildings.md.
 _RIDGE = 0.03
 _WEIGHT_OF_NEW = 2.0
+_LEAN = 1  # patches
 _ITERATIONS = 40
 # The bias and the gate are optimised in this unit, which gives them about the weights' curvature.
 _SCALAR_UNIT = 10.0
@@ -35,7 +36,7 @@ def fit_head(examples: Examples) -> Head:
     rows -= mean
     deviation = np.sqrt(np.einsum("ij,ij->j", rows, rows) / np.float32(len(rows)))
     rows /= deviation
-    cosines = [similarity(tokens[:, earlier], tokens[:, later]) for earlier, later in _PAIRS]
+    cosines = [similarity(tokens[:, earlier], tokens[:, later], _LEAN) for earlier, later in _PAIRS]
     start = np.zeros(len(mean) * REACH**2 + 3)
     found = optimize.minimize(
         loss_and_gradient,
@@ -45,7 +46,7 @@ def fit_head(examples: Examples) -> Head:
         jac=True,
         options={"maxiter": _ITERATIONS},
     )
-    return Head(mean, deviation, *_unpacked(found.x))
+    return Head(mean, deviation, *_unpacked(found.x), np.array(_LEAN))
 
 
 def loss_and_gradient(

@@ -6,11 +6,15 @@ at the later date, none stood at the earlier, and the two dates' tokens are unli
 
 from __future__ import annotations
 
+import hashlib
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, fields
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+from scipy import ndimage
 from scipy.special import expit
 
 from ..errors import ObjectChangeError
@@ -30,6 +34,9 @@ CELLS = 2
 REACH = 4
 #: An earlier building must be surer by these log odds, since scrub and bare soil often look built.
 EARLIER_MARGIN = 1.0
+#: The other date is looked at only in a window where a building stands with this probability, over
+#: 3 × 3 cells. `benchmarks/buildings --study ablation` varies it.
+LEAST_TO_COMPARE = 0.6
 # An image is exposed so that this quantile of its values has this brightness, like a photograph.
 _BRIGHT_QUANTILE, _BRIGHT = 0.99, 0.9
 
@@ -39,7 +46,7 @@ class Head:
     """`mean` and `deviation` standardise a token, and `weights` are (token width, REACH²).
 
     `bias` is added to the log odds of a building. `gate` is the intercept and the slope of the log
-    odds of change on the cosine of the two dates' tokens.
+    odds of change on the cosine of the two dates' tokens. Roofs may `lean` by so many patches.
     """
 
     mean: np.ndarray
@@ -47,17 +54,22 @@ class Head:
     weights: np.ndarray
     bias: np.ndarray
     gate: np.ndarray
+    lean: np.ndarray
 
     @classmethod
     def read(cls, file: Path, width: int) -> Head:
         """Read a head for tokens of this width from its JSON file."""
-        shapes = (width,), (width,), (width, REACH**2), (), (2,)
+        shapes = (width,), (width,), (width, REACH**2), (), (2,), ()
         try:
-            stored = json.loads(file.read_text(encoding="utf-8-sig"))
+            stored = {"lean": 0, **json.loads(file.read_text(encoding="utf-8-sig"))}
             arrays = [np.array(stored[field.name], np.float32) for field in fields(cls)]
             if tuple(array.shape for array in arrays) != shapes:
                 raise ValueError("its arrays have other shapes")
-            if not all(np.isfinite(array).all() for array in arrays) or arrays[1].min() <= 0:
+            if (
+                not all(np.isfinite(array).all() for array in arrays)
+                or arrays[1].min() <= 0
+                or stored["lean"] not in (0, 1)
+            ):
                 raise ValueError("it holds impossible numbers")
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise ObjectChangeError(
@@ -75,12 +87,26 @@ class Head:
         ]
         file.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 
-    def probability(self, earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
-        """Map two dates' (rows, columns, width) tokens to (CELLS × rows, CELLS × columns)."""
-        earlier, later = ((tokens - self.mean) / self.deviation for tokens in (earlier, later))
-        stood, stands = (votes(tokens, self.weights) + self.bias for tokens in (earlier, later))
-        unlike = self.gate[0] + self.gate[1] * similarity(earlier, later)
-        return (expit(stands) * expit(EARLIER_MARGIN - stood) * expit(unlike)).astype(np.float32)
+    @cached_property
+    def identity(self) -> bytes:
+        """A digest of all that its answers depend on, which includes the code of this package."""
+        arrays = (np.asarray(getattr(self, field.name), "f4").tobytes() for field in fields(self))
+        code = (file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
+        return hashlib.sha256(b"".join([*arrays, *code])).digest()
+
+    def probability(self, earlier: Callable[[], np.ndarray], later: np.ndarray) -> np.ndarray:
+        """Map two dates' (rows, columns, width) tokens to (CELLS × rows, CELLS × columns).
+
+        The `earlier` ones are asked for only if something stands at the later date.
+        """
+        now = (later - self.mean) / self.deviation
+        stands = expit(votes(now, self.weights) + self.bias)
+        if ndimage.uniform_filter(stands, 3).max() < LEAST_TO_COMPARE:
+            return np.zeros(stands.shape, np.float32)
+        then = (earlier() - self.mean) / self.deviation
+        was_free = expit(EARLIER_MARGIN - votes(then, self.weights) - self.bias)
+        unlike = expit(self.gate[0] + self.gate[1] * similarity(then, now, int(self.lean)))
+        return (stands * was_free * unlike).astype(np.float32)
 
 
 def exposure(values: np.ndarray) -> float:
@@ -115,13 +141,23 @@ def vote_matrix(patches: int) -> np.ndarray:
     return matrix
 
 
-def similarity(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Interpolate the cosine of two (..., rows, columns, width) arrays of tokens to their cells."""
-    shared, first_power, second_power = (
-        np.einsum("...i,...i->...", *pair)
-        for pair in ((first, second), (first, first), (second, second))
+def similarity(first: np.ndarray, second: np.ndarray, lean: int = 0) -> np.ndarray:
+    """Interpolate the cosine of two (..., rows, columns, width) arrays of tokens to their cells.
+
+    Each token of the `second` takes its best match within `lean` patches.
+    """
+    first, second = (
+        a / np.sqrt(np.einsum("...i,...i->...", a, a))[..., None] for a in (first, second)
     )
-    cosine = shared / np.sqrt(first_power * second_power)
+    rows, cols = first.shape[-3:-1]
+    around = np.pad(first, [(0, 0)] * (first.ndim - 3) + [(lean, lean)] * 2 + [(0, 0)], "edge")
+    cosine = np.max(
+        [
+            np.einsum("...i,...i->...", around[..., row : row + rows, col : col + cols, :], second)
+            for row, col in np.ndindex(2 * lean + 1, 2 * lean + 1)
+        ],
+        axis=0,
+    )
     down, across = (
         triangle_filter((np.arange(CELLS * patches) + 0.5) / CELLS, 1, patches)
         for patches in cosine.shape[-2:]
