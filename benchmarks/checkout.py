@@ -9,6 +9,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 QGIS_PROCESS = ROOT / "scripts" / "qgis-process"
+RELEASE_0_3 = "af18482"
 
 _spec = importlib.util.spec_from_file_location(
     "objectchange", ROOT / "__init__.py", submodule_search_locations=[str(ROOT)]
@@ -44,11 +45,21 @@ def timed(*command: object) -> Run:
     return Run(done.stdout, *map(float, done.stderr.split()[-2:]))
 
 
-def qgis_process(algorithm: str, **parameters: object) -> tuple[Run, dict]:
+def qgis_process(algorithm: str, checkout: Path = ROOT, **parameters: object) -> tuple[Run, dict]:
     """The run, and its JSON answer with `results` and `log`."""
     arguments = [f"--{name}={value}" for name, value in parameters.items()]
-    run = timed(QGIS_PROCESS, "--json", "run", f"objectchange:{algorithm}", *arguments)
+    program = checkout / QGIS_PROCESS.relative_to(ROOT)
+    run = timed(program, "--json", "run", f"objectchange:{algorithm}", *arguments)
     return run, json.loads(run.output)
+
+
+def release(commit: str) -> Path:
+    """Give a checkout of an earlier commit, which is kept in .cache."""
+    folder = ROOT / ".cache" / "releases" / commit
+    if not folder.exists():
+        subprocess.run(["git", "clone", "-q", "--no-checkout", ROOT, folder], check=True)
+        subprocess.run(["git", "-C", folder, "checkout", "-q", commit], check=True)
+    return folder
 
 
 def print_row(*cells: object) -> None:

@@ -88,8 +88,9 @@ def halves(scenes: Scenes, _: list[str]) -> None:
     header(f"A detector of {CLICKS} clicks on the other half: kappa")
     print_gains("Left to right", rightwards)
     print_gains("Right to left", leftwards)
+    close = np.greater(first + second, 0.99)
     print(
-        f"\nOn its own half, the least agreement with the taught map is {min(first + second):.3f}."
+        f"\nOn its own half it gives the taught map, to a kappa of 0.99, in {close.sum()} of {len(close)}."
     )
 
 

@@ -23,6 +23,12 @@ sys.modules["objectchange"] = importlib.util.module_from_spec(_spec)
 _spec.loader.exec_module(sys.modules["objectchange"])
 
 
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    """Keeps the network's predictions out of the user's cache."""
+    os.environ["OBJECTCHANGE_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
 @pytest.fixture(scope="session")
 def town(tmp_path_factory):
     """The sample town, as arrays and as files."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import time
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -43,9 +42,10 @@ class _WindowTask:
     predictor: Predictor
     windows: SlidingWindows
 
-    def __call__(self, window: Window) -> np.ndarray | None:
+    def __call__(self, window: Window) -> tuple[np.ndarray | None, float]:
+        """Give the prediction, and the seconds that a window can take, or 0 if that is unknown."""
+        began, stack = time.perf_counter(), None
         pixels, down, across = self.windows.input_filters(window)
-        stack = None
         for part in pixels.tiles(_READ_SIDE):
             checkpoint()
             if (values := self.reader.read(part)) is not None:
@@ -53,12 +53,10 @@ class _WindowTask:
                 rows, cols = part.inside(pixels)
                 share = resample(layers, down[:, rows], across[:, cols])
                 stack = share if stack is None else stack + share
-        return None if stack is None else self.predictor.predict(stack)
-
-    def timed(self, window: Window) -> tuple[np.ndarray | None, float]:
-        """Give the prediction, and the seconds that it took."""
-        began = time.perf_counter()
-        return self(window), time.perf_counter() - began
+        if stack is None:
+            return None, 0
+        predicted, work = self.predictor.predict(stack)
+        return predicted, work and (time.perf_counter() - began) / work
 
 
 def predict_scene(session: Session, predictor: Predictor) -> Predictions:
@@ -67,29 +65,32 @@ def predict_scene(session: Session, predictor: Predictor) -> Predictions:
     workers.check_files(predictor.files)
     windows = SlidingWindows(scene.reader.grid.window, predictor.patch_size)
     task = _WindowTask(scene.context, scene.radiometry, predictor, windows)
-    stored, waiting = StoredArrays(session.store, {}), windows.all()[::-1]
+    stored, waiting = StoredArrays(session.store, {}), windows.all()
     share_with_data = min(scene.valid_pixels / scene.reader.grid.window.pixels, 1)
-    count = max(round(len(waiting) * share_with_data), 1)
-    # The first window with data runs here and alone, since the estimate needs this machine's pace.
-    while waiting and not stored:
-        window = waiting.pop()
-        values, seconds = workers.call(partial(task.timed, window))
+    count, reused, announced = max(round(len(waiting) * share_with_data), 1), 0, False
+    results = workers.map_with_progress(task, waiting, anywhere=True)
+    for window, (values, seconds) in zip(waiting, results):
         if values is not None:
             stored[repr(window)] = values
-            _log_expected_time(session, count, seconds)
-    waiting.reverse()
-    for window, values in zip(waiting, workers.map_with_progress(task, waiting, anywhere=True)):
-        if values is not None:
-            stored[repr(window)] = values
+            reused += not seconds
+        if seconds and not announced:
+            _log_expected_time(session, max(count - reused, 1), seconds)
+            announced = True
+    if reused:
+        session.feedback.info(
+            f"{reused:,} of the model's {len(stored):,} windows came from the cache."
+        )
     return Predictions(windows, stored)
 
 
 def _log_expected_time(session: Session, windows: int, seconds_each: float) -> None:
-    seconds = seconds_each * (1 + np.ceil((windows - 1) / session.compute.thread_count))
+    seconds = seconds_each * np.ceil(windows / session.compute.thread_count)
     duration = (
         f"{seconds:.0f} seconds"
         if seconds < _SECONDS_WORTH_MINUTES
         else f"{seconds / 60:,.0f} minutes"
     )
     where = "on this computer alone" if session.compute.scheduler else "on this computer"
-    session.feedback.expect(f"The building model will take about {duration} {where}.")
+    session.feedback.expect(
+        f"The building model will take about {duration} {where}, or down to half in open country."
+    )

@@ -11,8 +11,9 @@ import numpy as np
 from ...errors import ObjectChangeError
 from ...feedback import Feedback
 from ...network import head as heads
+from ...network.cache import cached
 from ...network.head import Head
-from ...network.weights import load_network, weights_file
+from ...network.weights import SHA256, load_network, weights_file
 from ...objects.tile import Tile
 
 #: The pixel size of most of the scenes that the head was fitted on, in metres.
@@ -116,11 +117,16 @@ class BuildingModel:
         """The height and width of a patch, in pixels of the scene."""
         return heads.PATCH_METRES / self.pixel_size[0], heads.PATCH_METRES / self.pixel_size[1]
 
-    def predict(self, stack: np.ndarray) -> np.ndarray:
+    def predict(self, stack: np.ndarray) -> tuple[np.ndarray, float]:
         """Map one window's (6, rows, columns) `layers` to a (1, cells, cells) probability."""
-        network = load_network(self.folder, heads.DEPTH)
-        images = np.split(stack * self.gain[:, None, None] + self.offset[:, None, None], 2)
-        return self.head.probability(*(heads.tokens_of(network, image) for image in images))[None]
+        exposed = stack * self.gain[:, None, None] + self.offset[:, None, None]
+        values, computed = cached(SHA256.encode() + self.head.identity, exposed, self._compute)
+        return values, computed * (1 if values.any() else 0.5)
+
+    def _compute(self, exposed: np.ndarray) -> np.ndarray:
+        network, (without, built) = load_network(self.folder, heads.DEPTH), np.split(exposed, 2)
+        tokens = heads.tokens_of(network, built)
+        return self.head.probability(lambda: heads.tokens_of(network, without), tokens)[None]
 
 
 def _exposure_of_layers(windows: Sequence[Tile]) -> tuple[np.ndarray, np.ndarray]:

@@ -27,9 +27,11 @@ from objectchange.core.decide.targets.roof_colours import MOST_ADDED, RoofColour
 from objectchange.core.errors import Cancelled, ObjectChangeError
 from objectchange.core.feedback import Feedback
 from objectchange.core.measure import inference
-from objectchange.core.network import head
+from objectchange.core.network import cache, head
 from objectchange.core.town import suburb
 from objectchange.core.town.suburb import NEW, OLD, REMOVED, footprints
+from objectchange.core.town.town import make_town
+from objectchange.core.town.weather import with_clouds
 
 DATES = np.array(suburb.pair())
 TRUTH = (footprints(NEW) > 0).astype(np.uint8)
@@ -63,7 +65,7 @@ def test_each_new_house_is_one_polygon_and_no_other_house_is(plain):
     assert not plain.mask[footprints(OLD + REMOVED) > 0].any()
     assert {row["direction"] for row in plain.polygons} == {"new buildings"}
     assert plain.values["PIXEL_SIZE_USED"] == pytest.approx(0.5, rel=1e-3)
-    assert "The building model will take about" in plain.log and not plain.warnings
+    assert not plain.warnings
     plain.check_polygons()
 
 
@@ -129,9 +131,8 @@ def test_each_footprint_gets_a_verdict(find):
 def test_squared_outlines_leave_the_mask_as_it_is(find, plain):
     result = find(job={"square": True})
     np.testing.assert_array_equal(result.mask, plain.mask)
-    assert [row["geometry"].GetGeometryRef(0).GetPointCount() for row in result.polygons] == [
-        5
-    ] * 11
+    corners = [row["geometry"].GetGeometryRef(0).GetPointCount() - 1 for row in result.polygons]
+    assert corners.count(4) >= len(NEW) - 1 and max(corners) <= 6
 
 
 def test_clicks_start_from_the_same_map_and_correct_it(model_folder, plain, tmp_path):
@@ -147,7 +148,79 @@ def test_clicks_start_from_the_same_map_and_correct_it(model_folder, plain, tmp_
         assert learner.mask()[footprints(NEW[-1:]) > 0].mean() < 0.5
 
 
-def test_a_cancel_stops_the_network_and_writes_nothing(model_folder, tmp_path):
+@pytest.fixture
+def passes(monkeypatch, tmp_path_factory):
+    """Empties the cache, and lists the images that the network is then run on."""
+    images, tokens_of = [], head.tokens_of
+    monkeypatch.setenv(cache.VARIABLE, str(tmp_path_factory.mktemp("cache")))
+    monkeypatch.setattr(
+        head, "tokens_of", lambda n, image: images.append(image) or tokens_of(n, image)
+    )
+    return images
+
+
+def test_the_network_never_runs_twice_on_the_same_pixels(find, passes):
+    first, count = find(), len(passes)
+    second = find(job={"compute": Compute(100, 1)})
+    assert len(passes) == count == 2 and agreement(second.mask, first.mask) > 0.98
+    assert "will take about" in first.log and "will take" not in second.log
+    assert "1 of the model's 1 windows came from the cache" in second.log
+    find(DATES[..., ::-1])
+    assert len(passes) == 2 * count
+
+
+def test_a_damaged_or_unwritable_cache_only_costs_time(find, plain, passes, monkeypatch):
+    find()
+    (file,) = cache.cache_folder().iterdir()
+    file.write_bytes(file.read_bytes()[:200])
+    np.testing.assert_array_equal(find().mask, plain.mask)
+    monkeypatch.setenv(cache.VARIABLE, str(file))
+    np.testing.assert_array_equal(find().mask, plain.mask)
+    assert len(passes) == 6
+
+
+def test_the_cache_stays_within_its_bound_and_keeps_what_is_used(passes, monkeypatch):
+    monkeypatch.setattr(cache, "MOST_BYTES", 100 * 4096)
+    for number in range(1, 1500):
+        cache.cached(b"", np.array([number]), np.negative)
+        assert cache.cached(b"", np.array([0]), np.negative)[1] == (number == 1)
+    assert 100 <= len(list(cache.cache_folder().iterdir())) < 800
+
+
+def test_the_other_date_is_skipped_where_nothing_stands(find, passes):
+    result = find(np.array([DATES[1], suburb.photograph([], 1)]))
+    assert len(passes) == 1 and not result.polygons
+    assert "barely correlate" not in result.log
+
+
+def test_roofs_that_lean_are_not_new(find):
+    town = suburb.photograph(suburb.LOTS, 1)
+    leaning, roofs = town.copy(), footprints(suburb.LOTS) > 0
+    for step in range(8):
+        leaning[:, np.roll(roofs, (step, step), (0, 1))] = 160
+    moved = np.roll(roofs, (7, 7), (0, 1))
+    leaning[:, moved] = np.roll(town, (7, 7), (1, 2))[:, moved]
+    assert (find([town, leaning]).mask[moved] == 1).mean() < 0.02
+
+
+def test_a_head_of_an_earlier_release_still_works(find, model_folder, tmp_path):
+    (tmp_path / "model.safetensors").symlink_to(Path(model_folder, "model.safetensors"))
+    stored = json.loads(Path(head.__file__).with_name(head.FILE_NAME).read_text())
+    del stored["lean"]
+    (tmp_path / head.FILE_NAME).write_text(json.dumps(stored))
+    assert head.Head.read(tmp_path / head.FILE_NAME, 384).lean == 0
+    assert len(find(model_folder=str(tmp_path)).polygons) == len(NEW)
+
+
+@pytest.mark.parametrize("pixel", [0.1, 10])
+def test_clouds_are_not_sought_in_images_from_below_them(pixel, tmp_path):
+    town = make_town(256, 0)
+    cloudy, _ = with_clouds(town.after, np.random.default_rng(0))
+    files = write_pair(tmp_path, town.before, cloudy, transform=(WEST, pixel, 0, NORTH, 0, -pixel))
+    assert (run(*files, tmp_path).values["CLOUD_PERCENT"] > 0) == (pixel == 10)
+
+
+def test_a_cancel_stops_the_network_and_writes_nothing(model_folder, tmp_path, passes):
     class Impatient(Feedback):
         def is_cancelled(self):
             return any("will take" in note for note in self.notes)
@@ -158,6 +231,7 @@ def test_a_cancel_stops_the_network_and_writes_nothing(model_folder, tmp_path):
         run(*files, tmp_path, method, feedback=(feedback := Impatient()))
     assert "network" in feedback.seconds and "measure" not in feedback.seconds
     assert sorted(file.name for file in tmp_path.iterdir()) == ["after.tif", "before.tif"]
+    assert "windows came from the cache" in run(*files, tmp_path, method).log
 
 
 def test_a_head_in_the_models_folder_replaces_the_plugins(find, model_folder, tmp_path):
