@@ -37,7 +37,7 @@ class Algorithm(MethodAlgorithm):
         "For a burn, a flood or a clearing, choose it under 'Looking for'. The map then shows only "
         "that kind of change, and a burn is graded by severity.",
         "'Looking for' also offers new and removed buildings, for pixels of about 1 m or finer. "
-        "Run 'Download the building model' once first. A square kilometre takes a few minutes.",
+        "Run 'Download the building model' once first. A square kilometre takes a minute or so.",
         "Each polygon has a score and a direction, to sort and filter by. Accept or reject "
         "polygons in their 'review' field. To keep those decisions when you run again, give the "
         "result as 'Earlier result to take over', under Advanced.",

@@ -89,9 +89,7 @@ def halves(scenes: Scenes, _: list[str]) -> None:
     print_gains("Left to right", rightwards)
     print_gains("Right to left", leftwards)
     close = np.greater(first + second, 0.99)
-    print(
-        f"\nOn its own half it gives the taught map, to a kappa of 0.99, in {close.sum()} of {len(close)}."
-    )
+    print(f"\nOn its own half, {close.sum()} of {len(close)} agree with the taught map at 0.99.")
 
 
 def detectors(scenes: Scenes, _: list[str]) -> None:
