@@ -16,7 +16,7 @@ from scipy import ndimage
 from objectchange.core.compute.settings import Compute
 from objectchange.core.decide.methods.detect import Detect
 from objectchange.core.decide.methods.learn import Learn
-from objectchange.core.feedback import Feedback
+from objectchange.core.feedback import Silent
 from objectchange.core.fields import Features
 from objectchange.core.io.vector.reader import read_features
 from objectchange.core.measure.job import Job
@@ -33,13 +33,6 @@ SPECK = 10  # pixels
 NOT_OPTICAL = ("radar", "unlike")
 # In these families, the first word of a scene's name is its data set.
 _MIXED_FAMILIES = ("buildings", "construction", "oneband")
-
-
-class Silent(Feedback):
-    """Feedback that shows no warnings."""
-
-    def show_warning(self, message: str) -> None:
-        """Drop the warning. Scenes that are hard on purpose would fill the table with them."""
 
 
 @dataclass(frozen=True)

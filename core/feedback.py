@@ -110,3 +110,13 @@ def checkpoint() -> None:
     stop = getattr(_worker, "stop", None)
     if stop is not None and stop.is_set():
         raise Cancelled
+
+
+class Silent(Feedback):
+    """Feedback that shows nothing, for work whose messages were given before."""
+
+    def show_info(self, message: str) -> None:
+        """Show nothing."""
+
+    def show_warning(self, message: str) -> None:
+        """Show nothing."""

@@ -19,7 +19,7 @@ from ..core.answers import day_in
 from ..core.compute.settings import Compute
 from ..core.compute.workers import Workers
 from ..core.errors import Cancelled, ObjectChangeError
-from ..core.feedback import Feedback
+from ..core.feedback import Silent
 from ..core.fields import FIRST_SEEN, Features
 from ..core.runs.monitor import open_with_baseline
 from ..core.series.baseline import Baseline
@@ -31,13 +31,10 @@ from .watch import Watch
 _CHART_HEIGHT, _CHIP = 176, 104  # pixels of the screen
 
 
-class _Quiet(Feedback):
-    """Repeats none of the warnings that the run gave."""
+class _Quiet(Silent):
+    """Repeats none of the warnings that the run gave, and cancels once it is `closed`."""
 
     closed = False
-
-    def show_warning(self, message: str) -> None:
-        """Show nothing."""
 
     def is_cancelled(self) -> bool:
         return self.closed

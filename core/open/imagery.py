@@ -55,6 +55,9 @@ class Imagery:
     #: Whether buildings are sought, and the pixel size in metres that the user then gave.
     of_buildings: bool = False
     stated_metres: float | None = None
+    #: Of large products, only these bands need be read, and perhaps only as finely as the coarsest.
+    needed_bands: tuple[str, ...] = ()
+    at_coarsest_band: bool = False
 
     def __post_init__(self) -> None:
         check_choice("IMAGE_KIND", self.kind, KINDS)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..compute.workers import Workers
 from ..errors import ObjectChangeError
-from ..feedback import Feedback
+from ..feedback import Feedback, Silent
 from ..fields import Features
 from ..grid import Grid
 from ..io.raster.source import RasterFile, Source, open_source
@@ -19,6 +19,7 @@ from .aoi import MARGIN, place_aoi
 from .bands import grey_weights
 from .dates import open_dates
 from .imagery import DATES, Imagery
+from .lighten import lightened
 from .pair import Image, common_grid
 from .products.product import Product
 from .reader import Reader
@@ -36,6 +37,16 @@ def lay_out(imagery: Imagery, feedback: Feedback) -> tuple[Grid, list[Product]]:
     dates = [list(product.sources) for product in products]
     if len(dates) == 2 and [replace(part, name=DATES[0]) for part in dates[1]] == dates[0]:
         feedback.warn("BEFORE and AFTER are the same image, so nothing can have changed.")
+    grid, products = _on_one_grid(imagery, products, feedback)
+    if lighter := lightened(imagery, grid, products, feedback):
+        return _on_one_grid(imagery, lighter, Silent())
+    return grid, products
+
+
+def _on_one_grid(
+    imagery: Imagery, products: list[Product], feedback: Feedback
+) -> tuple[Grid, list[Product]]:
+    dates = [list(product.sources) for product in products]
     grid, dates = common_grid(dates, imagery.extent, feedback)
     if imagery.aoi is not None:
         grid = grid.cut(place_aoi(imagery.aoi, grid).window(MARGIN * imagery.margin))

@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from ...feedback import Feedback
+from ...feedback import Feedback, Silent
 from ...matrices import product
 from ...objects.population import Population
 from ...objects.table import Table
@@ -94,7 +94,7 @@ class Pair:
             return self._with_priors(self._regression(lessons, feedback)) if lessons else self
         feedback.info("The detector was taught on this very pair, so it gives the taught map.")
         # What it had learned by then was the start of that map.
-        pair = self.started(lessons[: own[0]], _Unheard())
+        pair = self.started(lessons[: own[0]], Silent())
         for position in own:
             pair = pair._with_priors(pair._replay(lessons[position]))
         return pair
@@ -185,13 +185,6 @@ class Pair:
             ends = ends * bands.reflectance.scale[:, None] + bands.reflectance.offset[:, None]
         step = ends[:, 1] - ends[:, 0]
         return ends[:, 0], np.where(step, step, 1)
-
-
-class _Unheard(Feedback):
-    def show_info(self, message: str) -> None:
-        """Show nothing."""
-
-    show_warning = show_info
 
 
 def _kernel(rows: np.ndarray, known: np.ndarray) -> np.ndarray:

@@ -42,6 +42,7 @@ from ..targets.building_model import mean_side
 
 # Both were chosen by judgement.
 SUGGESTIONS = 20
+_FINEST_SHORT_WAVE = 15  # metres; no such band has smaller pixels
 _FEW = 5  # With fewer examples of a class, the run warns.
 
 
@@ -92,8 +93,16 @@ class Learn(EvidenceMethod):
 
     @property
     def reading(self) -> Mapping[str, Any]:
-        # A guess from the pixels may differ between two sheets of one survey.
-        return {**super().reading, **({"kind": self.detector.image_kind} if self.detector else {})}
+        if (detector := self.detector) is None:
+            return super().reading
+        # A guess of the kind from the pixels may differ between two sheets of one survey.
+        return {
+            **super().reading,
+            "kind": detector.image_kind,
+            "needed_bands": detector.bands,
+            "at_coarsest_band": self.target == "burnt"
+            and (detector.pixel_size or 0) > _FINEST_SHORT_WAVE,
+        }
 
     def with_pixel_size(self, pixel_size: tuple[float, float] | None, feedback: Feedback) -> Method:
         metres = self.pixel_size or (mean_side(pixel_size) if pixel_size else None)

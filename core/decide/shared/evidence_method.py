@@ -21,7 +21,7 @@ from ..evidence.tuning import POINTS_TO_HALVE, Tuning
 from ..targets.any_change import AnyChangeScorer
 from ..targets.building_model import USUAL_METRES, BuildingModel, mean_side, pixel_size_to_use
 from ..targets.buildings import BuildingScorer
-from ..targets.index_scorer import IndexScorer
+from ..targets.index_scorer import NEEDED_BANDS, IndexScorer
 from .scorer import Scorer
 
 # The benchmark's study `constants` varies both numbers. The first is in band spreads. Photographs
@@ -81,7 +81,8 @@ class EvidenceMethod(Method):
         # Unlike the papers' methods, these are fitted on a margin around the AOI too.
         if self.target in BUILDING_TARGETS:
             return {"margin": True, "of_buildings": True, "stated_metres": self.pixel_size}
-        return {"margin": True}
+        needed = NEEDED_BANDS.get(self.target, ())
+        return {"margin": True, "needed_bands": needed, "at_coarsest_band": self.target == "burnt"}
 
     @property
     def levels(self) -> tuple[float, ...]:

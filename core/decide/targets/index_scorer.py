@@ -33,6 +33,11 @@ _FORMULAS = {
     "vegetation_lost": (lost_vegetation, False),
     "vegetation_gained": (lost_vegetation, True),
 }
+#: The bands that each target's formula and its composite use, where all of them exist.
+NEEDED_BANDS = {
+    target: ("green", "red", "nir", "swir2" if target == "burnt" else "swir1")
+    for target in _FORMULAS
+}
 # As a share of a clear change. Parks and others put the least burn at 0.035, against 0.13.
 _MIN_THRESHOLD = 0.035 / 0.13
 # Below the lowest threshold at any SENSITIVITY, and above 0 for the logarithms.

@@ -35,7 +35,7 @@ _STRIPES, _STRIPE_ROWS, _STRIPE_VALUES = 12, 16, 2**21
 _ROUNDING = 2e-6
 # The margin, in pixels, that is preloaded around the focus.
 _RIM = 128
-# A focus of up to this size is preloaded into memory.
+# A focus of up to this size, with its mask, is preloaded into memory.
 _KEEP_IN_MEMORY_BYTES = 64 * 2**20
 COLOURS = {gdal.GCI_RedBand: "red", gdal.GCI_GreenBand: "green", gdal.GCI_BlueBand: "blue"}
 
@@ -154,7 +154,7 @@ class Source:
             # A local file also keeps the rim that a shift or a warp will ask for.
             rim = 0 if remote.is_remote(self.path) else _RIM
             kept_part = self.focus_window.grown(rim).clipped(whole)
-            if kept_part.pixels * pixel_bytes <= _KEEP_IN_MEMORY_BYTES:
+            if kept_part.pixels * (pixel_bytes + 1) <= _KEEP_IN_MEMORY_BYTES:
                 pixels = self._decode(dataset, kept_part)
                 return replace(self, _kept=partial(self._cut, pixels, kept_part))
             coverage = Coverage.of(dataset, self.bands[0].index)
