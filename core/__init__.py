@@ -8,8 +8,8 @@ from .errors import ObjectChangeError, require_scipy
 from .result import Result
 
 if TYPE_CHECKING:
-    from .learner import Learner
     from .options import FilePath
+    from .teach.learner import Learner
 
 __all__ = ["Learner", "ObjectChangeError", "Result", "detect"]
 
@@ -82,6 +82,6 @@ def __getattr__(name: str) -> Any:
     if name != "Learner":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     require_scipy()
-    from .learner import Learner
+    from .teach.learner import Learner
 
     return Learner

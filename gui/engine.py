@@ -16,7 +16,7 @@ from ..algorithms.host.compat import tr
 from ..core.errors import Cancelled, ObjectChangeError
 from ..core.feedback import Feedback
 from ..core.measure.job import Job
-from ..core.runs.teaching import Teaching
+from ..core.teach.teaching import Teaching
 
 Work = Callable[[Teaching], Any]
 Callback = Callable[[Any], None]

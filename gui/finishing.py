@@ -20,6 +20,8 @@ from ..algorithms.host.print_layout import print_to
 from ..algorithms.host.project import apply_style, reload_layers
 from ..algorithms.host.stored_styles import store_style
 from ..core.answers import as_text
+from ..core.assess.delivery.checks import Check
+from ..core.assess.sampling.estimate import estimate_of
 from ..core.errors import Cancelled, ObjectChangeError
 from ..core.feedback import Feedback
 from ..core.fields import CHANGED, Features
@@ -27,10 +29,8 @@ from ..core.io.destination import Destination
 from ..core.io.raster.source import RasterFile
 from ..core.io.vector.reader import read_features
 from ..core.result import Result
-from ..core.runs.delivery.checks import Check
 from ..core.runs.drawsample import Draw, run_drawsample
 from ..core.runs.printmap import PrintPlan, plan_print
-from ..core.runs.sampling.estimate import estimate_of
 from ..core.runs.summarise import Background, Review, run_summarise
 from ..core.words import capitalised
 from ..core.write.report.settings import Settings

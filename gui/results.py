@@ -21,7 +21,7 @@ from ..core.io.geopackage import layer_names
 from ..core.io.migrations import adopt_format_2_result
 from ..core.io.vector.saved_result import SavedResult
 from ..core.result import Result
-from ..core.runs.teaching import Teaching
+from ..core.teach.teaching import Teaching
 from .examples import read_examples
 from .files import find_or_load_layer, free_paths, layer_source, loaded_layer, set_visible
 from .question import Question

@@ -27,7 +27,7 @@ from ..core.fields import BY_CLICK, BY_OBJECT, BY_REVIEW, CHANGED, MADE_BY, OUTL
 from ..core.grid import Grid
 from ..core.io.crs import near_grid
 from ..core.io.vector.saved_result import SavedResult
-from ..core.runs.teaching import Tally, Teaching
+from ..core.teach.teaching import Tally, Teaching
 from .attributes import set_values
 from .engine import Engine
 from .examples import add_examples, read_examples, remove_examples

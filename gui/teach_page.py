@@ -16,7 +16,7 @@ from ..algorithms.shared.evidence import DETECTOR, SQUARE
 from ..core.decide.detector.file import Detector, latest_of_each_pair
 from ..core.io.destination import Destination
 from ..core.result import Result
-from ..core.runs.teaching import LEVELS, Tally
+from ..core.teach.teaching import LEVELS, Tally
 from ..core.words import counted
 from ..core.write.takeover import describe_differences
 from .context import PanelContext

@@ -236,7 +236,7 @@ def affected(layer: QgsVectorLayer) -> None:
 
 def severity(layer: QgsRasterLayer) -> None:
     """Colour a raster of burn severity, and leave unburnt ground transparent."""
-    from ...core.runs.delivery.burn import SEVERITY_CODES
+    from ...core.assess.delivery.burn import SEVERITY_CODES
 
     colours = "#00000000", *BURN_COLOURS.values(), _DRAWN
     entries = enumerate(zip(colours, SEVERITY_CODES))

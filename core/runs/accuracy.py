@@ -10,6 +10,7 @@ from typing import Union
 import numpy as np
 
 from ..answers import UNKNOWN, class_codes
+from ..assess.truth import TILE, CodeMap, Maps
 from ..compute.settings import Compute
 from ..compute.workers import Workers
 from ..errors import ObjectChangeError, check_range
@@ -28,7 +29,6 @@ from ..stats.accuracy import change_measures, error_matrix, kappa
 from ..write.report.accuracy import accuracy_page
 from ..write.report.settings import Settings
 from ..write.staged import staged
-from .truth import TILE, CodeMap, Maps
 
 Layer = Union[RasterFile, Features]
 _VECTOR_GRID_SIDE = 4096  # pixels; a compromise between detail and time

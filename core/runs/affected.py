@@ -7,6 +7,13 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 
+from ..assess.delivery.answer import affected_sentence, changed_sentence, unmatched_sentence
+from ..assess.delivery.checks import LINE, POLYGON, Check, Overlay
+from ..assess.delivery.layers import write_layer
+from ..assess.delivery.tables import Tables
+from ..assess.delivery.visibility import Visibility
+from ..assess.review import Review, counting
+from ..assess.totals import area_unit, kinds_of, total_of
 from ..compute.settings import Compute
 from ..compute.workers import Workers
 from ..feedback import Feedback
@@ -17,13 +24,6 @@ from ..io.vector.spreadsheet import check_spreadsheet_format, write_spreadsheet
 from ..open.imagery import Imagery
 from ..result import Result
 from ..write.staged import staged
-from .delivery.answer import affected_sentence, changed_sentence, unmatched_sentence
-from .delivery.checks import LINE, POLYGON, Check, Overlay
-from .delivery.layers import write_layer
-from .delivery.tables import Tables
-from .delivery.visibility import Visibility
-from .review import Review, counting
-from .totals import area_unit, kinds_of, total_of
 
 _TABLE = "OUTPUT_TABLE"
 

@@ -11,6 +11,11 @@ from functools import cache
 import numpy as np
 
 from ..answers import UNKNOWN
+from ..assess.sampling import class_map
+from ..assess.sampling.layer import DESIGN, LABELS, UNITS
+from ..assess.sampling.plan import count_for, expected_precision, point_counts
+from ..assess.sampling.strata import NEAR, Layer, MappedGround, Strata
+from ..assess.truth import Maps
 from ..compute.settings import Compute
 from ..compute.workers import Workers
 from ..errors import ObjectChangeError, check_range
@@ -28,11 +33,6 @@ from ..result import Result
 from ..write.analysed import AnalysedGround
 from ..write.staged import staged
 from ..write.units import area_text
-from .sampling import class_map
-from .sampling.layer import DESIGN, LABELS, UNITS
-from .sampling.plan import count_for, expected_precision, point_counts
-from .sampling.strata import NEAR, Layer, MappedGround, Strata
-from .truth import Maps
 
 _POINTS_A_CLASS = 25  # By judgement, classes are pooled rather than get fewer points on average.
 

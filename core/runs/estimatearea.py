@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+from ..assess.sampling.estimate import estimate_of
+from ..assess.sampling.plan import count_for
 from ..errors import check_range
 from ..feedback import Feedback
 from ..fields import AREA, Features, Field, in_unit
@@ -15,8 +17,6 @@ from ..stats.stratified import Interval
 from ..write.report import html
 from ..write.report.estimate import ClassEstimate, Estimate
 from ..write.staged import staged
-from .sampling.estimate import estimate_of
-from .sampling.plan import count_for
 
 _ACCURACIES = {"users": "User's accuracy", "prods": "Producer's accuracy"}
 _FIELDS = [

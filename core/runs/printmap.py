@@ -11,6 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..answers import as_text, day_in
+from ..assess.delivery.answer import changed_sentence, event_of, title_of
+from ..assess.delivery.checks import MATCHED
+from ..assess.delivery.layers import write_layer
+from ..assess.delivery.visibility import Visibility
+from ..assess.review import Review, applied
+from ..assess.totals import area_unit, kinds_of, total_of
 from ..compute.settings import Compute
 from ..compute.workers import Workers
 from ..errors import ObjectChangeError
@@ -49,12 +55,6 @@ from ..write.report.html import format_value
 from ..write.seen import SeenGround
 from ..write.staged import staged
 from ..write.units import AreaUnit, area_text
-from .delivery.answer import changed_sentence, event_of, title_of
-from .delivery.checks import MATCHED
-from .delivery.layers import write_layer
-from .delivery.visibility import Visibility
-from .review import Review, applied
-from .totals import area_unit, kinds_of, total_of
 
 #: More sheets than this take many minutes, and nobody reads them.
 MOST_SHEETS = 500

@@ -12,6 +12,28 @@ from pathlib import Path
 import numpy as np
 
 from ..answers import as_text
+from ..assess.delivery.answer import (
+    affected_sentence,
+    changed_sentence,
+    title_of,
+    unmatched_sentence,
+)
+from ..assess.delivery.burn import perimeter_of, write_severity
+from ..assess.delivery.checks import Check, Overlay
+from ..assess.delivery.layers import write_layer
+from ..assess.delivery.tables import Tables
+from ..assess.delivery.visibility import Visibility
+from ..assess.review import Review, applied
+from ..assess.sampling.estimate import estimate_of
+from ..assess.totals import (
+    area_unit,
+    counted_twice,
+    kinds_of,
+    seen_area,
+    total_tables,
+    totals_of,
+    zone_names,
+)
 from ..compute.settings import Compute
 from ..compute.workers import Workers
 from ..errors import ObjectChangeError
@@ -41,23 +63,6 @@ from ..write.report.reviewed_map import ReviewedMap
 from ..write.report.settings import Settings
 from ..write.staged import staged
 from ..write.units import area_text, percent
-from .delivery.answer import affected_sentence, changed_sentence, title_of, unmatched_sentence
-from .delivery.burn import perimeter_of, write_severity
-from .delivery.checks import Check, Overlay
-from .delivery.layers import write_layer
-from .delivery.tables import Tables
-from .delivery.visibility import Visibility
-from .review import Review, applied
-from .sampling.estimate import estimate_of
-from .totals import (
-    area_unit,
-    counted_twice,
-    kinds_of,
-    seen_area,
-    total_tables,
-    totals_of,
-    zone_names,
-)
 
 __all__ = ["Background", "Review", "run_summarise"]
 

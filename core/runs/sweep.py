@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..answers import UNKNOWN
+from ..assess.truth import CodeMap, Maps
 from ..decide.deciding import decide
 from ..errors import ObjectChangeError, check_range
 from ..feedback import Feedback
@@ -26,7 +27,6 @@ from ..result import Result
 from ..stats.accuracy import change_measures, error_matrix
 from ..write.report import charts, html
 from ..write.staged import staged
-from .truth import CodeMap, Maps
 
 MAX_RUNS = 1000  # a guard against a mistyped list
 _AROUND_AUTOMATIC = (0.5, 0.7, 1.0, 1.4, 2.0)  # times the automatic scale, in steps of about √2

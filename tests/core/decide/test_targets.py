@@ -20,6 +20,7 @@ from helpers import (
 from scipy import ndimage
 
 from objectchange import core
+from objectchange.core.assess.totals import kinds_of
 from objectchange.core.compute.settings import Compute
 from objectchange.core.decide.methods.detect import Detect
 from objectchange.core.decide.methods.learn import Learn
@@ -30,7 +31,6 @@ from objectchange.core.fields import SEVERITIES, TARGETS
 from objectchange.core.io.raster.source import RasterFile
 from objectchange.core.io.vector.reader import read_features
 from objectchange.core.runs.summarise import Review, run_summarise
-from objectchange.core.runs.totals import kinds_of
 from objectchange.core.town.countryside import BANDS, BURN, CLEARING, FLOOD, make_countryside
 from objectchange.core.town.weather import with_clouds
 

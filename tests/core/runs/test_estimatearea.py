@@ -7,13 +7,13 @@ import pytest
 from helpers import labelled, read_rows, write_raster
 from scipy import ndimage
 
+from objectchange.core.assess.sampling.plan import point_counts
 from objectchange.core.errors import ObjectChangeError
 from objectchange.core.feedback import Feedback
 from objectchange.core.fields import Features, Field
 from objectchange.core.io.raster.source import RasterFile
 from objectchange.core.runs.drawsample import Draw, sample_layers, stratified
 from objectchange.core.runs.estimatearea import run_estimatearea
-from objectchange.core.runs.sampling.plan import point_counts
 
 CLASSES = ("Deforestation", "Forest gain", "Stable forest", "Stable non-forest")
 PIXELS = (200_000, 150_000, 3_200_000, 6_450_000)

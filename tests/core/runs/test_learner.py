@@ -30,7 +30,7 @@ from objectchange.core.feedback import Feedback
 from objectchange.core.grid import Window
 from objectchange.core.io.destination import Destination
 from objectchange.core.io.vector.writer import write_features
-from objectchange.core.runs import live_map
+from objectchange.core.teach import live_map
 
 TILE = 100
 

@@ -40,10 +40,10 @@ from ..objects.table import Table
 from ..open.composites import Channel, composites_of
 from ..open.session import open_session
 from ..result import Result
+from ..runs.detection import decide_and_write
 from ..write.completion import completed_values
 from ..write.rasters import NODATA
 from ..write.staged import staged
-from .detection import decide_and_write
 from .live_map import LiveMap
 
 #: The number of nested scales of objects.

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .decide.methods.learn import Learn
-from .errors import ObjectChangeError, check_range
-from .feedback import Feedback
-from .fields import BY_CLICK, BY_OBJECT, CHANGED, MADE_BY, OUTLINE, Features
-from .grid import Window
-from .objects.outline import points_at
-from .options import FilePath, job_of, number_list, plain, real_number, whole_number
-from .result import Result
-from .runs.teaching import LEVELS, Teaching
+from ..decide.methods.learn import Learn
+from ..errors import ObjectChangeError, check_range
+from ..feedback import Feedback
+from ..fields import BY_CLICK, BY_OBJECT, CHANGED, MADE_BY, OUTLINE, Features
+from ..grid import Window
+from ..objects.outline import points_at
+from ..options import FilePath, job_of, number_list, plain, real_number, whole_number
+from ..result import Result
+from .teaching import LEVELS, Teaching
 
 
 class Learner:

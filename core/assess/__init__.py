@@ -1,0 +1,1 @@
+"""Assessing a finished map: its review, its totals, its accuracy and what it affected."""
