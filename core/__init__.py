@@ -8,7 +8,7 @@ from .errors import ObjectChangeError, require_scipy
 from .result import Result
 
 if TYPE_CHECKING:
-    from .options import FilePath
+    from .runs.options import FilePath
     from .teach.learner import Learner
 
 __all__ = ["Learner", "ObjectChangeError", "Result", "detect"]
@@ -66,8 +66,8 @@ def detect(
     # Imported here so that loading the plugin does not load scipy and GDAL's bindings.
     from .decide.methods.detect import Detect
     from .feedback import Feedback
-    from .options import job_of, plain
     from .runs.detection import run_detection
+    from .runs.options import job_of, plain
     from .write.report.settings import Settings
 
     names = [name for name in given if name.startswith("output")]

@@ -8,7 +8,7 @@ import sys
 import tempfile
 from types import ModuleType
 
-from .redact import without_secrets
+from .text.redact import without_secrets
 
 _SCIPY_REMEDIES = {
     "darwin": "use the python3 inside QGIS.app to run 'pip install --upgrade scipy' with numpy "

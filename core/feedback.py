@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from .errors import Cancelled
-from .redact import without_secrets
+from .text.redact import without_secrets
 
 _log = logging.getLogger("objectchange")
 _worker = threading.local()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .matrices import product
+from .arrays.matrices import product
 
 # Where QGIS draws a raster without georeferencing: x = column, y = -row.
 PIXEL_TRANSFORM = (0.0, 1.0, 0.0, 0.0, 0.0, -1.0)

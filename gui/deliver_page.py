@@ -16,7 +16,7 @@ from ..core.errors import ObjectChangeError
 from ..core.fields import AREA, REJECTED, REVIEW
 from ..core.result import Result
 from ..core.runs.drawsample import Draw
-from ..core.words import counted
+from ..core.text.words import counted
 from .checked_layers import CheckedLayers
 from .context import PanelContext
 from .files import file_exists, loaded_layer

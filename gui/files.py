@@ -14,7 +14,7 @@ from ..algorithms.host.crs import keep_crs
 from ..algorithms.host.open_files import file_of
 from ..algorithms.host.project import unused_name
 from ..core.io.destination import Destination
-from ..core.redact import without_secrets
+from ..core.text.redact import without_secrets
 
 
 def file_name(*words: str) -> str:

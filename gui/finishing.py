@@ -32,7 +32,7 @@ from ..core.result import Result
 from ..core.runs.drawsample import Draw, run_drawsample
 from ..core.runs.printmap import PrintPlan, plan_print
 from ..core.runs.summarise import Background, Review, run_summarise
-from ..core.words import capitalised
+from ..core.text.words import capitalised
 from ..core.write.report.settings import Settings
 from ..core.write.reviewed_mask import follow_with_mask
 from .engine import Engine

@@ -34,7 +34,7 @@ from ..core.fields import ANY_CHANGE, TARGETS
 from ..core.measure.job import Job
 from ..core.open.imagery import DATES, Imagery
 from ..core.open.pair import Extent
-from ..core.redact import without_secrets
+from ..core.text.redact import without_secrets
 from .bands import BandSettings
 from .buildings import BuildingSettings
 from .products import add_product, image_file

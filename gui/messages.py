@@ -12,7 +12,7 @@ from qgis.PyQt.QtGui import QTextDocument
 from qgis.PyQt.QtWidgets import QFrame, QSizePolicy, QTextBrowser
 
 from ..algorithms.host.compat import tr
-from ..core.words import counted, in_dialog_words
+from ..core.text.words import counted, in_dialog_words
 from ..core.write.units import AreaUnit
 from .bands import REFLECTANCE_LABELS, ROLE_LABELS
 from .widgets import icon

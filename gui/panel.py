@@ -19,12 +19,12 @@ from ..algorithms.host.manual import page_url
 from ..algorithms.host.network import qgis_transport
 from ..algorithms.host.settings import numba_allowed
 from ..algorithms.shared.buildings import default_model_folder
-from ..core import jit
 from ..core.find.area import Area
 from ..core.find.request import Request
 from ..core.grid import Grid
 from ..core.result import Result
 from ..core.runs.downloadmodel import run_downloadmodel
+from ..core.segment import jit
 from .comparison import Comparison
 from .context import PanelContext, Task
 from .deliver_page import DeliverPage

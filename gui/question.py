@@ -25,7 +25,7 @@ from ..core.io.destination import Destination
 from ..core.io.migrations import is_named_after
 from ..core.io.vector.notes import read_note, write_note
 from ..core.io.vector.reader import read_features
-from ..core.redact import without_secrets
+from ..core.text.redact import without_secrets
 from .examples import add_missing_fields, create_examples, read_examples
 from .files import (
     add_on_top,

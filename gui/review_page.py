@@ -30,7 +30,7 @@ from ..core.fields import (
     SEVERITIES,
     SEVERITY,
 )
-from ..core.words import counted
+from ..core.text.words import counted
 from .attributes import set_value
 from .context import PanelContext
 from .curve_view import CurveView

@@ -17,7 +17,7 @@ from ..core.decide.detector.file import Detector, latest_of_each_pair
 from ..core.io.destination import Destination
 from ..core.result import Result
 from ..core.teach.teaching import LEVELS, Tally
-from ..core.words import counted
+from ..core.text.words import counted
 from ..core.write.takeover import describe_differences
 from .context import PanelContext
 from .files import file_name, free_paths, loaded_layer, results_folder, set_visible

@@ -8,9 +8,8 @@ from graphlib import TopologicalSorter
 from helpers import ROOT
 
 # A part may import only those before it.
-CORE = """redact errors words result matrices grid feedback fields jit answers filters enlarge
-    objects network stats segment town method io compute open find measure decide write series assess
-    runs options teach __init__"""
+CORE = """text arrays errors result grid feedback fields answers objects network stats segment town
+    method io compute open find measure decide write series assess runs teach __init__"""
 RANK = {part: rank for rank, part in enumerate(CORE.split())}
 FILES = sorted(file for top in ("core", "algorithms", "gui") for file in (ROOT / top).rglob("*.py"))
 

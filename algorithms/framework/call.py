@@ -21,7 +21,7 @@ from qgis.core import (
 
 from ...core.feedback import Feedback
 from ...core.fields import TARGETS
-from ...core.words import in_dialog_words
+from ...core.text.words import in_dialog_words
 from ..host.compat import in_desktop, is_null
 from ..host.open_files import OpenFiles, file_of
 from ..host.project import Styler

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsMapLayer, QgsProcessingFeatureSourceDefinition, QgsProcessingUtils
 
-from ...core.redact import without_secrets
+from ...core.text.redact import without_secrets
 from ..host.command import command_line
 from ..host.compat import is_null
 from ..host.open_files import in_temporary_folder

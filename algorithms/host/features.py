@@ -13,8 +13,8 @@ from qgis.PyQt.QtCore import QByteArray, QDate, QDateTime, Qt, QTime
 
 from ...core.errors import ObjectChangeError
 from ...core.fields import GROUND_NOTE, REVIEW, Features, Field
-from ...core.redact import without_secrets
-from ...core.words import shortened
+from ...core.text.redact import without_secrets
+from ...core.text.words import shortened
 from .compat import field_kind, is_null, tr
 from .crs import crs_text
 from .open_files import file_of

@@ -44,7 +44,7 @@ from qgis.PyQt.QtGui import QColor
 
 from ...core.errors import Cancelled, ObjectChangeError
 from ...core.feedback import Feedback
-from ...core.words import shortened
+from ...core.text.words import shortened
 from . import styles
 from .compat import (
     FIT_WIDTH,

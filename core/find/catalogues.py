@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 from ..errors import ObjectChangeError
 from ..io.web import is_web_address
-from ..redact import without_secrets
+from ..text.redact import without_secrets
 
 SENTINEL_2, LANDSAT = "sentinel-2-l2a", "landsat-c2-l2"
 

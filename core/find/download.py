@@ -19,7 +19,7 @@ from ..io.raster.cog import Directory, Piece, UnreadableTiff, plan_copy, read_di
 from ..io.raster.source import RasterFile, Source, open_source
 from ..io.web import PROXY_REFUSAL, WebError
 from ..open.products.product import in_reflectance
-from ..redact import without_secrets
+from ..text.redact import without_secrets
 from .area import MAX_PIXELS
 from .client import Client
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from .. import jit
 from ..compute.store import StoredArrays
 from ..errors import ObjectChangeError
 from ..grid import Window
@@ -19,7 +18,7 @@ from ..objects.objects import Objects
 from ..objects.population import Population
 from ..objects.table import Table
 from ..open.session import Session
-from ..segment import vectorised
+from ..segment import jit, vectorised
 from ..segment.fnea import backend
 from ..segment.segmenter import Segmenter
 from .examples import place_examples

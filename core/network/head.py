@@ -17,8 +17,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import expit
 
+from ..arrays.matrices import product
 from ..errors import ObjectChangeError
-from ..matrices import product
 from .resampling import triangle_filter
 from .transformer import VisionTransformer, layer_norm
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..matrices import product
+from ..arrays.matrices import product
 
 
 def triangle_filter(centres: np.ndarray, spacing: float, length: int) -> np.ndarray:

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays.matrices import product
 from ..feedback import checkpoint
-from ..matrices import product
 
 # These four come from the checkpoint's config.json and preprocessor_config.json.
 PATCH_SIZE = 14

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from ..filters import box_sum
+from ..arrays.filters import box_sum
 from .objects import paint
 
 

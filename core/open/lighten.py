@@ -14,7 +14,7 @@ from ..feedback import Feedback
 from ..grid import Grid, Window
 from ..io.raster.source import RasterFile, open_source
 from ..io.raster.warp import fineness
-from ..words import listed
+from ..text.words import listed
 from .imagery import Imagery
 from .products.product import Product
 

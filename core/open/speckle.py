@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays.filters import binomial_mean
 from ..feedback import Feedback
-from ..filters import binomial_mean
 from ..stats.robust import subsample
 from .brightness.normalise import informative_bands, whole_patches
 from .imagery import DATES

@@ -28,7 +28,7 @@ from ..io.web import Transport
 from ..open.products.provenance import STRETCH_KEY, Provenance
 from ..open.products.sensors import USUAL
 from ..result import Result
-from ..words import counted
+from ..text.words import counted
 from ..write.found import common_stretch, write_composite
 
 #: The days of one search, which keeps nine tiles with two orbits each within its limit of items.

@@ -48,7 +48,7 @@ from ..objects.outline import rectangles
 from ..open.composites import Channel, composites_of
 from ..open.imagery import Imagery
 from ..open.session import Session
-from ..words import capitalised, shortened
+from ..text.words import capitalised, shortened
 from ..write.report import sources
 from ..write.report.final import ReviewCounts, Total
 from ..write.report.html import format_value

@@ -12,10 +12,9 @@ from types import ModuleType
 
 import numpy as np
 
-from .. import jit
 from ..feedback import checkpoint
 from ..objects.objects import Objects, paint
-from . import vectorised
+from . import jit, vectorised
 from .best_fit import best_fit_labels
 from .first_pass import paired_graph, pixel_costs
 from .graph import ShapeWeights, cost_key

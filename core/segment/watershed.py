@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..filters import box_mean, central_steps
+from ..arrays.filters import box_mean, central_steps
 from ..objects.adjacency import neighbouring_pixels
 from ..objects.components import find_roots, label_regions
 from ..objects.objects import paint, relabel_sequential

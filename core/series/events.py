@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..arrays.filters import box_sum
 from ..fields import (
     CONFIRMED,
     CONFIRMED_ON,
@@ -25,7 +26,6 @@ from ..fields import (
     TARGETS,
     Field,
 )
-from ..filters import box_sum
 from ..grid import Window
 from ..method import Decision
 from ..objects.adjacency import join_duplicates
@@ -33,7 +33,7 @@ from ..objects.components import find_roots, label_regions
 from ..objects.seams import CoreEdge
 from ..objects.table import Table
 from ..stats.cusum import NEVER
-from ..words import counted
+from ..text.words import counted
 from ..write.regions import Regions
 from ..write.workspace import Workspace
 from .earlier import Earlier

@@ -26,7 +26,7 @@ from ..open.products.product import Product
 from ..open.products.provenance import Provenance
 from ..open.products.recognise import open_product
 from ..open.unusable.quality import Quality, open_quality
-from ..words import counted, listed
+from ..text.words import counted, listed
 from .acquisition import Acquisition
 from .index import BANDS, Index, recognise, roles_of
 from .listing import Entry, list_entries

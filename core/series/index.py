@@ -9,8 +9,8 @@ from pathlib import PurePath
 
 import numpy as np
 
+from ..arrays.filters import box_mean
 from ..errors import ObjectChangeError
-from ..filters import box_mean
 from ..io.raster.source import Band
 from ..open.bands import chosen_bands, describe_bands
 from ..open.products.product import Product

@@ -27,7 +27,7 @@ from ..grid import Window
 from ..io.raster.png import png_bytes
 from ..io.vector.saved_result import SavedResult
 from ..io.vector.shapes import Shapes
-from ..words import capitalised, counted
+from ..text.words import capitalised, counted
 from ..write.report import charts, html
 from ..write.report.pictures import enlarged, with_change
 from ..write.report.settings import Settings

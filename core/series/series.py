@@ -25,7 +25,7 @@ from ..open.alignment.shift import agreed_shift
 from ..open.aoi import MARGIN
 from ..open.products.provenance import Provenance
 from ..stats.robust import median_of_seen, subsample
-from ..words import counted
+from ..text.words import counted
 from .acquisition import Acquisition
 from .folder import Contents, LeftOut, check_history, open_folder, some_of
 from .index import UNNAMED, Index

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..matrices import product
+from ..arrays.matrices import product
 from .clusters import k_means
 
 # Both are chosen by judgement, to keep covariances from being singular.

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..matrices import product
+from ..arrays.matrices import product
 
 DAYS_IN_A_YEAR = 365.25
 # The penalty on the wave, in dates. It keeps a pixel that was seen in one season from swinging

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from ..arrays.matrices import product
 from ..feedback import checkpoint
-from ..matrices import product
 
 # Values are in units of a band's spread; a difference far below this is rounding, not change.
 # Chosen by judgement.

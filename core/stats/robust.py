@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..matrices import product
+from ..arrays.matrices import product
 
 
 def robust_deviation(values: np.ndarray) -> np.ndarray:

@@ -12,8 +12,8 @@ from ..feedback import Feedback
 from ..fields import BY_CLICK, BY_OBJECT, CHANGED, MADE_BY, OUTLINE, Features
 from ..grid import Window
 from ..objects.outline import points_at
-from ..options import FilePath, job_of, number_list, plain, real_number, whole_number
 from ..result import Result
+from ..runs.options import FilePath, job_of, number_list, plain, real_number, whole_number
 from .teaching import LEVELS, Teaching
 
 

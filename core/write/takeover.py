@@ -33,7 +33,7 @@ from ..method import Decision
 from ..objects.objects import paint
 from ..objects.population import Population
 from ..objects.table import Table
-from ..words import counted
+from ..text.words import counted
 from .completion import completed_values
 from .regions import Regions
 from .workspace import Workspace

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from objectchange.core.filters import box_mean, median_filter
+from objectchange.core.arrays.filters import box_mean, median_filter
 
 
 def test_median_is_scipys():

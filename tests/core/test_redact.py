@@ -2,7 +2,7 @@
 
 import pytest
 
-from objectchange.core.redact import without_secrets
+from objectchange.core.text.redact import without_secrets
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 """Messages in the dialog's words."""
 
-from objectchange.core.words import in_dialog_words
+from objectchange.core.text.words import in_dialog_words
 
 
 def test_names_become_labels_but_paths_and_values_stay():

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from helpers import run
 
-from objectchange.core import jit
 from objectchange.core.compute.settings import Compute
 from objectchange.core.decide.methods import (
     compoundclassification,
@@ -18,6 +17,7 @@ from objectchange.core.decide.methods import (
 from objectchange.core.grid import Window
 from objectchange.core.io.raster.decoded import Decoded
 from objectchange.core.objects.objects import Objects
+from objectchange.core.segment import jit
 from objectchange.core.segment.adjust import adjust_objects
 
 MAKERS = "arange", "array", "asarray", "full", "zeros", "ones", "indices", "cumsum", "prod", "sum"

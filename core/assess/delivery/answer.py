@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 
 from ...fields import BURN_COLOURS, BURNT, NOT_SEEN, PROVISIONAL_LOSS, TARGETS, YES
-from ...words import capitalised, counted, listed
+from ...text.words import capitalised, counted, listed
 from ...write.report.final import Total
 from ...write.units import area_text, length_text, percent
 from .checks import LINE, Checked

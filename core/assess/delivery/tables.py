@@ -8,7 +8,7 @@ from typing import Any
 
 from ...answers import as_text
 from ...fields import AREA, NOT_SEEN, YES, Features, Field, kind_colours
-from ...words import capitalised
+from ...text.words import capitalised
 from ...write.report.final import Total
 from .checks import LINE, POINT, POLYGON, Checked, Tally
 

@@ -13,7 +13,7 @@ import numpy as np
 from ...errors import ObjectChangeError
 from ...fields import ANY_CHANGE, TARGETS
 from ...objects.tile import Bands
-from ...words import counted
+from ...text.words import counted
 from ..evidence.correction import FEATURES, POSITION
 from ..evidence.features import feature_count
 from ..shared.examples import Examples

@@ -14,14 +14,14 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from ...arrays.matrices import product
 from ...feedback import Feedback, Silent
-from ...matrices import product
 from ...objects.population import Population
 from ...objects.table import Table
 from ...objects.tile import Bands
 from ...stats.clusters import squared_distances
 from ...stats.robust import subsample
-from ...words import counted
+from ...text.words import counted
 from ..evidence.correction import FEATURES, POSITION, PRIOR
 from ..evidence.features import BETWEEN_PAIRS, Projection, described_level, with_colours
 from ..evidence.fitted_model import FittedModel, UnlabelledPool, rows_of, thinned_examples

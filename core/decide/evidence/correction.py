@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...matrices import product
+from ...arrays.matrices import product
 from ...stats.clusters import squared_distances
 from ...stats.ridge import KernelRidge
 from ...stats.robust import subsample

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...matrices import product
+from ...arrays.matrices import product
 from ...stats.clusters import cluster_means, k_means, squared_distances
 from ...stats.robust import Ellipsoid
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...filters import central_steps
+from ...arrays.filters import central_steps
 from ...objects.objects import Objects
 
 LENGTHS, _ENERGY, _DOT, _UNSIGNED_DOT, _PRODUCT = slice(0, 2), 2, 3, 4, 5

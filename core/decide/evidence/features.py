@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ...matrices import product
+from ...arrays.matrices import product
 from ...method import Columns
 from ...objects.adjacency import border_matrix
 from ...objects.objects import Objects, paint

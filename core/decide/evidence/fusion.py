@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
+from ...arrays.matrices import product
 from ...fields import Field
-from ...matrices import product
 from ...method import Columns
 from ...objects.objects import Objects
 from ...objects.population import Population

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from ...answers import UNKNOWN, class_codes
+from ...arrays.matrices import product
 from ...errors import ObjectChangeError, check_choice, check_range
 from ...feedback import Feedback
 from ...fields import Features, Field
-from ...matrices import product
 from ...method import VARIANTS, AreaTable, CodeRaster, Columns, Decision, Method
 from ...objects.bundle import Bundle, bundled, neighbour_columns
 from ...objects.objects import Objects

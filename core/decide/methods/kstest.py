@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...arrays.filters import median_filter
 from ...errors import ObjectChangeError, check_choice, check_range
 from ...feedback import Feedback
 from ...fields import Field
-from ...filters import median_filter
 from ...method import VARIANTS, CodeRaster, Columns, Decision, Method
 from ...objects.objects import Objects
 from ...objects.population import Population

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...arrays.filters import box_mean, forward_steps, median_filter
 from ...errors import check_choice, check_range
 from ...feedback import Feedback
 from ...fields import Features, Field
-from ...filters import box_mean, forward_steps, median_filter
 from ...method import VARIANTS, Columns, Decision, Method
 from ...objects.components import label_regions
 from ...objects.generalise import binary_closing, binary_opening, fill_holes

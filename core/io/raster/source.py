@@ -17,7 +17,7 @@ from osgeo import gdal, gdal_array
 from ...errors import ObjectChangeError
 from ...feedback import checkpoint
 from ...grid import PIXEL_TRANSFORM, Grid, Window
-from ...redact import without_secrets
+from ...text.redact import without_secrets
 from .. import remote
 from ..calls import check_result, decoded, gdal_errors, suppress_gdal_errors
 from ..crs import footprint, normalise_crs

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from osgeo import gdal
 
-from ...enlarge import MARGIN, enlarge
+from ...arrays.enlarge import MARGIN, enlarge
 from ...feedback import checkpoint
 from ...grid import Grid, Window
 from ..calls import check_result, check_status, gdal_errors

@@ -8,8 +8,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import fft
 
+from ...arrays.matrices import product
 from ...feedback import checkpoint
-from ...matrices import product
 
 # Both are empirical, and the benchmark's study `constants` varies them.
 CLEAR_PEAK = 7  # the height from which a peak counts as a match

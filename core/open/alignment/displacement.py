@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ...enlarge import cubic_kernel
+from ...arrays.enlarge import cubic_kernel
 from ...grid import Window, interpolated
 
 # Cubic convolution uses two pixels on either side.

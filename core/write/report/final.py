@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...fields import BURNT, Features
-from ...words import capitalised, counted
+from ...text.words import capitalised, counted
 from ..seen import ENOUGH_SEEN
 from ..units import AreaUnit, format_number, percent
 from . import html, left_out, sources

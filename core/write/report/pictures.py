@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...filters import box_sum
+from ...arrays.filters import box_sum
 
 # The colour of change, and the grey of nodata. Set by eye, as is the stretch below.
 CHANGE = (255, 230, 0)

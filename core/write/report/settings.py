@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from ...redact import without_secrets
-from ...words import in_dialog_words
+from ...text.redact import without_secrets
+from ...text.words import in_dialog_words
 from . import html
 
 

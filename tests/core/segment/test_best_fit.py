@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from objectchange.core import jit
-from objectchange.core.segment import graph
+from objectchange.core.segment import graph, jit
 from objectchange.core.segment.best_fit import best_fit_labels
 from objectchange.core.segment.fnea import fnea
 from objectchange.core.segment.label_graph import label_graph

@@ -8,16 +8,16 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Union
 
-from .compute.settings import Compute
-from .decide.detector.file import Detector
-from .decide.methods.learn import Learn
-from .decide.shared.evidence_method import EvidenceMethod
-from .errors import ObjectChangeError
-from .io.raster.source import RasterFile
-from .io.vector.reader import read_features
-from .io.vector.saved_result import SavedResult
-from .measure.job import Job
-from .open.imagery import ROLE_NAMES, Imagery
+from ..compute.settings import Compute
+from ..decide.detector.file import Detector
+from ..decide.methods.learn import Learn
+from ..decide.shared.evidence_method import EvidenceMethod
+from ..errors import ObjectChangeError
+from ..io.raster.source import RasterFile
+from ..io.vector.reader import read_features
+from ..io.vector.saved_result import SavedResult
+from ..measure.job import Job
+from ..open.imagery import ROLE_NAMES, Imagery
 
 FilePath = Union[str, "os.PathLike[str]"]
 

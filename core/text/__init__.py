@@ -1,0 +1,1 @@
+"""Wording messages, and keeping secrets out of them."""
