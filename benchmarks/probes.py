@@ -213,7 +213,7 @@ def targets(scenes: Scenes, _: Path) -> Iterator[Case]:
 
 
 _LEARNING = "decide/evidence/correction.py", "decide/evidence/fitted_model.py"
-_SCORING = "cross_sensor", "edges", "fusion", "scoring", "smoothing", "threshold"
+_SCORING = "edges", "fusion", "scoring", "smoothing", "threshold"
 #: Each probe, with the files in core/ whose numbers it tests.
 PROBES = {
     kind: ("open/speckle.py", "open/kind.py"),
@@ -227,7 +227,7 @@ PROBES = {
     learn: _LEARNING,
     targets: tuple(f"decide/targets/{name}.py" for name in ("burnt", "water", "vegetation")),
     illumination: tuple(
-        f"open/brightness/{name}.py" for name in ("seams", "haze", "patch_statistics")
+        f"open/brightness/{name}.py" for name in ("seams", "illumination", "patch_statistics")
     ),
     coregistration: ("open/alignment/*.py",),
     clouds: ("open/unusable/clouds/*.py",),

@@ -30,10 +30,9 @@ from ..core.io.vector.saved_result import SavedResult
 from ..core.teach.teaching import Tally, Teaching
 from .attributes import set_values
 from .engine import Engine
-from .examples import add_examples, read_examples, remove_examples
+from .examples import QUESTION_RESULT, add_examples, learn_marks, read_examples, remove_examples
 from .files import loaded_layer
 from .geometry import reproject
-from .marks import QUESTION_RESULT, learn_marks
 from .overlay import Overlay, Screen
 from .question import Question
 

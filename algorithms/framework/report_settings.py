@@ -2,19 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+import shlex
+import sys
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsMapLayer, QgsProcessingFeatureSourceDefinition, QgsProcessingUtils
 
 from ...core.text.redact import without_secrets
-from ..host.command import command_line
 from ..host.compat import is_null
 from ..host.open_files import in_temporary_folder
 from .call import Call
 from .destinations import TEMPORARY, Output
 from .layers import Layer
 from .parameters import Choice, Flag, Parameter
+
+# Writing a command line for the shell of this system.
+
+
+def command_line(words: Iterable[str]) -> str:
+    """Join arguments into a command, quoted for cmd.exe on Windows and for sh elsewhere."""
+    return " ".join(map(_for_cmd, words)) if sys.platform == "win32" else shlex.join(words)
+
+
+def _for_cmd(word: str) -> str:
+    """Quote an argument for cmd.exe, which knows only double quotes and expands %NAME% in them."""
+    if re.fullmatch(r"[\w.:=,/\\+-]+", word):
+        return word
+    parts = (re.sub(r'(\\*)("|\Z)', r"\1\1\2\2", part) for part in word.split("%"))
+    return "^%".join(f'"{part}"' if part else "" for part in parts)
+
 
 if TYPE_CHECKING:
     from ...core.write.report.settings import Settings

@@ -11,7 +11,7 @@ import pytest
 from helpers import HALF_METRES, ROOT, agreement, in_new_process, read_raster, snapshot, write_pair
 from osgeo import gdal
 
-from objectchange.algorithms.host.command import command_line
+from objectchange.algorithms.framework.report_settings import command_line
 from objectchange.core.decide.methods.compoundclassification import CompoundClassification
 from objectchange.core.decide.methods.detect import Detect
 from objectchange.core.decide.methods.kstest import KsTest

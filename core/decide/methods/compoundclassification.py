@@ -13,7 +13,7 @@ from scipy import sparse
 from ...answers import UNKNOWN, class_codes
 from ...arrays.matrices import product
 from ...errors import ObjectChangeError, check_choice, check_range
-from ...feedback import Feedback
+from ...feedback import Feedback, checkpoint
 from ...fields import Features, Field
 from ...method import VARIANTS, AreaTable, CodeRaster, Columns, Decision, Method
 from ...objects.bundle import Bundle, bundled, neighbour_columns
@@ -21,9 +21,169 @@ from ...objects.objects import Objects
 from ...objects.population import Population
 from ...objects.table import Table
 from ...objects.tile import Bands, Tile
-from ...stats.gaussian import GaussianClasses
-from ...stats.icm import Context, icm
+from ...stats.clusters import k_means
 from ..shared.direction import DIRECTION, brighter_or_darker
+
+# Gaussian maximum likelihood classification, with spectral subclasses.
+
+# Both are chosen by judgement, to keep covariances from being singular.
+_ROWS_PER_BAND = 5  # that a subclass needs
+_SMALLEST_VARIANCE = 1e-3  # in squared band spreads
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """One subclass. `log_weight` is the log of its share and of its normalising constant."""
+
+    mean: np.ndarray
+    whitener: np.ndarray
+    log_weight: float
+
+    def log_density(self, rows: np.ndarray) -> np.ndarray:
+        """Compute the log density of (n, bands) rows, weighted by the subclass's share."""
+        white = product(rows - self.mean, self.whitener)
+        return self.log_weight - np.einsum("ij,ij->i", white, white) / 2
+
+
+@dataclass(frozen=True)
+class GaussianClasses:
+    """`codes` are the classes that had training rows, and `mixtures` their subclasses."""
+
+    codes: np.ndarray
+    mixtures: list[list[Gaussian]]
+
+    @classmethod
+    def fit(
+        cls, rows: np.ndarray, classes: np.ndarray, subclasses: int, pooling: float
+    ) -> GaussianClasses:
+        """Fit up to `subclasses` Gaussians to the (n, bands) rows of each class.
+
+        Each covariance is shrunk towards the pooled one, which counts as `pooling` rows.
+        """
+        rows, bands = rows.astype(np.float64), rows.shape[1]
+        codes = np.unique(classes)
+        rows_by_class = [rows[classes == code] for code in codes]
+        common = sum(_scatter(class_rows) for class_rows in rows_by_class) / len(rows)
+        mixtures = []
+        for class_rows in rows_by_class:
+            member = k_means(
+                class_rows, int(np.clip(len(class_rows) // (_ROWS_PER_BAND * bands), 1, subclasses))
+            )
+            mixture = []
+            for part in (class_rows[member == index] for index in range(member.max() + 1)):
+                covariance = (_scatter(part) + pooling * common) / max(len(part) - 1 + pooling, 1)
+                variances, axes = np.linalg.eigh(covariance)
+                variances = np.maximum(variances, _SMALLEST_VARIANCE)
+                weight = (
+                    np.log(len(part) / len(class_rows)) - np.log(2 * np.pi * variances).sum() / 2
+                )
+                mixture.append(Gaussian(part.mean(axis=0), axes / np.sqrt(variances), weight))
+            mixtures.append(mixture)
+        return cls(codes, mixtures)
+
+    def log_likelihoods(self, rows: np.ndarray) -> np.ndarray:
+        """Compute the (n, classes) log-likelihoods of (n, bands) rows."""
+        densities = [
+            np.logaddexp.reduce([gaussian.log_density(rows) for gaussian in mixture])
+            for mixture in self.mixtures
+        ]
+        return np.stack(densities, axis=1).astype(np.float32)
+
+
+def _scatter(rows: np.ndarray) -> np.ndarray:
+    centred = rows - rows.mean(axis=0)
+    return centred.T @ centred
+
+
+# Iterated conditional modes for pairs of classes on an object graph (Li et al., eq. 13).
+
+# A safeguard, chosen by judgement.
+_MOST_SWEEPS = 200
+
+
+@dataclass(frozen=True)
+class Context:
+    """The objective's terms beside the likelihoods.
+
+    `temporal[a, b]` is added for an object of class a, then b. For each date, `spatial[a, b]` is
+    added for an object of class b once for each neighbour of class a.
+    """
+
+    temporal: np.ndarray
+    spatial: Sequence[np.ndarray]
+
+    def support(
+        self, likelihoods: Sequence[np.ndarray], classes: np.ndarray, links: sparse.csr_matrix
+    ) -> list[np.ndarray]:
+        """Score each class at each date, as (objects, classes), given the neighbours' classes."""
+        scores = []
+        for likelihood, matrix, labels in zip(likelihoods, self.spatial, classes.T):
+            if matrix.any():
+                votes = links @ (matrix + matrix.T).astype(np.float32).take(labels, 0)
+                scores.append(likelihood + votes)
+            else:
+                scores.append(likelihood)
+        return scores
+
+
+def icm(
+    likelihoods: Sequence[np.ndarray],
+    classes: np.ndarray,
+    links: sparse.csr_matrix,
+    context: Context,
+) -> np.ndarray:
+    """Improve the (objects, 2) `classes` until no single object can raise the objective.
+
+    `links` is the symmetric 0/1 adjacency. Of neighbours that both want to move, only the one
+    that gains more does in a sweep. That is as safe as taking turns, and needs no order.
+    """
+    classes = classes.copy()
+    active = np.arange(len(classes))
+    for _ in range(_MOST_SWEEPS):
+        checkpoint()
+        near = links if len(active) == len(classes) else links[active]
+        first, second = context.support(
+            [date.take(active, 0) for date in likelihoods], classes, near
+        )
+        best, value = _best_pairs(first, second, context.temporal)
+        rows, (a, b) = np.arange(len(active)), classes.take(active, 0).T
+        gain = value - (first[rows, a] + (second[rows, b] + context.temporal[a, b]))
+        wanting = np.flatnonzero(gain > 1e-4 * (1 + 1e-2 * np.abs(value)))
+        if not len(wanting):
+            break
+        rank = np.zeros(len(classes), np.intp)
+        rank[active[wanting[np.argsort(gain[wanting], kind="stable")]]] = (
+            np.arange(len(wanting)) + 1
+        )
+        around = near[wanting]
+        owner = np.repeat(np.arange(len(wanting)), np.diff(around.indptr))
+        waits = np.zeros(len(wanting), bool)
+        waits[owner[rank[active[wanting]][owner] < rank[around.indices]]] = True
+        classes[active[wanting[~waits]]] = best[wanting[~waits]]
+        rank[around.indices[~waits[owner]]] = 1
+        active = np.flatnonzero(rank)
+    return classes
+
+
+def _best_pairs(
+    first: np.ndarray, second: np.ndarray, temporal: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    # Classes first, since numpy is slow along short rows.
+    second = np.ascontiguousarray(second.T)
+    totals = np.array([(second + row[:, None]).max(axis=0) for row in temporal]) + first.T
+    value = totals.max(axis=0)
+    earlier = _first_equal(totals, value)
+    later = second + temporal.T.take(earlier, axis=1)
+    return np.column_stack([earlier, _first_equal(later, later.max(axis=0))]), value
+
+
+def _first_equal(rows: np.ndarray, value: np.ndarray) -> np.ndarray:
+    position, before = np.zeros(len(value), np.intp), np.ones(len(value), bool)
+    for row in rows[:-1]:
+        before &= row != value
+        position += before
+    return position
+
 
 _DATES = ("before", "after")
 # Both were chosen by judgement.

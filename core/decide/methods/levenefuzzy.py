@@ -5,22 +5,87 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from ...errors import ObjectChangeError, check_choice, check_range
 from ...feedback import Feedback
 from ...fields import Features, Field
 from ...method import VARIANTS, Columns, Decision, Method
-from ...objects.objects import Objects
+from ...objects.adjacency import neighbouring_pixels
+from ...objects.objects import Objects, paint
 from ...objects.population import Population
 from ...objects.table import Table
-from ...objects.texture import glcm_features
 from ...objects.tile import Bands, Tile
-from ...stats.fuzzy import s_membership
-from ...stats.levene import levene_probability, levene_w
 from ...stats.robust import robust_deviation
 from ...stats.thresholds import best_for_examples, noise_ceiling, otsu
 from ..shared.direction import DIRECTION, brighter_or_darker, difference
 from ..shared.examples import example_flags, examples_of
+
+# Grey-level co-occurrence texture of each object (Haralick 1979).
+
+
+def glcm_features(objects: Objects, grey: np.ndarray, levels: int) -> np.ndarray:
+    """Compute GLCM contrast, entropy and correlation, as (objects, 3), from integer grey levels.
+
+    The matrix is symmetric and pools the horizontal and vertical pairs that lie within the object.
+    A uniform object has correlation 1; entropy is in nats.
+    """
+    keys = []
+    for near, far in neighbouring_pixels():
+        labels = objects.labels[near]
+        within = (labels == objects.labels[far]) & (labels > 0)
+        a, b = grey[near][within], grey[far][within]
+        owner = labels[within].astype(np.int64) - 1
+        keys.append((owner * levels + np.minimum(a, b)) * levels + np.maximum(a, b))
+    cells, counts = np.unique(np.concatenate(keys), return_counts=True)
+    owner, low, high = cells // levels**2, cells // levels % levels, cells % levels
+    share = counts / np.bincount(owner, counts)[owner]
+
+    def expected(values: np.ndarray) -> np.ndarray:
+        return np.bincount(owner, share * values, objects.count)
+
+    contrast = expected((high - low) ** 2)
+    entropy = expected(-np.log(np.where(low == high, share, share / 2)))
+    variance = expected((low**2 + high**2) / 2) - expected((low + high) / 2) ** 2
+    correlation = 1 - contrast / (2 * np.maximum(variance, 1e-9))
+    return np.stack([contrast, entropy, correlation], axis=1).astype(np.float32)
+
+
+# Levene's test about a trimmed mean (Wang et al. 2018, eqs. 1-3), for all objects at once.
+
+
+def levene_w(objects: Objects, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """Compute Levene's W for each object, from one band at two dates."""
+    size = objects.sizes
+    (mean_1, squares_1), (mean_2, squares_2) = (_deviations(objects, d) for d in (before, after))
+    between = size * (mean_1 - mean_2) ** 2 / 2
+    return (2 * size - 2) * between / np.maximum(squares_1 + squares_2, 1e-9 * size)
+
+
+def levene_probability(w: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Compute W's p-value from the F distribution with 1 and 2n − 2 degrees of freedom."""
+    return special.fdtrc(1, np.maximum(2 * sizes - 2, 1), w)
+
+
+def _deviations(objects: Objects, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean and sum of squares of |x − M|, M being the mean of values within ±2σ."""
+    centred = values - paint(objects.labels, objects.mean(values))
+    squares = centred * centred
+    usual = squares <= paint(objects.labels, 4 * objects.mean(squares))
+    trimmed = objects.sum(centred * usual) / np.maximum(objects.sum(usual), 1)
+    distance = np.abs(centred - paint(objects.labels, trimmed.astype(np.float32)))
+    mean = objects.sum(distance) / objects.sizes
+    return mean, np.maximum(objects.sum(distance * distance) - objects.sizes * mean**2, 0)
+
+
+# Fuzzy membership.
+
+
+def s_membership(values: np.ndarray, low: float, high: float) -> np.ndarray:
+    """Evaluate Zadeh's S-function, which is 0 up to `low`, 1/2 midway and 1 from `high`."""
+    position = np.clip((values - low) / max(high - low, 1e-12), 0, 1)
+    return np.where(position <= 0.5, 2 * position**2, 1 - 2 * (1 - position) ** 2)
+
 
 FEATURES = ("hue", "contrast", "entropy", "correl")
 # These were chosen by judgement. benchmarks/study_methods.py varies only the last.

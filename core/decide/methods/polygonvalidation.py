@@ -6,24 +6,111 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 
-from ...arrays.filters import box_mean, forward_steps, median_filter
+from ...arrays.filters import box_mean, box_sum, forward_steps, median_filter
 from ...errors import check_choice, check_range
-from ...feedback import Feedback
+from ...feedback import Feedback, checkpoint
 from ...fields import Features, Field
+from ...grid import Window
 from ...method import VARIANTS, Columns, Decision, Method
 from ...objects.components import label_regions
-from ...objects.generalise import binary_closing, binary_opening, fill_holes
-from ...objects.objects import Objects
+from ...objects.objects import Objects, paint
 from ...objects.population import Population
 from ...objects.table import Table
 from ...objects.tile import Bands, Tile
 from ...segment.segmenter import Segmenter
-from ...stats.histogram import LOCAL_REACH, Curve, matched_locally
 from ...stats.robust import robust_deviation, subsample
 from ...stats.thresholds import best_for_examples
 from ..shared.direction import DIRECTION, brighter_or_darker
 from ..shared.examples import example_flags
+
+# Histogram matching, for the whole scene or block by block.
+
+# The side of a block in pixels, the quantiles of a curve and the fewest pixels that give a block
+# its own curve are chosen by judgement.
+BLOCK = 96
+#: How far from a pixel `matched_locally` looks.
+LOCAL_REACH = 3 * BLOCK // 2
+_QUANTILES = np.linspace(0.001, 0.999, 101)
+_FEWEST_PIXELS = 500
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A mapping from the values of one distribution to those of the same rank in another."""
+
+    source: np.ndarray
+    target: np.ndarray
+
+    @classmethod
+    def between(cls, source: np.ndarray, target: np.ndarray) -> Curve:
+        """Fit the curve that matches the histogram of `source` to that of `target`."""
+        levels, position = np.unique(np.quantile(source, _QUANTILES), return_inverse=True)
+        matched = np.bincount(position, np.quantile(target, _QUANTILES)) / np.bincount(position)
+        return cls(levels, matched)
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        """Map values. Beyond the curve's ends the offset is constant, so extremes stay extreme."""
+        return (values + np.interp(values, self.source, self.target - self.source)).astype("f4")
+
+
+def matched_locally(
+    source: np.ndarray, target: np.ndarray, usable: np.ndarray, window: Window, fallback: Curve
+) -> np.ndarray:
+    """Match the histogram of `source` to `target` on the `usable` pixels of each block.
+
+    Neighbouring blocks' curves are blended, so that no block edge shows.
+    """
+    total, weights = np.zeros(source.shape, np.float32), np.zeros(source.shape, np.float32)
+    tent = 1 - np.abs(np.arange(2 * BLOCK) + 0.5 - BLOCK) / BLOCK
+    top, left = window.row // BLOCK * BLOCK, window.col // BLOCK * BLOCK
+    for row in range(top, window.bottom, BLOCK):
+        checkpoint()
+        for col in range(left, window.right, BLOCK):
+            block = Window(row, col, BLOCK, BLOCK)
+            area = block.clipped(window).inside(window)
+            chosen = usable[area]
+            enough = np.count_nonzero(chosen) >= _FEWEST_PIXELS
+            curve = (
+                Curve.between(source[area][chosen], target[area][chosen]) if enough else fallback
+            )
+            reach = block.grown(BLOCK // 2)
+            part = reach.clipped(window)
+            weight = np.outer(tent, tent)[part.inside(reach)]
+            total[part.inside(window)] += weight * curve(source[part.inside(window)])
+            weights[part.inside(window)] += weight
+    return total / weights
+
+
+# Turning a speckled mask into fewer, whole polygons. Masks are boolean (rows, columns).
+
+
+def binary_closing(mask: np.ndarray, radius: int) -> np.ndarray:
+    """Join parts up to 2 × `radius` apart."""
+    return ~_grown(~_grown(mask, radius), radius) if radius else mask
+
+
+def binary_opening(mask: np.ndarray) -> np.ndarray:
+    """Keep what is covered by 3 × 3 squares that lie wholly in the mask."""
+    return _grown(box_sum(mask.astype(np.uint8)) == 3 * 3, 1)
+
+
+def fill_holes(mask: np.ndarray, max_hole: int) -> np.ndarray:
+    """Fill holes up to `max_hole` pixels across."""
+    if not max_hole:
+        return mask
+    gaps, _ = ndimage.label(~mask)
+    boxes = ndimage.find_objects(gaps)
+    hole = np.array([max(r.stop - r.start, c.stop - c.start) <= max_hole for r, c in boxes], bool)
+    open_to_edge = np.concatenate([gaps[0], gaps[-1], gaps[:, 0], gaps[:, -1]])
+    hole[open_to_edge[open_to_edge > 0] - 1] = False
+    return mask | paint(gaps, hole)
+
+
+def _grown(mask: np.ndarray, radius: int) -> np.ndarray:
+    return box_sum(mask.astype(np.uint16), radius) > 0
+
 
 MATCHINGS = ("global", "local", "none")
 # These were chosen by judgement. The paper takes its cut-off from training areas, and gives none.

@@ -23,7 +23,7 @@ from objectchange.core.compute.settings import Compute
 from objectchange.core.decide.methods.detect import Detect
 from objectchange.core.decide.targets import buildings
 from objectchange.core.decide.targets.building_model import pixel_size_to_use
-from objectchange.core.decide.targets.roof_colours import MOST_ADDED, RoofColours
+from objectchange.core.decide.targets.buildings import MOST_ADDED, RoofColours
 from objectchange.core.errors import Cancelled, ObjectChangeError
 from objectchange.core.feedback import Feedback
 from objectchange.core.measure import inference

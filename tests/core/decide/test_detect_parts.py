@@ -8,10 +8,10 @@ from helpers import run, write_pair
 from scipy import ndimage
 from tiny_scene import AS_GIVEN, TinyScene, farmland
 
-from objectchange.core.decide.evidence.cross_sensor import CrossSensorDistance
 from objectchange.core.decide.evidence.edges import edge_change, edge_correlation
 from objectchange.core.decide.evidence.fusion import (
     Appearance,
+    CrossSensorDistance,
     MahalanobisDistance,
     measure_evidence,
 )

@@ -8,9 +8,8 @@ import numpy as np
 from scipy import special
 
 from objectchange.core.network.head import DEPTH
-from objectchange.core.network.safetensors import parse_safetensors
 from objectchange.core.network.transformer import PATCH_SIZE, gelu_in_place, layer_norm
-from objectchange.core.network.weights import load_network
+from objectchange.core.network.weights import load_network, parse_safetensors
 
 
 def test_the_tokens_are_those_of_transformers(model_folder):

@@ -5,7 +5,7 @@ import pytest
 from helpers import smooth_ground
 from scipy import ndimage
 
-from objectchange.core.objects.fringe import find_fringe
+from objectchange.core.decide.decided_ground import find_fringe
 
 
 def drawn(*boxes):

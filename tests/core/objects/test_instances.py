@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from objectchange.core.decide.targets.buildings import sieve, watershed_objects
 from objectchange.core.objects.adjacency import adjacency
-from objectchange.core.objects.instances import sieve, watershed_objects
 
 
 def valleys(height, prominence):

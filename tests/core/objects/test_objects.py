@@ -6,14 +6,18 @@ from helpers import TRANSFORM, burn, write_raster
 from osgeo import ogr
 from scipy import ndimage
 
+from objectchange.core.decide.methods.kstest import adjust_objects
+from objectchange.core.decide.methods.polygonvalidation import (
+    binary_closing,
+    binary_opening,
+    fill_holes,
+)
 from objectchange.core.grid import Grid, Window
 from objectchange.core.objects.adjacency import adjacency
 from objectchange.core.objects.components import label_regions
-from objectchange.core.objects.generalise import binary_closing, binary_opening, fill_holes
 from objectchange.core.objects.objects import Objects
 from objectchange.core.objects.outline import corners_of, polygons, pooled
 from objectchange.core.segment import jit
-from objectchange.core.segment.adjust import adjust_objects
 from objectchange.core.segment.watershed import watershed
 
 

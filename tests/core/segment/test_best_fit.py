@@ -3,8 +3,7 @@ import pytest
 from scipy import ndimage
 
 from objectchange.core.segment import graph, jit
-from objectchange.core.segment.best_fit import best_fit_labels
-from objectchange.core.segment.fnea import fnea
+from objectchange.core.segment.fnea import best_fit_labels, fnea
 from objectchange.core.segment.label_graph import label_graph
 
 ONE = np.ones(1, np.float32)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from helpers import smooth_ground
 
+from objectchange.core.decide.methods.polygonvalidation import Curve, matched_locally
 from objectchange.core.grid import Window
-from objectchange.core.stats.histogram import Curve, matched_locally
 
 
 def test_histogram_matching_is_scikit_images():

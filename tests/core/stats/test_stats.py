@@ -6,20 +6,22 @@ import numpy as np
 import pytest
 from scipy import linalg, sparse, stats
 
-from objectchange.core.decide.methods.levenefuzzy import chroma
+from objectchange.core.decide.evidence.correction import KernelRidge
+from objectchange.core.decide.methods.compoundclassification import Context, GaussianClasses, icm
+from objectchange.core.decide.methods.kstest import ks_probability, ks_steps
+from objectchange.core.decide.methods.levenefuzzy import (
+    chroma,
+    glcm_features,
+    levene_probability,
+    levene_w,
+    s_membership,
+)
 from objectchange.core.decide.methods.neighbourcontrast import neighbour_contrast
 from objectchange.core.objects.objects import Objects
-from objectchange.core.objects.texture import glcm_features
 from objectchange.core.stats import thresholds
 from objectchange.core.stats.accuracy import change_measures, error_matrix
 from objectchange.core.stats.clusters import k_means
-from objectchange.core.stats.fuzzy import s_membership
-from objectchange.core.stats.gaussian import GaussianClasses
-from objectchange.core.stats.icm import Context, icm
-from objectchange.core.stats.ks import ks_probability, ks_steps
-from objectchange.core.stats.levene import levene_probability, levene_w
 from objectchange.core.stats.mad import irmad
-from objectchange.core.stats.ridge import KernelRidge
 from objectchange.core.stats.robust import Ellipsoid
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from objectchange.core.open.unusable.clouds.bands import BandChoice, choose_bands
+from objectchange.core.open.unusable.clouds.dates import BandChoice, choose_bands
 from objectchange.core.open.unusable.clouds.finder import CLEAR, CLOUD, SHADOW, find_clouds
 from objectchange.core.town.weather import with_clouds
 

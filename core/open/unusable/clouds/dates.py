@@ -1,12 +1,132 @@
-"""Normalising both dates on the ground that is clear in both."""
+"""Both dates as the cloud finder sees them: four layers, normalised on the clear ground."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
-from .bands import BLUE, RED
+# Which bands show cloud, which show shadow, and which tell cloud from snow.
+
+# The layers of `select_layers`. Where a band is missing, the nearest one stands in for it.
+BLUE, RED, NIR, SWIR = range(4)
+
+_VISIBLE = ("blue", "green", "red")
+_USUAL_ORDER = (*_VISIBLE, "nir")
+
+
+class BandChoice(NamedTuple):
+    """The position of the band that serves as each layer."""
+
+    blue: int  # the shortest wavelength: ground is darkest and steadiest there
+    red: int  # the longest visible one: a cloud is bright there too, a blue roof is not
+    nir: int  # near infrared, or else green: plants are bright there, so shadows show
+    swir: int | None  # cloud is bright there, and snow is dark
+
+
+def choose_bands(count: int, roles: Mapping[str, int]) -> BandChoice | None:
+    """Choose the band for each layer, or return None if no band is visible light.
+
+    Unnamed bands are assumed to be in the usual order.
+    """
+    usual: tuple[str, ...] = ("green",)
+    if count > 3:
+        usual = _USUAL_ORDER
+    elif count == 3:
+        usual = _VISIBLE[::-1]
+    named = dict(roles)
+    # A named band that is out of its usual place shows that the order is another.
+    if all(usual[band] == role for role, band in roles.items() if band < len(usual)):
+        named = {**{role: band for band, role in enumerate(usual)}, **roles}
+    visible = [named[role] for role in _VISIBLE if role in named]
+    if not visible or (count == 2 and not roles):  # two unnamed bands are radar's VV and VH
+        return None
+    if "blue" not in named and count > 3 and named.get("red") == 0:
+        visible.insert(0, 2)  # red, green, blue, near infrared
+    swir = named.get("swir1", named.get("swir2"))
+    return BandChoice(visible[0], visible[-1], named.get("nir", visible[len(visible) // 2]), swir)
+
+
+def select_layers(image: np.ndarray, choice: BandChoice) -> np.ndarray:
+    """Return the `BLUE`, `RED`, `NIR` and, if there is one, `SWIR` layers of an image.
+
+    The result is (layers, rows, columns) float32. A pixel is NaN in all layers or in none.
+    """
+    layers = image[[band for band in choice if band is not None]].astype(np.float32, copy=False)
+    layers[:, ~np.isfinite(layers).all(axis=0)] = np.nan
+    return layers
+
+
+# Neighbourhood operations on (rows, columns) arrays.
+
+# Empirical, like all thresholds of this package.
+_DETAIL = 1.5  # the Gaussian's standard deviation, in pixels
+_MOST_SAMPLES = 20_000
+
+
+def masked_gaussian(values: np.ndarray, known: np.ndarray, sigma: float) -> np.ndarray:
+    """Return the Gaussian mean of the `known` values around each pixel, and 0 far from any."""
+    total = ndimage.gaussian_filter(np.where(known, values, 0).astype(np.float32), sigma)
+    return total / np.maximum(ndimage.gaussian_filter(known.astype(np.float32), sigma), 1e-4)
+
+
+def dilate(mask: np.ndarray, pixels: int) -> np.ndarray:
+    """Dilate a mask by so many pixels, with an octagon, which is nearly a disc."""
+    for step in range(pixels):
+        source, mask = mask, mask.copy()
+        mask[1:] |= source[:-1]
+        mask[:-1] |= source[1:]
+        if step % 2:
+            source = mask.copy()
+        mask[:, 1:] |= source[:, :-1]
+        mask[:, :-1] |= source[:, 1:]
+    return mask
+
+
+def seeded_components(mask: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+    """Keep the connected components of `mask` that hold a seed."""
+    labels, count = ndimage.label(mask)
+    seeded = np.zeros(count + 1, bool)
+    seeded[labels[seeds & mask]] = True
+    return seeded[labels]
+
+
+def translate(mask: np.ndarray, offset: tuple[int, int], fill: bool = False) -> np.ndarray:
+    """Move `mask` down and right by `offset`, with `fill` coming in from outside."""
+    result = np.full_like(mask, fill)
+    source = tuple(slice(max(-by, 0), max(n - by, 0)) for by, n in zip(offset, mask.shape))
+    target = tuple(slice(max(by, 0), max(n + by, 0)) for by, n in zip(offset, mask.shape))
+    result[target] = mask[source]
+    return result
+
+
+def neighbourhoods(values: np.ndarray, positions: np.ndarray, reach: int) -> np.ndarray:
+    """Return the square neighbourhoods of flat `positions`, repeating the edge's values.
+
+    The result is (2 × reach + 1, 2 × reach + 1, positions).
+    """
+    steps = np.arange(-reach, reach + 1)[:, None]
+    rows, cols = (
+        np.clip(centres + steps, 0, side - 1)
+        for centres, side in zip(np.divmod(positions, values.shape[1]), values.shape)
+    )
+    return values.take(rows[:, None] * values.shape[1] + cols)
+
+
+def high_pass(layer: np.ndarray) -> np.ndarray:
+    """Subtract from each pixel the mean of its close neighbours. NaN becomes 0."""
+    known = ~np.isnan(layer)
+    return np.where(known, layer - masked_gaussian(layer, known, _DETAIL), 0)
+
+
+def sampled(positions: np.ndarray) -> np.ndarray:
+    """Thin the positions to an even sample that is still large enough for any mean."""
+    return positions[:: len(positions) // _MOST_SAMPLES + 1]
+
+
+# Normalising both dates on the ground that is clear in both.
 
 # Empirical, like all thresholds of this package.
 _BLOCK = 10  # pixels
