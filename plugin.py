@@ -9,8 +9,8 @@ from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QIcon
 
 from .algorithms.framework.base import icon_path
-from .algorithms.host.compat import tr
 from .core.errors import ObjectChangeError, require_scipy
+from .host.compat import tr
 from .provider import ObjectChangeProvider
 
 

@@ -9,8 +9,8 @@ from qgis.PyQt.QtGui import QIcon
 
 from . import algorithms
 from .algorithms.framework.base import icon_path
-from .algorithms.host import settings
-from .algorithms.host.compat import tr
+from .host import settings
+from .host.compat import tr
 
 
 class ObjectChangeProvider(QgsProcessingProvider):

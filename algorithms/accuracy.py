@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from ..core.result import Result
+from ..host.compat import POLYGONS, TABLE
+from ..parameters.call import Call
+from ..parameters.destinations import LayerOutput, PageOutput
+from ..parameters.layers import Layer
+from ..parameters.reference import REFERENCE
+from ..parameters.values import FieldOf, Number
 from .framework.base import Base
-from .framework.call import Call
-from .framework.destinations import LayerOutput, PageOutput
-from .framework.layers import Layer
-from .framework.parameters import FieldOf, Number
 from .framework.report_settings import report_settings
-from .host.compat import POLYGONS, TABLE
-from .shared.reference import REFERENCE
 
 _DATES = {"BEFORE": "earlier", "AFTER": "later"}
 

@@ -5,15 +5,10 @@ from __future__ import annotations
 from qgis.core import QgsProcessingUtils
 
 from ..core.result import Result
-from .framework.base import Base
-from .framework.call import Call
-from .framework.destinations import LayerOutput
-from .framework.layers import Vector
-from .framework.parameters import FieldOf, Number, Text
-from .host import styles
-from .host.compat import GEOMETRIES
-from .host.features import noun_of
-from .shared.analysed import (
+from ..host import styles
+from ..host.compat import GEOMETRIES
+from ..host.features import noun_of
+from ..parameters.analysed import (
     KEEP_UNREVIEWED,
     OPTIONAL_READING,
     RESULT,
@@ -21,6 +16,11 @@ from .shared.analysed import (
     optional_images,
     spreadsheet,
 )
+from ..parameters.call import Call
+from ..parameters.destinations import LayerOutput
+from ..parameters.layers import Vector
+from ..parameters.values import FieldOf, Number, Text
+from .framework.base import Base
 
 
 class Algorithm(Base):

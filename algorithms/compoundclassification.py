@@ -5,19 +5,19 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from .framework.destinations import LayerOutput, RasterOutput
-from .framework.layers import Vector
-from .framework.parameters import FieldOf, Flag, Number
-from .host import styles
-from .host.compat import TABLE
-from .shared.method import (
+from ..host import styles
+from ..host.compat import TABLE
+from ..parameters.destinations import LayerOutput, RasterOutput
+from ..parameters.layers import Vector
+from ..parameters.segmentation import segmentation
+from ..parameters.values import FieldOf, Flag, Number
+from .framework.method import (
     METHOD_NUMBERS,
     MORE_SAMPLES,
     MethodAlgorithm,
     method_parameters,
     variant,
 )
-from .shared.segmentation import segmentation
 
 if TYPE_CHECKING:
     from ..core.method import Method

@@ -4,14 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from .shared.baseline import UNITS, baseline
-from .shared.method import (
-    METHOD_NUMBERS,
-    THRESHOLD_USED,
-    MethodAlgorithm,
-    method_parameters,
-)
-from .shared.segmentation import segmentation
+from ..parameters.segmentation import segmentation
+from .framework.baseline import UNITS, baseline
+from .framework.method import METHOD_NUMBERS, THRESHOLD_USED, MethodAlgorithm, method_parameters
 
 if TYPE_CHECKING:
     from ..core.method import Method

@@ -4,16 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from .shared.buildings import BUILDING_PARAMETERS, PIXEL_SIZE_USED
-from .shared.evidence import EVIDENCE_PARAMETERS, KIND_USED, OCCASIONAL, SENSITIVITY, TARGET
-from .shared.imagery import RED_NIR_BANDS, TARGET_BANDS
-from .shared.method import (
-    METHOD_NUMBERS,
-    THRESHOLD_USED,
-    MethodAlgorithm,
-    method_parameters,
-)
-from .shared.segmentation import segmentation
+from ..parameters.buildings import BUILDING_PARAMETERS, PIXEL_SIZE_USED
+from ..parameters.evidence import EVIDENCE_PARAMETERS, KIND_USED, OCCASIONAL, SENSITIVITY, TARGET
+from ..parameters.imagery import RED_NIR_BANDS, TARGET_BANDS
+from ..parameters.segmentation import segmentation
+from .framework.method import METHOD_NUMBERS, THRESHOLD_USED, MethodAlgorithm, method_parameters
 
 if TYPE_CHECKING:
     from ..core.method import Method

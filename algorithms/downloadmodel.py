@@ -8,10 +8,10 @@ from typing import Any
 from qgis.core import QgsProcessingOutputFolder
 
 from ..core.result import Result
+from ..host.compat import tr
+from ..parameters.buildings import MODEL_FOLDER
+from ..parameters.call import Call
 from .framework.base import Base
-from .framework.call import Call
-from .host.compat import tr
-from .shared.buildings import MODEL_FOLDER
 
 
 class Algorithm(Base):
@@ -34,7 +34,7 @@ class Algorithm(Base):
 
     def execute(self, call: Call) -> Result:
         from ..core.runs.downloadmodel import run_downloadmodel
-        from .host.network import qgis_transport
+        from ..host.network import qgis_transport
 
         with qgis_transport(call.feedback) as transport:
             return run_downloadmodel(call[MODEL_FOLDER.name], transport, call.feedback)

@@ -5,15 +5,15 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ..core.result import Result
+from ..host import styles
+from ..host.compat import POINTS, POLYGONS
+from ..parameters.analysed import OPTIONAL_READING, imagery_if_given, optional_images
+from ..parameters.call import Call
+from ..parameters.destinations import LayerOutput
+from ..parameters.layers import Layer
+from ..parameters.reference import PRECISION
+from ..parameters.values import Number, Numbers
 from .framework.base import Base
-from .framework.call import Call
-from .framework.destinations import LayerOutput
-from .framework.layers import Layer
-from .framework.parameters import Number, Numbers
-from .host import styles
-from .host.compat import POINTS, POLYGONS
-from .shared.analysed import OPTIONAL_READING, imagery_if_given, optional_images
-from .shared.reference import PRECISION
 
 if TYPE_CHECKING:
     from ..core.runs.drawsample import Draw

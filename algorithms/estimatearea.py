@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from ..core.result import Result
+from ..host.compat import TABLE
+from ..parameters.call import Call
+from ..parameters.destinations import LayerOutput, PageOutput
+from ..parameters.layers import Vector
+from ..parameters.reference import PRECISION
+from ..parameters.values import Text
 from .framework.base import Base
-from .framework.call import Call
-from .framework.destinations import LayerOutput, PageOutput
-from .framework.layers import Vector
-from .framework.parameters import Text
-from .host.compat import TABLE
-from .shared.reference import PRECISION
 
 _UNIT = "(m², or pixels without a CRS)"
 _ACCURACIES = {"USERS": "User's", "PRODUCERS": "Producer's", "OVERALL": "Overall"}

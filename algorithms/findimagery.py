@@ -6,12 +6,12 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ..core.result import Result
+from ..host import styles
+from ..parameters.call import Call
+from ..parameters.destinations import RasterOutput
+from ..parameters.search import AOI, CATALOGUE, COLLECTION, EXTENT, check_area, search_of
+from ..parameters.values import Date, Flag, Number
 from .framework.base import Base
-from .framework.call import Call
-from .framework.destinations import RasterOutput
-from .framework.parameters import Date, Flag, Number
-from .host import styles
-from .shared.search import AOI, CATALOGUE, COLLECTION, EXTENT, check_area, search_of
 
 if TYPE_CHECKING:
     from ..core.find.request import Request
@@ -97,7 +97,7 @@ class Algorithm(Base):
 
     def execute(self, call: Call) -> Result:
         from ..core.runs.findimagery import run_findimagery
-        from .host.network import qgis_transport
+        from ..host.network import qgis_transport
 
         request = self._request(call)
         with qgis_transport(call.feedback) as transport:

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ..core.result import Result
+from ..parameters.call import Call
+from ..parameters.destinations import FolderOutput
+from ..parameters.search import AOI, CATALOGUE, COLLECTION, EXTENT, check_area, search_of
+from ..parameters.values import Date, Flag, Number
 from .framework.base import Base
-from .framework.call import Call
-from .framework.destinations import FolderOutput
-from .framework.parameters import Date, Flag, Number
-from .shared.search import AOI, CATALOGUE, COLLECTION, EXTENT, check_area, search_of
 
 if TYPE_CHECKING:
     from ..core.find.request import SeriesRequest
@@ -79,7 +79,7 @@ class Algorithm(Base):
 
     def execute(self, call: Call) -> Result:
         from ..core.runs.findseries import run_findseries
-        from .host.network import qgis_transport
+        from ..host.network import qgis_transport
 
         request, feedback = _request(call), call.feedback
         with qgis_transport(feedback) as network:

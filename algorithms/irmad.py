@@ -4,15 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from .framework.parameters import Number
-from .shared.baseline import UNITS, baseline
-from .shared.method import (
-    METHOD_NUMBERS,
-    THRESHOLD_USED,
-    MethodAlgorithm,
-    method_parameters,
-)
-from .shared.segmentation import segmentation
+from ..parameters.segmentation import segmentation
+from ..parameters.values import Number
+from .framework.baseline import UNITS, baseline
+from .framework.method import METHOD_NUMBERS, THRESHOLD_USED, MethodAlgorithm, method_parameters
 
 if TYPE_CHECKING:
     from ..core.method import Method

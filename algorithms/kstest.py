@@ -4,16 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from .framework.destinations import RasterOutput
-from .framework.parameters import Flag, Number
-from .shared.imagery import RED_NIR_BANDS
-from .shared.method import (
-    METHOD_NUMBERS,
-    MethodAlgorithm,
-    method_parameters,
-    variant,
-)
-from .shared.segmentation import segmentation
+from ..parameters.destinations import RasterOutput
+from ..parameters.imagery import RED_NIR_BANDS
+from ..parameters.segmentation import segmentation
+from ..parameters.values import Flag, Number
+from .framework.method import METHOD_NUMBERS, MethodAlgorithm, method_parameters, variant
 
 if TYPE_CHECKING:
     from ..core.method import Method

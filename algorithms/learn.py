@@ -5,15 +5,16 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from .framework.destinations import FileOutput, LayerOutput
-from .framework.layers import Vector
-from .framework.parameters import Text
-from .host import styles
-from .host.compat import POINTS
-from .shared.buildings import BUILDING_PARAMETERS, PIXEL_SIZE_USED
-from .shared.evidence import EVIDENCE_PARAMETERS, KIND_USED, OCCASIONAL, SENSITIVITY, TARGET
-from .shared.imagery import RED_NIR_BANDS, TARGET_BANDS
-from .shared.method import (
+from ..host import styles
+from ..host.compat import POINTS
+from ..parameters.buildings import BUILDING_PARAMETERS, PIXEL_SIZE_USED
+from ..parameters.destinations import FileOutput, LayerOutput
+from ..parameters.evidence import EVIDENCE_PARAMETERS, KIND_USED, OCCASIONAL, SENSITIVITY, TARGET
+from ..parameters.imagery import RED_NIR_BANDS, TARGET_BANDS
+from ..parameters.layers import Vector
+from ..parameters.segmentation import segmentation
+from ..parameters.values import Text
+from .framework.method import (
     METHOD_NUMBERS,
     MORE_SAMPLES,
     SAMPLES_FIELD,
@@ -21,7 +22,6 @@ from .shared.method import (
     MethodAlgorithm,
     method_parameters,
 )
-from .shared.segmentation import segmentation
 
 if TYPE_CHECKING:
     from ..core.method import Method

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from .framework.parameters import Flag, Number, Numbers
-from .shared.method import (
+from ..parameters.segmentation import segmentation
+from ..parameters.values import Flag, Number, Numbers
+from .framework.method import (
     METHOD_NUMBERS,
     THRESHOLD_USED,
     MethodAlgorithm,
@@ -13,7 +14,6 @@ from .shared.method import (
     optional_examples,
     variant,
 )
-from .shared.segmentation import segmentation
 
 if TYPE_CHECKING:
     from ..core.method import Method

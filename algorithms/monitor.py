@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 from ..core.errors import ObjectChangeError
 from ..core.fields import SCREENING
 from ..core.result import Result
+from ..host import styles
+from ..parameters import imagery
+from ..parameters.call import Call
+from ..parameters.destinations import LayerOutput, PageOutput, RasterOutput
+from ..parameters.evidence import OCCASIONAL, SENSITIVITY
+from ..parameters.layers import EarlierResult
+from ..parameters.values import Bands, Choice, Date, Flag, Folder, Number, Numbers
 from .framework.base import Base
-from .framework.call import Call
-from .framework.destinations import LayerOutput, PageOutput, RasterOutput
-from .framework.layers import EarlierResult
-from .framework.parameters import Bands, Choice, Date, Flag, Folder, Number, Numbers
 from .framework.report_settings import report_settings
-from .host import styles
-from .shared import imagery
-from .shared.evidence import OCCASIONAL, SENSITIVITY
 
 if TYPE_CHECKING:
     from ..core.series.monitoring import Monitoring

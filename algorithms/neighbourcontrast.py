@@ -4,14 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from .framework.parameters import Choice, Number
-from .shared.method import (
-    METHOD_NUMBERS,
-    MethodAlgorithm,
-    method_parameters,
-    variant,
-)
-from .shared.segmentation import segmentation
+from ..parameters.segmentation import segmentation
+from ..parameters.values import Choice, Number
+from .framework.method import METHOD_NUMBERS, MethodAlgorithm, method_parameters, variant
 
 if TYPE_CHECKING:
     from ..core.method import Method

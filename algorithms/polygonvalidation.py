@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from .framework.parameters import Choice, Flag, Number
-from .shared.method import (
+from ..parameters.values import Choice, Flag, Number
+from .framework.method import (
     METHOD_NUMBERS,
     THRESHOLD_USED,
     MethodAlgorithm,

@@ -5,12 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..core.result import Result
-from .framework.base import Base
-from .framework.call import Call
-from .framework.destinations import RasterOutput
-from .framework.layers import LayerList
-from .host import styles
-from .shared.imagery import (
+from ..host import styles
+from ..parameters.call import Call
+from ..parameters.destinations import RasterOutput
+from ..parameters.imagery import (
     AFTER,
     BANDS,
     BEFORE,
@@ -23,6 +21,8 @@ from .shared.imagery import (
     compute_of,
     imagery_of,
 )
+from ..parameters.layers import LayerList
+from .framework.base import Base
 
 
 class Algorithm(Base):

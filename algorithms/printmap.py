@@ -8,19 +8,19 @@ from typing import Any
 
 from ..core.errors import ObjectChangeError
 from ..core.result import Result
-from .framework.base import Base
-from .framework.call import Call
-from .framework.destinations import FileOutput
-from .framework.layers import StyledLayers
-from .framework.parameters import Flag, Text
-from .host.compat import NO_THREADING, in_desktop
-from .shared.analysed import (
+from ..host.compat import NO_THREADING, in_desktop
+from ..parameters.analysed import (
     KEEP_UNREVIEWED,
     OPTIONAL_READING,
     RESULT,
     imagery_if_given,
     optional_images,
 )
+from ..parameters.call import Call
+from ..parameters.destinations import FileOutput
+from ..parameters.layers import StyledLayers
+from ..parameters.values import Flag, Text
+from .framework.base import Base
 
 
 class Algorithm(Base):
@@ -82,7 +82,7 @@ class Algorithm(Base):
 
     def execute(self, call: Call) -> Result:
         from ..core.runs.printmap import Review, plan_print
-        from .host.print_layout import print_to
+        from ..host.print_layout import print_to
 
         self.check(call)
         pdf, saved, current = call["OUTPUT"], call["OUTPUT_PROJECT"], call.context.project()

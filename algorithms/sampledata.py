@@ -13,12 +13,12 @@ from qgis.core import (
 )
 
 from ..core.result import Result
+from ..host import styles
+from ..host.compat import tr
+from ..parameters.call import Call
+from ..parameters.destinations import FolderOutput
+from ..parameters.values import Choice, Flag, Number
 from .framework.base import Base
-from .framework.call import Call
-from .framework.destinations import FolderOutput
-from .framework.parameters import Choice, Flag, Number
-from .host import styles
-from .host.compat import tr
 
 _FILES = {
     "OUTPUT_BEFORE": ("before.tif", "Sample: before"),

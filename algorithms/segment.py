@@ -5,12 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..core.result import Result
-from .framework.base import Base
-from .framework.call import Call
-from .framework.destinations import LayerOutput, RasterOutput
-from .framework.parameters import Number
-from .host import styles
-from .shared.imagery import (
+from ..host import styles
+from ..parameters.call import Call
+from ..parameters.destinations import LayerOutput, RasterOutput
+from ..parameters.imagery import (
     AFTER,
     BANDS,
     BEFORE,
@@ -23,7 +21,9 @@ from .shared.imagery import (
     compute_of,
     imagery_of,
 )
-from .shared.segmentation import segmentation, segmenter_of
+from ..parameters.segmentation import segmentation, segmenter_of
+from ..parameters.values import Number
+from .framework.base import Base
 
 
 class Algorithm(Base):

@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 from ..core.result import Result
-from .framework.base import Base
-from .framework.call import Call
-from .framework.destinations import LayerOutput, PageOutput, RasterOutput
-from .framework.layers import Vector
-from .framework.parameters import FieldOf, Number, Text
-from .framework.report_settings import report_settings
-from .host import styles
-from .host.compat import POLYGONS, TABLE
-from .shared.analysed import (
+from ..host import styles
+from ..host.compat import POLYGONS, TABLE
+from ..parameters.analysed import (
     KEEP_UNREVIEWED,
     OPTIONAL_READING,
     imagery_if_given,
     optional_images,
     spreadsheet,
 )
+from ..parameters.call import Call
+from ..parameters.destinations import LayerOutput, PageOutput, RasterOutput
+from ..parameters.layers import Vector
+from ..parameters.values import FieldOf, Number, Text
+from .framework.base import Base
+from .framework.report_settings import report_settings
 
 
 class Algorithm(Base):

@@ -5,6 +5,14 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..core.result import Result
+from ..host.compat import TABLE
+from ..parameters.call import Call
+from ..parameters.destinations import LayerOutput, PageOutput
+from ..parameters.evidence import IMAGE_KIND
+from ..parameters.imagery import AFTER, BANDS, BEFORE, COMPUTE, MASK, READING, check_imagery
+from ..parameters.reference import REFERENCE
+from ..parameters.segmentation import segmentation
+from ..parameters.values import Choice, FieldOf, Numbers
 from . import (
     compoundclassification,
     cva,
@@ -17,23 +25,7 @@ from . import (
     polygonvalidation,
 )
 from .framework.base import Base
-from .framework.call import Call
-from .framework.destinations import LayerOutput, PageOutput
-from .framework.parameters import Choice, FieldOf, Numbers
-from .host.compat import TABLE
-from .shared.evidence import IMAGE_KIND
-from .shared.imagery import (
-    AFTER,
-    BANDS,
-    BEFORE,
-    COMPUTE,
-    MASK,
-    READING,
-    check_imagery,
-)
-from .shared.method import MethodAlgorithm, job_of, optional_examples, variant
-from .shared.reference import REFERENCE
-from .shared.segmentation import segmentation
+from .framework.method import MethodAlgorithm, job_of, optional_examples, variant
 
 # Models store positions in this list: add new methods at its end.
 _METHODS: dict[str, type[MethodAlgorithm]] = {

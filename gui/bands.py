@@ -9,10 +9,10 @@ from contextlib import suppress
 from qgis.core import QgsRasterLayer
 from qgis.PyQt.QtWidgets import QComboBox, QLineEdit
 
-from ..algorithms.host.compat import tr
-from ..algorithms.shared.evidence import REFLECTANCE
 from ..core.errors import ObjectChangeError
 from ..core.open.products.recognise import open_product
+from ..host.compat import tr
+from ..parameters.evidence import REFLECTANCE
 from .products import image_file
 from .widgets import folded, narrow
 

@@ -9,8 +9,8 @@ from qgis.core import QgsGeometry, QgsMapLayer, QgsMapLayerStyle, QgsProject, Qg
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QComboBox, QVBoxLayout, QWidget
 
-from ..algorithms.host import styles
-from ..algorithms.host.compat import tr
+from ..host import styles
+from ..host.compat import tr
 from .context import PanelContext
 from .files import set_visible
 from .geometry import reproject

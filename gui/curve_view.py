@@ -13,8 +13,6 @@ from qgis.PyQt.QtGui import QImage, QPainter
 from qgis.PyQt.QtSvg import QSvgRenderer
 from qgis.PyQt.QtWidgets import QSizePolicy, QWidget
 
-from ..algorithms.host.compat import tr
-from ..algorithms.host.features import features_of
 from ..core.answers import day_in
 from ..core.compute.settings import Compute
 from ..core.compute.workers import Workers
@@ -25,6 +23,8 @@ from ..core.runs.monitor import open_with_baseline
 from ..core.series.baseline import Baseline
 from ..core.series.curve import Curve
 from ..core.series.series import Series
+from ..host.compat import tr
+from ..host.features import features_of
 from .messages import in_panel_words
 from .watch import Watch
 

@@ -19,12 +19,12 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
-from ..algorithms.host.compat import NO_GEOMETRY, is_null, tr
 from ..core.errors import ObjectChangeError
 from ..core.fields import AREA, POLYGON_ID, REJECTED, REVIEW, STRATUM
 from ..core.result import Result
 from ..core.runs.drawsample import Draw
 from ..core.text.words import counted
+from ..host.compat import NO_GEOMETRY, is_null, tr
 from .context import PanelContext
 from .files import file_exists, loaded_layer
 from .finishing import SHEETS, deliver, draw_sample, labelled_sample

@@ -7,7 +7,7 @@ from typing import Any
 
 from qgis.core import QgsFeature, QgsVectorLayer
 
-from ..algorithms.host.compat import is_null
+from ..host.compat import is_null
 from .attributes import set_value
 
 

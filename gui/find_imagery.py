@@ -13,14 +13,6 @@ from qgis.PyQt.QtCore import QUrl, pyqtSignal
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QComboBox, QDateEdit, QDialog, QFormLayout, QLabel, QWidget
 
-from ..algorithms.host import styles
-from ..algorithms.host.compat import POLYGON_LAYERS, tr
-from ..algorithms.host.crs import crs_text
-from ..algorithms.host.features import features_of
-from ..algorithms.host.manual import page_url
-from ..algorithms.host.network import qgis_transport
-from ..algorithms.host.project import unused_name
-from ..algorithms.shared.search import CATALOGUE, COLLECTION
 from ..core.errors import ObjectChangeError
 from ..core.fields import Features
 from ..core.find import catalogues
@@ -34,6 +26,14 @@ from ..core.open.pair import Extent
 from ..core.open.products.provenance import Provenance
 from ..core.result import Result
 from ..core.runs.findimagery import run_findimagery
+from ..host import styles
+from ..host.compat import POLYGON_LAYERS, tr
+from ..host.crs import crs_text
+from ..host.features import features_of
+from ..host.manual import page_url
+from ..host.network import qgis_transport
+from ..host.project import unused_name
+from ..parameters.search import CATALOGUE, COLLECTION
 from .date_strip import DateStrip
 from .engine import Engine
 from .files import add_on_top, free_paths, results_folder, set_visible

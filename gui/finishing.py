@@ -12,13 +12,6 @@ from qgis.core import QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QProgressDialog, QWidget
 
-from ..algorithms.host import styles
-from ..algorithms.host.compat import tr
-from ..algorithms.host.features import features_of, noun_of, require_saved
-from ..algorithms.host.open_files import file_of
-from ..algorithms.host.print_layout import print_to
-from ..algorithms.host.project import apply_style, reload_layers
-from ..algorithms.host.stored_styles import store_style
 from ..core.answers import as_text
 from ..core.assess.delivery.checks import Check
 from ..core.assess.sampling.estimate import estimate_of
@@ -35,6 +28,13 @@ from ..core.runs.summarise import Background, Review, run_summarise
 from ..core.text.words import capitalised
 from ..core.write.report.settings import Settings
 from ..core.write.reviewed_mask import follow_with_mask
+from ..host import styles
+from ..host.compat import tr
+from ..host.features import features_of, noun_of, require_saved
+from ..host.open_files import file_of
+from ..host.print_layout import print_to
+from ..host.project import apply_style, reload_layers
+from ..host.stored_styles import store_style
 from .engine import Engine
 from .files import (
     file_exists,

@@ -20,13 +20,6 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
-from ..algorithms.host.compat import POLYGON_LAYERS, RASTER_LAYERS, tr
-from ..algorithms.host.crs import crs_text
-from ..algorithms.host.features import features_of
-from ..algorithms.host.pair import likely_pair
-from ..algorithms.host.rasters import raster_file
-from ..algorithms.shared.evidence import DETECTOR, IMAGE_KIND, TARGET
-from ..algorithms.shared.imagery import AFTER, AOI, BEFORE
 from ..core.decide.detector.file import Detector
 from ..core.decide.methods.learn import Learn
 from ..core.errors import ObjectChangeError
@@ -35,6 +28,13 @@ from ..core.measure.job import Job
 from ..core.open.imagery import DATES, Imagery
 from ..core.open.pair import Extent
 from ..core.text.redact import without_secrets
+from ..host.compat import POLYGON_LAYERS, RASTER_LAYERS, tr
+from ..host.crs import crs_text
+from ..host.features import features_of
+from ..host.pair import likely_pair
+from ..host.rasters import raster_file
+from ..parameters.evidence import DETECTOR, IMAGE_KIND, TARGET
+from ..parameters.imagery import AFTER, AOI, BEFORE
 from .bands import BandSettings
 from .buildings import BuildingSettings
 from .products import add_product, image_file

@@ -8,11 +8,6 @@ from typing import Any, ClassVar
 from qgis.core import QgsDataProvider, QgsFeature, QgsGeometry, QgsProject, QgsVectorLayer
 from qgis.PyQt.QtWidgets import QLabel, QProgressBar, QWidget
 
-from ..algorithms.host.compat import VECTOR_LAYERS, tr
-from ..algorithms.host.crs import keep_crs
-from ..algorithms.host.features import features_of, read_ground_note, read_record_note
-from ..algorithms.host.open_files import file_of, in_temporary_folder
-from ..algorithms.host.stored_styles import store_style
 from ..core.errors import ObjectChangeError
 from ..core.feedback import Feedback
 from ..core.fields import REVIEW
@@ -21,6 +16,11 @@ from ..core.io.vector.geometry import polygon_layer
 from ..core.io.vector.record import store_record
 from ..core.io.vector.writer import layer_writer
 from ..core.write.analysed import AnalysedGround
+from ..host.compat import VECTOR_LAYERS, tr
+from ..host.crs import keep_crs
+from ..host.features import features_of, read_ground_note, read_record_note
+from ..host.open_files import file_of, in_temporary_folder
+from ..host.stored_styles import store_style
 from .context import PanelContext
 from .feature_queue import FeatureQueue
 from .files import file_name, free_paths, loaded_layer, results_folder, set_visible

@@ -11,9 +11,9 @@ from qgis.PyQt.QtCore import QSize, Qt, QUrl
 from qgis.PyQt.QtGui import QTextDocument
 from qgis.PyQt.QtWidgets import QFrame, QSizePolicy, QTextBrowser
 
-from ..algorithms.host.compat import tr
 from ..core.text.words import counted, in_dialog_words
 from ..core.write.units import AreaUnit
+from ..host.compat import tr
 from .bands import REFLECTANCE_LABELS, ROLE_LABELS
 from .widgets import icon
 

@@ -14,17 +14,17 @@ from qgis.PyQt.QtCore import Qt, QTimer, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QProgressBar, QRadioButton, QTabBar, QWidget
 
-from ..algorithms.host.compat import tr
-from ..algorithms.host.manual import page_url
-from ..algorithms.host.network import qgis_transport
-from ..algorithms.host.settings import numba_allowed
-from ..algorithms.shared.buildings import default_model_folder
 from ..core.find.area import Area
 from ..core.find.request import Request
 from ..core.grid import Grid
 from ..core.result import Result
 from ..core.runs.downloadmodel import run_downloadmodel
 from ..core.segment import jit
+from ..host.compat import tr
+from ..host.manual import page_url
+from ..host.network import qgis_transport
+from ..host.settings import numba_allowed
+from ..parameters.buildings import default_model_folder
 from .comparison import Comparison
 from .context import PanelContext, Task
 from .deliver_page import DeliverPage

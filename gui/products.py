@@ -6,12 +6,12 @@ import os
 
 from qgis.core import QgsProject, QgsRasterLayer
 
-from ..algorithms.host.compat import tr
-from ..algorithms.host.rasters import raster_file
 from ..core.errors import ObjectChangeError
 from ..core.io.raster.composite import write_band_stack, write_vrt
 from ..core.io.raster.source import RasterFile
 from ..core.open.products.recognise import open_product
+from ..host.compat import tr
+from ..host.rasters import raster_file
 from .files import digest, file_name, working_folders
 
 _PRODUCT, _BANDS = "objectchange/product", "objectchange/bands"

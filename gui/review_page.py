@@ -13,9 +13,6 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QDate, Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import QComboBox, QLabel, QLineEdit
 
-from ..algorithms.host import styles
-from ..algorithms.host.compat import is_null, tr
-from ..algorithms.host.project import open_form_to_the_user
 from ..core.errors import ObjectChangeError
 from ..core.fields import (
     ACCEPTED,
@@ -31,6 +28,9 @@ from ..core.fields import (
     SEVERITY,
 )
 from ..core.text.words import counted
+from ..host import styles
+from ..host.compat import is_null, tr
+from ..host.project import open_form_to_the_user
 from .attributes import set_value
 from .context import PanelContext
 from .curve_view import CurveView

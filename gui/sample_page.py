@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 
 from qgis.core import QgsFeature, QgsProject, QgsVectorLayer
 
-from ..algorithms.host.open_files import file_of
 from ..core.fields import CHANGED, REVIEW, SCORE, STRATUM
+from ..host.open_files import file_of
 from .context import PanelContext
 from .files import set_visible
 from .labelling import LabellingPage, number_in

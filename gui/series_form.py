@@ -12,8 +12,6 @@ from qgis.PyQt.QtCore import QDate, QUrl, pyqtSignal
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLabel, QSpinBox, QWidget
 
-from ..algorithms.host.compat import POLYGON_LAYERS, tr
-from ..algorithms.shared.search import CATALOGUE, COLLECTION
 from ..core.errors import ObjectChangeError
 from ..core.find.dates import DateRange
 from ..core.find.inventory import FILE_NAME, Inventory
@@ -21,6 +19,8 @@ from ..core.find.request import Search, SeriesRequest
 from ..core.io.raster.source import RasterFile
 from ..core.open.imagery import Imagery
 from ..core.series.monitoring import Monitoring
+from ..host.compat import POLYGON_LAYERS, tr
+from ..parameters.search import CATALOGUE, COLLECTION
 from .files import digest, results_folder
 from .find_imagery import catalogue_boxes, chosen_area, chosen_catalogue
 from .watch import Watch, watches

@@ -11,14 +11,14 @@ from qgis.gui import QgsFileWidget
 from qgis.PyQt.QtCore import Qt, QTimer, pyqtSignal
 from qgis.PyQt.QtWidgets import QCheckBox, QFileDialog, QSlider, QWidget
 
-from ..algorithms.host.compat import tr
-from ..algorithms.shared.evidence import DETECTOR, SQUARE
 from ..core.decide.detector.file import Detector, latest_of_each_pair
 from ..core.io.destination import Destination
 from ..core.result import Result
 from ..core.teach.teaching import LEVELS, Tally
 from ..core.text.words import counted
 from ..core.write.takeover import describe_differences
+from ..host.compat import tr
+from ..parameters.evidence import DETECTOR, SQUARE
 from .context import PanelContext
 from .files import file_name, free_paths, loaded_layer, results_folder, set_visible
 from .geometry import Outline

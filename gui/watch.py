@@ -10,13 +10,6 @@ from pathlib import Path
 
 from qgis.core import QgsProject, QgsRasterLayer, QgsVectorLayer
 
-from ..algorithms.host import styles
-from ..algorithms.host.compat import tr
-from ..algorithms.host.features import read_ground_note, require_saved
-from ..algorithms.host.network import qgis_transport
-from ..algorithms.host.open_files import file_of
-from ..algorithms.host.project import apply_style, unused_name
-from ..algorithms.host.stored_styles import store_style
 from ..core.find.request import SeriesRequest
 from ..core.io.destination import Destination
 from ..core.io.vector.saved_result import SavedResult
@@ -26,6 +19,13 @@ from ..core.runs.monitor import run_monitor
 from ..core.series.monitoring import Monitoring
 from ..core.write.analysed import AnalysedGround
 from ..core.write.report.settings import Settings
+from ..host import styles
+from ..host.compat import tr
+from ..host.features import read_ground_note, require_saved
+from ..host.network import qgis_transport
+from ..host.open_files import file_of
+from ..host.project import apply_style, unused_name
+from ..host.stored_styles import store_style
 from .engine import Engine
 from .files import (
     add_on_top,

@@ -11,7 +11,15 @@ from helpers import ROOT
 CORE = """text arrays errors result grid feedback fields answers objects network stats segment town
     method io compute open find measure decide write series assess runs teach __init__"""
 RANK = {part: rank for rank, part in enumerate(CORE.split())}
-FILES = sorted(file for top in ("core", "algorithms", "gui") for file in (ROOT / top).rglob("*.py"))
+# What each package may import. The two fronts know nothing of each other.
+ALLOWED = {
+    "core": {"core"},
+    "host": {"core", "host"},
+    "parameters": {"core", "host", "parameters"},
+    "algorithms": {"core", "host", "parameters", "algorithms"},
+    "gui": {"core", "host", "parameters", "gui"},
+}
+FILES = sorted(file for top in ALLOWED for file in (ROOT / top).rglob("*.py"))
 
 
 def imports(file):
@@ -44,6 +52,12 @@ def test_core_imports_point_one_way_and_libraries_stay_in_their_place():
             assert top not in ("numba", "llvmlite") or file.name == "kernels.py", file
             assert top not in ("skimage", "distributed"), file  # optional: only by importlib
             assert top != "core" or RANK[rest[0]] <= RANK[part], file
+
+
+def test_each_package_imports_only_those_below_it():
+    for file in FILES:
+        used = {top for top, *_ in imports(file) if top in ALLOWED}
+        assert used <= ALLOWED[file.relative_to(ROOT).parts[0]], file
 
 
 def test_no_modules_import_one_another_in_a_circle():

@@ -1,1 +1,1 @@
-"""How an algorithm declares, reads and delivers its parameters."""
+"""The base classes of the algorithms."""

@@ -22,15 +22,15 @@ from qgis.PyQt.QtGui import QIcon
 from ...core.errors import Cancelled, ObjectChangeError, require_scipy
 from ...core.result import Result
 from ...core.segment import jit
-from ..host.compat import tr
-from ..host.manual import page_url
-from ..host.pair import likely_pair
-from ..host.project import apply_style, keep_temporary_crs, open_without_placeholder, reload_layers
-from ..host.settings import numba_allowed
-from ..host.stored_styles import store_style
-from .call import Call, dialog_wording
-from .destinations import FileOutput, LayerOutput, Output
-from .parameters import Parameter
+from ...host.compat import tr
+from ...host.manual import page_url
+from ...host.pair import likely_pair
+from ...host.project import apply_style, keep_temporary_crs, open_without_placeholder, reload_layers
+from ...host.settings import numba_allowed
+from ...host.stored_styles import store_style
+from ...parameters.call import Call, dialog_wording
+from ...parameters.destinations import FileOutput, LayerOutput, Output
+from ...parameters.values import Parameter
 
 GROUPS = {
     "detect": "Detect change",

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 from qgis.core import QgsMapLayer, QgsProcessingFeatureSourceDefinition, QgsProcessingUtils
 
 from ...core.text.redact import without_secrets
-from ..host.compat import is_null
-from ..host.open_files import in_temporary_folder
-from .call import Call
-from .destinations import TEMPORARY, Output
-from .layers import Layer
-from .parameters import Choice, Flag, Parameter
+from ...host.compat import is_null
+from ...host.open_files import in_temporary_folder
+from ...parameters.call import Call
+from ...parameters.destinations import TEMPORARY, Output
+from ...parameters.layers import Layer
+from ...parameters.values import Choice, Flag, Parameter
 
 # Writing a command line for the shell of this system.
 

@@ -17,11 +17,11 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from objectchange.algorithms.host.compat import save_default_style
 from objectchange.core.decide.methods.detect import Detect
 from objectchange.core.decide.methods.learn import Learn
 from objectchange.core.io.geopackage import layer_names
 from objectchange.core.io.vector.saved_result import SavedResult
+from objectchange.host.compat import save_default_style
 
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
 

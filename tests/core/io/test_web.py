@@ -29,7 +29,7 @@ def transport(request):
         opened = closing(Connections())
     else:
         request.getfixturevalue("processing")
-        from objectchange.algorithms.host.network import qgis_transport
+        from objectchange.host.network import qgis_transport
 
         opened = qgis_transport(Feedback())
     with opened as transport:

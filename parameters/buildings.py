@@ -7,8 +7,8 @@ from pathlib import Path
 
 from qgis.core import QgsApplication
 
-from ..framework.call import Call
-from ..framework.parameters import Folder, Number
+from .call import Call
+from .values import Folder, Number
 
 
 def default_model_folder() -> str:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ..framework.call import Call
-from ..framework.parameters import Choice, Flag, Number, Numbers, Parameter
+from .call import Call
+from .values import Choice, Flag, Number, Numbers, Parameter
 
 if TYPE_CHECKING:
-    from ...core.segment.segmenter import Segmenter
+    from ..core.segment.segmenter import Segmenter
 
 
 def segmentation(kind: str = "fnea", show_scale: bool = False) -> tuple[Parameter, ...]:
@@ -74,7 +74,7 @@ def segmentation(kind: str = "fnea", show_scale: bool = False) -> tuple[Paramete
 
 def segmenter_of(call: Call) -> Segmenter:
     """Collect the segmentation's settings, or the defaults if the algorithm has none."""
-    from ...core.segment.segmenter import Segmenter
+    from ..core.segment.segmenter import Segmenter
 
     if "SEGMENTATION" not in call:
         return Segmenter()

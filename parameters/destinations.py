@@ -22,12 +22,12 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ...core.errors import ObjectChangeError
+from ..core.errors import ObjectChangeError
 from ..host.compat import POLYGONS, TABLE, tr
 from ..host.crs import real_crs
 from ..host.features import GROUND_PROPERTY, RECORD_PROPERTY, read_ground_note, read_record_note
 from .call import Call
-from .parameters import Parameter
+from .values import Parameter
 
 TEMPORARY = "TEMPORARY_OUTPUT"
 
@@ -150,7 +150,7 @@ class LayerOutput(Output):
 
     def file(self, call: Call) -> str:
         """Return the chosen file with any layer name, or '' if the destination is not a file."""
-        from ...core.io.vector.formats import table_file
+        from ..core.io.vector.formats import table_file
 
         file = call.open_files.canonical_source(self._chosen_file(call))
         return table_file(self.name, file) if self.kind == TABLE else file
@@ -168,7 +168,7 @@ class LayerOutput(Output):
         return text if Path(text.partition("|")[0]).suffix else f"{text}.gpkg"
 
     def _core_can_write(self, call: Call) -> bool:
-        from ...core.io.vector.formats import FORMATS
+        from ..core.io.vector.formats import FORMATS
 
         return Path(self.file(call).partition("|")[0]).suffix.lower() in FORMATS
 
@@ -193,9 +193,9 @@ class LayerOutput(Output):
 
     def _convert(self, call: Call, layer: QgsVectorLayer) -> str:
         """Copy the core's layer to a format that only QGIS writes, and return the new path."""
-        from ...core.io.publish.staging import Staging
-        from ...core.io.vector.record import store_record
-        from ...core.write.analysed import AnalysedGround
+        from ..core.io.publish.staging import Staging
+        from ..core.io.vector.record import store_record
+        from ..core.write.analysed import AnalysedGround
 
         options = QgsVectorFileWriter.SaveVectorOptions()
         options.driverName, options.fileEncoding = _driver(self.file(call)), "UTF-8"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from ..framework.parameters import Choice, Number, Parameter
+from ...parameters.values import Choice, Number, Parameter
 from .method import variant
 
 UNITS = {"object": "Objects", "pixel": "Pixels"}

@@ -6,7 +6,7 @@ import math
 
 from qgis.core import QgsCoordinateReferenceSystem, QgsVectorLayer
 
-from ...core.errors import ObjectChangeError
+from ..core.errors import ObjectChangeError
 from .compat import WKT2
 
 

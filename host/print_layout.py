@@ -42,9 +42,9 @@ from qgis.core import (
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor
 
-from ...core.errors import Cancelled, ObjectChangeError
-from ...core.feedback import Feedback
-from ...core.text.words import shortened
+from ..core.errors import Cancelled, ObjectChangeError
+from ..core.feedback import Feedback
+from ..core.text.words import shortened
 from . import styles
 from .compat import (
     FIT_WIDTH,
@@ -63,7 +63,7 @@ from .compat import (
 from .crs import keep_crs
 
 if TYPE_CHECKING:
-    from ...core.runs.printmap import Picture, PrintPlan
+    from ..core.runs.printmap import Picture, PrintPlan
 
 #: Boxes are left, top, width and height in millimetres, on A4 in landscape. All are set by eye.
 Box = tuple[float, float, float, float]
@@ -98,7 +98,7 @@ def print_to(
 
     The layout is kept in an open project, or in a new project's file, or not at all if that is ''.
     """
-    from ...core.io.publish.staging import Staging
+    from ..core.io.publish.staging import Staging
 
     project = QgsProject() if isinstance(keep_in, str) else keep_in
     printed = PrintedMap(plan, project, overlays)
@@ -190,7 +190,7 @@ class PrintedMap:
         return layer
 
     def _vector(self, name: str, source: str) -> QgsVectorLayer:
-        from ...core.runs.printmap import KIND
+        from ..core.runs.printmap import KIND
 
         titles = {"CHANGES": "Change", "UNSEEN": "Not seen", "SHEETS": "Sheets"}
         layer = QgsVectorLayer(source, tr(titles[name]), "ogr")
@@ -213,7 +213,7 @@ class PrintedMap:
         return self._add_layer(layer)
 
     def _image(self, date: int, picture: Picture) -> QgsRasterLayer:
-        from ...core.io.raster.composite import write_band_stack
+        from ..core.io.raster.composite import write_band_stack
 
         source = picture.files[0]
         if len(picture.files) > 1:
@@ -279,7 +279,7 @@ class PrintedMap:
         return extent
 
     def _sheet_page(self) -> None:
-        from ...core.runs.printmap import FACTS, HEADING
+        from ..core.runs.printmap import FACTS, HEADING
 
         pages, atlas, sheets = (
             self.layout.pageCollection(),

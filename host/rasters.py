@@ -11,7 +11,7 @@ from qgis.core import QgsMapLayer, QgsRasterLayer
 from .crs import crs_text
 
 if TYPE_CHECKING:
-    from ...core.io.raster.source import RasterFile
+    from ..core.io.raster.source import RasterFile
 
 
 def raster_file(name: str, layer: QgsMapLayer) -> RasterFile:
@@ -19,8 +19,8 @@ def raster_file(name: str, layer: QgsMapLayer) -> RasterFile:
 
     Raise ObjectChangeError, naming the parameter `name`, if GDAL does not provide the layer.
     """
-    from ...core.io.raster.refusals import web_layer_error
-    from ...core.io.raster.source import RasterFile
+    from ..core.io.raster.refusals import web_layer_error
+    from ..core.io.raster.source import RasterFile
 
     if not isinstance(layer, QgsRasterLayer) or layer.providerType() != "gdal":
         raise web_layer_error(name)

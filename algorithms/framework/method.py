@@ -8,15 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from ...core.result import Result
-from ..framework.base import Base
-from ..framework.call import Call
-from ..framework.destinations import LayerOutput, Output, PageOutput, RasterOutput
-from ..framework.layers import LayerList, Vector
-from ..framework.parameters import Choice, FieldOf, Number, Parameter
-from ..framework.report_settings import report_settings
-from ..host import styles
-from ..host.compat import POLYGONS, TABLE
-from .imagery import (
+from ...host import styles
+from ...host.compat import POLYGONS, TABLE
+from ...parameters.call import Call
+from ...parameters.destinations import LayerOutput, Output, PageOutput, RasterOutput
+from ...parameters.imagery import (
     AFTER,
     BANDS,
     BEFORE,
@@ -30,7 +26,11 @@ from .imagery import (
     compute_of,
     imagery_of,
 )
-from .segmentation import segmenter_of
+from ...parameters.layers import LayerList, Vector
+from ...parameters.segmentation import segmenter_of
+from ...parameters.values import Choice, FieldOf, Number, Parameter
+from .base import Base
+from .report_settings import report_settings
 
 if TYPE_CHECKING:
     from ...core.measure.job import Job

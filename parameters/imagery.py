@@ -5,16 +5,16 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from ..framework.call import Call
-from ..framework.destinations import RasterOutput
-from ..framework.layers import Area, Layer, Vector
-from ..framework.parameters import Bands, Choice, Flag, Number, Text
 from ..host import styles
 from ..host.compat import POLYGONS
+from .call import Call
+from .destinations import RasterOutput
+from .layers import Area, Layer, Vector
+from .values import Bands, Choice, Flag, Number, Text
 
 if TYPE_CHECKING:
-    from ...core.compute.settings import Compute
-    from ...core.open.imagery import Imagery
+    from ..core.compute.settings import Compute
+    from ..core.open.imagery import Imagery
 
 BEFORE = Layer(
     "BEFORE",
@@ -227,7 +227,7 @@ SCENE_NUMBERS = {
 
 def imagery_of(call: Call) -> Imagery:
     """Collect the parameters that say which images to read, and how."""
-    from ...core.open.imagery import ROLE_NAMES, Imagery
+    from ..core.open.imagery import ROLE_NAMES, Imagery
 
     roles = {role: call.get(f"{role.upper()}_BAND") for role in ROLE_NAMES}
     return Imagery(
@@ -264,14 +264,14 @@ def _as_tuple(files: Any) -> tuple[Any, ...]:
 
 def compute_of(call: Call) -> Compute:
     """Collect the tile size, the number of threads and the Dask scheduler."""
-    from ...core.compute.settings import Compute
+    from ..core.compute.settings import Compute
 
     return Compute(call["TILE_SIZE"], call["THREADS"], call.get("SCHEDULER", ""))
 
 
 def check_imagery(call: Call) -> None:
     """Raise ObjectChangeError if the images cannot be put on one grid with matching bands."""
-    from ...core.open.loading import lay_out
+    from ..core.open.loading import lay_out
 
     # A check reads only a layer's first feature, which says nothing of where the others lie.
     lay_out(replace(imagery_of(call), aoi=None), call.feedback)

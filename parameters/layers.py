@@ -25,8 +25,8 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ...core.errors import ObjectChangeError
-from ...core.fields import AFFECTED, Features
+from ..core.errors import ObjectChangeError
+from ..core.fields import AFFECTED, Features
 from ..host import styles
 from ..host.compat import GEOMETRIES, POLYGONS, RASTER, SKIP_VALIDITY, TABLE
 from ..host.crs import crs_text
@@ -34,12 +34,12 @@ from ..host.features import features_of, read_ground_note, read_saved_result, re
 from ..host.open_files import file_of
 from ..host.rasters import raster_file
 from .call import Call
-from .parameters import Parameter
+from .values import Parameter
 
 if TYPE_CHECKING:
-    from ...core.io.raster.source import RasterFile
-    from ...core.io.vector.saved_result import SavedResult
-    from ...core.open.pair import Extent
+    from ..core.io.raster.source import RasterFile
+    from ..core.io.vector.saved_result import SavedResult
+    from ..core.open.pair import Extent
 
 _SUBLAYER = re.compile(r"[A-Z][A-Z0-9_]+:(?!//)")  # GDAL's names, such as NETCDF:"a.nc":red
 
@@ -87,9 +87,9 @@ class Layer(Parameter):
         QGIS cannot open a product, and may download a remote raster whole. Processing's own check
         therefore gets an empty layer instead.
         """
-        from ...core.io.raster.source import RasterFile
-        from ...core.io.remote import is_remote
-        from ...core.open.products.recognise import is_product
+        from ..core.io.raster.source import RasterFile
+        from ..core.io.remote import is_remote
+        from ..core.open.products.recognise import is_product
 
         if not isinstance(value, str):
             return None
@@ -108,7 +108,7 @@ class Layer(Parameter):
         A GeoPackage's path is spelled as QGIS has it open, and a text table that needs it is
         replaced by a tidied copy.
         """
-        from ...core.io.vector.text_table import ENDINGS, as_plain_csv
+        from ..core.io.vector.text_table import ENDINGS, as_plain_csv
 
         layer = value
         if isinstance(value, str):
@@ -139,7 +139,7 @@ class Layer(Parameter):
         return raster_file(name, layer)
 
     def _unreadable(self, path: str) -> ObjectChangeError:
-        from ...core.io.raster.source import RasterFile, open_source
+        from ..core.io.raster.source import RasterFile, open_source
 
         if not self.kinds:
             open_source(self.name, RasterFile(path.partition("|")[0]))  # GDAL knows why
@@ -261,7 +261,7 @@ class Area(Parameter):
         return QgsProcessingParameterExtent(name, label, optional=True)
 
     def read(self, call: Call) -> Extent | None:
-        from ...core.open.pair import Extent
+        from ..core.open.pair import Extent
 
         if call.raw(self.name) is None:
             return None

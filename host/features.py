@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING, Any
 from qgis.core import QgsFeature, QgsVectorLayer
 from qgis.PyQt.QtCore import QByteArray, QDate, QDateTime, Qt, QTime
 
-from ...core.errors import ObjectChangeError
-from ...core.fields import GROUND_NOTE, REVIEW, Features, Field
-from ...core.text.redact import without_secrets
-from ...core.text.words import shortened
+from ..core.errors import ObjectChangeError
+from ..core.fields import GROUND_NOTE, REVIEW, Features, Field
+from ..core.text.redact import without_secrets
+from ..core.text.words import shortened
 from .compat import field_kind, is_null, tr
 from .crs import crs_text
 from .open_files import file_of
 
 if TYPE_CHECKING:
-    from ...core.io.vector.saved_result import SavedResult
+    from ..core.io.vector.saved_result import SavedResult
 
 #: Where a scratch layer, which has no file, keeps the ground that was analysed.
 GROUND_PROPERTY = f"objectchange/{GROUND_NOTE}"
@@ -42,7 +42,7 @@ def features_of(
 
 def read_ground_note(layer: QgsVectorLayer | None) -> str:
     """Read a result's stored description of the area analysed; '' for any other layer."""
-    from ...core.io.vector.notes import read_note
+    from ..core.io.vector.notes import read_note
 
     if layer is None or layer.fields().lookupField(REVIEW.name) < 0:
         return ""
@@ -53,8 +53,8 @@ def read_ground_note(layer: QgsVectorLayer | None) -> str:
 
 def read_record_note(layer: QgsVectorLayer) -> str:
     """Read the text of the record of how a result was saved; '' if it has none."""
-    from ...core.io.vector.notes import read_note
-    from ...core.io.vector.record import RECORD_DOMAIN, RECORD_NOTE
+    from ..core.io.vector.notes import read_note
+    from ..core.io.vector.record import RECORD_DOMAIN, RECORD_NOTE
 
     if layer.providerType() == "ogr":
         return read_note(file_of(layer), RECORD_NOTE, RECORD_DOMAIN)
@@ -63,8 +63,8 @@ def read_record_note(layer: QgsVectorLayer) -> str:
 
 def read_saved_result(name: str, layer: QgsVectorLayer) -> SavedResult:
     """Read all of a result, whatever its filter, and without joined or virtual fields."""
-    from ...core.io.vector.record import Record
-    from ...core.io.vector.saved_result import SavedResult
+    from ..core.io.vector.record import Record
+    from ..core.io.vector.saved_result import SavedResult
 
     if layer.providerType() == "ogr":
         return SavedResult.read(name, file_of(layer))

@@ -27,7 +27,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QDate
 from qgis.PyQt.QtGui import QColor
 
-from ...core.fields import (
+from ..core.fields import (
     ACCEPTED,
     AFFECTED,
     ARROW,
@@ -165,7 +165,7 @@ def loss_dates(layer: QgsRasterLayer) -> None:
 
 def coverage(layer: QgsRasterLayer) -> None:
     """Colour the ground that a monitoring did not watch, by the reason."""
-    from ...core.series.watch import COVERAGE
+    from ..core.series.watch import COVERAGE
 
     entries = enumerate(zip(_COVERAGE, COVERAGE))
     _palette(layer, [(code, QColor(colour), tr(name)) for code, (colour, name) in entries])
@@ -236,7 +236,7 @@ def affected(layer: QgsVectorLayer) -> None:
 
 def severity(layer: QgsRasterLayer) -> None:
     """Colour a raster of burn severity, and leave unburnt ground transparent."""
-    from ...core.assess.delivery.burn import SEVERITY_CODES
+    from ..core.assess.delivery.burn import SEVERITY_CODES
 
     colours = "#00000000", *BURN_COLOURS.values(), _DRAWN
     entries = enumerate(zip(colours, SEVERITY_CODES))
@@ -320,7 +320,7 @@ def mask(layer: QgsRasterLayer) -> None:
 
 def unusable(layer: QgsRasterLayer) -> None:
     """Colour the raster of ground left out by the reason for each pixel."""
-    from ...core.open.unusable.reasons import NAMES
+    from ..core.open.unusable.reasons import NAMES
 
     entries = enumerate(zip(_UNUSABLE, NAMES))
     _palette(layer, [(code, QColor(colour), tr(name)) for code, (colour, name) in entries])
@@ -328,7 +328,7 @@ def unusable(layer: QgsRasterLayer) -> None:
 
 def classes(layer: QgsRasterLayer) -> None:
     """Colour a class raster, labelled with the category names in its file."""
-    from ...core.io.raster.source import RasterFile, category_names, open_source
+    from ..core.io.raster.source import RasterFile, category_names, open_source
 
     names = category_names(open_source(layer.name(), RasterFile(layer.source()), categorical=True))
     _palette(layer, [(code, _class_colour(code), name) for code, name in names.items()])
@@ -377,8 +377,8 @@ def true_colour(layer: QgsRasterLayer) -> None:
 
 def shared_true_colour(layer: QgsRasterLayer) -> None:
     """Draw a found image with the stretch that it shares with the other image of its pair."""
-    from ...core.io.raster.source import RasterFile, metadata_of, open_source
-    from ...core.open.products.provenance import STRETCH_KEY
+    from ..core.io.raster.source import RasterFile, metadata_of, open_source
+    from ..core.open.products.provenance import STRETCH_KEY
 
     stored = metadata_of(open_source(layer.name(), RasterFile(layer.source())))
     low, high = map(float, stored[STRETCH_KEY].split())

@@ -12,7 +12,7 @@ from qgis.PyQt.QtGui import QTextDocument
 
 from .compat import in_desktop
 
-_ROOT = Path(__file__).parents[2]
+_ROOT = Path(__file__).parents[1]
 _STYLE = (
     "<style>body{max-width:60em;margin:2em auto;padding:0 1em;font:16px/1.5 sans-serif !important}"
     "table{border-collapse:collapse;margin:1em 0}td{padding:.2em .6em}img{max-width:100%}</style>"

@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from ..framework.call import Call
-from ..framework.parameters import Text
 from . import imagery
+from .call import Call
+from .values import Text
 
 if TYPE_CHECKING:
-    from ...core.find.request import Search
+    from ..core.find.request import Search
 
 EXTENT = replace(
     imagery.EXTENT,
@@ -39,8 +39,8 @@ CATALOGUE = Text(
 
 def search_of(call: Call) -> Search:
     """Collect these parameters."""
-    from ...core.find.catalogues import choose_catalogue, choose_collection
-    from ...core.find.request import Search
+    from ..core.find.catalogues import choose_catalogue, choose_collection
+    from ..core.find.request import Search
 
     collection = choose_collection(call["COLLECTION"])
     catalogue = choose_catalogue(call["CATALOGUE"], collection)
@@ -49,7 +49,7 @@ def search_of(call: Call) -> Search:
 
 def check_area(search: Search) -> None:
     """Refuse an extent that is too large. A check reads too few of the polygons to judge those."""
-    from ...core.find.area import Area
+    from ..core.find.area import Area
 
     if search.aoi is None:
         Area.of(search.extent, None)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from ...core.fields import ANY_CHANGE, TARGETS
-from ..framework.layers import EarlierResult
-from ..framework.parameters import Choice, File, Flag, Number, Numbers
+from ..core.fields import ANY_CHANGE, TARGETS
+from .layers import EarlierResult
+from .values import Choice, File, Flag, Number, Numbers
 
 _DATES = ("BEFORE", "earlier"), ("AFTER", "later")
 TARGET = Choice(

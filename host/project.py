@@ -19,7 +19,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QCoreApplication, QThread
 
-from ...core.fields import ACCEPTED, REJECTED, REVIEW, SEVERITIES, SEVERITY
+from ..core.fields import ACCEPTED, REJECTED, REVIEW, SEVERITIES, SEVERITY
 from .compat import DESIGNED_FORM, tr
 from .crs import keep_crs, real_crs
 from .open_files import file_of

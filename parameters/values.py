@@ -26,7 +26,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QDate, QDateTime
 
-from ...core.errors import ObjectChangeError, check_range
+from ..core.errors import ObjectChangeError, check_range
 from ..host.compat import ADVANCED, DATE, DOUBLE, FILE, FOLDER, INTEGER, tr
 from .call import Call
 
@@ -119,7 +119,7 @@ class Date(Parameter):
         return QgsProcessingParameterDateTime(name, label, DATE, None, self.optional)
 
     def read(self, call: Call) -> date:
-        from ...core.find.dates import parse_date
+        from ..core.find.dates import parse_date
 
         value = call.raw(self.name)
         if isinstance(value, QDateTime):

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from ..framework.layers import Layer
-from ..framework.parameters import FieldOf, Number
 from ..host.compat import TABLE
+from .layers import Layer
+from .values import FieldOf, Number
 
 REFERENCE = (
     Layer(

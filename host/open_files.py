@@ -17,7 +17,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import Qt
 
-from ...core.errors import ObjectChangeError
+from ..core.errors import ObjectChangeError
 from .compat import is_null
 
 _EDIT_SIGNALS = ("layerModified", "afterCommitChanges", "editingStopped")
@@ -68,7 +68,7 @@ class OpenFiles:
 
     def guard(self, outputs: Mapping[str, str]) -> None:
         """Have `check` refuse these files if they have unsaved edits, now or later."""
-        from ...core.io.destination import Destination
+        from ..core.io.destination import Destination
 
         destinations = {name: Destination.parse(text) for name, text in outputs.items() if text}
         for layer in self._layers:

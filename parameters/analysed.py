@@ -5,17 +5,17 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from ...core.errors import ObjectChangeError
-from ..framework.call import Call
-from ..framework.destinations import FileOutput
-from ..framework.layers import Vector
-from ..framework.parameters import Choice, Flag, Parameter
+from ..core.errors import ObjectChangeError
 from ..host.compat import POLYGONS
+from .call import Call
+from .destinations import FileOutput
 from .evidence import IMAGE_KIND
 from .imagery import AFTER, BANDS, BEFORE, MASK, READING, imagery_of
+from .layers import Vector
+from .values import Choice, Flag, Parameter
 
 if TYPE_CHECKING:
-    from ...core.open.imagery import Imagery
+    from ..core.open.imagery import Imagery
 
 
 RESULT = Vector(

@@ -19,9 +19,9 @@ from qgis.core import (
     QgsProperty,
 )
 
-from ...core.feedback import Feedback
-from ...core.fields import TARGETS
-from ...core.text.words import in_dialog_words
+from ..core.feedback import Feedback
+from ..core.fields import TARGETS
+from ..core.text.words import in_dialog_words
 from ..host.compat import in_desktop, is_null
 from ..host.open_files import OpenFiles, file_of
 from ..host.project import Styler

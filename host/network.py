@@ -23,9 +23,9 @@ from qgis.PyQt.QtCore import (
 )
 from qgis.PyQt.QtNetwork import QNetworkReply, QNetworkRequest
 
-from ...core.errors import Cancelled
-from ...core.feedback import Feedback, checkpoint
-from ...core.io.web import POLL_SECONDS, PROXY_REFUSAL, Response, Transport, WebError
+from ..core.errors import Cancelled
+from ..core.feedback import Feedback, checkpoint
+from ..core.io.web import POLL_SECONDS, PROXY_REFUSAL, Response, Transport, WebError
 
 _Attribute, _Error = QNetworkRequest.Attribute, QNetworkReply.NetworkError
 _ATTRIBUTES = {

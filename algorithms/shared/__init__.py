@@ -1,1 +1,0 @@
-"""The parameters that several algorithms have in common."""
