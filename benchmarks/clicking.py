@@ -7,7 +7,7 @@ import checkout  # noqa: F401 (makes the plugin importable)
 import numpy as np
 
 from objectchange.core import Learner
-from objectchange.gui.overlay import Screen
+from objectchange.gui.canvas.overlay import Screen
 
 SCREEN, CLICKS, VIEW = (900, 1200), 40, 2048
 

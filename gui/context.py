@@ -11,13 +11,13 @@ from qgis.gui import QgsMapCanvas
 
 from ..core.errors import ObjectChangeError
 from ..core.result import Result
-from .engine import Engine
-from .form import Form
-from .geometry import Highlighter, reproject
-from .mouse_and_keys import KeyBindings
-from .question import Question
-from .series_form import SeriesForm
-from .taught_map import TaughtMap
+from .canvas.geometry import Highlighter, reproject
+from .canvas.mouse_and_keys import KeyBindings
+from .inputs.form import Form
+from .inputs.series_form import SeriesForm
+from .work.engine import Engine
+from .work.question import Question
+from .work.taught_map import TaughtMap
 
 #: Begins long work on an engine, which is to call back with the result.
 Task = Callable[[Engine, Callable[[Result], None]], None]

@@ -14,7 +14,7 @@ from qgis.PyQt.QtWidgets import QFrame, QSizePolicy, QTextBrowser
 from ..core.text.words import counted, in_dialog_words
 from ..core.write.units import AreaUnit
 from ..host.compat import tr
-from .bands import REFLECTANCE_LABELS, ROLE_LABELS
+from .inputs.bands import REFLECTANCE_LABELS, ROLE_LABELS
 from .widgets import icon
 
 #: The panel's labels for the parameters that the core's messages name.

@@ -25,24 +25,17 @@ from ..host.manual import page_url
 from ..host.network import qgis_transport
 from ..host.settings import numba_allowed
 from ..parameters.buildings import default_model_folder
-from .comparison import Comparison
+from .canvas.geometry import Highlighter
+from .canvas.mouse_and_keys import KeyBindings
 from .context import PanelContext, Task
-from .deliver_page import DeliverPage
-from .engine import Engine
-from .files import loaded_layer, set_visible
-from .find_imagery import FindDialog, find_dates, find_imagery
-from .finishing import sample_layer
-from .form import Form
-from .geometry import Highlighter
+from .inputs.find_imagery import FindDialog, find_dates, find_imagery
+from .inputs.form import Form
+from .inputs.series_form import SeriesForm
 from .messages import Messages, in_panel_words
-from .mouse_and_keys import KeyBindings
-from .question import Question, example_layers
-from .results import adopt_earlier_result
-from .review_page import ReviewPage
-from .series_form import SeriesForm
-from .taught_map import TaughtMap
-from .teach_page import TeachPage
-from .watch import run_watch
+from .pages.comparison import Comparison
+from .pages.deliver import DeliverPage
+from .pages.review import ReviewPage
+from .pages.teach import TeachPage
 from .widgets import (
     ElidedLabel,
     ScrollingBody,
@@ -55,6 +48,13 @@ from .widgets import (
     row,
     tool_button,
 )
+from .work.engine import Engine
+from .work.files import loaded_layer, set_visible
+from .work.finishing import sample_layer
+from .work.question import Question, example_layers
+from .work.results import adopt_earlier_result
+from .work.taught_map import TaughtMap
+from .work.watch import run_watch
 
 _STEPS = {
     "Images": "mIconRaster",

@@ -8,25 +8,25 @@ from typing import Any, ClassVar
 from qgis.core import QgsDataProvider, QgsFeature, QgsGeometry, QgsProject, QgsVectorLayer
 from qgis.PyQt.QtWidgets import QLabel, QProgressBar, QWidget
 
-from ..core.errors import ObjectChangeError
-from ..core.feedback import Feedback
-from ..core.fields import REVIEW
-from ..core.io.publish.staging import Staging
-from ..core.io.vector.geometry import polygon_layer
-from ..core.io.vector.record import store_record
-from ..core.io.vector.writer import layer_writer
-from ..core.write.analysed import AnalysedGround
-from ..host.compat import VECTOR_LAYERS, tr
-from ..host.crs import keep_crs
-from ..host.features import features_of, read_ground_note, read_record_note
-from ..host.open_files import file_of, in_temporary_folder
-from ..host.stored_styles import store_style
-from .context import PanelContext
+from ...core.errors import ObjectChangeError
+from ...core.feedback import Feedback
+from ...core.fields import REVIEW
+from ...core.io.publish.staging import Staging
+from ...core.io.vector.geometry import polygon_layer
+from ...core.io.vector.record import store_record
+from ...core.io.vector.writer import layer_writer
+from ...core.write.analysed import AnalysedGround
+from ...host.compat import VECTOR_LAYERS, tr
+from ...host.crs import keep_crs
+from ...host.features import features_of, read_ground_note, read_record_note
+from ...host.open_files import file_of, in_temporary_folder
+from ...host.stored_styles import store_style
+from ..canvas.geometry import reproject
+from ..context import PanelContext
+from ..widgets import button, grid, layer_box, row, tool_button, wrapped_label
+from ..work.files import file_name, free_paths, loaded_layer, results_folder, set_visible
+from ..work.question import Question, example_layers, question_of
 from .feature_queue import FeatureQueue
-from .files import file_name, free_paths, loaded_layer, results_folder, set_visible
-from .geometry import reproject
-from .question import Question, example_layers, question_of
-from .widgets import button, grid, layer_box, row, tool_button, wrapped_label
 
 # Saving a temporary layer to a file, before the user's answers go into it.
 

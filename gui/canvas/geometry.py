@@ -19,7 +19,7 @@ from qgis.core import (
 from qgis.gui import QgsMapCanvas, QgsRubberBand
 from qgis.PyQt.QtGui import QColor
 
-from ..host.compat import set_circle_icon
+from ...host.compat import set_circle_icon
 
 # These were chosen by judgement, not measured.
 #: The width of the view around a highlighted polygon, in multiples of its size.

@@ -19,21 +19,21 @@ from qgis.core import (
 from qgis.gui import QgsMapCanvas
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
-from ..core.errors import ObjectChangeError
-from ..core.fields import BY_CLICK, BY_OBJECT, BY_REVIEW, CHANGED, MADE_BY, OUTLINE
-from ..core.grid import Grid
-from ..core.io.crs import near_grid
-from ..core.io.vector.saved_result import SavedResult
-from ..core.teach.teaching import Tally, Teaching
-from ..host.compat import tr
-from ..host.features import require_saved
-from ..host.open_files import file_of
+from ...core.errors import ObjectChangeError
+from ...core.fields import BY_CLICK, BY_OBJECT, BY_REVIEW, CHANGED, MADE_BY, OUTLINE
+from ...core.grid import Grid
+from ...core.io.crs import near_grid
+from ...core.io.vector.saved_result import SavedResult
+from ...core.teach.teaching import Tally, Teaching
+from ...host.compat import tr
+from ...host.features import require_saved
+from ...host.open_files import file_of
+from ..canvas.geometry import reproject
+from ..canvas.overlay import Overlay, Screen
 from .attributes import set_values
 from .engine import Engine
 from .examples import QUESTION_RESULT, add_examples, learn_marks, read_examples, remove_examples
 from .files import loaded_layer
-from .geometry import reproject
-from .overlay import Overlay, Screen
 from .question import Question
 
 #: The width of the view around an uncertain place, in pixels of the images. It was chosen by eye.

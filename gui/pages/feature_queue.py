@@ -7,8 +7,8 @@ from typing import Any
 
 from qgis.core import QgsFeature, QgsVectorLayer
 
-from ..host.compat import is_null
-from .attributes import set_value
+from ...host.compat import is_null
+from ..work.attributes import set_value
 
 
 class FeatureQueue:

@@ -6,13 +6,13 @@ from typing import Any, ClassVar
 
 from qgis.core import QgsFeature, QgsProject, QgsVectorLayer
 
-from ..core.fields import CHANGED, REVIEW, SCORE, STRATUM
-from ..host.open_files import file_of
-from .context import PanelContext
-from .files import set_visible
+from ...core.fields import CHANGED, REVIEW, SCORE, STRATUM
+from ...host.open_files import file_of
+from ..context import PanelContext
+from ..widgets import lay_out_step
+from ..work.files import set_visible
+from ..work.question import Question
 from .labelling import LabellingPage, number_in
-from .question import Question
-from .widgets import lay_out_step
 
 
 class SamplePage(LabellingPage):

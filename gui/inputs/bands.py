@@ -9,12 +9,12 @@ from contextlib import suppress
 from qgis.core import QgsRasterLayer
 from qgis.PyQt.QtWidgets import QComboBox, QLineEdit
 
-from ..core.errors import ObjectChangeError
-from ..core.open.products.recognise import open_product
-from ..host.compat import tr
-from ..parameters.evidence import REFLECTANCE
+from ...core.errors import ObjectChangeError
+from ...core.open.products.recognise import open_product
+from ...host.compat import tr
+from ...parameters.evidence import REFLECTANCE
+from ..widgets import folded, narrow
 from .products import image_file
-from .widgets import folded, narrow
 
 ROLE_LABELS = {
     "red": "Red",

@@ -10,22 +10,23 @@ from pathlib import Path
 
 from qgis.core import QgsProject, QgsRasterLayer, QgsVectorLayer
 
-from ..core.find.request import SeriesRequest
-from ..core.io.destination import Destination
-from ..core.io.vector.saved_result import SavedResult
-from ..core.result import Result
-from ..core.runs.findseries import run_findseries
-from ..core.runs.monitor import run_monitor
-from ..core.series.monitoring import Monitoring
-from ..core.write.analysed import AnalysedGround
-from ..core.write.report.settings import Settings
-from ..host import styles
-from ..host.compat import tr
-from ..host.features import read_ground_note, require_saved
-from ..host.network import qgis_transport
-from ..host.open_files import file_of
-from ..host.project import apply_style, unused_name
-from ..host.stored_styles import store_style
+from ...core.find.request import SeriesRequest
+from ...core.io.destination import Destination
+from ...core.io.vector.saved_result import SavedResult
+from ...core.result import Result
+from ...core.runs.findseries import run_findseries
+from ...core.runs.monitor import run_monitor
+from ...core.series.monitoring import Monitoring
+from ...core.write.analysed import AnalysedGround
+from ...core.write.report.settings import Settings
+from ...host import styles
+from ...host.compat import tr
+from ...host.features import read_ground_note, require_saved
+from ...host.network import qgis_transport
+from ...host.open_files import file_of
+from ...host.project import apply_style, unused_name
+from ...host.stored_styles import store_style
+from ..messages import LABELS
 from .engine import Engine
 from .files import (
     add_on_top,
@@ -36,7 +37,6 @@ from .files import (
     results_folder,
     set_visible,
 )
-from .messages import LABELS
 from .question import Question
 from .results import locked
 

@@ -13,8 +13,8 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QDate, Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import QComboBox, QLabel, QLineEdit
 
-from ..core.errors import ObjectChangeError
-from ..core.fields import (
+from ...core.errors import ObjectChangeError
+from ...core.fields import (
     ACCEPTED,
     AREA,
     FIRST_SEEN,
@@ -27,18 +27,18 @@ from ..core.fields import (
     SEVERITIES,
     SEVERITY,
 )
-from ..core.text.words import counted
-from ..host import styles
-from ..host.compat import is_null, tr
-from ..host.project import open_form_to_the_user
-from .attributes import set_value
-from .context import PanelContext
+from ...core.text.words import counted
+from ...host import styles
+from ...host.compat import is_null, tr
+from ...host.project import open_form_to_the_user
+from ..canvas.geometry import ground_area
+from ..context import PanelContext
+from ..messages import panel_area
+from ..widgets import button, folded, headline, lay_out_step, main_button, narrow, row, stress
+from ..work.attributes import set_value
+from ..work.question import Question
 from .curve_view import CurveView
-from .geometry import ground_area
 from .labelling import LabellingPage, number_in
-from .messages import panel_area
-from .question import Question
-from .widgets import button, folded, headline, lay_out_step, main_button, narrow, row, stress
 
 NOTE = "note"
 _LEARN = "Makes examples of your marks, which change the draft. The saved result stays as it is."

@@ -8,20 +8,20 @@ from pathlib import Path
 
 from qgis.core import QgsMapLayerStyle, QgsProject, QgsRasterLayer, QgsVectorLayer
 
-from ..core.errors import ObjectChangeError
-from ..core.fields import ANY_CHANGE
-from ..core.io.destination import Destination
-from ..core.io.geopackage import layer_names
-from ..core.io.migrations import adopt_format_2_result
-from ..core.io.vector.saved_result import SavedResult
-from ..core.result import Result
-from ..core.teach.teaching import Teaching
-from ..host import styles
-from ..host.compat import tr
-from ..host.features import require_saved
-from ..host.open_files import file_of
-from ..host.project import apply_style, open_form_to_the_user, reload_layers
-from ..host.stored_styles import store_style
+from ...core.errors import ObjectChangeError
+from ...core.fields import ANY_CHANGE
+from ...core.io.destination import Destination
+from ...core.io.geopackage import layer_names
+from ...core.io.migrations import adopt_format_2_result
+from ...core.io.vector.saved_result import SavedResult
+from ...core.result import Result
+from ...core.teach.teaching import Teaching
+from ...host import styles
+from ...host.compat import tr
+from ...host.features import require_saved
+from ...host.open_files import file_of
+from ...host.project import apply_style, open_form_to_the_user, reload_layers
+from ...host.stored_styles import store_style
 from .examples import read_examples
 from .files import find_or_load_layer, free_paths, layer_source, loaded_layer, set_visible
 from .question import Question

@@ -11,22 +11,19 @@ from qgis.gui import QgsFileWidget
 from qgis.PyQt.QtCore import Qt, QTimer, pyqtSignal
 from qgis.PyQt.QtWidgets import QCheckBox, QFileDialog, QSlider, QWidget
 
-from ..core.decide.detector.file import Detector, latest_of_each_pair
-from ..core.io.destination import Destination
-from ..core.result import Result
-from ..core.teach.teaching import LEVELS, Tally
-from ..core.text.words import counted
-from ..core.write.takeover import describe_differences
-from ..host.compat import tr
-from ..parameters.evidence import DETECTOR, SQUARE
-from .context import PanelContext
-from .files import file_name, free_paths, loaded_layer, results_folder, set_visible
-from .geometry import Outline
-from .messages import panel_area
-from .mouse_and_keys import ClickTool
-from .results import result_layer, save
-from .taught_map import TaughtMap
-from .widgets import (
+from ...core.decide.detector.file import Detector, latest_of_each_pair
+from ...core.io.destination import Destination
+from ...core.result import Result
+from ...core.teach.teaching import LEVELS, Tally
+from ...core.text.words import counted
+from ...core.write.takeover import describe_differences
+from ...host.compat import tr
+from ...parameters.evidence import DETECTOR, SQUARE
+from ..canvas.geometry import Outline
+from ..canvas.mouse_and_keys import ClickTool
+from ..context import PanelContext
+from ..messages import panel_area
+from ..widgets import (
     button,
     confirm,
     folded,
@@ -38,6 +35,9 @@ from .widgets import (
     tool_button,
     wrapped_label,
 )
+from ..work.files import file_name, free_paths, loaded_layer, results_folder, set_visible
+from ..work.results import result_layer, save
+from ..work.taught_map import TaughtMap
 
 _INSTRUCTIONS = "Left-click change that you want, and right-click what you do not."
 _ONE_OBJECT = "With Shift, a click changes only the object that is outlined under the pointer."

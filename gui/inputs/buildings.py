@@ -7,12 +7,12 @@ from pathlib import Path
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QDoubleSpinBox, QFormLayout, QWidget
 
-from ..core.errors import ObjectChangeError
-from ..core.fields import BUILDING_TARGETS
-from ..core.network.weights import FILE_BYTES, FILE_NAME
-from ..host.compat import tr
-from ..parameters.buildings import PIXEL_SIZE, default_model_folder
-from .widgets import button
+from ...core.errors import ObjectChangeError
+from ...core.fields import BUILDING_TARGETS
+from ...core.network.weights import FILE_BYTES, FILE_NAME
+from ...host.compat import tr
+from ...parameters.buildings import PIXEL_SIZE, default_model_folder
+from ..widgets import button
 
 _DOWNLOAD = "Download the building model ({:.0f} MB)"
 _SOURCE = "Fetches DINOv2-small from huggingface.co into your QGIS profile. It is needed once."

@@ -12,11 +12,11 @@ from typing import Any
 from qgis.core import Qgis, QgsApplication, QgsMessageLog, QgsTask
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
-from ..core.errors import Cancelled, ObjectChangeError
-from ..core.feedback import Feedback
-from ..core.measure.job import Job
-from ..core.teach.teaching import Teaching
-from ..host.compat import tr
+from ...core.errors import Cancelled, ObjectChangeError
+from ...core.feedback import Feedback
+from ...core.measure.job import Job
+from ...core.teach.teaching import Teaching
+from ...host.compat import tr
 
 Work = Callable[[Teaching], Any]
 Callback = Callable[[Any], None]

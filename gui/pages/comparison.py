@@ -9,14 +9,14 @@ from qgis.core import QgsGeometry, QgsMapLayer, QgsMapLayerStyle, QgsProject, Qg
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QComboBox, QVBoxLayout, QWidget
 
-from ..host import styles
-from ..host.compat import tr
-from .context import PanelContext
-from .files import set_visible
-from .geometry import reproject
-from .products import band_in_layer
-from .swipe import Swipe
-from .widgets import ElidedLabel, button, narrow, row
+from ...host import styles
+from ...host.compat import tr
+from ..canvas.geometry import reproject
+from ..canvas.swipe import Swipe
+from ..context import PanelContext
+from ..inputs.products import band_in_layer
+from ..widgets import ElidedLabel, button, narrow, row
+from ..work.files import set_visible
 
 _COLOURS = "Both dates get the same stretch, on this map only. Your layers keep their own style."
 

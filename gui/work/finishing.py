@@ -12,29 +12,31 @@ from qgis.core import QgsProject, QgsVectorLayer
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QProgressDialog, QWidget
 
-from ..core.answers import as_text
-from ..core.assess.delivery.checks import Check
-from ..core.assess.sampling.estimate import estimate_of
-from ..core.errors import Cancelled, ObjectChangeError
-from ..core.feedback import Feedback
-from ..core.fields import CHANGED, Features
-from ..core.io.destination import Destination
-from ..core.io.raster.source import RasterFile
-from ..core.io.vector.reader import read_features
-from ..core.result import Result
-from ..core.runs.drawsample import Draw, run_drawsample
-from ..core.runs.printmap import PrintPlan, plan_print
-from ..core.runs.summarise import Background, Review, run_summarise
-from ..core.text.words import capitalised
-from ..core.write.report.settings import Settings
-from ..core.write.reviewed_mask import follow_with_mask
-from ..host import styles
-from ..host.compat import tr
-from ..host.features import features_of, noun_of, require_saved
-from ..host.open_files import file_of
-from ..host.print_layout import print_to
-from ..host.project import apply_style, reload_layers
-from ..host.stored_styles import store_style
+from ...core.answers import as_text
+from ...core.assess.delivery.checks import Check
+from ...core.assess.sampling.estimate import estimate_of
+from ...core.errors import Cancelled, ObjectChangeError
+from ...core.feedback import Feedback
+from ...core.fields import CHANGED, Features
+from ...core.io.destination import Destination
+from ...core.io.raster.source import RasterFile
+from ...core.io.vector.reader import read_features
+from ...core.result import Result
+from ...core.runs.drawsample import Draw, run_drawsample
+from ...core.runs.printmap import PrintPlan, plan_print
+from ...core.runs.summarise import Background, Review, run_summarise
+from ...core.text.words import capitalised
+from ...core.write.report.settings import Settings
+from ...core.write.reviewed_mask import follow_with_mask
+from ...host import styles
+from ...host.compat import tr
+from ...host.features import features_of, noun_of, require_saved
+from ...host.open_files import file_of
+from ...host.print_layout import print_to
+from ...host.project import apply_style, reload_layers
+from ...host.stored_styles import store_style
+from ..inputs.form import Form
+from ..inputs.series_form import SeriesForm
 from .engine import Engine
 from .files import (
     file_exists,
@@ -44,10 +46,8 @@ from .files import (
     layer_source,
     loaded_layer,
 )
-from .form import Form
 from .question import Question, default_name
 from .results import result_layer
-from .series_form import SeriesForm
 
 Callback = Callable[[Result], None]
 SHEETS = {

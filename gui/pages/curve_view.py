@@ -13,20 +13,20 @@ from qgis.PyQt.QtGui import QImage, QPainter
 from qgis.PyQt.QtSvg import QSvgRenderer
 from qgis.PyQt.QtWidgets import QSizePolicy, QWidget
 
-from ..core.answers import day_in
-from ..core.compute.settings import Compute
-from ..core.compute.workers import Workers
-from ..core.errors import Cancelled, ObjectChangeError
-from ..core.feedback import Silent
-from ..core.fields import FIRST_SEEN, Features
-from ..core.runs.monitor import open_with_baseline
-from ..core.series.baseline import Baseline
-from ..core.series.curve import Curve
-from ..core.series.series import Series
-from ..host.compat import tr
-from ..host.features import features_of
-from .messages import in_panel_words
-from .watch import Watch
+from ...core.answers import day_in
+from ...core.compute.settings import Compute
+from ...core.compute.workers import Workers
+from ...core.errors import Cancelled, ObjectChangeError
+from ...core.feedback import Silent
+from ...core.fields import FIRST_SEEN, Features
+from ...core.runs.monitor import open_with_baseline
+from ...core.series.baseline import Baseline
+from ...core.series.curve import Curve
+from ...core.series.series import Series
+from ...host.compat import tr
+from ...host.features import features_of
+from ..messages import in_panel_words
+from ..work.watch import Watch
 
 _CHART_HEIGHT, _CHIP = 176, 104  # pixels of the screen
 

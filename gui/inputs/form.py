@@ -20,26 +20,26 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
-from ..core.decide.detector.file import Detector
-from ..core.decide.methods.learn import Learn
-from ..core.errors import ObjectChangeError
-from ..core.fields import ANY_CHANGE, TARGETS
-from ..core.measure.job import Job
-from ..core.open.imagery import DATES, Imagery
-from ..core.open.pair import Extent
-from ..core.text.redact import without_secrets
-from ..host.compat import POLYGON_LAYERS, RASTER_LAYERS, tr
-from ..host.crs import crs_text
-from ..host.features import features_of
-from ..host.pair import likely_pair
-from ..host.rasters import raster_file
-from ..parameters.evidence import DETECTOR, IMAGE_KIND, TARGET
-from ..parameters.imagery import AFTER, AOI, BEFORE
+from ...core.decide.detector.file import Detector
+from ...core.decide.methods.learn import Learn
+from ...core.errors import ObjectChangeError
+from ...core.fields import ANY_CHANGE, TARGETS
+from ...core.measure.job import Job
+from ...core.open.imagery import DATES, Imagery
+from ...core.open.pair import Extent
+from ...core.text.redact import without_secrets
+from ...host.compat import POLYGON_LAYERS, RASTER_LAYERS, tr
+from ...host.crs import crs_text
+from ...host.features import features_of
+from ...host.pair import likely_pair
+from ...host.rasters import raster_file
+from ...parameters.evidence import DETECTOR, IMAGE_KIND, TARGET
+from ...parameters.imagery import AFTER, AOI, BEFORE
+from ..widgets import folded, icon, layer_box, narrow, row, tool_button
+from ..work.question import IMAGES, Question, default_name, example_layers, questions_about
 from .bands import BandSettings
 from .buildings import BuildingSettings
 from .products import add_product, image_file
-from .question import IMAGES, Question, default_name, example_layers, questions_about
-from .widgets import folded, icon, layer_box, narrow, row, tool_button
 
 _FIND = "Download two cloud-free satellite images of a place, with no account."
 _NAME = (

@@ -18,9 +18,9 @@ from qgis.gui import QgsMapCanvas, QgsMapCanvasItem
 from qgis.PyQt.QtCore import QPointF, QRectF, QTimer
 from qgis.PyQt.QtGui import QImage, QPainter, QPolygonF, QTransform
 
-from ..core.grid import Grid, Window, interpolated
-from ..core.io.crs import near_grid
-from ..core.teach.teaching import Teaching
+from ...core.grid import Grid, Window, interpolated
+from ...core.io.crs import near_grid
+from ...core.teach.teaching import Teaching
 
 #: Control points a side at which the view is reprojected exactly; the rest is interpolated. This
 #: number, the colours and the length of the flash were chosen by eye.

@@ -14,18 +14,18 @@ from typing import Any
 
 from qgis.core import QgsProject, QgsRasterLayer, QgsVectorLayer
 
-from ..core.errors import ObjectChangeError
-from ..core.fields import ANY_CHANGE, CHANGED
-from ..core.io.destination import Destination
-from ..core.io.migrations import is_named_after
-from ..core.io.vector.notes import read_note, write_note
-from ..core.io.vector.reader import read_features
-from ..core.text.redact import without_secrets
-from ..host import styles
-from ..host.compat import tr
-from ..host.crs import keep_crs
-from ..host.open_files import file_of
-from ..parameters.evidence import TARGET
+from ...core.errors import ObjectChangeError
+from ...core.fields import ANY_CHANGE, CHANGED
+from ...core.io.destination import Destination
+from ...core.io.migrations import is_named_after
+from ...core.io.vector.notes import read_note, write_note
+from ...core.io.vector.reader import read_features
+from ...core.text.redact import without_secrets
+from ...host import styles
+from ...host.compat import tr
+from ...host.crs import keep_crs
+from ...host.open_files import file_of
+from ...parameters.evidence import TARGET
 from .examples import add_missing_fields, create_examples, read_examples
 from .files import (
     add_on_top,

@@ -8,16 +8,16 @@ from typing import Any
 
 from qgis.core import QgsFeature, QgsFeatureRequest, QgsGeometry, QgsVectorLayer
 
-from ..core.answers import UNKNOWN, changed_flags
-from ..core.errors import ObjectChangeError
-from ..core.feedback import Feedback
-from ..core.fields import BY_REVIEW, CHANGED, MADE_BY, OUTLINE, REVIEW, Features, Field
-from ..core.io.publish.staging import Staging
-from ..core.io.vector.writer import write_features
-from ..host.compat import is_null, tr
-from ..host.features import features_of
+from ...core.answers import UNKNOWN, changed_flags
+from ...core.errors import ObjectChangeError
+from ...core.feedback import Feedback
+from ...core.fields import BY_REVIEW, CHANGED, MADE_BY, OUTLINE, REVIEW, Features, Field
+from ...core.io.publish.staging import Staging
+from ...core.io.vector.writer import write_features
+from ...host.compat import is_null, tr
+from ...host.features import features_of
+from ..canvas.geometry import points_within, reproject
 from .attributes import text_fields
-from .geometry import points_within, reproject
 
 # Turning the review marks of a result into examples, when the user asks for that.
 

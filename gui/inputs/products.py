@@ -6,13 +6,13 @@ import os
 
 from qgis.core import QgsProject, QgsRasterLayer
 
-from ..core.errors import ObjectChangeError
-from ..core.io.raster.composite import write_band_stack, write_vrt
-from ..core.io.raster.source import RasterFile
-from ..core.open.products.recognise import open_product
-from ..host.compat import tr
-from ..host.rasters import raster_file
-from .files import digest, file_name, working_folders
+from ...core.errors import ObjectChangeError
+from ...core.io.raster.composite import write_band_stack, write_vrt
+from ...core.io.raster.source import RasterFile
+from ...core.open.products.recognise import open_product
+from ...host.compat import tr
+from ...host.rasters import raster_file
+from ..work.files import digest, file_name, working_folders
 
 _PRODUCT, _BANDS = "objectchange/product", "objectchange/bands"
 _MEASURES = "red", "green", "blue", "nir", "swir1", "swir2"

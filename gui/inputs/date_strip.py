@@ -8,9 +8,9 @@ from qgis.PyQt.QtCore import QSize, Qt
 from qgis.PyQt.QtGui import QIcon, QImage, QPixmap
 from qgis.PyQt.QtWidgets import QListView, QListWidget, QListWidgetItem
 
-from ..core.find.dates import DateRange
-from ..core.find.previews import PICTURE_SIDE, Preview
-from ..host.compat import tr
+from ...core.find.dates import DateRange
+from ...core.find.previews import PICTURE_SIDE, Preview
+from ...host.compat import tr
 
 #: Pixels between the pictures.
 _GAP = 12

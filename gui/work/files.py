@@ -10,11 +10,11 @@ from pathlib import Path
 
 from qgis.core import QgsApplication, QgsMapLayer, QgsProject, QgsVectorLayer
 
-from ..core.io.destination import Destination
-from ..core.text.redact import without_secrets
-from ..host.crs import keep_crs
-from ..host.open_files import file_of
-from ..host.project import unused_name
+from ...core.io.destination import Destination
+from ...core.text.redact import without_secrets
+from ...host.crs import keep_crs
+from ...host.open_files import file_of
+from ...host.project import unused_name
 
 
 def file_name(*words: str) -> str:

@@ -12,19 +12,19 @@ from qgis.PyQt.QtCore import QDate, QUrl, pyqtSignal
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLabel, QSpinBox, QWidget
 
-from ..core.errors import ObjectChangeError
-from ..core.find.dates import DateRange
-from ..core.find.inventory import FILE_NAME, Inventory
-from ..core.find.request import Search, SeriesRequest
-from ..core.io.raster.source import RasterFile
-from ..core.open.imagery import Imagery
-from ..core.series.monitoring import Monitoring
-from ..host.compat import POLYGON_LAYERS, tr
-from ..parameters.search import CATALOGUE, COLLECTION
-from .files import digest, results_folder
+from ...core.errors import ObjectChangeError
+from ...core.find.dates import DateRange
+from ...core.find.inventory import FILE_NAME, Inventory
+from ...core.find.request import Search, SeriesRequest
+from ...core.io.raster.source import RasterFile
+from ...core.open.imagery import Imagery
+from ...core.series.monitoring import Monitoring
+from ...host.compat import POLYGON_LAYERS, tr
+from ...parameters.search import CATALOGUE, COLLECTION
+from ..widgets import date_box, folded, layer_box, narrow, tool_button, wrapped_label
+from ..work.files import digest, results_folder
+from ..work.watch import Watch, watches
 from .find_imagery import catalogue_boxes, chosen_area, chosen_catalogue
-from .watch import Watch, watches
-from .widgets import date_box, folded, layer_box, narrow, tool_button, wrapped_label
 
 _YEAR, _HISTORY = timedelta(365), timedelta(730)
 _FETCHING = (

@@ -13,33 +13,33 @@ from qgis.PyQt.QtCore import QUrl, pyqtSignal
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QComboBox, QDateEdit, QDialog, QFormLayout, QLabel, QWidget
 
-from ..core.errors import ObjectChangeError
-from ..core.fields import Features
-from ..core.find import catalogues
-from ..core.find.area import Area
-from ..core.find.dates import DateRange
-from ..core.find.previews import Preview, list_dates
-from ..core.find.request import Request
-from ..core.io.raster.source import RasterFile, open_source
-from ..core.open.imagery import DATES
-from ..core.open.pair import Extent
-from ..core.open.products.provenance import Provenance
-from ..core.result import Result
-from ..core.runs.findimagery import run_findimagery
-from ..host import styles
-from ..host.compat import POLYGON_LAYERS, tr
-from ..host.crs import crs_text
-from ..host.features import features_of
-from ..host.manual import page_url
-from ..host.network import qgis_transport
-from ..host.project import unused_name
-from ..parameters.search import CATALOGUE, COLLECTION
+from ...core.errors import ObjectChangeError
+from ...core.fields import Features
+from ...core.find import catalogues
+from ...core.find.area import Area
+from ...core.find.dates import DateRange
+from ...core.find.previews import Preview, list_dates
+from ...core.find.request import Request
+from ...core.io.raster.source import RasterFile, open_source
+from ...core.open.imagery import DATES
+from ...core.open.pair import Extent
+from ...core.open.products.provenance import Provenance
+from ...core.result import Result
+from ...core.runs.findimagery import run_findimagery
+from ...host import styles
+from ...host.compat import POLYGON_LAYERS, tr
+from ...host.crs import crs_text
+from ...host.features import features_of
+from ...host.manual import page_url
+from ...host.network import qgis_transport
+from ...host.project import unused_name
+from ...parameters.search import CATALOGUE, COLLECTION
+from ..messages import in_panel_words
+from ..widgets import button, date_box, layer_box, row, wrapped_label
+from ..work.engine import Engine
+from ..work.files import add_on_top, free_paths, results_folder, set_visible
 from .date_strip import DateStrip
-from .engine import Engine
-from .files import add_on_top, free_paths, results_folder, set_visible
 from .form import Form
-from .messages import in_panel_words
-from .widgets import button, date_box, layer_box, row, wrapped_label
 
 #: The ranges start as the last month, and the same month a year earlier. Sentinel-2 passes about
 #: six times in a month.

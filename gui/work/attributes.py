@@ -7,8 +7,8 @@ from typing import Any
 
 from qgis.core import QgsFields, QgsVectorLayer
 
-from ..core.errors import ObjectChangeError
-from ..host.compat import tr
+from ...core.errors import ObjectChangeError
+from ...host.compat import tr
 
 
 def text_fields(names: Sequence[str]) -> QgsFields:

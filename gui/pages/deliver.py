@@ -19,20 +19,15 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
-from ..core.errors import ObjectChangeError
-from ..core.fields import AREA, POLYGON_ID, REJECTED, REVIEW, STRATUM
-from ..core.result import Result
-from ..core.runs.drawsample import Draw
-from ..core.text.words import counted
-from ..host.compat import NO_GEOMETRY, is_null, tr
-from .context import PanelContext
-from .files import file_exists, loaded_layer
-from .finishing import SHEETS, deliver, draw_sample, labelled_sample
-from .labelling import number_in
-from .messages import panel_area
-from .question import PAIR, Question
-from .sample_page import SamplePage
-from .widgets import (
+from ...core.errors import ObjectChangeError
+from ...core.fields import AREA, POLYGON_ID, REJECTED, REVIEW, STRATUM
+from ...core.result import Result
+from ...core.runs.drawsample import Draw
+from ...core.text.words import counted
+from ...host.compat import NO_GEOMETRY, is_null, tr
+from ..context import PanelContext
+from ..messages import panel_area
+from ..widgets import (
     button,
     choose,
     confirm,
@@ -45,6 +40,11 @@ from .widgets import (
     tool_button,
     wrapped_label,
 )
+from ..work.files import file_exists, loaded_layer
+from ..work.finishing import SHEETS, deliver, draw_sample, labelled_sample
+from ..work.question import PAIR, Question
+from .labelling import number_in
+from .sample import SamplePage
 
 # The list in which the user ticks the layers to check against the change.
 

@@ -1,0 +1,1 @@
+"""The first step: choosing the images, or finding them."""

@@ -1,0 +1,1 @@
+"""The later steps: teaching, reviewing and delivering."""
