@@ -35,7 +35,7 @@ class Algorithm(Base):
             "A result of any method. The mask is exact, and knows where there was no data.",
             advanced=False,
             optional=False,
-            kinds=(POLYGONS,),
+            geometries=(POLYGONS,),
         ),
         *REFERENCE,
         Number(
@@ -66,11 +66,13 @@ class Algorithm(Base):
             for date, word in _DATES.items()
         ),
         LayerOutput(
-            "OUTPUT", "Accuracy measures", "One row for each measure.", True, False, kind=TABLE
+            "OUTPUT", "Accuracy measures", "One row for each measure.", True, False, geometry=TABLE
         ),
         PageOutput("OUTPUT_REPORT", "Report", "The measures and matrices as HTML.", True, False),
-        LayerOutput("OUTPUT_MATRIX", "Error matrix", "One row for each cell.", kind=TABLE),
-        LayerOutput("OUTPUT_FROM_TO", "From-to error matrix", "One row for each cell.", kind=TABLE),
+        LayerOutput("OUTPUT_MATRIX", "Error matrix", "One row for each cell.", geometry=TABLE),
+        LayerOutput(
+            "OUTPUT_FROM_TO", "From-to error matrix", "One row for each cell.", geometry=TABLE
+        ),
     )
     numbers = {
         "KAPPA": "Kappa",

@@ -47,7 +47,7 @@ class Algorithm(Base):
             "Points, lines or polygons, in any CRS.",
             advanced=False,
             optional=False,
-            kinds=(GEOMETRIES,),
+            geometries=(GEOMETRIES,),
         ),
         FieldOf(
             "GROUP_FIELD",
@@ -91,7 +91,7 @@ class Algorithm(Base):
             True,
             False,
             style=styles.affected,
-            kind=GEOMETRIES,
+            geometry=GEOMETRIES,
         ),
         LayerOutput(
             "OUTPUT_UNMATCHED",

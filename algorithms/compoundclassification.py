@@ -92,7 +92,7 @@ class Algorithm(MethodAlgorithm):
                 "The area of each pair of classes.",
                 True,
                 False,
-                kind=TABLE,
+                geometry=TABLE,
             ),
             *(
                 RasterOutput(
@@ -104,13 +104,13 @@ class Algorithm(MethodAlgorithm):
                 for date in ("before", "after")
             ),
             LayerOutput(
-                "OUTPUT_TRANSITIONS", "Transition matrix", "One row for each cell.", kind=TABLE
+                "OUTPUT_TRANSITIONS", "Transition matrix", "One row for each cell.", geometry=TABLE
             ),
             LayerOutput(
                 "OUTPUT_ADJACENCY",
                 "Adjacency matrices",
                 "One row for each date and cell.",
-                kind=TABLE,
+                geometry=TABLE,
             ),
         ],
     )

@@ -41,7 +41,7 @@ class Algorithm(Base):
             "as well.",
             advanced=False,
             optional=False,
-            kinds=(POLYGONS,),
+            geometries=(POLYGONS,),
         ),
         *optional_images("With polygons, the images show which ground was analysed."),
         Number(
@@ -90,7 +90,7 @@ class Algorithm(Base):
             advanced=False,
             optional=False,
             style=styles.sample,
-            kind=POINTS,
+            geometry=POINTS,
         ),
     )
     numbers = {

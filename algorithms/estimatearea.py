@@ -47,7 +47,7 @@ class Algorithm(Base):
         ),
         PRECISION,
         LayerOutput(
-            "OUTPUT", "Estimated areas", "One row for each class.", True, False, kind=TABLE
+            "OUTPUT", "Estimated areas", "One row for each class.", True, False, geometry=TABLE
         ),
         PageOutput("OUTPUT_REPORT", "Report", "The estimates and the sample as HTML.", True, False),
     )

@@ -76,7 +76,7 @@ class Algorithm(MethodAlgorithm):
                 True,
                 advanced=False,
                 style=styles.suggestions,
-                kind=POINTS,
+                geometry=POINTS,
             ),
             FileOutput(
                 "OUTPUT_DETECTOR",
@@ -84,7 +84,7 @@ class Algorithm(MethodAlgorithm):
                 "What was taught, with all that an earlier detector had learned, for 'Detect "
                 "changes' to apply to other pairs. It may be that earlier detector's file.",
                 advanced=False,
-                kind="Detectors",
+                format_name="Detectors",
                 endings=(".json",),
             ),
         ],

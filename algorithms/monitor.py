@@ -206,6 +206,5 @@ def _monitoring(call: Call) -> Monitoring:
     from_parameters = (field.name for field in fields(Monitoring) if field.name.upper() in call)
     return Monitoring(
         **{name: call[name.upper()] for name in from_parameters},
-        kind=call["IMAGE_KIND"],
         roles={role: numbers[0] for role, numbers in roles.items() if numbers},
     )

@@ -55,13 +55,20 @@ class Algorithm(Base):
         KEEP_UNREVIEWED,
         *OPTIONAL_READING,
         FileOutput(
-            "OUTPUT", "Map", "A PDF of A4 pages.", True, False, False, kind="PDF", endings=(".pdf",)
+            "OUTPUT",
+            "Map",
+            "A PDF of A4 pages.",
+            True,
+            False,
+            False,
+            format_name="PDF",
+            endings=(".pdf",),
         ),
         FileOutput(
             "OUTPUT_PROJECT",
             "Project with the layout",
             "A new project that holds the layout, in place of adding it to the open one.",
-            kind="QGIS project",
+            format_name="QGIS project",
             endings=(".qgz", ".qgs"),
         ),
     )

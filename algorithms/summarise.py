@@ -43,7 +43,7 @@ class Algorithm(Base):
             "A method's polygons, or its 'All objects' if you accepted some that it left out.",
             advanced=False,
             optional=False,
-            kinds=(POLYGONS,),
+            geometries=(POLYGONS,),
         ),
         *optional_images(
             "The images show which ground was left out, and give the report its pictures."
@@ -55,7 +55,11 @@ class Algorithm(Base):
             advanced=False,
         ),
         Vector(
-            "ZONES", "Zones", "Districts or parcels, in any CRS.", advanced=False, kinds=(POLYGONS,)
+            "ZONES",
+            "Zones",
+            "Districts or parcels, in any CRS.",
+            advanced=False,
+            geometries=(POLYGONS,),
         ),
         FieldOf(
             "ZONE_FIELD",
@@ -69,7 +73,7 @@ class Algorithm(Base):
             "RECTANGLES",
             "Edited rectangles",
             "The method's rectangles, after you deleted or drew some.",
-            kinds=(POLYGONS,),
+            geometries=(POLYGONS,),
         ),
         Number(
             "STUDY_AREA",
@@ -84,7 +88,12 @@ class Algorithm(Base):
             "OUTPUT", "Final changes", "The polygons that count.", True, False, style=styles.changes
         ),
         LayerOutput(
-            "OUTPUT_TABLE", "Totals", "The overall row, then the zones.", True, False, kind=TABLE
+            "OUTPUT_TABLE",
+            "Totals",
+            "The overall row, then the zones.",
+            True,
+            False,
+            geometry=TABLE,
         ),
         PageOutput(
             "OUTPUT_REPORT",
@@ -93,7 +102,9 @@ class Algorithm(Base):
             True,
             False,
         ),
-        LayerOutput("OUTPUT_KINDS", "Totals by kind", "Overall, then in each zone.", kind=TABLE),
+        LayerOutput(
+            "OUTPUT_KINDS", "Totals by kind", "Overall, then in each zone.", geometry=TABLE
+        ),
         LayerOutput(
             "OUTPUT_REVIEWED",
             "Reviewed polygons",

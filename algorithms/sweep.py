@@ -106,7 +106,9 @@ class Algorithm(Base):
         *BANDS,
         *READING,
         *COMPUTE,
-        LayerOutput("OUTPUT", "Sweep results", "One row for each run.", True, False, kind=TABLE),
+        LayerOutput(
+            "OUTPUT", "Sweep results", "One row for each run.", True, False, geometry=TABLE
+        ),
         PageOutput("OUTPUT_PLOT", "Plots", "The plots and the table as HTML.", True, False),
     )
     numbers = {
@@ -124,7 +126,7 @@ class Algorithm(Base):
         jobs = {name: job_of(call, _METHODS[name]) for name in call["METHODS"]}
         if call["IMAGE_KIND"] == "automatic" and set(jobs) - {"detect", "learn"}:
             for name, job in jobs.items():
-                jobs[name] = replace(job, imagery=replace(job.imagery, kind="optical"))
+                jobs[name] = replace(job, imagery=replace(job.imagery, image_kind="optical"))
         sweep = Sweep(
             jobs, call["REFERENCE"], call["REFERENCE_FIELD"], call["SCALES"], call["ALPHAS"]
         )

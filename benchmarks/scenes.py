@@ -105,12 +105,12 @@ class Scene:
         imagery = Imagery.of(self.folder / "before.tif", self.folder / "after.tif")
         if not isinstance(method, (Detect, Learn)):  # the others have no IMAGE_KIND
             return imagery
-        return replace(imagery, kind="unlike" if self.family == "unlike" else "automatic")
+        return replace(imagery, image_kind="unlike" if self.family == "unlike" else "automatic")
 
     def run(self, method: Method, more: dict[str, str] | None = None, **job: object) -> dict:
         """Run a method and score its mask. `more` are further outputs."""
         imagery = self.imagery(method)
-        if self.family == "unlike" and imagery.kind != "unlike":
+        if self.family == "unlike" and imagery.image_kind != "unlike":
             return defaultdict(lambda: np.nan)
         with tempfile.TemporaryDirectory() as scratch:
             mask = Path(scratch, "mask.tif")

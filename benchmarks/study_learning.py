@@ -95,13 +95,17 @@ def kappa_by_click(
     truth, kappas = scene.reference, np.empty((len(seeds), count + 1))
     files = scene.folder / "before.tif", scene.folder / "after.tif"
     grid = open_source("BEFORE", RasterFile(str(files[0]))).grid
-    with Learner(*files, threads=1, image_kind=scene.imagery(Learn()).kind, **options) as learner:
+    with Learner(
+        *files, threads=1, image_kind=scene.imagery(Learn()).image_kind, **options
+    ) as learner:
         for curve, seed in zip(kappas, seeds):
             rng = np.random.default_rng(seed)
             for click in range(count + 1):
                 mask = learner.mask()
                 curve[click] = kappa(error_matrix(truth, (mask == 1).astype(np.int8)))
-                errors = np.pad([(truth == kind) & (mask == 1 - kind) for kind in (0, 1)], _FRAME)
+                errors = np.pad(
+                    [(truth == image_kind) & (mask == 1 - image_kind) for kind in (0, 1)], _FRAME
+                )
                 if click < count and errors.any():
                     depths = np.ravel([ndimage.distance_transform_edt(error) for error in errors])
                     deepest = seed is None

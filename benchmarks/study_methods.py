@@ -64,7 +64,7 @@ def qgis(scenes: Scenes, names: list[str]) -> None:
 
     def run(scene: Scene, name: str) -> float:
         files = {"BEFORE": scene.folder / "before.tif", "AFTER": scene.folder / "after.tif"}
-        if scene.imagery(DEFAULTS[name]).kind == "unlike":
+        if scene.imagery(DEFAULTS[name]).image_kind == "unlike":
             files["IMAGE_KIND"] = 3
         if name in WITH_EXAMPLES:
             files["SAMPLES"] = scene.folder / "samples.gpkg"

@@ -49,7 +49,7 @@ def messages(scenes: Scenes, _: list[str]) -> None:
         for kind in kinds:
             fired.setdefault(kind, []).append(f"{scene.family}/{scene.folder.name}")
     print_header(f"Warnings and corrections on {len(logs)} scenes", "", "scenes", "share", "which")
-    for kind, names in sorted(fired.items(), key=lambda entry: -len(entry[1])):
+    for image_kind, names in sorted(fired.items(), key=lambda entry: -len(entry[1])):
         print_row(kind, len(names), len(names) / len(logs), " ".join(names))
 
     def gain(scene: Scene) -> float:
@@ -74,7 +74,7 @@ def illumination(scenes: Scenes, _: list[str]) -> None:
         with tempfile.TemporaryDirectory() as scratch:
             after = Path(scratch, "after.tif")
             spoiled_copy(scene.folder / "after.tif", after, spoil)
-            imagery = replace(Imagery.of(scene.folder / "before.tif", after), kind="optical")
+            imagery = replace(Imagery.of(scene.folder / "before.tif", after), image_kind="optical")
             mask, feedback = _detected(imagery)
             found = any("evened out" in warning for warning in feedback.warnings)
             off = _detected(replace(imagery, even_out=False))[0] if found else mask

@@ -89,7 +89,7 @@ def flagged_variant(
         if nuisance is not None:
             _paste_glare(dates[1], nuisance)
         imagery = Imagery.of(*(dates[::-1] if swapped else dates))
-        imagery = replace(imagery, kind=scene.imagery(Detect()).kind)
+        imagery = replace(imagery, image_kind=scene.imagery(Detect()).image_kind)
         mask = str(Path(scratch, "mask.tif"))
         job = Job(imagery, Detect(), compute=Compute(threads=1))
         run_detection(job, {"OUTPUT_MASK": mask}, feedback or Silent())

@@ -17,13 +17,13 @@ from .errors import ObjectChangeError
 class Field:
     """An attribute field.
 
-    `kind` is real, integer, text, boolean, date, time, datetime or binary. In an object table, a
-    field with `categories` holds an index into them.
+    `data_type` is real, integer, text, boolean, date, time, datetime or binary. In an object table,
+    a field with `categories` holds an index into them.
     """
 
     name: str
     alias: str = ""
-    kind: str = "real"
+    data_type: str = "real"
     categories: tuple[str, ...] = ()
 
 
@@ -106,7 +106,7 @@ MADE_BY = Field("made_by", "Made by", "text")
 BY_CLICK, BY_REVIEW, BY_OBJECT = "click", "review", "object"
 OUTLINE = Field("outline", "Outline of the object (WKT)", "text")
 #: The key under which a result stores the ground that was analysed.
-GROUND_NOTE = "ground"
+ANALYSED_NOTE = "ground"
 #: Classes of a map of change. ARROW joins the two classes of a pair.
 NO_CHANGE, OTHER_CHANGE, ARROW = "unchanged", "other change", " → "
 
@@ -186,7 +186,7 @@ def renamed_apart(fields: Sequence[Field], reserved: Collection[str]) -> list[Fi
 class Features:
     """A vector layer in memory. `geometries` are WKB, or empty for a plain table.
 
-    `ground` is what a result says of the ground that was analysed; see `write/analysed.py`.
+    `analysed_note` is what a result says of the ground that was analysed; see `write/analysed.py`.
     `source` is the file and layer that it was read from, which no output may replace, and
     `ids` are its features' ids there.
     """
@@ -196,7 +196,7 @@ class Features:
     rows: Sequence[Sequence[Any]]
     geometries: Sequence[bytes | None] = ()
     crs: str = ""
-    ground: str = ""
+    analysed_note: str = ""
     source: str = ""
     ids: Sequence[int] = ()
 

@@ -95,20 +95,12 @@ class Predictor(Protocol):
         """
 
 
-@dataclass(frozen=True)
-class Method:
-    """A change detection method, whose fields are its settings and what `calibrate` fitted.
-
-    It is picklable, so that it can be sent to a cluster.
-    """
+class Opening:
+    """What a run must know of a method before it opens the images."""
 
     title: ClassVar[str]
-    #: Whether `decide` looks at neighbours.
-    needs_edges: ClassVar[bool] = False
     #: Whether it has IMAGE_KIND. The others treat all images as optical.
     supports_sar: ClassVar[bool] = False
-    #: Whether FNEA begins with a pass of best fitting, which the papers' methods do not.
-    best_fit: ClassVar[bool] = False
 
     @property
     def target_name(self) -> str:
@@ -117,8 +109,15 @@ class Method:
 
     @property
     def reading(self) -> Mapping[str, Any]:
-        """The fields of `Imagery` that it sets. Its `kind` counts only in place of automatic."""
+        """The fields of `Imagery` that it sets. `image_kind` counts only in place of automatic."""
         return {}
+
+
+class Segmenting:
+    """How a method has a tile divided into objects. By default FNEA does so, at one scale."""
+
+    #: Whether FNEA begins with a pass of best fitting, which the papers' methods do not.
+    best_fit: ClassVar[bool] = False
 
     @property
     def object_size(self) -> float:
@@ -139,6 +138,29 @@ class Method:
     def segmentation_key(self) -> object:
         """A value that is equal for methods whose `preprocess` and `segment` agree."""
         return None
+
+    def segmentation_inputs(self, windows: Sequence[Tile]) -> Sequence[Tile]:
+        """Return the survey's windows as the segmenter will see them, for choosing the scale."""
+        return windows
+
+    def preprocess(self, tile: Tile) -> Tile:
+        """Filter or mask a tile. Pixels that this makes invalid come out as unchanged."""
+        return tile
+
+    def segment(self, tile: Tile, segmenter: Segmenter) -> Objects:
+        """Divide a preprocessed tile into objects."""
+        return segmenter(tile)
+
+
+@dataclass(frozen=True)
+class Method(Opening, Segmenting):
+    """A change detection method, whose fields are its settings and what `calibrate` fitted.
+
+    It must define `measure` and `decide`. It is picklable, so that it can be sent to a cluster.
+    """
+
+    #: Whether `decide` looks at neighbours.
+    needs_edges: ClassVar[bool] = False
 
     @property
     def predictor(self) -> Predictor | None:
@@ -161,18 +183,6 @@ class Method:
     ) -> Method:
         """Fit the scene-wide settings that the steps on a tile need, on the survey's windows."""
         return self
-
-    def segmentation_inputs(self, windows: Sequence[Tile]) -> Sequence[Tile]:
-        """Return the survey's windows as the segmenter will see them, for choosing the scale."""
-        return windows
-
-    def preprocess(self, tile: Tile) -> Tile:
-        """Filter or mask a tile. Pixels that this makes invalid come out as unchanged."""
-        return tile
-
-    def segment(self, tile: Tile, segmenter: Segmenter) -> Objects:
-        """Divide a preprocessed tile into objects."""
-        return segmenter(tile)
 
     def measure(self, tile: Tile, objects: Objects) -> Columns:
         """Reduce pixels to one row for each object."""

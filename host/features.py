@@ -12,7 +12,7 @@ from qgis.core import QgsFeature, QgsVectorLayer
 from qgis.PyQt.QtCore import QByteArray, QDate, QDateTime, Qt, QTime
 
 from ..core.errors import ObjectChangeError
-from ..core.fields import GROUND_NOTE, REVIEW, Features, Field
+from ..core.fields import ANALYSED_NOTE, REVIEW, Features, Field
 from ..core.text.redact import without_secrets
 from ..core.text.words import shortened
 from .compat import field_kind, is_null, tr
@@ -23,13 +23,13 @@ if TYPE_CHECKING:
     from ..core.io.vector.saved_result import SavedResult
 
 #: Where a scratch layer, which has no file, keeps the ground that was analysed.
-GROUND_PROPERTY = f"objectchange/{GROUND_NOTE}"
+ANALYSED_PROPERTY = f"objectchange/{ANALYSED_NOTE}"
 #: The Qt property that holds its record. Like its features, that is not saved with the project.
 RECORD_PROPERTY = "objectchange_record"
 
 
 def features_of(
-    name: str, source: Any, features: Iterable[QgsFeature], ground: str = ""
+    name: str, source: Any, features: Iterable[QgsFeature], analysed_note: str = ""
 ) -> Features:
     """Copy these features of a layer or a feature source."""
     fields = [Field(field.name(), field.alias(), field_kind(field)) for field in source.fields()]
@@ -37,18 +37,20 @@ def features_of(
     for feature in features:
         rows.append([_to_builtin(value) for value in feature.attributes()])
         geometries.append(bytes(feature.geometry().asWkb()) if feature.hasGeometry() else None)
-    return Features(name, fields, rows, geometries, crs_text(name, source.sourceCrs()), ground)
+    return Features(
+        name, fields, rows, geometries, crs_text(name, source.sourceCrs()), analysed_note
+    )
 
 
-def read_ground_note(layer: QgsVectorLayer | None) -> str:
+def read_analysed_note(layer: QgsVectorLayer | None) -> str:
     """Read a result's stored description of the area analysed; '' for any other layer."""
     from ..core.io.vector.notes import read_note
 
     if layer is None or layer.fields().lookupField(REVIEW.name) < 0:
         return ""
     if layer.providerType() == "ogr":
-        return read_note(file_of(layer), GROUND_NOTE)
-    return str(layer.customProperty(GROUND_PROPERTY, ""))
+        return read_note(file_of(layer), ANALYSED_NOTE)
+    return str(layer.customProperty(ANALYSED_PROPERTY, ""))
 
 
 def read_record_note(layer: QgsVectorLayer) -> str:

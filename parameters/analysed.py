@@ -24,7 +24,7 @@ RESULT = Vector(
     "The result of any method. Rejected polygons do not count.",
     advanced=False,
     optional=False,
-    kinds=(POLYGONS,),
+    geometries=(POLYGONS,),
 )
 KEEP_UNREVIEWED = Flag(
     "KEEP_UNREVIEWED",
@@ -39,7 +39,7 @@ def spreadsheet(name: str, about: str, default: bool) -> FileOutput:
     endings = ".xlsx", ".ods", ".csv"
     about += " A CSV file has the totals alone."
     return FileOutput(
-        name, "Spreadsheet", about, default, not default, kind="Spreadsheet", endings=endings
+        name, "Spreadsheet", about, default, not default, format_name="Spreadsheet", endings=endings
     )
 
 

@@ -25,7 +25,7 @@ from qgis.core import (
 from ..core.errors import ObjectChangeError
 from ..host.compat import POLYGONS, TABLE, tr
 from ..host.crs import real_crs
-from ..host.features import GROUND_PROPERTY, RECORD_PROPERTY, read_ground_note, read_record_note
+from ..host.features import ANALYSED_PROPERTY, RECORD_PROPERTY, read_analysed_note, read_record_note
 from .call import Call
 from .values import Parameter
 
@@ -81,13 +81,13 @@ class PageOutput(Output):
 
 @dataclass(frozen=True)
 class FileOutput(Output):
-    """A document, whose name has one of the `endings` of its `kind`."""
+    """A document, whose name has one of the `endings` of its `format_name`."""
 
-    kind: str = ""
+    format_name: str = ""
     endings: Sequence[str] = ()
 
     def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
-        kinds = ";;".join(f"{tr(self.kind)} (*{ending})" for ending in self.endings)
+        kinds = ";;".join(f"{tr(self.format_name)} (*{ending})" for ending in self.endings)
         return QgsProcessingParameterFileDestination(
             name, label, kinds, None, self.optional, self.default
         )
@@ -141,11 +141,11 @@ class LayerOutput(Output):
     GeoPackage, which QGIS then copies.
     """
 
-    kind: Any = POLYGONS
+    geometry: Any = POLYGONS
 
     def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
         return QgsProcessingParameterFeatureSink(
-            name, label, self.kind, None, self.optional, self.default
+            name, label, self.geometry, None, self.optional, self.default
         )
 
     def file(self, call: Call) -> str:
@@ -153,7 +153,7 @@ class LayerOutput(Output):
         from ..core.io.vector.formats import table_file
 
         file = call.open_files.canonical_source(self._chosen_file(call))
-        return table_file(self.name, file) if self.kind == TABLE else file
+        return table_file(self.name, file) if self.geometry == TABLE else file
 
     def _chosen_file(self, call: Call) -> str:
         text, given = str(call.raw(self.name) or TEMPORARY), call.parameters.get(self.name)
@@ -211,7 +211,7 @@ class LayerOutput(Output):
                 raise ObjectChangeError(
                     f"{self.name} cannot be written: {reason} Try a GeoPackage."
                 )
-            if ground := AnalysedGround.parse(read_ground_note(layer)):
+            if ground := AnalysedGround.parse(read_analysed_note(layer)):
                 ground.store(staging[self.name])
             store_record(staging[self.name], read_record_note(layer))
             self._warn_of_losses(
@@ -252,7 +252,7 @@ class LayerOutput(Output):
         scratch = call.context.temporaryLayerStore().mapLayer(identifier)
         if scratch is not None:
             scratch.setCrs(real_crs(layer))  # QGIS 3.22 puts a layer without a CRS in degrees
-            scratch.setCustomProperty(GROUND_PROPERTY, read_ground_note(layer))
+            scratch.setCustomProperty(ANALYSED_PROPERTY, read_analysed_note(layer))
             scratch.setProperty(RECORD_PROPERTY, read_record_note(layer))
         call.style_when_loaded(identifier, self.style)
         return str(identifier)

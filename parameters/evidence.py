@@ -66,7 +66,7 @@ DETECTOR = File(
     "Detector",
     "What was taught on other pairs with the same bands, as saved by the panel or by 'Learn from "
     "examples'. The map starts from it. It brings its own target, and names the polygons' kind.",
-    kinds="Detectors (*.json)",
+    file_filter="Detectors (*.json)",
 )
 EVIDENCE_PARAMETERS = (
     DETECTOR,

@@ -38,7 +38,7 @@ MASK = Layer(
     "The images are ignored inside these polygons, or wherever this raster is not 0. A provider's "
     "quality layer is understood too.",
     advanced=False,
-    kinds=(POLYGONS,),
+    geometries=(POLYGONS,),
 )
 _BANDS_HELP = (
     "Give the bands in matching order for both images. Empty: they are paired by what they measure."
@@ -52,7 +52,7 @@ AOI = Vector(
     "AOI",
     "Area of interest",
     "Polygons, in any CRS, outside which nothing is mapped.",
-    kinds=(POLYGONS,),
+    geometries=(POLYGONS,),
 )
 QUALITY_KIND = Choice(
     "QUALITY_KIND",

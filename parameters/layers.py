@@ -30,7 +30,7 @@ from ..core.fields import AFFECTED, Features
 from ..host import styles
 from ..host.compat import GEOMETRIES, POLYGONS, RASTER, SKIP_VALIDITY, TABLE
 from ..host.crs import crs_text
-from ..host.features import features_of, read_ground_note, read_saved_result, require_saved
+from ..host.features import features_of, read_analysed_note, read_saved_result, require_saved
 from ..host.open_files import file_of
 from ..host.rasters import raster_file
 from .call import Call
@@ -48,19 +48,19 @@ _SUBLAYER = re.compile(r"[A-Z][A-Z0-9_]+:(?!//)")  # GDAL's names, such as NETCD
 class Layer(Parameter):
     """A raster input.
 
-    It also accepts vector layers of the geometry types in `kinds` and, if `products` is set, the
-    path of a satellite product.
+    It also accepts vector layers of the geometry types in `geometries` and, if `products` is set,
+    the path of a satellite product.
     """
 
     optional: bool = True
-    kinds: Sequence[Any] = ()
+    geometries: Sequence[Any] = ()
     products: bool = False
 
     def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
-        if not self.kinds:
+        if not self.geometries:
             return QgsProcessingParameterRasterLayer(name, label, optional=self.optional)
         return QgsProcessingParameterMapLayer(
-            name, label, None, self.optional, [RASTER, *self.kinds]
+            name, label, None, self.optional, [RASTER, *self.geometries]
         )
 
     def read(self, call: Call) -> Any:
@@ -72,7 +72,9 @@ class Layer(Parameter):
             return product
         value = call.parameters[self.name] = self._normalised(call, value)
         find = (
-            call.algorithm.parameterAsLayer if self.kinds else call.algorithm.parameterAsRasterLayer
+            call.algorithm.parameterAsLayer
+            if self.geometries
+            else call.algorithm.parameterAsRasterLayer
         )
         layer = find(call.parameters, self.name, call.context)
         return self._to_core(call, self.name, layer, value)
@@ -94,7 +96,7 @@ class Layer(Parameter):
         if not isinstance(value, str):
             return None
         loaded = QgsProcessingUtils.mapLayerFromString(value, call.context, False)
-        is_raster = not self.kinds or re.search(r"\.tiff?(\?|$)", value, re.IGNORECASE)
+        is_raster = not self.geometries or re.search(r"\.tiff?(\?|$)", value, re.IGNORECASE)
         is_plain_url = re.match(r"https?:|/vsi", value) and not re.search(r"\||authcfg=", value)
         is_remote_raster = is_plain_url and is_remote(value) and loaded is None and is_raster
         if not is_remote_raster and not (self.products and is_product(self.name, value)):
@@ -115,7 +117,7 @@ class Layer(Parameter):
             value = call.open_files.canonical_source(value)
             layer = QgsProcessingUtils.mapLayerFromString(value, call.context, False)
         path = Path((value if layer is None else _unmodified_file(layer)).partition("|")[0])
-        if not self.kinds or path.suffix.lower() not in ENDINGS or not path.is_file():
+        if not self.geometries or path.suffix.lower() not in ENDINGS or not path.is_file():
             return value
         copy = call.scratch() / f"{len(call.inputs)}.csv"
         if as_plain_csv(self.name, path, copy, call.feedback) == path:
@@ -141,7 +143,7 @@ class Layer(Parameter):
     def _unreadable(self, path: str) -> ObjectChangeError:
         from ..core.io.raster.source import RasterFile, open_source
 
-        if not self.kinds:
+        if not self.geometries:
             open_source(self.name, RasterFile(path.partition("|")[0]))  # GDAL knows why
         return ObjectChangeError(
             f"{self.name} ({path}) cannot be read. Check that the file exists and opens in QGIS."
@@ -150,10 +152,10 @@ class Layer(Parameter):
 
 @dataclass(frozen=True)
 class LayerList(Layer):
-    """A list of rasters or, if `kinds` is given, of vector layers of its first geometry type."""
+    """A list of rasters or, if `geometries` is given, of vector layers of its first geometry type."""
 
     def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
-        kind = self.kinds[0] if self.kinds else RASTER
+        kind = self.geometries[0] if self.geometries else RASTER
         return QgsProcessingParameterMultipleLayers(name, label, kind, None, self.optional)
 
     def read(self, call: Call) -> Any:
@@ -172,7 +174,7 @@ class LayerList(Layer):
                 {self.name: [item]}, self.name, call.context
             )
             for layer in layers or [None]:
-                name = f"{self.name} ({layer.name()})" if layer and self.kinds else self.name
+                name = f"{self.name} ({layer.name()})" if layer and self.geometries else self.name
                 read.append(self._to_core(call, name, layer, item))
         return tuple(read)
 
@@ -204,10 +206,12 @@ class StyledLayers(Parameter):
 class Vector(Layer):
     """A feature source, which may be a layer's selection. By default any table is accepted."""
 
-    kinds: Sequence[Any] = (TABLE,)
+    geometries: Sequence[Any] = (TABLE,)
 
     def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
-        return QgsProcessingParameterFeatureSource(name, label, self.kinds, None, self.optional)
+        return QgsProcessingParameterFeatureSource(
+            name, label, self.geometries, None, self.optional
+        )
 
     def read(self, call: Call) -> Any:
         value, given = call.raw(self.name), call.parameters.get(self.name)
@@ -234,10 +238,10 @@ class EarlierResult(Layer):
     deleted.
     """
 
-    kinds: Sequence[Any] = (POLYGONS,)
+    geometries: Sequence[Any] = (POLYGONS,)
 
     def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
-        return QgsProcessingParameterVectorLayer(name, label, self.kinds, None, self.optional)
+        return QgsProcessingParameterVectorLayer(name, label, self.geometries, None, self.optional)
 
     def read(self, call: Call) -> SavedResult | None:
         if (value := call.raw(self.name)) is None:
@@ -296,4 +300,4 @@ def _features(
             call.feedback.check()
             yield feature
 
-    return features_of(name, source, cancellable(), read_ground_note(layer))
+    return features_of(name, source, cancellable(), read_analysed_note(layer))

@@ -13,7 +13,7 @@ REFERENCE = (
         "A raster (0 unchanged, 1 changed, 255 or nodata unlabelled), or polygons or points.",
         advanced=False,
         optional=False,
-        kinds=(TABLE,),
+        geometries=(TABLE,),
     ),
     FieldOf(
         "REFERENCE_FIELD",

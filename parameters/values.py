@@ -101,12 +101,14 @@ class Folder(Parameter):
 
 @dataclass(frozen=True)
 class File(Folder):
-    """A file that is read. `kinds` is the filter of the dialog that chooses it."""
+    """A file that is read. `file_filter` is the filter of the dialog that chooses it."""
 
-    kinds: str = ""
+    file_filter: str = ""
 
     def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
-        return QgsProcessingParameterFile(name, label, FILE, "", None, self.optional, self.kinds)
+        return QgsProcessingParameterFile(
+            name, label, FILE, "", None, self.optional, self.file_filter
+        )
 
 
 @dataclass(frozen=True)

@@ -58,7 +58,7 @@ MORE_SAMPLES = LayerList(
     "MORE_SAMPLES",
     "More examples",
     "Further layers of points or polygons, such as suggested places that you labelled.",
-    kinds=(TABLE,),
+    geometries=(TABLE,),
 )
 _MIN_AREA = Number(
     "MIN_AREA",
@@ -73,7 +73,7 @@ _OBJECTS = Vector(
     "Your own polygons as objects",
     "Parcels or footprints to judge in place of a segmentation. They come back with their own "
     "geometry and attributes.",
-    kinds=(POLYGONS,),
+    geometries=(POLYGONS,),
 )
 _OUTPUT = LayerOutput(
     "OUTPUT",

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from osgeo import gdal, ogr
 
-from ..fields import GROUND_NOTE, MADE_BY, STRATUM
+from ..fields import ANALYSED_NOTE, MADE_BY, STRATUM
 from ..grid import Grid
 from .calls import check_result, check_status, gdal_errors, memory_vector_dataset
 from .crs import PixelAreas, normalise_crs
@@ -62,7 +62,7 @@ def adopt_format_2_result(
                     continue
                 saved = features_in(layer, name)
             mask = open_source("The mask", RasterFile(str(path)), categorical=True)
-            write_note(place, GROUND_NOTE, _ground_of(mask))
+            write_note(place, ANALYSED_NOTE, _ground_of(mask))
             recorder = Recorder(mask.grid)
             recorder.add(_regions_of(mask, list(filter(None, saved.geometries))))
             recorder.store(place, 0)

@@ -52,8 +52,8 @@ class Job:
     def imagery_to_open(self) -> Imagery:
         """The imagery as the method and its target need it."""
         imagery = replace(self.imagery, **self.method.reading)
-        if self.imagery.kind != "automatic":
-            imagery = replace(imagery, kind=self.imagery.kind)
+        if self.imagery.image_kind != "automatic":
+            imagery = replace(imagery, image_kind=self.imagery.image_kind)
         return imagery.for_a_target() if self.method.target_name else imagery
 
     def __post_init__(self) -> None:

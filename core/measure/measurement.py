@@ -143,7 +143,7 @@ def fitted_segmenter(session: Session, job: Job) -> Segmenter:
     """Return the job's segmenter with its method's levels, choosing a scale if none is set."""
     method, windows = job.method, session.scene.windows
     # Between unlike sensors best fitting is less accurate, on real and on generated scenes.
-    best_fit = method.best_fit and session.scene.bands.kind != "unlike"
+    best_fit = method.best_fit and session.scene.bands.image_kind != "unlike"
     segmenter = replace(job.segmenter, levels=method.levels, halo=method.halo, best_fit=best_fit)
     if not method.levels:
         return segmenter
@@ -157,7 +157,7 @@ def _measurer(session: Session, job: Job, method: Method) -> Measurer:
     if method.levels and workers.call(backend) is vectorised:
         feedback.info(_without_numba())
     segmenter = fitted_segmenter(session, replace(job, method=method))
-    levels_without_scale = 1 if segmenter.kind == "watershed" else 0
+    levels_without_scale = 1 if segmenter.algorithm == "watershed" else 0
     uses_scale = len(method.levels) > levels_without_scale
     if uses_scale and job.segmenter.scale is None:
         feedback.info(f"SCALE was chosen from the data: {segmenter.scale:g}.")

@@ -33,8 +33,8 @@ class Bands:
     `numbers` are BEFORE's band numbers, `black` is the tile value of no light at all, and `roles`
     gives the position of blue, red, nir and so on where they are known. `only_noise` says that
     on most ground the dates differ by noise alone, and not by season or light; `noise` is the
-    robust standard deviation of their difference. `kind` is optical, radar or unlike; with the
-    last, a position holds unrelated bands at the two dates. `gain` and `offset` took AFTER to
+    robust standard deviation of their difference. `image_kind` is optical, radar or unlike; with
+    the last, a position holds unrelated bands at the two dates. `gain` and `offset` took AFTER to
     BEFORE, and `names` are the bands' descriptions. `reflectance` is None for anything else, such
     as a photograph.
     """
@@ -45,7 +45,7 @@ class Bands:
     black: np.ndarray
     roles: Mapping[str, int]
     only_noise: bool = False
-    kind: str = "optical"
+    image_kind: str = "optical"
     noise: float = 1.0
     names: tuple[str, ...] = ()
     gain: np.ndarray | float = 1.0
@@ -65,7 +65,7 @@ class Bands:
     @property
     def sees_vegetation(self) -> bool:
         """Whether the images are optical and have the red and near infrared bands for NDVI."""
-        return self.kind == "optical" and {"red", "nir"} <= set(self.roles)
+        return self.image_kind == "optical" and {"red", "nir"} <= set(self.roles)
 
     def in_original_units(self, means: np.ndarray) -> list[np.ndarray]:
         """Undo the normalisation of (objects, 2 × bands) values: (objects, bands) for each date."""

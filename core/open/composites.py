@@ -50,7 +50,7 @@ def composites_of(scene: Scene, target: str) -> dict[str, list[list[Channel]]]:
     """
     images, bands = scene.reader.images, scene.bands
     mixed = any(image.grey or any(band.greys for band in image.bands) for image in images)
-    if mixed or bands.kind == "unlike":
+    if mixed or bands.image_kind == "unlike":
         return {}
     choices = {
         name: [next((bands.roles[r] for r in roles if r in bands.roles), -1) for roles in channels]
@@ -76,7 +76,7 @@ def _limits(scene: Scene) -> list[np.ndarray]:
     stacks = [stack for tile in tiles if (stack := scene.reader.read(tile.window)) is not None]
     before, after = np.split(np.hstack([stack[:, ~np.isnan(stack[0])] for stack in stacks]), 2)
     gain, offset = scene.radiometry.gain[:, None], scene.radiometry.offset[:, None]
-    if scene.bands.kind == "radar":  # whose normalisation is one of logarithms
+    if scene.bands.image_kind == "radar":  # whose normalisation is one of logarithms
         gain, offset = np.ones_like(gain), np.zeros_like(offset)
         own = [_stretch(before), _stretch(after)]
         median = np.median(after, axis=1)

@@ -23,13 +23,13 @@ def open_dates(imagery: Imagery, feedback: Feedback) -> list[Product]:
     numbers = imagery.bands_before, imagery.bands_after
     files = [date for date in (imagery.before, imagery.after) if date]
     products = [open_product(name, date) for name, date in zip(DATES, files)]
-    if len(products) == 2 and imagery.kind != "unlike" and not any(numbers):
+    if len(products) == 2 and imagery.image_kind != "unlike" and not any(numbers):
         products = _with_sensors_assumed(products, files, feedback)
     bands = [
         chosen_bands(name, product.bands, chosen)
         for name, product, chosen in zip(DATES, products, numbers)
     ]
-    if len(products) == 2 and imagery.kind == "unlike":
+    if len(products) == 2 and imagery.image_kind == "unlike":
         # Nothing is paired. The date with fewer bands repeats them, so that both have one shape.
         count = max(map(len, bands))
         bands = [tuple(islice(cycle(date), count)) for date in bands]

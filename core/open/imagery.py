@@ -23,10 +23,11 @@ class Imagery:
     """The input images, and the settings for opening them.
 
     Each date is one file, or one file for each band. `after` is empty to segment a single image.
-    `roles` gives BEFORE's band numbers of red, nir and so on where the files do not say. `kind` is
-    one of KINDS. If it is `targeted`, snow hides the ground, and open water under a cloud does not
-    count as hidden. Nothing is analysed outside the polygons of `aoi`, but with `margin` the ground
-    around them is read as context. `reflectance` has each date's scale and offset, if given.
+    `roles` gives BEFORE's band numbers of red, nir and so on where the files do not say.
+    `image_kind` is one of KINDS. If it is `targeted`, snow hides the ground, and open water under a
+    cloud does not count as hidden. Nothing is analysed outside the polygons of `aoi`, but with
+    `margin` the ground around them is read as context. `reflectance` has each date's scale and
+    offset, if given.
     """
 
     before: tuple[RasterFile, ...]
@@ -41,7 +42,7 @@ class Imagery:
     normalise: bool = True
     invariant: Features | None = None
     roles: dict[str, int] = field(default_factory=dict)
-    kind: str = "optical"
+    image_kind: str = "optical"
     quality_before: RasterFile | None = None
     quality_after: RasterFile | None = None
     quality_kind: str = "automatic"
@@ -60,7 +61,7 @@ class Imagery:
     at_coarsest_band: bool = False
 
     def __post_init__(self) -> None:
-        check_choice("IMAGE_KIND", self.kind, KINDS)
+        check_choice("IMAGE_KIND", self.image_kind, KINDS)
         check_choice("QUALITY_KIND", self.quality_kind, ("automatic", *CODINGS))
         for name, given in zip(DATES, self.reflectance):
             if given and not (len(given) == 2 and given[0] > 0 and abs(given[1]) <= 1):

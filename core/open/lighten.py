@@ -35,7 +35,7 @@ def lightened(
         imagery.bands_before or imagery.bands_after or imagery.roles,
     )
     by_role = [{band.measures: band for band in product.bands} for product in products]
-    if grid.window.pixels <= LARGE or chosen or not needed or imagery.kind == "unlike":
+    if grid.window.pixels <= LARGE or chosen or not needed or imagery.image_kind == "unlike":
         return None
     if any(len(p.sources) == 1 or set(needed) - set(bands) for p, bands in zip(products, by_role)):
         return None

@@ -67,7 +67,7 @@ def load(imagery: Imagery, workers: Workers, feedback: Feedback) -> Reader:
             for note in notes:
                 feedback.info(note)
         images.append(Image(tuple(warp_to_grid(part, grid) for part, _ in results), product.grey))
-    if len(images) == 2 and imagery.kind != "unlike" and not imagery.bands_before:
+    if len(images) == 2 and imagery.image_kind != "unlike" and not imagery.bands_before:
         images = workers.call(partial(_match_greyscale, images, feedback))
     feedback.info(f"The result's grid is {grid.width} × {grid.height} pixels.")
     given = imagery.quality_before, imagery.quality_after
@@ -135,7 +135,7 @@ def _quality(
     quality = open_quality(product.quality, "automatic", grid, like, is_mask=True)
     label = product.quality.bands[0].description or "quality layer"
     # A composite, or an export in 8 bits, keeps the band's name but not its codes.
-    if quality.kind == "plain":
+    if quality.coding_name == "plain":
         feedback.info(
             f"{name}'s {label} does not hold the codes that its name implies, so it is not "
             "used as a cloud mask."

@@ -100,12 +100,12 @@ def open_scene(imagery: Imagery, workers: Workers, feedback: Feedback) -> Scene:
         survey = _survey(reader, overview, workers)
     with feedback.stage(0.5, 1, "fit"):
         evidence = find_sar_evidence(reader, survey)
-        imagery = replace(imagery, kind=image_kind(imagery.kind, evidence, feedback))
+        imagery = replace(imagery, image_kind=image_kind(imagery.image_kind, evidence, feedback))
         values, surveyed, areas = {}, reader, PixelAreas.of(reader.grid)
         pixel_metres = areas.typical**0.5 if reader.grid.crs else None
         if len(reader.images) == 2:
             alignment = measure_alignment(reader, survey, overview, workers)
-            if imagery.kind == "unlike":
+            if imagery.image_kind == "unlike":
                 alignment = alignment.between_unlike_sensors()
             report_alignment(alignment, imagery.align, pixel_metres, feedback)
             values = alignment.values
@@ -128,7 +128,9 @@ def open_scene(imagery: Imagery, workers: Workers, feedback: Feedback) -> Scene:
                 _survey(inner, replace(overview, reasons=left_out), workers)
         values.update(report_unusable(left_out, feedback))
         pixels = survey.pixels(_PIXELS_FOR_STATISTICS)
-        radar_dates = {"radar": (True, True), "unlike": evidence.radar_dates}.get(imagery.kind, ())
+        radar_dates = {"radar": (True, True), "unlike": evidence.radar_dates}.get(
+            imagery.image_kind, ()
+        )
         despeckler = Despeckler.fit(radar_dates, survey, feedback)
         radiometry = fit_radiometry(imagery, reader, survey, pixels, despeckler, workers, feedback)
         windows = [
@@ -145,12 +147,12 @@ def open_scene(imagery: Imagery, workers: Workers, feedback: Feedback) -> Scene:
             radiometry = with_noise_estimate(radiometry, windows)
             windows = [replace(tile, bands=radiometry.bands) for tile in windows]
             values["CORRELATION"] = correlation(pixels, windows)
-            radar = imagery.kind == "radar"
+            radar = imagery.image_kind == "radar"
             explained = radar and warn_of_opposite_orbits(reader.images, windows, feedback)
             # Where fields became a suburb, the dates are expected to have little in common.
-            if not (explained or imagery.of_buildings) and imagery.kind != "unlike":
+            if not (explained or imagery.of_buildings) and imagery.image_kind != "unlike":
                 report_correlation(values["CORRELATION"], alignment.matches_nowhere, feedback)
-            values["IMAGE_KIND_USED"] = KINDS.index(imagery.kind)
+            values["IMAGE_KIND_USED"] = KINDS.index(imagery.image_kind)
     sizes = survey.lattice_step, survey.valid_pixels
     coarse = BlockMap(left_out, overview.factor)
     return Scene(
@@ -184,7 +186,7 @@ def _mask_and_correct(
     imagery: Imagery, reader: Reader, overview: Overview, workers: Workers, feedback: Feedback
 ) -> tuple[Reader, Overview]:
     """Mask clouds, and correct seams and haze. Both need optical images of the same bands."""
-    if imagery.kind in ("radar", "unlike"):
+    if imagery.image_kind in ("radar", "unlike"):
         return reader, overview
     find_clouds = partial(build_cloud_mask, reader, overview, imagery.targeted, feedback)
     if imagery.clouds and (clouds := workers.call(find_clouds)):

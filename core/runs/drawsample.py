@@ -113,7 +113,9 @@ def stratified(task: Draw, feedback: Feedback) -> Iterator[Strata]:
 def _opened(task: Draw, feedback: Feedback) -> Iterator[tuple[Maps, Layer | None]]:
     """Open the images' grid with their usable ground, or else the grid of the raster map."""
     if task.imagery is not None:
-        carried = AnalysedGround.parse(task.map.ground) if isinstance(task.map, Features) else None
+        carried = (
+            AnalysedGround.parse(task.map.analysed_note) if isinstance(task.map, Features) else None
+        )
         imagery = carried.applied_to(task.imagery) if carried else task.imagery
         with open_session(imagery, Compute(), feedback) as session:
             reader = session.scene.reader

@@ -16,7 +16,7 @@ from ..compute.store import Store, StoredArrays
 from ..compute.workers import Workers
 from ..errors import ObjectChangeError
 from ..feedback import Feedback
-from ..fields import GROUND_NOTE
+from ..fields import ANALYSED_NOTE
 from ..grid import Window
 from ..io.crs import PixelAreas
 from ..io.vector.notes import read_note
@@ -134,7 +134,7 @@ def newest_result(folder: str) -> SavedResult | None:
     """Read the result of `monitor` that was written last in a folder, or return None."""
     written = {}
     for file in Path(folder).glob("*.gpkg"):
-        ground = AnalysedGround.parse(read_note(str(file), GROUND_NOTE))
+        ground = AnalysedGround.parse(read_note(str(file), ANALYSED_NOTE))
         if ground and ground.series:
             written[file] = ground.series.get("written", 0), file.stat().st_mtime
     return (

@@ -6,6 +6,7 @@ import numbers
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, Union
 
 from ..compute.settings import Compute
@@ -86,60 +87,37 @@ def number_list(name: str, values: Any, convert: Callable[[str, Any], Any]) -> t
     return tuple(convert(f"An item of {name}", value) for value in values)
 
 
-def job_of(
-    method: type[EvidenceMethod],
-    before: str,
-    after: str,
-    *,
-    sensitivity: float = 50.0,
-    min_area: float = 0.0,
-    bands_before: tuple[int, ...] = (),
-    bands_after: tuple[int, ...] = (),
-    tile_size: int | None = None,
-    threads: int | None = None,
-    scheduler: str = "",
-    quality_before: str = "",
-    quality_after: str = "",
-    clouds: bool = True,
-    image_kind: str = "automatic",
-    tidy: bool = True,
-    target: str = "any",
-    red_band: int | None = None,
-    nir_band: int | None = None,
-    green_band: int | None = None,
-    swir1_band: int | None = None,
-    swir2_band: int | None = None,
-    aoi: str = "",
-    model_folder: str = "",
-    pixel_size: float | None = None,
-    previous: str = "",
-    reflectance_before: tuple[float, ...] = (),
-    reflectance_after: tuple[float, ...] = (),
-    detector: str = "",
-) -> Job:
-    """Build the job for a `method` class from the `plain` arguments of `core.detect`."""
-    roles = zip(ROLE_NAMES, (red_band, nir_band, green_band, swir1_band, swir2_band))
+def job_of(method: type[EvidenceMethod], before: str, after: str, **options: Any) -> Job:
+    """Build the job for a `method` class from `plain` options, which `core.detect` declares.
+
+    An option sets the field of the same name, and one that is not given keeps that field's default.
+    """
+
+    def take(*names: str) -> dict[str, Any]:
+        return {name: options.pop(name) for name in names if name in options}
+
+    def read(name: str, reader: Callable[[str], Any]) -> Any:
+        return reader(path) if (path := options.pop(name, "")) else None
+
+    roles = {role: options.pop(f"{role}_band") for role in ROLE_NAMES if f"{role}_band" in options}
     imagery = replace(
         Imagery.of(before, after),
-        bands_before=bands_before,
-        bands_after=bands_after,
-        quality_before=RasterFile(quality_before) if quality_before else None,
-        quality_after=RasterFile(quality_after) if quality_after else None,
-        clouds=clouds,
-        aoi=read_features("AOI", aoi) if aoi else None,
-        kind=image_kind,
-        reflectance=(reflectance_before, reflectance_after),
-        roles={role: number for role, number in roles if number is not None},
+        **{
+            "image_kind": "automatic",
+            **take("bands_before", "bands_after", "clouds", "image_kind"),
+        },
+        quality_before=read("quality_before", RasterFile),
+        quality_after=read("quality_after", RasterFile),
+        aoi=read("aoi", partial(read_features, "AOI")),
+        reflectance=[options.pop(f"reflectance_{date}", ()) for date in ("before", "after")],
+        roles=roles,
     )
-    chosen = method(
-        sensitivity,
-        tidy=tidy,
-        target=target,
-        model_folder=model_folder,
-        pixel_size=pixel_size,
-    )
-    if detector:
-        chosen = Learn.applying(Detector.read(detector), chosen)
-    earlier = SavedResult.read("PREVIOUS", previous) if previous else None
-    compute = Compute(tile_size, threads, scheduler)
-    return Job(imagery, chosen, min_area=min_area, compute=compute, previous=earlier)
+    chosen = method(**take("sensitivity", "tidy", "target", "model_folder", "pixel_size"))
+    if detector := read("detector", Detector.read):
+        chosen = Learn.applying(detector, chosen)
+    compute = Compute(**take("tile_size", "threads", "scheduler"))
+    previous = read("previous", partial(SavedResult.read, "PREVIOUS"))
+    job = Job(imagery, chosen, compute=compute, previous=previous, **take("min_area"))
+    if options:
+        raise TypeError(f"There is no option {next(iter(options))!r}.")
+    return job

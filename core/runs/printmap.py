@@ -141,7 +141,7 @@ def plan_print(
         outputs = {name: f"{file}|layername={name.lower()}" for name in layers}
         with staged(outputs, imagery, inputs, feedback) as staging:
             for name, layer in layers.items():
-                moved = replace(layer, geometries=wkbs_in(layer, crs), crs=crs, ground="")
+                moved = replace(layer, geometries=wkbs_in(layer, crs), crs=crs, analysed_note="")
                 write_layer(staging, name, moved, unit, feedback, "multipolygon")
         marks = reviewed.column(REVIEW.name)
         unmarked = final.column(REVIEW.name).count(None)

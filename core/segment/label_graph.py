@@ -55,7 +55,7 @@ def _in_row_order(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _last_of_each(labels: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Give each label, from 0 on, the last of its `values`."""
+    """Build a table by label. Where a label occurs several times, its last value counts."""
     last = np.zeros(labels.max(initial=0) + 1, np.int32)
     last[labels] = values
     return last

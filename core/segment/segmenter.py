@@ -31,7 +31,7 @@ class Segmenter:
     `best_fit` chooses the quicker first pass of `fnea`.
     """
 
-    kind: str = "fnea"
+    algorithm: str = "fnea"
     scale: float | None = None
     shape: float = 0.1
     compactness: float = 0.5
@@ -44,7 +44,7 @@ class Segmenter:
     best_fit: bool = False
 
     def __post_init__(self) -> None:
-        check_choice("SEGMENTATION", self.kind, KINDS)
+        check_choice("SEGMENTATION", self.algorithm, KINDS)
         check_range("SCALE", self.scale, 1e-6)
         check_range("SHAPE", self.shape, 0, 0.9)
         check_range("COMPACTNESS", self.compactness, 0, 1)
@@ -74,7 +74,7 @@ class Segmenter:
 
     def __call__(self, tile: Tile) -> Objects:
         scales = [(self.scale or 0.0) * level for level in self.levels]
-        if self.kind == "fnea":
+        if self.algorithm == "fnea":
             return self._merged(tile, scales)
         labels = watershed(tile.stack, tile.valid, self._weights(tile), self.marker_size)
         if self.min_size > 1:

@@ -44,7 +44,7 @@ class Earlier:
         cleared, kept = decisions.cleared, np.array([*standing, *decisions.decided], np.intp)
         outlines = [entry.outline for entry in (*cleared, *(decisions.entries[i] for i in kept))]
         positions = np.append(np.full(len(cleared), -1), kept)
-        ground = AnalysedGround.parse(previous.polygons.ground)
+        ground = AnalysedGround.parse(previous.polygons.analysed_note)
         stored = day_in(((ground and ground.series) or {}).get("last_day"))
         return cls(
             Shapes.of(decisions.as_layer(outlines), grid),

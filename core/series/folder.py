@@ -167,7 +167,9 @@ def _open(monitoring: Monitoring, entry: Entry) -> _Found:
             "Neither the metadata nor the name gives one date. If it is an image of the series, "
             "name it like 2023-08-14.tif."
         )
-    return _Found(entry.label, day, product, *recognise(product, monitoring.roles, monitoring.kind))
+    return _Found(
+        entry.label, day, product, *recognise(product, monitoring.roles, monitoring.image_kind)
+    )
 
 
 def _common_grid(grids: Sequence[Grid]) -> Grid:
@@ -264,8 +266,8 @@ def _qualities(
     ]
     for position, (layer, image) in enumerate(zip(layers, images)):
         alike = (other for other in history if layer and _type_of(other) == _type_of(layer))
-        for kind, _ in Counter(other.kind for other in alike).most_common(1):
-            if layer and layer.kind != kind:
+        for kind, _ in Counter(other.coding_name for other in alike).most_common(1):
+            if layer and layer.coding_name != kind:
                 layers[position] = workers.call(partial(read_as, kind, image))
     used = [layer for layer in layers if layer]
     for title, count in Counter(layer.coding.title for layer in used).items():

@@ -34,7 +34,7 @@ class Monitoring:
     sensitivity: float = 50.0
     min_area: float = 0.0
     all_ground: bool = False
-    kind: str = "automatic"
+    image_kind: str = "automatic"
     quality_kind: str = "automatic"
     roles: dict[str, int] = field(default_factory=dict)
     reflectance: tuple[float, ...] = ()
@@ -45,7 +45,7 @@ class Monitoring:
             raise ObjectChangeError("IMAGES is empty. Choose a folder of dated images.")
         check_range("SENSITIVITY", self.sensitivity, 0, 100)
         check_range("MIN_AREA", self.min_area, 0)
-        check_choice("IMAGE_KIND", self.kind, ("automatic", "optical", "radar"))
+        check_choice("IMAGE_KIND", self.image_kind, ("automatic", "optical", "radar"))
         check_choice("QUALITY_KIND", self.quality_kind, ("automatic", *CODINGS))
         if self.reflectance and not (len(self.reflectance) == 2 and self.reflectance[0] > 0):
             raise ObjectChangeError(
@@ -67,12 +67,14 @@ class Monitoring:
         return {**note, "start": str(self.start)}
 
     @classmethod
-    def stored(cls, ground: str, result: str) -> Monitoring | None:
-        """Read the settings from a result's `ground`, or return None if it has none.
+    def stored(cls, analysed_note: str, result: str) -> Monitoring | None:
+        """Read the settings from a result's `analysed_note`, or return None if it has none.
 
         A folder is sought first where it lay from the file `result`, in case both were moved.
         """
-        if (analysed := AnalysedGround.parse(ground)) is None or not (note := analysed.series):
+        if (analysed := AnalysedGround.parse(analysed_note)) is None or not (
+            note := analysed.series
+        ):
             return None
         try:
             values = {f.name: note[f.name] for f in fields(cls) if f.name in note}

@@ -6,7 +6,7 @@ import json
 from dataclasses import astuple, dataclass, replace
 from typing import Any
 
-from ..fields import GROUND_NOTE, Features
+from ..fields import ANALYSED_NOTE, Features
 from ..io.destination import Destination
 from ..io.vector.notes import write_note
 from ..open.imagery import Imagery
@@ -64,7 +64,7 @@ class AnalysedGround:
     def store(self, place: Destination) -> None:
         """Store this with a written layer. A sidecar is made only for an EXTENT, AOI or series."""
         if place.is_geopackage or self.extent or self.aoi or self.series:
-            write_note(place, GROUND_NOTE, self.text())
+            write_note(place, ANALYSED_NOTE, self.text())
 
     def applied_to(self, imagery: Imagery) -> Imagery:
         """Restrict the imagery to this ground, unless the user has chosen an EXTENT or an AOI."""

@@ -211,10 +211,10 @@ class Regions:
 def attribute_values(field: Field, values: np.ndarray) -> list[Any]:
     """Convert a table's column to the Python values that are written to the field."""
     if field.categories:
-        names: list[Any] = [int(n) if field.kind == "integer" else n for n in field.categories]
-        if field.kind == "date":
+        names: list[Any] = [int(n) if field.data_type == "integer" else n for n in field.categories]
+        if field.data_type == "date":
             names = [name or None for name in names]
         return [names[code] for code in values.tolist()]
-    if field.kind == "integer":
+    if field.data_type == "integer":
         return np.round(values.astype(np.float64)).astype(np.int64).tolist()
     return values.astype(np.float64).tolist()

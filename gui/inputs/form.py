@@ -60,12 +60,12 @@ class Form(QWidget):
         self.before, self.after = self.boxes = [layer_box(RASTER_LAYERS) for _ in DATES]
         self.qualities = [layer_box(RASTER_LAYERS, optional=True) for _ in DATES]
         self.aoi = layer_box(POLYGON_LAYERS, optional=True)
-        self.name, self.looking_for, self.kind = (narrow(QComboBox()) for _ in range(3))
+        self.name, self.looking_for, self.image_kind = (narrow(QComboBox()) for _ in range(3))
         self.name.setEditable(True)
         self.name.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
         self.name.setCompleter(None)
         self.name.setToolTip(tr(_NAME))
-        for box, choice in ((self.looking_for, TARGET), (self.kind, IMAGE_KIND)):
+        for box, choice in ((self.looking_for, TARGET), (self.image_kind, IMAGE_KIND)):
             box.setToolTip(tr(choice.help))
             for key, label in choice.options.items():
                 box.addItem(tr(label), key)
@@ -74,7 +74,7 @@ class Form(QWidget):
         self.buildings, self.bands = BuildingSettings(), BandSettings()
         self.find = tool_button(tr("Find imagery…"), "search", self.find_wanted.emit, tr(_FIND))
         self.detector, self._detector_text = QgsFileWidget(), ""
-        self.detector.setFilter(tr(DETECTOR.kinds))
+        self.detector.setFilter(tr(DETECTOR.file_filter))
         self.detector.setToolTip(tr(DETECTOR.help))
         self._lay_out()
         self._picked: list[str] = []
@@ -101,7 +101,7 @@ class Form(QWidget):
             tr("Clouds and sensors"),
             *zip(labels, self.qualities),
             self.clouds,
-            (tr(IMAGE_KIND.label), self.kind),
+            (tr(IMAGE_KIND.label), self.image_kind),
         )
         form = QFormLayout(self)
         form.setContentsMargins(0, 0, 0, 0)
@@ -193,7 +193,7 @@ class Form(QWidget):
         file = self.detector.filePath().strip()
         return replace(
             self.stored or Question(self._name, self.looking_for.currentData()),
-            kind=self.kind.currentData(),
+            image_kind=self.image_kind.currentData(),
             clouds=self.clouds.isChecked(),
             pixel_size=self.buildings.pixel_size,
             view=view,
@@ -222,7 +222,7 @@ class Form(QWidget):
             tuple(bands_before),
             tuple(bands_after),
             roles=self.bands.roles,
-            kind=self.kind.currentData(),
+            image_kind=self.image_kind.currentData(),
             clouds=self.clouds.isChecked(),
             quality_before=earlier,
             quality_after=later,
@@ -352,7 +352,7 @@ class Form(QWidget):
         self.name.lineEdit().setPlaceholderText(default_name(question.target))
         self.buildings.show_for(question.target)
         self.buildings.metres.setValue(question.pixel_size or 0)
-        self.kind.setCurrentIndex(self.kind.findData(question.kind))
+        self.image_kind.setCurrentIndex(self.image_kind.findData(question.image_kind))
         self.clouds.setChecked(question.clouds)
         self.view_only.setChecked(question.view is not None)
         self._keep_view(question.view)

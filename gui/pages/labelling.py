@@ -18,7 +18,7 @@ from ...core.io.vector.writer import layer_writer
 from ...core.write.analysed import AnalysedGround
 from ...host.compat import VECTOR_LAYERS, tr
 from ...host.crs import keep_crs
-from ...host.features import features_of, read_ground_note, read_record_note
+from ...host.features import features_of, read_analysed_note, read_record_note
 from ...host.open_files import file_of, in_temporary_folder
 from ...host.stored_styles import store_style
 from ..canvas.geometry import reproject
@@ -50,7 +50,7 @@ def make_permanent(layer: QgsVectorLayer) -> str:
         destination = staging["OUTPUT"]
         with layer_writer(destination, features.fields, kind, features.crs, feedback) as writer:
             writer.add(geometries, features.rows)
-        if ground := AnalysedGround.parse(read_ground_note(layer)):
+        if ground := AnalysedGround.parse(read_analysed_note(layer)):
             ground.store(destination)
         store_record(destination, read_record_note(layer))
     layer.setDataSource(path, layer.name(), "ogr", QgsDataProvider.ProviderOptions())

@@ -217,7 +217,7 @@ class TeachPage(QWidget):
         (new,) = free_paths(results_folder(), file_name(question.name), [".json"])
         suggested = question.saved_detector or question.detector or str(new)
         path = QFileDialog.getSaveFileName(
-            self, tr("Save a detector"), suggested, tr(DETECTOR.kinds)
+            self, tr("Save a detector"), suggested, tr(DETECTOR.file_filter)
         )[0]
         if not path:
             return

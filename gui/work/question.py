@@ -63,7 +63,7 @@ class Question:
     name: str
     target: str = ANY_CHANGE
     sensitivity: int = 50
-    kind: str = "automatic"
+    image_kind: str = "automatic"
     clouds: bool = True
     pixel_size: float | None = None
     view: list[Any] | None = None
@@ -90,6 +90,8 @@ class Question:
         stored = {}
         with suppress(ValueError):
             stored = json.loads(read_note(examples, _NOTE))
+        if "kind" in stored:  # as format 3 calls it
+            stored["image_kind"] = stored["kind"]
         known = {
             setting.name: stored[setting.name] for setting in fields(cls) if setting.name in stored
         }
@@ -119,7 +121,7 @@ class Question:
         examples = (
             read_features("SAMPLES", self.examples) if layer is None else read_examples(layer)
         )
-        settings = self.sensitivity, self.square, self.kind, self.clouds, self.pixel_size
+        settings = self.sensitivity, self.square, self.image_kind, self.clouds, self.pixel_size
         layers = [source.partition("\n")[0] for source in (self.aoi, *self.qualities)]
         inputs = self.view, layers, self.bands, sorted(self.roles.items()), self.reflectance
         taught = [settings, inputs, examples.column(CHANGED.name), examples.geometries]

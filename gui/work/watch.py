@@ -21,7 +21,7 @@ from ...core.write.analysed import AnalysedGround
 from ...core.write.report.settings import Settings
 from ...host import styles
 from ...host.compat import tr
-from ...host.features import read_ground_note, require_saved
+from ...host.features import read_analysed_note, require_saved
 from ...host.network import qgis_transport
 from ...host.open_files import file_of
 from ...host.project import apply_style, unused_name
@@ -68,8 +68,8 @@ class Watch(Question):
         """Read the monitoring that wrote a layer's file, or return None if none did."""
         if not (layer.providerType() == "ogr" and layer.isValid() and styles.is_dated(layer)):
             return None
-        place, ground = Destination.of_input(file_of(layer)), read_ground_note(layer)
-        monitoring, analysed = Monitoring.stored(ground, place.file), AnalysedGround.parse(ground)
+        place, note = Destination.of_input(file_of(layer)), read_analysed_note(layer)
+        monitoring, analysed = Monitoring.stored(note, place.file), AnalysedGround.parse(note)
         if monitoring is None or analysed is None or analysed.series is None:
             return None
         watch = cls(tr(_NAME), "vegetation_lost", round(monitoring.sensitivity))

@@ -18,5 +18,5 @@ def write_layer(
     if name in staging:
         layer = replace(layer, fields=in_unit(layer.fields, unit))
         write_features(staging[name], layer, geometry or geometry_type_of(layer), feedback)
-        if geometry not in ("", "none") and (stored := AnalysedGround.parse(layer.ground)):
+        if geometry not in ("", "none") and (stored := AnalysedGround.parse(layer.analysed_note)):
             stored.store(staging[name])

@@ -100,7 +100,9 @@ class Tables:
     def worst_features(self, checked: Checked) -> Features:
         """List a layer's affected features, named by its first field of text or else in order."""
         layer, order = checked.check.features, checked.worst_first(YES)
-        naming = next((i for i, field in enumerate(layer.fields) if field.kind == "text"), None)
+        naming = next(
+            (i for i, field in enumerate(layer.fields) if field.data_type == "text"), None
+        )
         field = _text("Feature") if naming is None else layer.fields[naming]
         measured = [one for one in checked.dimensions if one != POINT]
         fields = [_text(capitalised(field.alias or field.name))]
@@ -160,11 +162,11 @@ class Tables:
 
 
 def _text(name: str) -> Field:
-    return Field(name, kind="text")
+    return Field(name, data_type="text")
 
 
 def _count(name: str) -> Field:
-    return Field(name, kind="integer")
+    return Field(name, data_type="integer")
 
 
 def _percent(part: float | None, whole: float | None) -> float | None:

@@ -35,7 +35,7 @@ class Visibility:
         cls, polygons: Features, imagery: Imagery | None, stack: ExitStack, feedback: Feedback
     ) -> Visibility:
         """Open any images as the detection did. They stay open as long as the `stack`."""
-        stored = AnalysedGround.parse(polygons.ground)
+        stored = AnalysedGround.parse(polygons.analysed_note)
         if imagery is None:
             return cls(stored, stored.seen if stored else None)
         imagery = stored.applied_to(imagery) if stored else imagery

@@ -168,10 +168,11 @@ class Detector:
 
     def check_bands(self, bands: Bands) -> None:
         """Refuse another kind of images, or other bands."""
-        if bands.kind != self.image_kind:
+        if bands.image_kind != self.image_kind:
             raise ObjectChangeError(
                 f"DETECTOR was taught on {self.image_kind} images, but IMAGE_KIND is "
-                f"{bands.kind}. Set that to automatic, or teach a new detector on these images."
+                f"{bands.image_kind}. Set that to automatic, or teach a new detector on these "
+                f"images."
             )
         names = band_names(bands)
         differ = any(one and other and one != other for one, other in zip(names, self.bands))

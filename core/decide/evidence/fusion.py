@@ -177,7 +177,7 @@ class Evidence:
     """
 
     tuning: Tuning
-    kind: str
+    image_kind: str
     appearance: Appearance
     distances: list[MahalanobisDistance | CrossSensorDistance]
     smoothing: Smoothing
@@ -217,7 +217,7 @@ class Evidence:
         """Give each object's `colour`, `structure` and `fused` evidence."""
         dates = np.hstack(self.appearance.by_date(table["means"], table["moments"]))
         gradient = self.appearance.typical_gradient
-        edges = edge_change(table["moments"], gradient, signed=self.kind != "unlike")
+        edges = edge_change(table["moments"], gradient, signed=self.image_kind != "unlike")
         colour, structure = np.zeros((2, len(table)), np.float32)
         both = np.column_stack([dates, edges])
         for level, distance in enumerate(self.distances):

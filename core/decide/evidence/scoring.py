@@ -29,13 +29,13 @@ class AnyChangeModel:
     @classmethod
     def fit(cls, population: Population, bands: Bands, tuning: Tuning) -> AnyChangeModel:
         """Fit the model, and assign each object's `colour`, `structure` and `fused` evidence."""
-        evidence = Evidence.fit(population, tuning, bands.kind)
+        evidence = Evidence.fit(population, tuning, bands.image_kind)
         population.assign(evidence)
         fused = population.on_lattice("fused")
-        cut = split_scores(fused, tuning, radar=bands.kind == "radar")
+        cut = split_scores(fused, tuning, radar=bands.image_kind == "radar")
         if bands.only_noise:
             cut = max(cut, BEYOND_NOISE * float(np.median(fused)))
-        elif bands.kind == "optical":
+        elif bands.image_kind == "optical":
             cut = lower_to_decorrelation(
                 cut, fused, evidence.correlations, evidence.reference, tuning
             )

@@ -98,7 +98,7 @@ class Learn(EvidenceMethod):
         # A guess of the kind from the pixels may differ between two sheets of one survey.
         return {
             **super().reading,
-            "kind": detector.image_kind,
+            "image_kind": detector.image_kind,
             "needed_bands": detector.bands,
             "at_coarsest_band": self.target == "burnt"
             and (detector.pixel_size or 0) > _FINEST_SHORT_WAVE,
@@ -165,7 +165,9 @@ class Learn(EvidenceMethod):
         )
         if earlier:
             return replace(earlier, name=name, lessons=lessons)
-        return Detector(name, self.target, pair.bands.kind, band_names(pair.bands), size, lessons)
+        return Detector(
+            name, self.target, pair.bands.image_kind, band_names(pair.bands), size, lessons
+        )
 
     def changed(self, model: FittedModel, table: Table, margins: np.ndarray) -> np.ndarray:
         """Tell which objects changed, by thresholding their margins and tidying the result."""

@@ -34,7 +34,7 @@ def kind_of_change(means: np.ndarray, bands: Bands) -> np.ndarray:
     It is a change of vegetation where NDVI shows one, and of structure where the colour hardly
     moved.
     """
-    if bands.kind == "unlike":  # brighter and darker mean nothing between unlike sensors
+    if bands.image_kind == "unlike":  # brighter and darker mean nothing between unlike sensors
         return np.full(len(means), STRUCTURE, np.uint8)
     kind = brighter_or_darker(means)
     kind[np.abs(difference(means)).max(axis=1, initial=0) < _FAINT] = STRUCTURE

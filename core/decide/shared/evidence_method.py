@@ -39,7 +39,7 @@ class EvidenceMethod(Method):
     the user calls the change, which `direction` then says.
 
     Buildings need the `model_folder` and a scale: the user's `pixel_size` in metres, or else that
-    of the georeferencing. `with_pixel_size` stores the resulting height and width as `ground_size`.
+    of the georeferencing. `with_pixel_size` stores the resulting height and width as `pixel_sides`.
     """
 
     needs_edges = True
@@ -53,7 +53,7 @@ class EvidenceMethod(Method):
     scorer: Scorer = field(default_factory=AnyChangeScorer)
     model_folder: str = ""
     pixel_size: float | None = None
-    ground_size: tuple[float, float] = (USUAL_METRES, USUAL_METRES)
+    pixel_sides: tuple[float, float] = (USUAL_METRES, USUAL_METRES)
     change_name: str = ""
 
     def __post_init__(self) -> None:
@@ -66,7 +66,7 @@ class EvidenceMethod(Method):
     @property
     def object_size(self) -> float:
         """The mean size in pixels, which for buildings covers at least 2 m² of the ground."""
-        return _OBJECT_PIXELS * max(USUAL_METRES / mean_side(self.ground_size), 1) ** 2
+        return _OBJECT_PIXELS * max(USUAL_METRES / mean_side(self.pixel_sides), 1) ** 2
 
     @property
     def predictor(self) -> Predictor | None:
@@ -100,7 +100,7 @@ class EvidenceMethod(Method):
     def with_pixel_size(self, pixel_size: tuple[float, float] | None, feedback: Feedback) -> Method:
         if self.target not in BUILDING_TARGETS:
             return self
-        return replace(self, ground_size=pixel_size_to_use(pixel_size, self.pixel_size, feedback))
+        return replace(self, pixel_sides=pixel_size_to_use(pixel_size, self.pixel_size, feedback))
 
     def calibrate(
         self, windows: Sequence[Tile], segmenter: Segmenter, feedback: Feedback
@@ -110,7 +110,7 @@ class EvidenceMethod(Method):
         if self.target in BUILDING_TARGETS:
             removed = self.target == "buildings_removed"
             model = BuildingModel.of(
-                self.model_folder, self.ground_size, windows, removed, feedback
+                self.model_folder, self.pixel_sides, windows, removed, feedback
             )
             return replace(self, scorer=BuildingScorer(TARGETS[self.target], model))
         return replace(self, scorer=IndexScorer.of(self.target, windows, feedback))

@@ -86,9 +86,10 @@ class BuildingModel:
     ) -> BuildingModel:
         """Load the model, and expose each date on the survey's `windows`."""
         bands = windows[0].bands
-        if bands.kind != "optical":
+        if bands.image_kind != "optical":
             raise ObjectChangeError(
-                f"Buildings cannot be mapped from {bands.kind} images. If they are optical, set "
+                f"Buildings cannot be mapped from {bands.image_kind} images. If they are "
+                f"optical, set "
                 "IMAGE_KIND; otherwise set TARGET to any change."
             )
         width = load_network(folder, heads.DEPTH).class_token.size

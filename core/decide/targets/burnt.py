@@ -16,7 +16,7 @@ from ...objects.tile import Bands
 from ..shared.direction import GREEN_NDVI
 from .target import (
     INDEX,
-    Date,
+    BandValues,
     Formula,
     IndexChange,
     index_scale,
@@ -38,7 +38,7 @@ def burnt_area(bands: Bands, pixels: np.ndarray, feedback: Feedback) -> Formula:
         is_nbr = "ndvi" not in bands.names[0].lower()
         return Formula("the given index", _from_index, _MODERATE_RBR, scale, is_nbr)
     second = next((role for role in ("swir2", "swir1", "red") if role in bands.roles), "")
-    if bands.kind != "optical" or "nir" not in bands.roles or not second:
+    if bands.image_kind != "optical" or "nir" not in bands.roles or not second:
         raise missing_bands_error(bands, BURNT, ("nir", "swir2"))
     if second != "swir2":
         feedback.warn(
@@ -62,14 +62,14 @@ def severity_of(dnbr: np.ndarray) -> np.ndarray:
     return np.digitize(dnbr, _SEVERITY_BREAKS).clip(0, len(SEVERITIES) - 1).astype(np.uint8)
 
 
-def _from_index(before: Date, after: Date) -> IndexChange:
+def _from_index(before: BandValues, after: BandValues) -> IndexChange:
     dnbr = before[INDEX] - after[INDEX]
     ratio = dnbr / (np.maximum(before[INDEX], -1) + 1.001)
     alive = after[INDEX] >= _GREEN_NBR
     return IndexChange(ratio, ~alive, alive, dnbr)
 
 
-def _from_bands(second: str, before: Date, after: Date) -> IndexChange:
+def _from_bands(second: str, before: BandValues, after: BandValues) -> IndexChange:
     indices = [{INDEX: normalised_difference(date, "nir", second)} for date in (before, after)]
     index_change = _from_index(*indices)
     darkening = (before["nir"] - after["nir"]) / (before["nir"] + after["nir"] + np.float32(1e-12))

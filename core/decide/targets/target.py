@@ -14,7 +14,7 @@ from ...feedback import Feedback
 from ...objects.tile import Bands
 
 #: The objects' values at one date, as reflectance if that is known, by role: red, nir and so on.
-Date = Mapping[str, np.ndarray]
+BandValues = Mapping[str, np.ndarray]
 #: The role of a single band that already is the target's index.
 INDEX = "index"
 #: A share of the scene, chosen by judgement.
@@ -48,7 +48,7 @@ class Formula:
     """
 
     name: str
-    evaluate: Callable[[Date, Date], IndexChange]
+    evaluate: Callable[[BandValues, BandValues], IndexChange]
     clear_change: float
     index_scale: float = 0.0
     grades_severity: bool = False
@@ -58,8 +58,8 @@ class Formula:
 
     def change(self, means: np.ndarray, bands: Bands) -> IndexChange:
         """Evaluate the index on the (objects, 2 × bands) means of tile values."""
-        if bands.kind == "radar":  # whose dates may be stretched differently
-            dates: list[Date] = [{INDEX: date.mean(axis=1)} for date in np.hsplit(means, 2)]
+        if bands.image_kind == "radar":  # whose dates may be stretched differently
+            dates: list[BandValues] = [{INDEX: date.mean(axis=1)} for date in np.hsplit(means, 2)]
         elif self.index_scale:
             indices = bands.in_original_units(means)
             dates = [{INDEX: date[:, 0] / self.index_scale} for date in indices]
@@ -68,7 +68,7 @@ class Formula:
         return self.evaluate(*(dates[::-1] if self.backwards else dates))
 
 
-def dates_of(means: np.ndarray, bands: Bands, normalised: bool = False) -> list[Date]:
+def dates_of(means: np.ndarray, bands: Bands, normalised: bool = False) -> list[BandValues]:
     """Give both dates from (objects, 2 × bands) tile values, as reflectance if that is known.
 
     Otherwise they are in BEFORE's units, and if `normalised` also in its balance of colours.
@@ -87,14 +87,14 @@ def dates_of(means: np.ndarray, bands: Bands, normalised: bool = False) -> list[
     ]
 
 
-def normalised_difference(date: Date, first: str, second: str) -> np.ndarray:
+def normalised_difference(date: BandValues, first: str, second: str) -> np.ndarray:
     """Compute (first − second) / (first + second) for the bands with these roles."""
     return (date[first] - date[second]) / (date[first] + date[second] + np.float32(1e-12))
 
 
 def index_scale(bands: Bands, accepted: Sequence[str], feedback: Feedback) -> float:
     """Give the scale of a pair that already is one of the `accepted` indices, or 0 if it is not."""
-    if len(bands) != 1 or bands.roles or bands.kind != "optical":
+    if len(bands) != 1 or bands.roles or bands.image_kind != "optical":
         return 0.0
     named = _INDEX_NAME.search(bands.names[0])
     if named and named[0].upper() not in accepted:
@@ -115,9 +115,10 @@ def index_scale(bands: Bands, accepted: Sequence[str], feedback: Feedback) -> fl
 
 def missing_bands_error(bands: Bands, title: str, needed: Sequence[str]) -> ObjectChangeError:
     """Build the error for images that lack the `needed` bands, or are not optical."""
-    if bands.kind != "optical":
+    if bands.image_kind != "optical":
         return ObjectChangeError(
-            f"A TARGET of {title} cannot be mapped from {bands.kind} images. If they are optical, "
+            f"A TARGET of {title} cannot be mapped from {bands.image_kind} images. If they are "
+            f"optical, "
             "set IMAGE_KIND; otherwise set TARGET to any change."
         )
     missing = [role for role in needed if role not in bands.roles]

@@ -21,7 +21,7 @@ from ..shared.direction import GREEN_NDVI, NDVI_STEP
 from .target import (
     HARDLY_ANY,
     INDEX,
-    Date,
+    BandValues,
     Formula,
     IndexChange,
     dates_of,
@@ -44,7 +44,7 @@ def lost_vegetation(bands: Bands, pixels: np.ndarray, feedback: Feedback) -> For
         swir = next((role for role in ("swir1", "swir2") if role in bands.roles), "")
         name = f"NDVI and {swir}" if swir else "NDVI"
         return formula(name, partial(_from_bands, swir, *_limits(bands, pixels)), NDVI_STEP)
-    if bands.kind == "optical" and {"red", "green", "blue"} <= set(bands.roles):
+    if bands.image_kind == "optical" and {"red", "green", "blue"} <= set(bands.roles):
         _warn_of_false_colour(dates_of(pixels, bands), feedback)
         return formula("visible greenness, as no band is known as nir", _from_colour, _LEAF_STEP)
     raise missing_bands_error(bands, "vegetation", ("red", "nir"))
@@ -60,7 +60,7 @@ def _limits(bands: Bands, pixels: np.ndarray) -> tuple[float, float]:
     return min(otsu(indices), GREEN_NDVI), -1
 
 
-def _warn_of_false_colour(dates: list[Date], feedback: Feedback) -> None:
+def _warn_of_false_colour(dates: list[BandValues], feedback: Feedback) -> None:
     """Warn of a date that has more crimson than green, as plants are in colour infrared."""
     for name, date in zip(("BEFORE", "AFTER"), dates):
         crimson = normalised_difference(date, "red", "blue") > NDVI_STEP / 2
@@ -74,12 +74,14 @@ def _warn_of_false_colour(dates: list[Date], feedback: Feedback) -> None:
             return
 
 
-def _from_index(green: Date, bare: Date) -> IndexChange:
+def _from_index(green: BandValues, bare: BandValues) -> IndexChange:
     vegetated = green[INDEX] > GREEN_NDVI
     return IndexChange(green[INDEX] - bare[INDEX], vegetated, vegetated)
 
 
-def _from_bands(swir: str, leaves: float, water: float, green: Date, bare: Date) -> IndexChange:
+def _from_bands(
+    swir: str, leaves: float, water: float, green: BandValues, bare: BandValues
+) -> IndexChange:
     earlier, later = (normalised_difference(date, "nir", "red") for date in (green, bare))
     fall, vegetated = earlier - later, earlier > leaves
     if swir:
@@ -88,11 +90,11 @@ def _from_bands(swir: str, leaves: float, water: float, green: Date, bare: Date)
     return IndexChange(fall, vegetated & (later >= water), vegetated)
 
 
-def _from_colour(green: Date, bare: Date) -> IndexChange:
+def _from_colour(green: BandValues, bare: BandValues) -> IndexChange:
     earlier = _green_leaf_index(green)
     return IndexChange(earlier - _green_leaf_index(bare), earlier > 0, earlier > 0)
 
 
-def _green_leaf_index(date: Date) -> np.ndarray:
+def _green_leaf_index(date: BandValues) -> np.ndarray:
     others = {"green": 2 * date["green"], "others": date["red"] + date["blue"]}
     return normalised_difference(others, "green", "others")

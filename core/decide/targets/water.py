@@ -16,7 +16,7 @@ from ...feedback import Feedback
 from ...objects.tile import Bands
 from .target import (
     INDEX,
-    Date,
+    BandValues,
     Formula,
     IndexChange,
     index_scale,
@@ -32,23 +32,23 @@ _CLEAR_FALL = 3  # standard deviations of the speckle
 
 def new_water(bands: Bands, pixels: np.ndarray, feedback: Feedback) -> Formula:
     """Choose the best formula for new water that the bands allow, or refuse."""
-    if bands.kind == "radar":
+    if bands.image_kind == "radar":
         return Formula("the backscatter", partial(_from_radar, bands.noise), _CLEAR_FALL)
     if scale := index_scale(bands, ("MNDWI", "NDWI"), feedback):
         return Formula("the given index", _from_index, _CLEAR_RISE, scale)
     infrared = [role for role in ("swir1", "nir") if role in bands.roles]
-    if bands.kind != "optical" or "green" not in bands.roles or not infrared:
+    if bands.image_kind != "optical" or "green" not in bands.roles or not infrared:
         raise missing_bands_error(bands, "water", ("green", *(infrared[:1] or ["nir"])))
     name = " and ".join({"swir1": "MNDWI", "nir": "NDWI"}[role] for role in infrared)
     return Formula(name, partial(_from_bands, infrared), _CLEAR_RISE)
 
 
-def _from_index(dry: Date, wet: Date) -> IndexChange:
+def _from_index(dry: BandValues, wet: BandValues) -> IndexChange:
     was_land = dry[INDEX] < 0
     return IndexChange((wet[INDEX] - dry[INDEX]) * was_land, was_land & (wet[INDEX] > _MUDDY_WATER))
 
 
-def _from_bands(infrared: Sequence[str], dry: Date, wet: Date) -> IndexChange:
+def _from_bands(infrared: Sequence[str], dry: BandValues, wet: BandValues) -> IndexChange:
     earlier, later = (
         np.mean([normalised_difference(date, "green", role) for role in infrared], axis=0)
         for date in (dry, wet)
@@ -62,7 +62,7 @@ def _from_bands(infrared: Sequence[str], dry: Date, wet: Date) -> IndexChange:
     return IndexChange(rise * darkened, possible & darkened & ~shaded)
 
 
-def _from_radar(noise: float, dry: Date, wet: Date) -> IndexChange:
+def _from_radar(noise: float, dry: BandValues, wet: BandValues) -> IndexChange:
     """Measure the fall of backscatter, from logarithms in band spreads whose median is 0."""
     earlier, later = (date[INDEX] / np.float32(noise) for date in (dry, wet))
     # Water lies well below the median, and so ground that did already is an old lake.

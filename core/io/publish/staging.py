@@ -14,7 +14,7 @@ from types import TracebackType
 
 from ...errors import ObjectChangeError
 from ...feedback import Feedback
-from ...fields import GROUND_NOTE
+from ...fields import ANALYSED_NOTE
 from ..destination import Destination
 from ..geopackage import GeoPackage, layer_names, transaction
 from ..migrations import move_ledger
@@ -74,7 +74,7 @@ def swapping() -> Iterator[Swap]:
 # What `check_room` writes to see whether the disk is full. Chosen by judgement.
 _PROBE_BYTES = 65_536
 # Left by an earlier result, these would describe data that is gone.
-_NOTE_ENDINGS = tuple(map(sidecar_ending, (GROUND_NOTE, RECORD_NOTE)))
+_NOTE_ENDINGS = tuple(map(sidecar_ending, (ANALYSED_NOTE, RECORD_NOTE)))
 _STALE_ENDINGS = (".aux.xml", ".ovr", ".msk", "-wal", "-shm", *_NOTE_ENDINGS)
 _COMPANIONS = {
     ".shp": (".shx", ".dbf", ".prj", ".qpj", ".qix", ".sbn", ".sbx", ".cpg"),

@@ -16,7 +16,7 @@ from osgeo import gdal, ogr
 from ...answers import as_text
 from ...errors import ObjectChangeError
 from ...feedback import Feedback
-from ...fields import BY_OBJECT, GROUND_NOTE, MADE_BY, OUTLINE, Features, Field
+from ...fields import ANALYSED_NOTE, BY_OBJECT, MADE_BY, OUTLINE, Features, Field
 from ..calls import check_result, gdal_errors
 from ..crs import wkt_of
 from .notes import read_note
@@ -43,7 +43,9 @@ def read_features(name: str, path: str) -> Features:
 
 def _read(name: str, path: str) -> Features:
     with opened_layer(name, path) as (_, layer):
-        return replace(features_in(layer, name), ground=read_note(path, GROUND_NOTE), source=path)
+        return replace(
+            features_in(layer, name), analysed_note=read_note(path, ANALYSED_NOTE), source=path
+        )
 
 
 @contextmanager
@@ -77,10 +79,10 @@ def _kind_of(field: ogr.FieldDefn) -> str:
 
 
 def _value(feature: ogr.Feature, index: int, field: Field) -> Any:
-    if field.kind == "binary" and feature.IsFieldSetAndNotNull(index):
+    if field.data_type == "binary" and feature.IsFieldSetAndNotNull(index):
         return bytes(feature.GetFieldAsBinary(index))
     value = feature.GetField(index)
-    if field.kind == "date" and value:
+    if field.data_type == "date" and value:
         return value.replace("/", "-")
     return json.dumps(value, ensure_ascii=False) if isinstance(value, list) else value
 

@@ -19,7 +19,7 @@ from osgeo import gdal, ogr
 
 from ...answers import UNKNOWN, as_text, flags_of
 from ...errors import ObjectChangeError
-from ...fields import AREA, GROUND_NOTE, POLYGON_ID, REVIEW, Features, Field
+from ...fields import ANALYSED_NOTE, AREA, POLYGON_ID, REVIEW, Features, Field
 from ...grid import Grid
 from ..crs import normalise_crs, same_crs
 from ..migrations import record_from_ledger
@@ -68,7 +68,9 @@ class SavedResult:
         """Read a file's first layer, or the one that is named after '|layername='."""
         with opened_layer(name, path) as (dataset, layer):
             saved = cls.in_dataset(dataset, layer, name)
-        polygons = replace(saved.polygons, ground=read_note(path, GROUND_NOTE), source=path)
+        polygons = replace(
+            saved.polygons, analysed_note=read_note(path, ANALYSED_NOTE), source=path
+        )
         return replace(saved, polygons=polygons)
 
     @classmethod

@@ -74,7 +74,11 @@ def _fit_for_a_sheet(table: Features, driver: str, feedback: Feedback) -> Featur
         feedback.warn(f"A sheet holds only {_MOST_ROWS:,} rows, so '{table.name}' is cut short.")
     headers = _distinct((cell(field.alias or field.name) for field in table.fields), _LONGEST_TEXT)
     fields = [
-        Field(header, "", field.kind if field.kind in ("real", "integer", "date") else "text")
+        Field(
+            header,
+            "",
+            field.data_type if field.data_type in ("real", "integer", "date") else "text",
+        )
         for header, field in zip(headers, table.fields)
     ]
     rows = [list(map(cell, row)) for row in table.rows[:_MOST_ROWS]]

@@ -108,7 +108,7 @@ class LayerWriter:
         return crs
 
     def _definition(self, field: Field) -> ogr.FieldDefn:
-        kind = field.kind
+        kind = field.data_type
         if self.driver == SHAPEFILE and kind in ("datetime", "binary"):
             kind = "text"
         name = _plain_text(field.name) if self.driver == "CSV" else field.name
@@ -214,7 +214,7 @@ def add_table(dataset: gdal.Dataset, name: str, table: Features, feedback: Feedb
     """Add a table without geometry to an open dataset. Call this within `gdal_errors`."""
     layer = check_result(dataset.CreateLayer(name, None, ogr.wkbNone))
     for field in table.fields:
-        layer.CreateField(ogr.FieldDefn(field.name, _TYPES.get(field.kind, ogr.OFTString)))
+        layer.CreateField(ogr.FieldDefn(field.name, _TYPES.get(field.data_type, ogr.OFTString)))
     for row in table.rows:
         feedback.check()
         feature = ogr.Feature(layer.GetLayerDefn())

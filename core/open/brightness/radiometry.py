@@ -90,7 +90,7 @@ def fit_radiometry(
         feedback.info(f"Bands left out as constant or duplicated: {dropped}.")
     layers = [date * count + band for date in range(dates) for band in kept]
     gain, offset = np.ones(count), np.zeros(count)
-    if dates == 2 and imagery.kind == "unlike":
+    if dates == 2 and imagery.image_kind == "unlike":
         # No line leads from one date to the other, so they only get the same centre and spread.
         centres, spreads = (values.reshape(2, -1) for values in centre_and_spread(pixels))
         gain = np.where(spreads.all(axis=0), spreads[0] / np.maximum(spreads[1], 1e-30), 1)
@@ -115,7 +115,7 @@ def fit_radiometry(
     roles = _roles(imagery, reader, numbers)
     roles = {role: kept.index(band) for role, band in roles.items() if band in kept}
     used = tuple(numbers[band] for band in kept)
-    bands = Bands(used, centre, spread, black.astype("f4"), roles, kind=imagery.kind)
+    bands = Bands(used, centre, spread, black.astype("f4"), roles, image_kind=imagery.image_kind)
     names = tuple(before_bands[band].description for band in kept)
     bands = replace(bands, names=names, gain=gain[kept], offset=offset[kept])
     return Radiometry(kept, gain, offset, bands, despeckler)
@@ -131,7 +131,7 @@ def with_reflectance(
 ) -> tuple[Radiometry, dict[str, float]]:
     """Add the reflectance of optical bands that have infrared; give its numeric outputs too."""
     bands, kept = radiometry.bands, radiometry.kept
-    if bands.kind != "optical" or not {"nir", "swir1"} & set(bands.roles):
+    if bands.image_kind != "optical" or not {"nir", "swir1"} & set(bands.roles):
         return radiometry, {}
     roles = {role: kept[band] for role, band in bands.roles.items()}
     found, values = settle_reflectance(
@@ -195,7 +195,7 @@ def _pixels_under(
 
 def correlation(pixels: np.ndarray, windows: Sequence[Tile]) -> float:
     """Correlate the dates in the band where they agree best; by ranks, if by values it is weak."""
-    kind = windows[0].bands.kind
+    kind = windows[0].bands.image_kind
     if kind == "radar":  # with less speckle, which never correlates
         pixels = subsample(np.concatenate([tile.pixels() for tile in windows]), len(pixels))
     best = _best_correlation(pixels)

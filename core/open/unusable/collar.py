@@ -31,7 +31,7 @@ _MOST_CELLS = 2**20  # bounds the memory of the search
 class Collar:
     """A collar: the pixels of `zone` within `tolerance` of `value`, and `margin` pixels around.
 
-    The zone begins at the corner of `ground`, the window that was searched. `share` is the part of
+    The zone begins at the corner of `bounds`, the window that was searched. `share` is the part of
     that window that the collar covers.
     """
 
@@ -40,11 +40,11 @@ class Collar:
     margin: int
     zone: BlockMap
     share: float
-    ground: Window
+    bounds: Window
 
     def __call__(self, values: np.ndarray, window: Window) -> np.ndarray:
         """Mark the collar in the (bands, rows, columns) values of a window."""
-        zone = self.zone.within(window.moved(-self.ground.row, -self.ground.col))
+        zone = self.zone.within(window.moved(-self.bounds.row, -self.bounds.col))
         if not zone.any():
             return zone
         return with_margin(zone & (_distance(values, self.value) <= self.tolerance), self.margin)

@@ -28,7 +28,7 @@ class Quality:
     """
 
     raster: WarpedSource
-    kind: str
+    coding_name: str
     full: float = 1.0
     warning: str = ""
     hides_snow: bool = False
@@ -36,7 +36,7 @@ class Quality:
     @property
     def coding(self) -> Coding:
         """Return the rules by which this kind of layer is read."""
-        return CODINGS[self.kind]
+        return CODINGS[self.coding_name]
 
     def read(self, window: Window) -> np.ndarray:
         """Read a window as (1, rows, columns) codes of `reasons`."""

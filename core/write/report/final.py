@@ -192,7 +192,7 @@ def _listing(table: Features) -> str:
     """Build a section with the first rows of a table, each column to the same decimals."""
     rows, note = [list(row) for row in table.rows[:_MOST_ROWS]], ""
     header = [_brief(field.name) for field in table.fields]
-    numbers = [position for position, field in enumerate(table.fields) if field.kind == "real"]
+    numbers = [position for position, field in enumerate(table.fields) if field.data_type == "real"]
     for large, small, factor in (("(ha)", "(m²)", 1e4), ("(km)", "(m)", 1e3)):
         columns = [position for position in numbers if header[position].endswith(large)]
         if all((row[position] or 0) < 1 for row in rows for position in columns):

@@ -247,7 +247,7 @@ def test_a_head_in_the_models_folder_replaces_the_plugins(find, model_folder, tm
 
 def test_radar_is_refused(find):
     with pytest.raises(ObjectChangeError, match="cannot be mapped from radar images"):
-        find(job={"imagery": {"kind": "radar"}})
+        find(job={"imagery": {"image_kind": "radar"}})
 
 
 @pytest.mark.parametrize(

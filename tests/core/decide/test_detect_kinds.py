@@ -15,7 +15,7 @@ from objectchange.core.open.alignment.align import Alignment
 from objectchange.core.open.alignment.displacement import Displacement
 from objectchange.core.open.alignment.ties import TiePoints
 
-AUTOMATIC, UNLIKE = {"kind": "automatic"}, {"kind": "unlike"}
+AUTOMATIC, UNLIKE = {"image_kind": "automatic"}, {"image_kind": "unlike"}
 SCALES = {"power": lambda v: v, "amplitude": np.sqrt, "decibels": lambda v: 10 * np.log10(v)}
 FLOOD = np.zeros((SIZE, SIZE), np.uint8)
 FLOOD[40:100, 60:160] = 1
@@ -139,7 +139,7 @@ def test_the_metadata_tells_the_kind(tmp_path):
 def test_a_kind_in_doubt_is_warned_of_unless_the_user_set_it(tmp_path, name):
     files = filtered_radar(tmp_path, name)[0], filtered_radar(tmp_path, "{}.tif")[1]
     guessed, told = (
-        run(*files, tmp_path, imagery=imagery) for imagery in (AUTOMATIC, {"kind": "radar"})
+        run(*files, tmp_path, imagery=imagery) for imagery in (AUTOMATIC, {"image_kind": "radar"})
     )
     assert any("Set IMAGE_KIND" in warning for warning in guessed.warnings)
     assert not told.warnings
@@ -210,7 +210,9 @@ def test_automatic_names_unlike_sensors_as_a_remedy_and_never_chooses_it(town, t
 )
 def test_images_without_grain_are_no_trouble(tmp_path, kind, image):
     result = run(
-        *write_pair(tmp_path, image, image), tmp_path, imagery={"kind": kind, "even_out": False}
+        *write_pair(tmp_path, image, image),
+        tmp_path,
+        imagery={"image_kind": kind, "even_out": False},
     )
     assert not result.mask.any()
 

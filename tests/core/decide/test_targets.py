@@ -196,7 +196,7 @@ def radar_dates():
 
 
 def test_radar_shows_a_flood_but_not_the_old_river_however_calm(tmp_path):
-    dates, settings = radar_dates(), {"imagery": {"kind": "radar"}}
+    dates, settings = radar_dates(), {"imagery": {"image_kind": "radar"}}
     dates[1, 0, SCENE.classes_before == 1] -= 10
     result = ask(tmp_path, "water_gained", dates, [0], ["VV"], **settings)
     assert match(result, FLOOD) > 0.85

@@ -24,5 +24,5 @@ def test_opposite_orbits_are_told_by_hills_or_by_names(tmp_path, sides, names, w
         decibels = -10 + 4 * side * slope / slope.std() + 2 * cover / cover.std()
         power = 10 ** (decibels / 10) * rng.gamma(4, 1 / 4, hills.shape)
         files.append(write_raster(tmp_path / f"{name}.tif", power.astype("f4"), names=["VV"]))
-    warnings = " ".join(run(*files, tmp_path, imagery={"kind": "automatic"}).warnings)
+    warnings = " ".join(run(*files, tmp_path, imagery={"image_kind": "automatic"}).warnings)
     assert ("same relative orbit" in warnings) == warned and "barely correlate" not in warnings

@@ -107,7 +107,7 @@ def test_a_least_share_can_be_asked_for(tmp_path):
 def test_what_was_not_seen_is_unknown_with_or_without_the_images(town, tmp_path, images):
     mask = layer_of([box(0, 0, 64, 256)])
     changes = read_features("INPUT", town.run(tmp_path, imagery={"mask": mask}).outputs["OUTPUT"])
-    changes = replace(layer_of([box(64, 0, 70, 10)]), ground=changes.ground)
+    changes = replace(layer_of([box(64, 0, 70, 10)]), analysed_note=changes.analysed_note)
     imagery = replace(Imagery.of(town.before, town.after), mask=mask) if images else None
     shapes = box(10, 10, 20, 20), box(63.7, 50, 64.7, 51), box(63.3, 50, 64.3, 51), point(300, 5)
     result, rows = affected(tmp_path, changes, layer_of([*shapes, box(55, 0, 65, 5)]), imagery)

@@ -53,7 +53,7 @@ def segment(imagery, folder, levels=1, tile=None, **segmenter):
 @pytest.mark.parametrize("tile", [512, 64])
 def test_segments_are_connected_nested_and_described(town, tmp_path, kind, tile):
     imagery = replace(Imagery.of(town.before, town.after), mask=layer_of([box(60, 60, 70, 140)]))
-    labels, rows, values = segment(imagery, tmp_path, 3, tile, kind=kind, min_size=4)
+    labels, rows, values = segment(imagery, tmp_path, 3, tile, algorithm=kind, min_size=4)
     assert (labels[0] == 0).sum() == 800
     assert [label_regions(level).max() for level in labels] == labels.max(axis=(1, 2)).tolist()
     assert (
