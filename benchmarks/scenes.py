@@ -70,7 +70,7 @@ class Scene:
         flagged = np.zeros(self.reference.shape, np.int8)
         for table in population.tiles:
             place = table.core.inside(session.scene.reader.grid.window)
-            flagged[place] = paint(table.raster("labels"), table["changed"] > 0)
+            flagged[place] = paint(table.raster("labels"), table.changed)
         return kappa(error_matrix(self.reference, flagged))
 
     def samples(self, name: str = "samples.gpkg") -> Features:

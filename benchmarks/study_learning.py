@@ -103,9 +103,7 @@ def kappa_by_click(
             for click in range(count + 1):
                 mask = learner.mask()
                 curve[click] = kappa(error_matrix(truth, (mask == 1).astype(np.int8)))
-                errors = np.pad(
-                    [(truth == image_kind) & (mask == 1 - image_kind) for kind in (0, 1)], _FRAME
-                )
+                errors = np.pad([(truth == kind) & (mask == 1 - kind) for kind in (0, 1)], _FRAME)
                 if click < count and errors.any():
                     depths = np.ravel([ndimage.distance_transform_edt(error) for error in errors])
                     deepest = seed is None

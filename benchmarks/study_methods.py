@@ -18,6 +18,7 @@ from objectchange.core.decide.methods.learn import Learn
 from objectchange.core.decide.methods.levenefuzzy import LeveneFuzzy
 from objectchange.core.decide.methods.neighbourcontrast import NeighbourContrast
 from objectchange.core.decide.methods.polygonvalidation import PolygonValidation
+from objectchange.core.objects.table import Column
 from objectchange.core.segment.segmenter import Segmenter
 from objectchange.core.stats.thresholds import otsu
 
@@ -111,7 +112,9 @@ def _wang_cut_at(membership: float) -> LeveneFuzzy:
         def decide(self, population, bands, feedback):
             decision = super().decide(population, bands, feedback)
             population.assign(
-                lambda table: {"changed": table["candidate"] & (table["membership"] >= membership)}
+                lambda table: {
+                    Column.CHANGE_CODE: table["candidate"] & (table["membership"] >= membership)
+                }
             )
             return decision
 

@@ -49,7 +49,7 @@ def messages(scenes: Scenes, _: list[str]) -> None:
         for kind in kinds:
             fired.setdefault(kind, []).append(f"{scene.family}/{scene.folder.name}")
     print_header(f"Warnings and corrections on {len(logs)} scenes", "", "scenes", "share", "which")
-    for image_kind, names in sorted(fired.items(), key=lambda entry: -len(entry[1])):
+    for kind, names in sorted(fired.items(), key=lambda entry: -len(entry[1])):
         print_row(kind, len(names), len(names) / len(logs), " ".join(names))
 
     def gain(scene: Scene) -> float:

@@ -49,12 +49,12 @@ class AreaTable:
 class Decision:
     """What a method found, beside the columns that it assigned.
 
-    `fields` begin with `direction`. Mappings are by output name. In a `graded` map, the values of
-    `changed` are degrees of one change, whose whole area counts against MIN_AREA. With `overrides`,
-    which are polygons with a field `changed`, the tables have a column `if_changed`. `clicked` are
-    the places where the user asked for change. A map that already spares the user's decisions in
-    an earlier result gives `revised` values for their polygons, by position and then by field.
-    `documents` make the text of a file, if it is wanted.
+    `fields` begin with `direction`. Mappings are by output name. In a `graded` map, the
+    change codes are degrees of one change, whose whole area counts against MIN_AREA. With
+    `overrides`, which are polygons with a field `changed`, the tables have
+    `Column.CODE_IF_CHANGED`. `clicked` are the places where the user asked for change. A map that
+    already spares the user's decisions in an earlier result gives `revised` values for their
+    polygons, by position and then by field. `documents` make the text of a file, if it is wanted.
     """
 
     fields: Sequence[Field]
@@ -189,9 +189,5 @@ class Method(Opening, Segmenting):
         raise NotImplementedError
 
     def decide(self, population: Population, bands: Bands, feedback: Feedback) -> Decision:
-        """Assign `score`, `changed` and a column for each field of the decision.
-
-        `changed` is 0 or false for no change. Touching objects with the same other value become
-        one polygon.
-        """
+        """Assign `Column.SCORE`, `Column.CHANGE_CODE` and a column for each field."""
         raise NotImplementedError

@@ -152,7 +152,7 @@ class Layer(Parameter):
 
 @dataclass(frozen=True)
 class LayerList(Layer):
-    """A list of rasters or, if `geometries` is given, of vector layers of its first geometry type."""
+    """A list of rasters or, with `geometries`, of vector layers of the first of those types."""
 
     def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:
         kind = self.geometries[0] if self.geometries else RASTER

@@ -16,7 +16,7 @@ from ..io.vector.saved_result import Decisions
 from ..io.vector.shapes import Shapes
 from ..objects.objects import paint
 from ..objects.population import Population
-from ..objects.table import Table
+from ..objects.table import Column, Table
 from .overrides import Overrides, repaint
 
 # Fringes: change that only widens a polygon on whose outline the user has already decided.
@@ -131,19 +131,19 @@ class DecidedGround:
     def clear(
         self, population: Population, columns: Sequence[str], clicked: Features | None
     ) -> None:
-        """Set `changed` to 0 wherever the ground is `vacated`, keeping the objects' `columns`."""
+        """Clear the change wherever the ground is `vacated`, keeping the objects' `columns`."""
 
         def changed(window: Window) -> np.ndarray:
             mask = np.zeros(window.shape, bool)
             for table in population.tiles:
                 if (part := table.core.clipped(window)).pixels:
-                    labels = table["labels"][part.inside(table.window)]
-                    mask[part.inside(window)] = paint(labels, table["changed"] > 0)
+                    labels = table[Column.LABELS][part.inside(table.window)]
+                    mask[part.inside(window)] = paint(labels, table.changed)
             return mask
 
         def find(table: Table) -> np.ndarray:
             vacated = self.vacated(changed, table.window, clicked)
-            return np.packbits(vacated & paint(table["labels"], table["changed"] > 0))
+            return np.packbits(vacated & paint(table[Column.LABELS], table.changed))
 
         def apply(found: tuple[Table, np.ndarray]) -> None:
             table, packed = found

@@ -8,6 +8,7 @@ from typing import Any
 from ..method import Decision, Method
 from ..objects.bundle import Bundle
 from ..objects.population import Population
+from ..objects.table import Column
 from ..open.session import Session
 from .overrides import Overrides
 
@@ -36,7 +37,13 @@ def decide(session: Session, method: Method, population: Population) -> Decision
     decision = method.decide(tracked, session.scene.bands, session.feedback)
     painted = [column for raster in decision.rasters.values() for column in raster.columns]
     counted = [table.column for table in decision.area_tables.values()]
-    names = ["score", "changed", *(field.name for field in decision.fields), *painted, *counted]
+    names = [
+        Column.SCORE,
+        Column.CHANGE_CODE,
+        *(field.name for field in decision.fields),
+        *painted,
+        *counted,
+    ]
     tracked.agree_across_seams(dict.fromkeys(names))
     if decision.overrides is not None:
         overrides = Overrides.of(decision.overrides, session.scene.reader.grid)

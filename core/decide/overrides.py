@@ -12,7 +12,7 @@ from ..fields import CHANGED, Features
 from ..grid import Grid, Window
 from ..io.vector.shapes import Shapes
 from ..objects.objects import paint
-from ..objects.table import Table
+from ..objects.table import Column, Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,28 +44,31 @@ class Overrides:
     def apply(self, table: Table, columns: Iterable[str]) -> None:
         """Split the pixels that contradict an override off their objects, as new objects.
 
-        The new objects keep these `columns`, and take `changed` from the column `if_changed`.
+        The new objects keep these `columns`, and take their code from `CODE_IF_CHANGED`.
         """
         if not len(self.shapes.within(table.window)):
             return
-        flags, labels, count = self.within(table.window), table["labels"], len(table)
-        wrong = (flags != UNKNOWN) & (labels > 0) & (flags != paint(labels, table["changed"] > 0))
-        repaint(table, wrong, flags * paint(labels, table["if_changed"]), columns)
-        scores = table["score"][:count], (table["changed"][count:] > 0).astype(np.float32)
-        table.arrays["score"] = np.concatenate(scores)
+        flags, labels, count = self.within(table.window), table[Column.LABELS], len(table)
+        wrong = (flags != UNKNOWN) & (labels > 0) & (flags != paint(labels, table.changed))
+        repaint(table, wrong, flags * paint(labels, table[Column.CODE_IF_CHANGED]), columns)
+        scores = (
+            table[Column.SCORE][:count],
+            (table[Column.CHANGE_CODE][count:] > 0).astype(np.float32),
+        )
+        table.arrays[Column.SCORE] = np.concatenate(scores)
 
 
 def repaint(table: Table, where: np.ndarray, changed: np.ndarray, columns: Iterable[str]) -> None:
-    """Split some pixels off their objects, as new objects with another value of `changed`.
+    """Split some pixels off their objects, as new objects with another change code.
 
     `where` and `changed` are rasters over the table's window. The new objects keep the `columns` of
     the old, which are 0 for a pixel that had no object.
     """
-    labels = table["labels"].astype(np.int32)
+    labels = table[Column.LABELS].astype(np.int32)
     pairs = labels[where].astype(np.int64) << 8 | changed[where].astype(np.int64)
     pairs, position = np.unique(pairs, return_inverse=True)
     labels[where] = len(table) + 1 + position
-    added = {name: paint(pairs >> 8, table[name]) for name in (*columns, "size")}
-    added["changed"] = (pairs & 0xFF).astype(table["changed"].dtype)
+    added = {name: paint(pairs >> 8, table[name]) for name in (*columns, Column.SIZE)}
+    added[Column.CHANGE_CODE] = (pairs & 0xFF).astype(table[Column.CHANGE_CODE].dtype)
     grown = {name: np.concatenate([table[name], values]) for name, values in added.items()}
-    table.arrays.update(grown, labels=labels)
+    table.arrays.update({**grown, Column.LABELS: labels})

@@ -16,7 +16,7 @@ from ..method import Columns, Method
 from ..network.windows import CoarseRaster
 from ..objects.objects import Objects
 from ..objects.population import Population
-from ..objects.table import Table
+from ..objects.table import Column, Table
 from ..open.session import Session
 from ..segment import jit, vectorised
 from ..segment.fnea import backend
@@ -84,7 +84,7 @@ def measure(session: Session, job: Job, earlier: Sequence[Measurement] = ()) -> 
 
     def tile_task(core: Window) -> TileTask:
         table = known.get(core)
-        objects = None if table is None else Objects(table.segments, [*table["parents"]])
+        objects = None if table is None else Objects(table.segments, [*table[Column.PARENTS]])
         nearby = examples.within(core) if examples else None
         return TileTask(core, nearby, objects, predicted(measurer.window(core)))
 
@@ -121,9 +121,11 @@ def measure(session: Session, job: Job, earlier: Sequence[Measurement] = ()) -> 
 
 def _check_room(session: Session, first: Columns, core: Window) -> None:
     """Check that there is room for all tables, by extrapolating from the first."""
-    rasters = first["labels"].nbytes + first["valid"].nbytes
+    rasters = first[Column.LABELS].nbytes + first[Column.VALID].nbytes
     columns = sum(array.nbytes for array in first.values()) - rasters
-    by_pixel = rasters / core.pixels + _ONCE_DECIDED * columns / max(int(first["inside"].sum()), 1)
+    by_pixel = rasters / core.pixels + _ONCE_DECIDED * columns / max(
+        int(first[Column.INSIDE].sum()), 1
+    )
     session.store.check_room(by_pixel * session.scene.valid_pixels)
 
 

@@ -14,6 +14,7 @@ from ..io.vector.shapes import Shapes
 from ..method import Columns
 from ..network.windows import CoarseRaster
 from ..objects.objects import Objects, relabel_sequential
+from ..objects.table import Column
 from .tile_task import Measurer
 
 MAX_PARCEL_PIXELS = 25_000_000  # This bounds the memory of one window.
@@ -76,9 +77,9 @@ def measure_parcels(measurer: Measurer, group: ParcelGroup) -> list[Columns]:
         objects = Objects(labels, [np.arange(len(old))] * levels)
         positions = np.minimum(old, len(shapes) - 1)
         arrays = measurer.columns(tile, objects)
-        arrays["parcel"] = np.where(old < len(shapes), shapes.owners[positions], -1)
+        arrays[Column.PARCEL] = np.where(old < len(shapes), shapes.owners[positions], -1)
         arrays["handling"] = handling[positions]
-        arrays["inside"] = np.zeros(len(old), np.int32)
+        arrays[Column.INSIDE] = np.zeros(len(old), np.int32)
         tables.append(arrays)
     return tables
 

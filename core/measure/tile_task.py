@@ -12,6 +12,7 @@ from ..io.vector.shapes import Shapes
 from ..method import Columns, Method
 from ..network.windows import CoarseRaster
 from ..objects.objects import Objects
+from ..objects.table import Column
 from ..objects.tile import Tile
 from ..open.brightness.radiometry import Radiometry
 from ..open.reader import Reader
@@ -70,9 +71,9 @@ class Measurer:
         """Measure the method's columns, with the objects' sizes, parents and any edges."""
         checkpoint()
         parents = np.array(objects.parents, np.int32).reshape(len(objects.parents), objects.count)
-        arrays = {"size": objects.sizes.astype(np.int32), "parents": parents}
+        arrays = {Column.SIZE: objects.sizes.astype(np.int32), Column.PARENTS: parents}
         if self.method.needs_edges:
-            arrays["edges"] = objects.edges
+            arrays[Column.EDGES] = objects.edges
         return {**arrays, **self.method.measure(tile, objects)}
 
     def __call__(self, task: TileTask) -> Columns | None:
@@ -88,17 +89,20 @@ class Measurer:
         cells, rows, cols = lattice(core, self.lattice_step)
         under = labels[rows - core.row, cols - core.col]
         inside = np.bincount(labels.ravel(), minlength=objects.count + 1)[1:].astype(np.int32)
-        rasters = {"labels": objects.labels, "valid": whole.valid}
+        rasters = {Column.LABELS: objects.labels, Column.VALID: whole.valid}
         if self.clip is not None and (outside := self.clip.outside(window)).any():
             rasters = {name: raster * ~outside for name, raster in rasters.items()}
-            rasters["segments"], labels = objects.labels, rasters["labels"][core.inside(window)]
+            rasters[Column.SEGMENTS], labels = (
+                objects.labels,
+                rasters[Column.LABELS][core.inside(window)],
+            )
         return {
             **self.columns(tile, objects),
             **rasters,
-            "inside": inside,
-            "lattice_cells": cells[under > 0],
-            "lattice_objects": under[under > 0] - 1,
-            "lattice_pixels": np.column_stack([rows, cols])[under > 0],
+            Column.INSIDE: inside,
+            Column.LATTICE_CELLS: cells[under > 0],
+            Column.LATTICE_OBJECTS: under[under > 0] - 1,
+            Column.LATTICE_PIXELS: np.column_stack([rows, cols])[under > 0],
             **under_examples(task.examples, labels, core),
         }
 
@@ -120,7 +124,7 @@ def under_examples(examples: Shapes | None, labels: np.ndarray, core: Window) ->
     pairs = (owners.astype(np.int64) << 32) + under - 1
     pairs, pixels = np.unique(pairs[under > 0], return_counts=True)
     return {
-        "example_numbers": pairs >> 32,
-        "example_objects": pairs & 0xFFFFFFFF,
-        "example_pixels": pixels,
+        Column.EXAMPLE_NUMBERS: pairs >> 32,
+        Column.EXAMPLE_OBJECTS: pairs & 0xFFFFFFFF,
+        Column.EXAMPLE_PIXELS: pixels,
     }

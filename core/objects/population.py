@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from .seams import CoreEdge, Seams
-from .table import Table
+from .table import Column, Table
 
 T = TypeVar("T")
 Getter = Callable[[Table], np.ndarray]
@@ -43,7 +43,7 @@ class Population:
     def on_lattice(self, get: Getter | str) -> np.ndarray:
         """Sample a column at the lattice's pixels, so that objects are weighted by their area."""
         column = _getter(get)
-        return self.from_lattice(lambda table: column(table)[table["lattice_objects"]])
+        return self.from_lattice(lambda table: column(table)[table[Column.LATTICE_OBJECTS]])
 
     def from_lattice(self, get: Getter) -> np.ndarray:
         """Do as `on_lattice` with a function that itself selects a table's `lattice_objects`."""
@@ -51,21 +51,21 @@ class Population:
 
     def lattice_pixels(self) -> np.ndarray:
         """Return the scene row and column of each lattice pixel, as a (pixels, 2) array."""
-        pixels = np.concatenate([table["lattice_pixels"] for table in self.tiles])
+        pixels = np.concatenate([table[Column.LATTICE_PIXELS] for table in self.tiles])
         return pixels[self._lattice_order]
 
     def lattice_in_aoi(self) -> np.ndarray:
         """Tell which lattice pixels are mapped, and do not lie in the margin around an AOI."""
 
         def mapped(table: Table) -> np.ndarray:
-            rows, cols = (table["lattice_pixels"] - [table.window.row, table.window.col]).T
-            return table["valid"][rows, cols]
+            rows, cols = (table[Column.LATTICE_PIXELS] - [table.window.row, table.window.col]).T
+            return table[Column.VALID][rows, cols]
 
         return self.from_lattice(mapped)
 
     @cached_property
     def _lattice_order(self) -> np.ndarray:
-        return np.argsort(np.concatenate([table["lattice_cells"] for table in self.tiles]))
+        return np.argsort(np.concatenate([table[Column.LATTICE_CELLS] for table in self.tiles]))
 
     def under_examples(self, get: Getter | str) -> ExampleRows:
         """Collect a column's values for the objects that lie under the user's examples."""
@@ -74,10 +74,12 @@ class Population:
 
     def from_examples(self, get: Callable[[Table, np.ndarray], np.ndarray]) -> ExampleRows:
         """Do as `under_examples`, with a function that gives the values of a table's rows."""
-        tables = [table for table in self.tiles if len(table["example_objects"])] or self.tiles[:1]
-        values = np.concatenate(list(self.run(lambda t: get(t, t["example_objects"]), tables)))
-        example = np.concatenate([table["example_numbers"] for table in tables])
-        pixels = np.concatenate([table["example_pixels"] for table in tables])
+        tables = [
+            table for table in self.tiles if len(table[Column.EXAMPLE_OBJECTS])
+        ] or self.tiles[:1]
+        values = np.concatenate(list(self.run(lambda t: get(t, t[Column.EXAMPLE_OBJECTS]), tables)))
+        example = np.concatenate([table[Column.EXAMPLE_NUMBERS] for table in tables])
+        pixels = np.concatenate([table[Column.EXAMPLE_PIXELS] for table in tables])
         order = np.argsort(example, kind="stable")
         share = pixels / np.bincount(example, pixels)[example]
         return ExampleRows(values[order], example[order], share[order])
@@ -90,8 +92,8 @@ class Population:
     @cached_property
     def _seams(self) -> Seams:
         def edge_of(table: Table) -> CoreEdge:
-            labels = table.raster("labels")
-            return CoreEdge.by_halo(table.core, labels, table["labels"], table.window)
+            labels = table.raster(Column.LABELS)
+            return CoreEdge.by_halo(table.core, labels, table[Column.LABELS], table.window)
 
         return Seams(list(self.each(edge_of)))
 
@@ -102,7 +104,7 @@ class Population:
     def agree_across_seams(self, columns: Iterable[str]) -> None:
         """Give an object that lies in several tiles the values of the tile that saw most of it."""
         if len(self.tiles) > 1:
-            leaders = self._seams.leaders(self._on_seams("size"))
+            leaders = self._seams.leaders(self._on_seams(Column.SIZE))
             for column in columns:
                 values = np.concatenate(self._on_seams(column))[leaders]
                 self._replace_on_seams(column, self._seams.by_tile(values))
@@ -113,7 +115,7 @@ class Population:
         Each tile gets a (3, objects) array: the object's row, and that part's tile and row.
         """
         seams = self._seams
-        leaders, rows = seams.leaders(self._on_seams("size")), np.concatenate(seams.rows)
+        leaders, rows = seams.leaders(self._on_seams(Column.SIZE)), np.concatenate(seams.rows)
         entries = np.column_stack([rows, seams.tile[leaders], rows[leaders]])
         return [part.T for part in seams.by_tile(entries)]
 

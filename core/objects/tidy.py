@@ -7,7 +7,7 @@ from scipy import sparse
 
 from .adjacency import HIGH, LENGTH, LOW
 from .components import components_within
-from .table import Table
+from .table import Column, Table
 
 # The numbers here are empirical, and the benchmark's study `constants` varies each of them.
 SPECK = 10  # pixels
@@ -38,7 +38,7 @@ def tidy_objects(table: Table, strength: np.ndarray) -> np.ndarray:
     position = np.full(len(table), len(rows))
     position[rows] = np.arange(len(rows))
     low, high = (position.take(end.take(used)) for end in ends)
-    size, strength = np.append(table["size"][rows], 2**30), np.append(strength[rows], 0)
+    size, strength = np.append(table[Column.SIZE][rows], 2**30), np.append(strength[rows], 0)
     changed[rows] = _tidied(size, strength, low, high, edges[:, LENGTH].take(used))[:-1]
     return changed
 

@@ -23,7 +23,7 @@ from ..io.vector.notes import read_note
 from ..io.vector.reader import read_features
 from ..io.vector.saved_result import SavedResult
 from ..objects.population import Population
-from ..objects.table import Table
+from ..objects.table import Column, Table
 from ..result import Result
 from ..series.baseline import Baseline
 from ..series.earlier import Earlier
@@ -161,7 +161,7 @@ def _coverage(workspace: Workspace, tables: Sequence[Table]) -> np.ndarray:
 
     def areas(table: Table) -> np.ndarray:
         weights = workspace.areas.within(table.core).ravel()
-        return np.bincount(table["coverage"].ravel(), weights, len(COVERAGE))
+        return np.bincount(table[Column.COVERAGE].ravel(), weights, len(COVERAGE))
 
     coverage = np.sum(list(workspace.workers.map(areas, tables)), axis=0)
     shares = coverage[:OUTSIDE] / max(coverage[:OUTSIDE].sum(), 1e-30)

@@ -21,7 +21,7 @@ from ..measure.measurement import Measurement, fitted_segmenter, measure
 from ..method import Method
 from ..objects.objects import paint
 from ..objects.population import Population
-from ..objects.table import Table
+from ..objects.table import Column, Table
 from ..open.session import Session, open_session
 from ..result import Result
 from ..stats.accuracy import change_measures, error_matrix
@@ -146,9 +146,9 @@ def _at_each_alpha(method: Method, alphas: Sequence[float]) -> list[Method]:
 
 def _scored(population: Population, reference: CodeMap) -> dict[str, float]:
     def compare(table: Table) -> np.ndarray:
-        changed = paint(table.raster("labels"), table["changed"]) > 0
+        changed = paint(table.raster(Column.LABELS), table[Column.CHANGE_CODE]) > 0
         return error_matrix(
-            reference(table.core), np.where(table.raster("valid"), changed, UNKNOWN)
+            reference(table.core), np.where(table.raster(Column.VALID), changed, UNKNOWN)
         )
 
     matrix = np.sum(list(population.each(compare)), axis=0)

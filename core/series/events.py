@@ -31,7 +31,7 @@ from ..method import Decision
 from ..objects.adjacency import join_duplicates
 from ..objects.components import find_roots, label_regions
 from ..objects.seams import CoreEdge
-from ..objects.table import Table
+from ..objects.table import Column, Table
 from ..stats.cusum import NEVER
 from ..text.words import counted
 from ..write.regions import Regions
@@ -102,7 +102,7 @@ def find_losses(
         labels = label_regions(codes)
         return labels, CoreEdge.by_kind(table.core, labels, codes)
 
-    regions, tiles = Regions(workspace, tables, pieces, "labels"), range(len(tables))
+    regions, tiles = Regions(workspace, tables, pieces, Column.LABELS), range(len(tables))
     width, count = workspace.grid.width, regions.count
     facts = _Facts(
         *map(
@@ -123,8 +123,8 @@ def find_losses(
         for name in ("codes", "pixels", "fall", *_RECORDED):
             del table.arrays[name]
         table.arrays.update({name: values[rows] for name, values in columns.items()})
-        valid = (table["coverage"] < TOO_SELDOM) | (table["labels"] > 0)
-        table.arrays.update(valid=valid & (table["coverage"] != OUTSIDE))
+        valid = (table[Column.COVERAGE] < TOO_SELDOM) | (table[Column.LABELS] > 0)
+        table.arrays.update({Column.VALID: valid & (table[Column.COVERAGE] != OUTSIDE)})
 
     for _ in workers.map(assign, tiles):
         continue
@@ -173,7 +173,7 @@ def _codes(table: Table, around: _Neighbourhood, earlier: Earlier) -> np.ndarray
     codes *= (own > 0) & (any_near >= _LEAST_NEIGHBOURS)
     codes[(~confirmed & (confirmed_near >= _MAJORITY))] = _HOLE
     fixed = earlier.shapes.burn(table.core)
-    return np.where(fixed > 0, -fixed, codes) * (table["coverage"] != OUTSIDE)
+    return np.where(fixed > 0, -fixed, codes) * (table[Column.COVERAGE] != OUTSIDE)
 
 
 def _facts(table: Table, patches: np.ndarray, width: int) -> _Facts:
@@ -281,8 +281,8 @@ def _columns(
     waiting = patches.provisional & ~patches.provisional[loss]
     dropped = (patches.hole | patches.decided)[loss] | waiting
     return {
-        "changed": np.where(dropped, 0, loss + 1).astype(np.int32),
-        "size": patches.pixels,
+        Column.CHANGE_CODE: np.where(dropped, 0, loss + 1).astype(np.int32),
+        Column.SIZE: patches.pixels,
         SCORE.name: score[loss],
         DIRECTION.name: np.zeros(count, np.uint8),
         LOSS_STATUS.name: status[loss].astype(np.uint8),

@@ -12,7 +12,7 @@ from ..grid import Window
 from ..io.publish.staging import Staging
 from ..io.raster.writer import RasterLayout, add_metadata, raster_writer
 from ..objects.objects import paint
-from ..objects.table import Table
+from ..objects.table import Column, Table
 from ..open.products.provenance import CREDIT_KEY, PERIOD_KEY
 from ..write.rasters import NODATA, mask_painter
 from ..write.seen import SeenGround
@@ -40,8 +40,8 @@ def write_rasters(
 
     def dates(table: Table) -> np.ndarray:
         is_firm = table[LOSS_STATUS.name] != LOSS_STATUS.categories.index(PROVISIONAL)
-        values = numbers[table[FIRST_SEEN.name]] * (is_firm & (table["changed"] > 0))
-        return np.where(table["valid"], paint(table["labels"], values), -1)
+        values = numbers[table[FIRST_SEEN.name]] * (is_firm & (table.changed))
+        return np.where(table[Column.VALID], paint(table[Column.LABELS], values), -1)
 
     def latest(end: int, start: int, table: Table) -> np.ndarray:
         values = latest_clear(series, range(end - 1, start - 1, -1), table.core)
@@ -51,11 +51,11 @@ def write_rasters(
         "OUTPUT_DATES": (RasterLayout([FIRST_SEEN.name], "int32", -1), dates),
         "OUTPUT_MASK": (
             RasterLayout([CHANGED.name], "uint8", NODATA),
-            mask_painter(lambda column: lambda table: paint(table["labels"], table[column])),
+            mask_painter(lambda column: lambda table: paint(table[Column.LABELS], table[column])),
         ),
         "OUTPUT_COVERAGE": (
             RasterLayout(["coverage"], "uint8", NODATA, COVERAGE),
-            lambda table: table["coverage"],
+            lambda table: table[Column.COVERAGE],
         ),
         "OUTPUT_BEFORE": (picture, partial(latest, series.history, 0)),
         "OUTPUT_AFTER": (picture, partial(latest, len(series.dates), series.history)),
@@ -93,6 +93,6 @@ def seen_ground(series: Series, tables: Sequence[Table]) -> SeenGround:
     seen = np.zeros((-(-grid.height // step), -(-grid.width // step)), bool)
     for table in tables:
         row, col = -(-table.core.row // step), -(-table.core.col // step)
-        part = table["valid"][-table.core.row % step :: step, -table.core.col % step :: step]
+        part = table[Column.VALID][-table.core.row % step :: step, -table.core.col % step :: step]
         seen[row : row + part.shape[0], col : col + part.shape[1]] = part
     return SeenGround(grid, np.packbits(seen, axis=1), step)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..grid import Window
+from ..objects.table import Column
 from ..stats.cusum import FULL, NEVER, Cusum, added
 from ..stats.harmonic import DAYS_IN_A_YEAR
 from .baseline import Baseline
@@ -33,7 +34,7 @@ def watch_tile(series: Series, baseline: Baseline, window: Window) -> dict[str, 
         inside = series.aoi.burn(window).ravel() > 0
     dates = (series.read(position, window).ravel() for position in range(len(series.dates)))
     found = follow(baseline, dates, inside)
-    return {**found, "coverage": found["coverage"].reshape(window.shape)}
+    return {**found, Column.COVERAGE: found[Column.COVERAGE].reshape(window.shape)}
 
 
 def follow(
@@ -73,7 +74,7 @@ def follow(
     coverage[pixels[earlier]] = ALREADY_LOST
     calm = days[sums.last_seen[suspect]] - days[sums.calm_since[suspect]]
     return {
-        "coverage": coverage,
+        Column.COVERAGE: coverage,
         "pixels": pixels[suspect].astype(np.int32),
         "fall": sums.mean_fall[suspect],
         "recovered": (sums.calm_since[suspect] != NEVER) & (calm >= _RECOVERY),

@@ -12,7 +12,7 @@ from ..decide.methods.learn import Learn
 from ..grid import Window
 from ..objects.objects import paint
 from ..objects.population import Population
-from ..objects.table import Table
+from ..objects.table import Column, Table
 from ..write.rasters import NODATA
 
 # These bound the time and the memory of a click, and do not affect what is saved.
@@ -44,7 +44,7 @@ class LiveMap:
             for leader in np.unique(leader_tiles).tolist():
                 led = leader_tiles == leader
                 flags[rows[led]] = changed[leader][leader_rows[led]]
-            labels = table["labels"][part.inside(table.window)]
+            labels = table[Column.LABELS][part.inside(table.window)]
             mask[part.inside(window)] = paint(labels, flags, NODATA)
 
         for _ in run(draw, shown):
@@ -96,7 +96,7 @@ class _Preview:
                 np.arange(start + (step // 2 - start) % step, stop, step)
                 for start, stop in ((core.row, core.bottom), (core.col, core.right))
             )
-            labels = table.raster("labels")[np.ix_(rows - core.row, cols - core.col)]
+            labels = table.raster(Column.LABELS)[np.ix_(rows - core.row, cols - core.col)]
             cells = rows[:, None] // step * self._shape[1] + cols // step
             return cells[labels > 0], rows_of(table, labels[labels > 0] - 1)
 

@@ -36,7 +36,7 @@ from ..objects.components import label_regions
 from ..objects.objects import paint
 from ..objects.outline import corners_of, polygons
 from ..objects.population import Population
-from ..objects.table import Table
+from ..objects.table import Column, Table
 from ..open.composites import Channel, composites_of
 from ..open.session import open_session
 from ..result import Result
@@ -129,7 +129,9 @@ class Teaching:
         marked = {table for table, nearby in near.items() if len(nearby)}
 
         def mark(table: Table) -> None:
-            table.arrays.update(under_examples(near[table], table.raster("labels"), table.core))
+            table.arrays.update(
+                under_examples(near[table], table.raster(Column.LABELS), table.core)
+            )
 
         for _ in population.run(mark, list(marked | self._marked)):
             continue
@@ -213,7 +215,9 @@ class Teaching:
     def _label_at(self, pixel: Window) -> tuple[Table | None, int]:
         tiles = self._measurement.population.tiles
         table = next((tile for tile in tiles if tile.core.clipped(pixel).pixels), None)
-        return table, 0 if table is None else table["labels"][pixel.inside(table.window)].item()
+        return table, 0 if table is None else table[Column.LABELS][
+            pixel.inside(table.window)
+        ].item()
 
     def object_at(self, row: int, col: int, level: int) -> str:
         """Outline the object of a level that lies under a pixel, as WKT; '' on unusable ground."""
@@ -222,7 +226,7 @@ class Teaching:
         if table is None or not label:
             return ""
         parents = table.parent(level)
-        inside = paint(table["labels"], parents == parents[label - 1])
+        inside = paint(table[Column.LABELS], parents == parents[label - 1])
         rows, cols = (np.flatnonzero(inside.any(axis=axis)) for axis in (1, 0))
         part = Window.covering(cols[[0, -1]] + [0, 1], rows[[0, -1]] + [0, 1])
         inside = inside[part.inside(Window(0, 0, *inside.shape))]

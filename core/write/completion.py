@@ -16,7 +16,7 @@ from ..io.vector.saved_result import Decisions
 from ..io.vector.shapes import Shapes
 from ..objects.objects import paint
 from ..objects.population import Population
-from ..objects.table import Table
+from ..objects.table import Column, Table
 
 
 def completed_values(
@@ -57,7 +57,7 @@ def _burn_values(decisions: Decisions, population: Population) -> dict[str, list
 
     def sums(table: Table) -> np.ndarray:
         owners, pixels = shapes.within(table.core).pixels(table.core)
-        labels = table.raster("labels").ravel()[pixels]
+        labels = table.raster(Column.LABELS).ravel()[pixels]
         weights = paint(labels, table[DNBR.name]), labels > 0
         return np.array([np.bincount(owners, values, len(blank)) for values in weights])
 

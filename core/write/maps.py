@@ -5,7 +5,7 @@ from __future__ import annotations
 import heapq
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -23,7 +23,7 @@ from ..method import Decision
 from ..objects.objects import paint
 from ..objects.outline import rectangles
 from ..objects.population import Population
-from ..objects.table import Table
+from ..objects.table import Column, Table
 from .regions import Batch, Regions, change_pieces, object_pieces
 from .takeover import Polygon, Takeover
 from .workspace import Workspace
@@ -110,7 +110,7 @@ class SegmentMap:
 
     def painter(self, column: str) -> Callable[[Table], np.ndarray]:
         """Return a function that rasterises a column over a tile's core, with 0 for no object."""
-        return lambda table: paint(table.raster("labels"), table[column])
+        return lambda table: paint(table.raster(Column.LABELS), table[column])
 
     def write_layers(self, staging: Staging) -> Totals:
         """Write the vector outputs that were asked for, and return the totals of change."""
@@ -119,11 +119,13 @@ class SegmentMap:
             self._write_changes(staging, totals)
         if "OUTPUT_OBJECTS" in staging:
             with feedback.stage(0.3, 1), ExitStack() as stack:
-                fields = [CHANGED, *self._fields]
-                writer = self._writer(stack, staging, "OUTPUT_OBJECTS", [AREA, *fields, REVIEW])
+                fields = [replace(CHANGED, name=Column.CHANGE_CODE), *self._fields]
+                writer = self._writer(
+                    stack, staging, "OUTPUT_OBJECTS", [AREA, CHANGED, *self._fields, REVIEW]
+                )
                 for batch in Regions(self._workspace, self._tiles, object_pieces).batches(fields):
-                    kinds, *columns = batch.columns
-                    rows = zip(batch.areas.tolist(), [min(kind, 1) for kind in kinds], *columns)
+                    codes, *columns = batch.columns
+                    rows = zip(batch.areas.tolist(), [min(code, 1) for code in codes], *columns)
                     writer.add(batch.geometries, rows)
         return totals
 

@@ -28,7 +28,7 @@ from ..measure.measurement import Measurement
 from ..method import Decision
 from ..objects.objects import paint
 from ..objects.outline import rectangles
-from ..objects.table import Table
+from ..objects.table import Column, Table
 from ..open.session import Session
 from .maps import Totals
 from .regions import attribute_values
@@ -54,20 +54,20 @@ class ParcelMap:
         self._tables = measurement.population.parcels
         self._fields = [SCORE, *decision.fields]
         self._column = cache(self._gather)
-        self._measured = self._column("size") > 0
+        self._measured = self._column(Column.SIZE) > 0
         meter = AreaMeter(session.scene.reader.grid)
         self._areas = np.full(len(parcels.rows), np.nan)
         self._areas[self._shapes.owners] = [meter.of_wkb(wkb) for wkb in self._shapes.geometries]
-        self._column("changed")[~(self._areas >= min_area)] = 0
-        self._changed = self._column("changed") > 0
+        self._column(Column.CHANGE_CODE)[~(self._areas >= min_area)] = 0
+        self._changed = self._column(Column.CHANGE_CODE) > 0
 
     def _gather(self, column: str) -> np.ndarray:
         """Collect a column with one row for each feature, and 0 where it was not measured."""
         kind = self._tables[0][column].dtype if self._tables else np.dtype(np.uint8)
         values = np.zeros(len(self._parcels.rows), kind)
         for table in self._tables:
-            is_parcel = table["parcel"] >= 0
-            values[table["parcel"][is_parcel]] = table[column][is_parcel]
+            is_parcel = table[Column.PARCEL] >= 0
+            values[table[Column.PARCEL][is_parcel]] = table[column][is_parcel]
         return values
 
     def painter(self, column: str) -> Callable[[Table], np.ndarray]:

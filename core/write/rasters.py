@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..fields import AREA, Features
+from ..fields import AREA, CHANGED, SCORE, Features
 from ..io.publish.staging import Staging
 from ..io.raster.writer import RasterLayout, raster_writer
 from ..method import CodeRaster, Decision
 from ..objects.population import Population
-from ..objects.table import Table
+from ..objects.table import Column, Table
 from ..open.session import Session
 
 NODATA = 255
@@ -23,8 +23,10 @@ Painters = Callable[[str], Painter]
 
 def mask_painter(painters: Painters) -> Painter:
     """Return a function that paints a tile's change mask: 1 changed, 0 unchanged, or NODATA."""
-    changed = painters("changed")
-    return lambda table: np.where(table.raster("valid"), changed(table) > 0, NODATA).astype("u1")
+    changed = painters(Column.CHANGE_CODE)
+    return lambda table: np.where(table.raster(Column.VALID), changed(table) > 0, NODATA).astype(
+        "u1"
+    )
 
 
 def write_rasters(
@@ -35,12 +37,12 @@ def write_rasters(
     staging: Staging,
 ) -> None:
     """Write the raster outputs that were asked for, in one pass over the tiles."""
-    score = painters("score")
+    score = painters(Column.SCORE)
     rasters: dict[str, tuple[RasterLayout, Painter]] = {
-        "OUTPUT_MASK": (RasterLayout(["changed"], "uint8", NODATA), mask_painter(painters)),
+        "OUTPUT_MASK": (RasterLayout([CHANGED.name], "uint8", NODATA), mask_painter(painters)),
         "OUTPUT_SCORE": (
-            RasterLayout(["score"], "float32", np.nan),
-            lambda table: np.where(table.raster("valid"), score(table), np.nan),
+            RasterLayout([SCORE.name], "float32", np.nan),
+            lambda table: np.where(table.raster(Column.VALID), score(table), np.nan),
         ),
     }
     for name, raster in decision.rasters.items():
@@ -65,13 +67,13 @@ def write_rasters(
 
 
 def _code_painter(raster: CodeRaster, painters: Painters) -> Painter:
-    bands, changed = [painters(column) for column in raster.columns], painters("changed")
+    bands, changed = [painters(column) for column in raster.columns], painters(Column.CHANGE_CODE)
 
     def paint(table: Table) -> np.ndarray:
         values = np.stack([band(table) for band in bands])
         if raster.only_changed:
             values = values * (changed(table) > 0)
-        return np.where(table.raster("valid"), values, NODATA)
+        return np.where(table.raster(Column.VALID), values, NODATA)
 
     return paint
 
@@ -79,7 +81,9 @@ def _code_painter(raster: CodeRaster, painters: Painters) -> Painter:
 def valid_area(session: Session, population: Population) -> float:
     """Sum the area of all valid pixels, in m² or, without a CRS, in pixels."""
     areas = session.scene.areas
-    return float(sum(population.each(lambda t: areas.within(t.core).sum(where=t.raster("valid")))))
+    return float(
+        sum(population.each(lambda t: areas.within(t.core).sum(where=t.raster(Column.VALID))))
+    )
 
 
 def with_areas(
@@ -91,7 +95,7 @@ def with_areas(
     """
 
     def areas(table: Table) -> np.ndarray:
-        weights = session.scene.areas.within(table.core) * table.raster("valid")
+        weights = session.scene.areas.within(table.core) * table.raster(Column.VALID)
         return np.bincount(codes(table).ravel(), weights.ravel(), len(rows.rows) + 1)[1:]
 
     totals = np.sum(list(population.each(areas)), axis=0)

@@ -16,7 +16,7 @@ from ..objects.components import label_regions
 from ..objects.objects import paint
 from ..objects.outline import LABEL, corners_of, polygons, pooled
 from ..objects.seams import CoreEdge, Seams
-from ..objects.table import Table
+from ..objects.table import Column, Table
 from .workspace import Workspace
 
 _AREA = 0  # the first column of a piece's sums
@@ -27,14 +27,16 @@ Pieces = Callable[[Table], tuple[np.ndarray, CoreEdge]]
 
 def change_pieces(table: Table, by_kind: bool = True) -> tuple[np.ndarray, CoreEdge]:
     """Find the touching changed objects within a core: those of one kind, or of any."""
-    kinds = paint(table.raster("labels"), table["changed"] if by_kind else table["changed"] > 0)
+    kinds = paint(
+        table.raster(Column.LABELS), table[Column.CHANGE_CODE] if by_kind else table.changed
+    )
     pieces = label_regions(kinds)
     return pieces, CoreEdge.by_kind(table.core, pieces, kinds)
 
 
 def object_pieces(table: Table, level: int = 0) -> tuple[np.ndarray, CoreEdge]:
     """Find the connected parts of each object of a level within a core."""
-    labels = paint(table["labels"], table.parent(level) + 1) if level else table["labels"]
+    labels = paint(table[Column.LABELS], table.parent(level) + 1) if level else table[Column.LABELS]
     pieces = label_regions(labels[table.core.inside(table.window)])
     return pieces, CoreEdge.by_halo(table.core, pieces, labels, table.window)
 
@@ -122,13 +124,15 @@ class Regions:
         def drop(index: int) -> None:
             table = self._tables[index]
             areas[index][self._seams.rows[index]] = crossing[index]
-            pieces, labels = table[self._key], table["labels"].copy()
+            pieces, labels = table[self._key], table[Column.LABELS].copy()
             kept = paint(pieces, areas[index] >= min_area * (1 - 1e-9))
             core = labels[table.core.inside(table.window)]
             stays = np.bincount(core[kept], minlength=len(table) + 1)[1:] > 0
             # An object in two pieces may keep only one; the other then belongs to no object.
             core[(pieces > 0) & ~kept & paint(core, stays)] = 0
-            table.arrays.update(labels=labels, changed=table["changed"] * stays)
+            table.arrays.update(
+                {Column.LABELS: labels, Column.CHANGE_CODE: table[Column.CHANGE_CODE] * stays}
+            )
 
         for _ in self._workspace.workers.map(drop, range(len(self._tables))):
             continue
@@ -174,7 +178,7 @@ class Regions:
 
     def _sums(self, table: Table, fields: Sequence[Field]) -> np.ndarray:
         """Sum for each piece its area, and each field's area × value or area by category."""
-        pieces, labels = table[self._key], table.raster("labels")
+        pieces, labels = table[self._key], table.raster(Column.LABELS)
         # Runs of pixels stand for them: pieces and objects both change only where labels do.
         starts = np.ones(labels.shape, bool)
         starts[:, 1:] = labels[:, 1:] != labels[:, :-1]

@@ -32,7 +32,7 @@ from ..io.vector.shapes import Shapes
 from ..method import Decision
 from ..objects.objects import paint
 from ..objects.population import Population
-from ..objects.table import Table
+from ..objects.table import Column, Table
 from ..text.words import counted
 from .completion import completed_values
 from .regions import Regions
@@ -68,9 +68,13 @@ class Takeover:
         self._workspace, self._population, self._decision = workspace, population, decision
         self._previous, self._grid = previous, workspace.grid
         self.previous_checksum = checksum_of(previous.polygons)
-        self._columns = ["score", "changed", *(field.name for field in decision.fields)]
+        self._columns = [
+            Column.SCORE,
+            Column.CHANGE_CODE,
+            *(field.name for field in decision.fields),
+        ]
         self._decisions = workspace.workers.call(lambda: Decisions.of(previous, self._grid))
-        ours = {*self._columns, POLYGON_ID.name, AREA.name, REVIEW.name} - {"changed"}
+        ours = {*self._columns, POLYGON_ID.name, AREA.name, REVIEW.name} - {Column.CHANGE_CODE}
         self.users_fields = renamed_apart(previous.users_fields, ours)
         self._earlier = self._earlier_values(ours)
         kind, *other_kinds = decision.fields[0].categories
@@ -105,7 +109,7 @@ class Takeover:
         def draw(table: Table) -> None:
             changed = paint(shapes.burn(table.window), codes)
             if changed.any():
-                repaint(table, (changed > 0) & table["valid"], changed, self._columns)
+                repaint(table, (changed > 0) & table[Column.VALID], changed, self._columns)
 
         for _ in self._population.each(draw):
             continue

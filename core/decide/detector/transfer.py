@@ -17,7 +17,7 @@ from scipy import linalg
 from ...arrays.matrices import product
 from ...feedback import Feedback, Silent
 from ...objects.population import Population
-from ...objects.table import Table
+from ...objects.table import Column, Table
 from ...objects.tile import Bands
 from ...stats.clusters import squared_distances
 from ...stats.robust import subsample
@@ -58,9 +58,9 @@ class Pair:
             return None
 
         def described(table: Table, objects: np.ndarray) -> np.ndarray:
-            return np.column_stack([rows_of(table, objects), table["detected"][objects]])
+            return np.column_stack([rows_of(table, objects), table[Column.DETECTED][objects]])
 
-        lattice = self.population.from_lattice(lambda t: described(t, t["lattice_objects"]))
+        lattice = self.population.from_lattice(lambda t: described(t, t[Column.LATTICE_OBJECTS]))
         clicked = subsample(self.population.from_examples(described).values, _MOST_EXAMPLES)
         rows, scores = np.hsplit(np.vstack([lattice, clicked]).astype(np.float32), [-1])
         priors = self.pool.params.prior(scores.ravel() / np.float32(self.pool.threshold))
@@ -102,7 +102,11 @@ class Pair:
     def _with_priors(self, start: _Start) -> Pair:
         def priors(table: Table) -> dict[str, np.ndarray]:
             parents = table.parent(described_level(table))
-            return {"prior": start(table["prior"], table["features"], parents).clip(-1, 1)}
+            return {
+                Column.PRIOR: start(table[Column.PRIOR], table[Column.FEATURES], parents).clip(
+                    -1, 1
+                )
+            }
 
         self.population.assign(priors)
         rows = self.pool.rows.copy()

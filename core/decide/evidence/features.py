@@ -13,7 +13,7 @@ from ...arrays.matrices import product
 from ...method import Columns
 from ...objects.adjacency import border_matrix
 from ...objects.objects import Objects, paint
-from ...objects.table import Table
+from ...objects.table import Column, Table
 from ...objects.tile import Tile
 from .edges import LENGTHS, Gradient
 from .fusion import Evidence
@@ -112,7 +112,9 @@ def _appearance(
     table: Table, level: int, evidence: Evidence, strength: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Pool a level's evidence, colours and texture, and compute its squareness at both dates."""
-    means, moments = (table.pooled(level, table[column]) for column in ("means", "moments"))
+    means, moments = (
+        table.pooled(level, table[column]) for column in (Column.MEANS, Column.MOMENTS)
+    )
     before, after = evidence.appearance.by_date(means, moments)
     colour_before, texture_before = np.hsplit(before, [-1])
     colour_after, texture_after = np.hsplit(after, [-1])

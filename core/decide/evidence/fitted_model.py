@@ -10,7 +10,7 @@ import numpy as np
 
 from ...fields import BY_CLICK, BY_REVIEW
 from ...objects.population import Population
-from ...objects.table import Table
+from ...objects.table import Column, Table
 from ...stats.robust import subsample
 from ..shared.examples import Examples
 from .correction import (
@@ -125,23 +125,25 @@ class UnlabelledPool:
         """
         chosen = subsample(np.arange(len(population.lattice_pixels())), _POOL_ROWS)
         projection = Projection.fit(
-            population.from_lattice(lambda t: _parent_features(t, t["lattice_objects"]))[chosen]
+            population.from_lattice(lambda t: _parent_features(t, t[Column.LATTICE_OBJECTS]))[
+                chosen
+            ]
         )
 
         def projected(table: Table) -> dict[str, np.ndarray]:
             places = table.pooled(described_level(table), table["centre"])
-            score = table["score"]
+            score = table[Column.SCORE]
             depth = depth_in_change(table, score > threshold)
             del table.arrays["centre"], table.arrays["orientation"]
             return {
-                "features": np.hstack([places, projection(table["features"])]),
-                "detected": score,
+                Column.FEATURES: np.hstack([places, projection(table[Column.FEATURES])]),
+                Column.DETECTED: score,
                 "depth": depth,
-                "prior": params.prior(score / np.float32(threshold)),
+                Column.PRIOR: params.prior(score / np.float32(threshold)),
             }
 
         population.assign(projected)
-        rows = population.from_lattice(lambda table: rows_of(table, table["lattice_objects"]))
+        rows = population.from_lattice(lambda table: rows_of(table, table[Column.LATTICE_OBJECTS]))
         places = population.lattice_pixels()[chosen], population.lattice_in_aoi()[chosen]
         return cls(params, threshold, rows[chosen], *places, projection)
 
@@ -149,12 +151,12 @@ class UnlabelledPool:
 def rows_of(table: Table, objects: np.ndarray) -> np.ndarray:
     """Gather the regression's rows (PRIOR, DEPTH, FEATURES) for these finest objects."""
     return np.column_stack(
-        [table["prior"][objects], table["depth"][objects], _parent_features(table, objects)]
+        [table[Column.PRIOR][objects], table["depth"][objects], _parent_features(table, objects)]
     )
 
 
 def _parent_features(table: Table, objects: np.ndarray) -> np.ndarray:
-    return table["features"][table.parent(described_level(table))[objects]]
+    return table[Column.FEATURES][table.parent(described_level(table))[objects]]
 
 
 class CachedMargins(NamedTuple):
@@ -211,7 +213,7 @@ class FittedModel:
     def margins(self, table: Table, earlier: CachedMargins | None = None) -> np.ndarray:
         """Predict the margins of a table's objects, resuming from `earlier` if possible."""
         parents = table.parent(described_level(table))
-        return self.predict(table["prior"], table["features"], parents, earlier)
+        return self.predict(table[Column.PRIOR], table[Column.FEATURES], parents, earlier)
 
     def margins_of_rows(self, rows: np.ndarray, earlier: CachedMargins | None = None) -> np.ndarray:
         """Predict the margins of objects that are given as `rows_of` returns them."""
@@ -233,7 +235,7 @@ class FittedModel:
     def strengths(self, table: Table, margins: np.ndarray, factor: float) -> np.ndarray:
         """Convert margins to scores over a threshold of `factor` times the usual one."""
         if not (self.steps or self.pool.taught):
-            return table["detected"] / np.float32(self.pool.threshold * factor)
+            return table[Column.DETECTED] / np.float32(self.pool.threshold * factor)
         return self.pool.params.strength(margins) / np.float32(factor)
 
     def margin_threshold(self, factor: float) -> float:

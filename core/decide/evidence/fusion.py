@@ -12,7 +12,7 @@ from ...fields import Field
 from ...method import Columns
 from ...objects.objects import Objects
 from ...objects.population import Population
-from ...objects.table import Table
+from ...objects.table import Column, Table
 from ...objects.tile import NOISE_FLOOR, Tile
 from ...stats.clusters import cluster_means, k_means, squared_distances
 from ...stats.robust import Ellipsoid, subsample, weighted_sample
@@ -116,7 +116,10 @@ def measure_evidence(tile: Tile, objects: Objects) -> tuple[Columns, list[Gradie
         *(_measure_date(date, tile, objects) for date in np.split(tile.stack, 2))
     )
     before, after = gradients
-    columns = {"means": np.hstack(means), "moments": gradient_moments(before, after, objects)}
+    columns = {
+        Column.MEANS: np.hstack(means),
+        Column.MOMENTS: gradient_moments(before, after, objects),
+    }
     return columns, [before, after]
 
 
@@ -187,8 +190,8 @@ class Evidence:
     @classmethod
     def fit(cls, population: Population, tuning: Tuning, kind: str) -> Evidence:
         """Fit the model on the lattice. `kind` is optical, radar or unlike."""
-        gradients = population.on_lattice("moments")[:, LENGTHS]
-        colours = subsample(population.on_lattice("means"), _REFERENCE_PIXELS)
+        gradients = population.on_lattice(Column.MOMENTS)[:, LENGTHS]
+        colours = subsample(population.on_lattice(Column.MEANS), _REFERENCE_PIXELS)
         appearance = Appearance(
             _basis(np.vstack(np.hsplit(colours, 2))), float(np.median(gradients)) + NOISE_FLOOR
         )
@@ -215,9 +218,9 @@ class Evidence:
 
     def __call__(self, table: Table) -> Columns:
         """Give each object's `colour`, `structure` and `fused` evidence."""
-        dates = np.hstack(self.appearance.by_date(table["means"], table["moments"]))
+        dates = np.hstack(self.appearance.by_date(table[Column.MEANS], table[Column.MOMENTS]))
         gradient = self.appearance.typical_gradient
-        edges = edge_change(table["moments"], gradient, signed=self.image_kind != "unlike")
+        edges = edge_change(table[Column.MOMENTS], gradient, signed=self.image_kind != "unlike")
         colour, structure = np.zeros((2, len(table)), np.float32)
         both = np.column_stack([dates, edges])
         for level, distance in enumerate(self.distances):
@@ -230,25 +233,27 @@ class Evidence:
         if not table.of_parcels:
             logarithm = self.smoothing.of(table)(logarithm)
         return {
-            "fused": np.exp(logarithm),
-            "colour": np.expm1(colour),
-            "structure": np.maximum(np.exp(structure) - self.tuning.structure_offset, 0),
+            Column.FUSED: np.exp(logarithm),
+            Column.COLOUR: np.expm1(colour),
+            Column.STRUCTURE: np.maximum(np.exp(structure) - self.tuning.structure_offset, 0),
         }
 
 
 def _on_lattice(table: Table, values: np.ndarray) -> np.ndarray:
     """Pool (objects, columns) at every level, and give (lattice pixels, levels, columns)."""
-    rows = table["lattice_objects"]
+    rows = table[Column.LATTICE_OBJECTS]
     levels = [table.pooled(n, values)[table.parent(n)[rows]] for n in range(table.levels)]
     return np.stack(levels, axis=1)
 
 
 def _appearances_on_lattice(appearance: Appearance, table: Table) -> np.ndarray:
-    return _on_lattice(table, np.hstack(appearance.by_date(table["means"], table["moments"])))
+    return _on_lattice(
+        table, np.hstack(appearance.by_date(table[Column.MEANS], table[Column.MOMENTS]))
+    )
 
 
 def _correlations_on_lattice(table: Table) -> np.ndarray:
-    moments = _on_lattice(table, table["moments"]).swapaxes(0, 1)
+    moments = _on_lattice(table, table[Column.MOMENTS]).swapaxes(0, 1)
     # The finest objects have too few pixels for a correlation.
     return np.mean([edge_correlation(level) for level in moments[-3:]], axis=0)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...method import Columns
 from ...objects.population import Population
-from ...objects.table import Table
+from ...objects.table import Column, Table
 from ...objects.tile import Bands
 from .fusion import Evidence
 from .threshold import lower_to_decorrelation, split_scores
@@ -31,7 +31,7 @@ class AnyChangeModel:
         """Fit the model, and assign each object's `colour`, `structure` and `fused` evidence."""
         evidence = Evidence.fit(population, tuning, bands.image_kind)
         population.assign(evidence)
-        fused = population.on_lattice("fused")
+        fused = population.on_lattice(Column.FUSED)
         cut = split_scores(fused, tuning, radar=bands.image_kind == "radar")
         if bands.only_noise:
             cut = max(cut, BEYOND_NOISE * float(np.median(fused)))
@@ -44,7 +44,7 @@ class AnyChangeModel:
     def apply(self, table: Table) -> Columns:
         """Give a `score` that is about 1 on unchanged ground."""
         # Squared, like a chi-square, it spans a range in which SENSITIVITY's halvings are mild.
-        return {"score": (table["fused"] / self.unchanged) ** 2}
+        return {Column.SCORE: (table[Column.FUSED] / self.unchanged) ** 2}
 
     def threshold(self, population: Population) -> float:
         """Give the threshold on the score at a sensitivity of 50."""

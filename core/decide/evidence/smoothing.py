@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ...objects.adjacency import HIGH, LOW
 from ...objects.population import Population
-from ...objects.table import Table
+from ...objects.table import Column, Table
 from .tuning import Tuning
 
 # These three were chosen by judgement. The benchmark's study `constants` varies them.
@@ -35,7 +35,9 @@ class Smoothing:
         """Weight each pair of neighbours by their shared border and by how alike they are."""
         edges, count = table.edges(), len(table)
         low, high, length = np.ascontiguousarray(edges.T)
-        steps = _border_steps(table["means"], edges) / np.float32(-_BANDWIDTH * self.typical_step)
+        steps = _border_steps(table[Column.MEANS], edges) / np.float32(
+            -_BANDWIDTH * self.typical_step
+        )
         weights = length.astype(np.float32) * np.exp(np.maximum(steps, -30))
         links = sparse.coo_matrix((weights, (low, high)), shape=(count, count))
         border, linked = (
@@ -73,11 +75,11 @@ class GraphSmoother:
 
 def _border_steps_on_lattice(table: Table) -> np.ndarray:
     """Compute the mean squared step from each lattice pixel's object to its later neighbours."""
-    rows, edges = table["lattice_objects"], table.edges()
+    rows, edges = table[Column.LATTICE_OBJECTS], table.edges()
     wanted = np.zeros(len(table), bool)
     wanted[rows] = True
     edges = edges[wanted[edges[:, LOW]]]
-    total = np.bincount(edges[:, LOW], _border_steps(table["means"], edges), len(table))
+    total = np.bincount(edges[:, LOW], _border_steps(table[Column.MEANS], edges), len(table))
     return total[rows] / np.maximum(np.bincount(edges[:, LOW], minlength=len(table))[rows], 1)
 
 

@@ -19,7 +19,7 @@ from ...method import VARIANTS, AreaTable, CodeRaster, Columns, Decision, Method
 from ...objects.bundle import Bundle, bundled, neighbour_columns
 from ...objects.objects import Objects
 from ...objects.population import Population
-from ...objects.table import Table
+from ...objects.table import Column, Table
 from ...objects.tile import Bands, Tile
 from ...stats.clusters import k_means
 from ..shared.direction import DIRECTION, brighter_or_darker
@@ -238,14 +238,14 @@ class CompoundClassification(Method):
 
     def measure(self, tile: Tile, objects: Objects) -> Columns:
         means = objects.mean(tile.stack)
-        return {"means": means, "direction": brighter_or_darker(means)}
+        return {Column.MEANS: means, "direction": brighter_or_darker(means)}
 
     def decide(self, population: Population, bands: Bands, feedback: Feedback) -> Decision:
         models = self._train(population, feedback)
 
         def classify(table: Table) -> Columns:
             """Compute each date's log-likelihoods, (objects, classes), and its best class."""
-            dates = np.hsplit(table["means"], 2)
+            dates = np.hsplit(table[Column.MEANS], 2)
             likelihoods = [model.log_likelihoods(date) for model, date in zip(models, dates)]
             best = np.column_stack([date.argmax(axis=1) for date in likelihoods]).astype(np.uint8)
             return {**dict(zip(_DATES, likelihoods)), "classes": best, **neighbour_columns(table)}
@@ -273,7 +273,7 @@ class CompoundClassification(Method):
         return self._decision(models, matrices, rounds)
 
     def _train(self, population: Population, feedback: Feedback) -> list[GaussianClasses]:
-        means, example, _ = population.under_examples("means")
+        means, example, _ = population.under_examples(Column.MEANS)
         robust = self.variant == "robust"
         models = []
         for date, rows, codes in zip(_DATES, np.hsplit(means, 2), self.classes):
@@ -323,8 +323,8 @@ class CompoundClassification(Method):
         pair = (before * len(self.names) + after + 1).astype(np.int32)
         values = self._raster_values()
         return {
-            "score": (1 - np.exp(same - total)).astype(np.float32),
-            "changed": pair * (before != after),
+            Column.SCORE: (1 - np.exp(same - total)).astype(np.float32),
+            Column.CHANGE_CODE: pair * (before != after),
             "pair": pair,
             _FROM.name: before,
             _TO.name: after,
@@ -385,7 +385,7 @@ def _require_two_classes(classes: np.ndarray, names: Sequence[str], date: str) -
 
 def _revise(context: Context, bundle: Bundle) -> tuple[int, int, list[np.ndarray]]:
     """Run ICM, and return the counts of changed and of all objects, and the new `_tally`."""
-    earlier, links, inside = bundle["classes"], bundle.links(), bundle["inside"] > 0
+    earlier, links, inside = bundle["classes"], bundle.links(), bundle[Column.INSIDE] > 0
     classes = icm([bundle[date] for date in _DATES], earlier, links, context)
     bundle.update({"classes": classes})
     moved = np.logical_or(*(classes != earlier).T) & inside
@@ -396,7 +396,9 @@ def _tally(
     bundle: Bundle, classes: np.ndarray, links: sparse.csr_matrix, shape: Sequence[int]
 ) -> list[np.ndarray]:
     """Count the cells of each of the `Matrices`. `shape` is each date's number of classes."""
-    share = bundle["inside"] / bundle["size"]  # so that an object in two tiles counts once
+    share = (
+        bundle[Column.INSIDE] / bundle[Column.SIZE]
+    )  # so that an object in two tiles counts once
     first, second = (np.eye(n, dtype="f4").take(indices, 0) for n, indices in zip(shape, classes.T))
     early, late = first.T * share, second.T * share
     return [product(early, second), product(early, links @ first), product(late, links @ second)]

@@ -10,7 +10,7 @@ from ...feedback import Feedback
 from ...method import Columns, Decision
 from ...objects.objects import Objects
 from ...objects.population import Population
-from ...objects.table import Table
+from ...objects.table import Column, Table
 from ...objects.tile import Bands, Tile
 from ..shared.baseline import Baseline
 from ..shared.direction import brighter_or_darker
@@ -37,7 +37,7 @@ class Cva(Baseline):
                 np.square(table.pooled(level, vector)).mean(axis=1)[table.parent(level)]
                 for level in range(table.levels)
             ]
-            return {"score": np.sqrt(np.mean(squares, axis=0))}
+            return {Column.SCORE: np.sqrt(np.mean(squares, axis=0))}
 
         population.assign(magnitude)
         return self.apply_threshold(population, bands, _NEGLIGIBLE, feedback)

@@ -10,7 +10,7 @@ from ...feedback import Feedback
 from ...method import Columns, Decision
 from ...objects.objects import Objects
 from ...objects.population import Population
-from ...objects.table import Table
+from ...objects.table import Column, Table
 from ...objects.tile import Bands, Tile
 from ..evidence.fusion import EVIDENCE_FIELDS, measure_evidence
 from ..shared.evidence_method import EvidenceMethod
@@ -27,7 +27,7 @@ class Detect(EvidenceMethod):
         if self.scorer.needs_evidence:
             columns = measure_evidence(tile, objects)[0]
         else:
-            columns = {"means": objects.mean(tile.stack)}
+            columns = {Column.MEANS: objects.mean(tile.stack)}
         return {**columns, **self.scorer.measure(tile, objects)}
 
     def decide(self, population: Population, bands: Bands, feedback: Feedback) -> Decision:
@@ -36,7 +36,7 @@ class Detect(EvidenceMethod):
         feedback.info(f"The threshold on the score is {threshold:.3g}.")
 
         def classify_table(table: Table) -> Columns:
-            changed = self.classify(table, table["score"] / np.float32(threshold))
+            changed = self.classify(table, table[Column.SCORE] / np.float32(threshold))
             return self.scorer.columns(table, changed, bands)
 
         population.assign(classify_table)

@@ -12,6 +12,7 @@ from ...feedback import Feedback
 from ...method import Columns, Decision, Method
 from ...objects.objects import Objects
 from ...objects.population import Population
+from ...objects.table import Column
 from ...objects.tile import Bands, Tile
 from ...segment.segmenter import Segmenter
 from ...stats.mad import Mad, irmad
@@ -59,7 +60,7 @@ class IrMad(Baseline):
             raise ValueError("measure needs calibrate first")
         distance = np.sqrt(self.model.chi_square(tile.stack.reshape(len(tile.stack), -1).T))
         return {
-            "score": objects.mean(distance.reshape(tile.valid.shape)),
+            Column.SCORE: objects.mean(distance.reshape(tile.valid.shape)),
             "direction": brighter_or_darker(objects.mean(tile.stack)),
         }
 

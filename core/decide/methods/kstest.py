@@ -15,7 +15,7 @@ from ...fields import Field
 from ...method import VARIANTS, CodeRaster, Columns, Decision, Method
 from ...objects.objects import Objects, paint, relabel_sequential
 from ...objects.population import Population
-from ...objects.table import Table
+from ...objects.table import Column, Table
 from ...objects.tile import Bands, Tile
 from ...segment.segmenter import Segmenter
 from ...segment.vectorised import mutual_best
@@ -238,7 +238,7 @@ class KsTest(Method):
         moved = difference(means)
         band = np.abs(moved).argmax(axis=1)
         return {
-            "score": (steps / objects.sizes).astype(np.float32),
+            Column.SCORE: (steps / objects.sizes).astype(np.float32),
             "ks_p": ks_probability(steps, objects.sizes),
             "direction": brighter_or_darker(means),
             "band": band.astype(np.uint16),
@@ -252,8 +252,8 @@ class KsTest(Method):
         def test(table: Table) -> Columns:
             band, rose = numbers[table["band"]], table["rose"]
             return {
-                "changed": table["ks_p"] <= self.alpha,
-                "ks_d": table["score"],
+                Column.CHANGE_CODE: table["ks_p"] <= self.alpha,
+                "ks_d": table[Column.SCORE],
                 "increase": band * rose,
                 "decrease": band * ~rose,
             }

@@ -25,7 +25,7 @@ from ...fields import (
 from ...method import Columns, Decision, Method, Places
 from ...objects.objects import Objects
 from ...objects.population import Population
-from ...objects.table import Table
+from ...objects.table import Column, Table
 from ...objects.tile import Bands, Tile
 from ...segment.segmenter import Segmenter
 from ...stats.accuracy import change_measures, error_matrix
@@ -143,7 +143,7 @@ class Learn(EvidenceMethod):
 
         def described(table: Table) -> Columns:
             strength = self.scorer.log_strength(table, self.tuning)
-            return {"features": object_features(table, evidence, strength)}
+            return {Column.FEATURES: object_features(table, evidence, strength)}
 
         population.assign(described)
         pool = UnlabelledPool.of(population, threshold, self.hyperparameters)
@@ -180,10 +180,13 @@ class Learn(EvidenceMethod):
         def classify_table(table: Table) -> Columns:
             margins = model.margins(table)
             changed = self.changed(model, table, margins)
-            columns = {"score": _as_score(margins), **self.scorer.columns(table, changed, bands)}
+            columns = {
+                Column.SCORE: _as_score(margins),
+                **self.scorer.columns(table, changed, bands),
+            }
             if self.overrides is not None:
                 everything = self.scorer.columns(table, np.ones_like(changed), bands)
-                columns["if_changed"] = everything["changed"]
+                columns[Column.CODE_IF_CHANGED] = everything[Column.CHANGE_CODE]
             return columns
 
         population.assign(classify_table)

@@ -14,7 +14,7 @@ from ...method import VARIANTS, Columns, Decision, Method
 from ...objects.adjacency import neighbouring_pixels
 from ...objects.objects import Objects, paint
 from ...objects.population import Population
-from ...objects.table import Table
+from ...objects.table import Column, Table
 from ...objects.tile import Bands, Tile
 from ...stats.robust import robust_deviation
 from ...stats.thresholds import best_for_examples, noise_ceiling, otsu
@@ -162,7 +162,7 @@ class LeveneFuzzy(Method):
             "levene_w": w.astype(np.float32),
             "levene_p": levene_probability(w, objects.sizes),
             "moved": difference(means),
-            "colour": self._colour_change(tile, objects, means).astype(np.float32),
+            Column.COLOUR: self._colour_change(tile, objects, means).astype(np.float32),
             "texture": np.hstack(textures),
             "direction": brighter_or_darker(means),
         }
@@ -208,8 +208,8 @@ class LeveneFuzzy(Method):
             changed = member >= _CHANGED_FROM if self.fuzzy else table["intensity"] > threshold
             return {
                 "membership": member.astype(np.float32),
-                "score": table["intensity"],
-                "changed": changed & table["candidate"],
+                Column.SCORE: table["intensity"],
+                Column.CHANGE_CODE: changed & table["candidate"],
             }
 
         population.assign(evaluate)
@@ -228,12 +228,12 @@ class LeveneFuzzy(Method):
 
     def _changes(self, table: Table) -> np.ndarray:
         """Gather the absolute changes as (objects, 4), in the order of FEATURES."""
-        return np.column_stack([table["colour"], np.abs(difference(table["texture"]))])
+        return np.column_stack([table[Column.COLOUR], np.abs(difference(table["texture"]))])
 
     def _units(self, population: Population) -> np.ndarray:
         """Find the scale by which each feature's change is divided, as (4,)."""
         texture = np.vstack(np.hsplit(population.on_lattice("texture"), 2))
-        colour = population.on_lattice("colour")
+        colour = population.on_lattice(Column.COLOUR)
         if self.variant == "published":
             return np.maximum([max(colour.max(), 1), *np.ptp(texture, axis=0)], 1e-6)
         low, high = np.quantile(texture, [0.01, 0.99], axis=0)

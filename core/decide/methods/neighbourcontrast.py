@@ -16,7 +16,7 @@ from ...objects.adjacency import join_duplicates
 from ...objects.components import label_regions
 from ...objects.objects import Objects
 from ...objects.population import Population
-from ...objects.table import Table
+from ...objects.table import Column, Table
 from ...objects.tile import Bands, Tile
 from ...segment.segmenter import Segmenter
 from ...stats.thresholds import noise_ceiling, otsu
@@ -165,8 +165,8 @@ class NeighbourContrast(Method):
             return {
                 "similarity": views.mean(axis=1),
                 "votes": votes.astype(np.float32),
-                "score": dissimilarity.mean(axis=1, dtype="f4"),
-                "changed": votes >= needed,
+                Column.SCORE: dissimilarity.mean(axis=1, dtype="f4"),
+                Column.CHANGE_CODE: votes >= needed,
             }
 
         population.assign(vote)

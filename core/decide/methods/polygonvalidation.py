@@ -17,7 +17,7 @@ from ...method import VARIANTS, Columns, Decision, Method
 from ...objects.components import label_regions
 from ...objects.objects import Objects, paint
 from ...objects.population import Population
-from ...objects.table import Table
+from ...objects.table import Column, Table
 from ...objects.tile import Bands, Tile
 from ...segment.segmenter import Segmenter
 from ...stats.robust import robust_deviation, subsample
@@ -285,8 +285,8 @@ class PolygonValidation(Method):
         def validate(table: Table) -> Columns:
             valid = (table["r_mean"] <= cut) | (not self.validate)
             if self.variant == "robust":
-                valid |= table["score"] > _OVERWHELMING * self._k
-            return {"changed": valid & table["candidate"]}
+                valid |= table[Column.SCORE] > _OVERWHELMING * self._k
+            return {Column.CHANGE_CODE: valid & table["candidate"]}
 
         population.assign(validate)
         fields = [
@@ -309,7 +309,7 @@ class PolygonValidation(Method):
         return {
             **columns,
             "r_mean": np.mean(list(columns.values()), axis=0),
-            "score": means["distance"].astype(np.float32),
+            Column.SCORE: means["distance"].astype(np.float32),
             "direction": brighter_or_darker(np.column_stack([grey_before, grey_after])),
             "candidate": large & (means["flagged"] >= _LEAST_FLAGGED),
         }
@@ -347,5 +347,5 @@ def _correlation(
 
 def _tally(table: Table) -> tuple[int, int]:
     """Count the pixels of candidates, and of the rejected ones among them."""
-    pixels = table["inside"] * table["candidate"]
-    return int(pixels.sum()), int(pixels[~table["changed"]].sum())
+    pixels = table[Column.INSIDE] * table["candidate"]
+    return int(pixels.sum()), int(pixels[~table[Column.CHANGE_CODE]].sum())

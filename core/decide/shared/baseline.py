@@ -12,6 +12,7 @@ from ...feedback import Feedback
 from ...method import VARIANTS, Decision, Method
 from ...objects.objects import Objects
 from ...objects.population import Population
+from ...objects.table import Column
 from ...objects.tile import Bands, Tile
 from ...segment.segmenter import Segmenter
 from ...stats.thresholds import expectation_maximisation, noise_ceiling, otsu
@@ -53,12 +54,12 @@ class Baseline(Method):
         """Threshold `score`. No automatic threshold is below `negligible`."""
         threshold = self.threshold
         if threshold is None:
-            scores = population.on_lattice("score")
+            scores = population.on_lattice(Column.SCORE)
             choose = otsu if self.threshold_method == "otsu" else expectation_maximisation
             threshold = choose(scores)
             threshold = max(threshold, negligible)
             if self.variant == "robust" and bands.only_noise:
                 threshold = max(threshold, noise_ceiling(scores))
             feedback.info(f"THRESHOLD was chosen from the data: {threshold:.4g}.")
-        population.assign(lambda table: {"changed": table["score"] > threshold})
+        population.assign(lambda table: {Column.CHANGE_CODE: table[Column.SCORE] > threshold})
         return Decision([DIRECTION], {"THRESHOLD_USED": threshold})

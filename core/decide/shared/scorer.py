@@ -12,7 +12,7 @@ from ...feedback import Feedback
 from ...method import Columns, Decision, Predictor
 from ...objects.objects import Objects
 from ...objects.population import Population
-from ...objects.table import Table
+from ...objects.table import Column, Table
 from ...objects.tidy import tidy_objects
 from ...objects.tile import Bands, Tile
 from ..evidence.scoring import AnyChangeModel
@@ -77,15 +77,15 @@ class Scorer(Protocol):
 
     def log_strength(self, table: Table, tuning: Tuning) -> np.ndarray:
         """Give the logarithm of each object's evidence, as `learn` takes it for a feature."""
-        return np.log(table["score"])
+        return np.log(table[Column.SCORE])
 
     def classify(self, table: Table, strengths: np.ndarray, tidy: bool) -> np.ndarray:
         """Tell which objects changed, from their scores over the threshold."""
         return tidy_objects(table, strengths) if tidy else strengths > 1
 
     def columns(self, table: Table, changed: np.ndarray, bands: Bands) -> Columns:
-        """Give `changed`, and the columns that name each object's change."""
-        return {"changed": changed, "direction": np.zeros(len(table), np.uint8)}
+        """Give the change code, and the columns that name each object's change."""
+        return {Column.CHANGE_CODE: changed, "direction": np.zeros(len(table), np.uint8)}
 
     def review(self, fitting: Fitting, threshold: float, sensitivity: float) -> None:
         """Warn of what is doubtful in `detect`'s finished map."""

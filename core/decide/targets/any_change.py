@@ -10,7 +10,7 @@ import numpy as np
 from ...feedback import Feedback
 from ...method import Columns
 from ...objects.population import Population
-from ...objects.table import Table
+from ...objects.table import Column, Table
 from ...objects.tile import Bands
 from ..evidence.scoring import BEYOND_NOISE, AnyChangeModel
 from ..evidence.tuning import POINTS_TO_HALVE, Tuning
@@ -27,10 +27,10 @@ def warn_of_omission(
 ) -> None:
     """Warn if a nearly empty map omits coherent regions with high scores.
 
-    The warning names the SENSITIVITY that would show them. The tables have `score` and `changed`.
+    The warning names the SENSITIVITY that would show them. The tables must be decided.
     """
     mapped = population.lattice_in_aoi()
-    flagged = population.on_lattice("changed")[mapped]
+    flagged = population.on_lattice(Column.CHANGE_CODE)[mapped]
     if not mapped.any() or flagged.mean() >= _NEARLY_EMPTY:
         return
     scores, regional = population.from_lattice(_object_and_regional_scores).T
@@ -55,9 +55,9 @@ def _object_and_regional_scores(table: Table) -> np.ndarray:
 
     Scattered high scores vanish in the geometric means of the coarsest objects.
     """
-    rows, coarsest = table["lattice_objects"], table.levels - 1
-    regional = np.exp(table.pooled(coarsest, np.log(table["score"])))[table.parent(coarsest)]
-    return np.column_stack([table["score"][rows], regional[rows]])
+    rows, coarsest = table[Column.LATTICE_OBJECTS], table.levels - 1
+    regional = np.exp(table.pooled(coarsest, np.log(table[Column.SCORE])))[table.parent(coarsest)]
+    return np.column_stack([table[Column.SCORE][rows], regional[rows]])
 
 
 @dataclass(frozen=True)
@@ -72,13 +72,16 @@ class AnyChangeScorer(Scorer):
 
     def log_strength(self, table: Table, tuning: Tuning) -> np.ndarray:
         # Unlike the score, this is not yet averaged with the neighbours, which `learn` does itself.
-        structure = table["structure"] + np.float32(tuning.structure_offset)
-        return np.log1p(table["colour"]) + np.log(structure)
+        structure = table[Column.STRUCTURE] + np.float32(tuning.structure_offset)
+        return np.log1p(table[Column.COLOUR]) + np.log(structure)
 
     def columns(self, table: Table, changed: np.ndarray, bands: Bands) -> Columns:
         if self.kind_name:
             return super().columns(table, changed, bands)
-        return {"changed": changed, "direction": kind_of_change(table["means"], bands)}
+        return {
+            Column.CHANGE_CODE: changed,
+            "direction": kind_of_change(table[Column.MEANS], bands),
+        }
 
     def review(self, fitting: Fitting, threshold: float, sensitivity: float) -> None:
         warn_of_omission(fitting.population, threshold, sensitivity, fitting.feedback)

@@ -14,7 +14,7 @@ from ...objects.adjacency import HIGH, LOW
 from ...objects.components import components_within, find_roots
 from ...objects.objects import Objects, paint
 from ...objects.population import Population
-from ...objects.table import Table
+from ...objects.table import Column, Table
 from ...objects.tidy import tidy_objects
 from ...objects.tile import Tile
 from ..evidence.smoothing import Smoothing
@@ -182,7 +182,7 @@ class BuildingScorer(Scorer):
             return (strengths > 1) & ~gap
         building = tidy_objects(table, np.where(gap, np.minimum(strengths, 1), strengths))
         # The network cannot see a building or a courtyard that is smaller than one patch.
-        size, edges, patch = table["size"], table.edges(), math.prod(self.network.patch_size)
+        size, edges, patch = table[Column.SIZE], table.edges(), math.prod(self.network.patch_size)
         without_holes = ~sieve(~building, size, edges, patch)
         return sieve(without_holes & ~gap, size, edges, patch)
 
@@ -208,7 +208,7 @@ class RoofModel:
             probability = self.smoothing.of(table)(probability)
             probability = probability.clip(_LEAST_PROBABILITY, 1 - _LEAST_PROBABILITY)
             gap = self._gaps(table, probability)
-        return {"score": probability / (1 - probability), "gap": gap}
+        return {Column.SCORE: probability / (1 - probability), "gap": gap}
 
     def threshold(self, population: Population) -> float:
         """Give the threshold on the odds at a sensitivity of 50."""

@@ -12,7 +12,7 @@ from ...fields import DNBR, SEVERITIES, SEVERITY, TARGETS, Features
 from ...method import AreaTable, Columns, Decision
 from ...objects.objects import Objects
 from ...objects.population import Population
-from ...objects.table import Table
+from ...objects.table import Column, Table
 from ...objects.tile import Bands, Tile
 from ...stats.thresholds import otsu
 from ..evidence.scoring import AnyChangeModel
@@ -84,11 +84,11 @@ class IndexScorer(Scorer):
         return IndexModel(self.formula, bands, season, any_change, smoothing, tuning)
 
     def columns(self, table: Table, changed: np.ndarray, bands: Bands) -> Columns:
-        """Give `changed` and `direction`. A burn is parted into polygons by its severity."""
+        """Give the change code and `direction`. A burn is parted into polygons by its severity."""
         columns = super().columns(table, changed, bands)
         if self.formula.grades_severity:
             severity = severity_of(table[DNBR.name])
-            columns.update(severity=severity, changed=changed * (severity + 1))
+            columns.update({SEVERITY.name: severity, Column.CHANGE_CODE: changed * (severity + 1)})
         return columns
 
     def decision(self, plain: Decision) -> Decision:
@@ -97,7 +97,7 @@ class IndexScorer(Scorer):
             plain = replace(
                 plain,
                 fields=[DNBR, SEVERITY, *plain.fields],
-                area_tables={"SEVERITY": AreaTable("changed", rows)},
+                area_tables={"SEVERITY": AreaTable(Column.CHANGE_CODE, rows)},
                 graded=True,
             )
         return super().decision(plain)
@@ -118,7 +118,7 @@ class IndexModel:
         """Give `score`, the change of the index, and a burn's `dnbr`."""
         index_change = self.formula.change(table["spectra"], self.bands)
         own, clear_change = index_change.change - np.float32(self.season), self.formula.clear_change
-        columns = {"score": np.where(index_change.possible, own, 0)}
+        columns = {Column.SCORE: np.where(index_change.possible, own, 0)}
         if self.formula.grades_severity and index_change.dnbr is not None:
             columns[DNBR.name] = index_change.dnbr
         # The coarser levels are left out, for they would swallow a burn's green islands.
@@ -126,16 +126,16 @@ class IndexModel:
             smooth = self.smoothing.of(table)
             columns = {name: smooth(values) for name, values in columns.items()}
         # A dyke or an old pond did not change, however much the ground around it did.
-        score = np.maximum(np.minimum(columns["score"], _MOST_RAISED * own), 0)
+        score = np.maximum(np.minimum(columns[Column.SCORE], _MOST_RAISED * own), 0)
         if self.any_change is not None:  # the geometric mean of both strengths
-            support = np.minimum(table["fused"] / self.any_change.cut, _MOST_RAISED)
+            support = np.minimum(table[Column.FUSED] / self.any_change.cut, _MOST_RAISED)
             score = np.sqrt(score * clear_change) * support
-        return {**columns, "score": np.maximum(score, _NO_EVIDENCE * clear_change)}
+        return {**columns, Column.SCORE: np.maximum(score, _NO_EVIDENCE * clear_change)}
 
     def threshold(self, population: Population) -> float:
         """Give the threshold on the score at a sensitivity of 50."""
         clear_change, tuning = self.formula.clear_change, self.tuning
-        scores = population.on_lattice("score") / clear_change
+        scores = population.on_lattice(Column.SCORE) / clear_change
         # The index says what no change is, even in a scene that has none left.
         scores = np.append(scores, np.full(len(scores) // 10 + 1, _NO_EVIDENCE))
         scores = np.minimum(scores, tuning.outlier_score / tuning.unimodal_floor)

@@ -11,6 +11,7 @@ from ...fields import Features
 from ...grid import Window
 from ...io.raster.png import png_bytes
 from ...objects.population import Population
+from ...objects.table import Column
 from ...open.session import Session
 from ...open.unusable.reasons import NAMES
 from ..maps import Highlight, Totals
@@ -62,7 +63,7 @@ class Report:
         overview = html.grid([html.figure([png_bytes(a)], b) for a, b in zip(pictures, captions)])
         legend = html.legend([("change", CHANGE), *left_out.legend_entries(by_reason)])
         chips = [self._chip(highlight, unit) for highlight in totals.strongest]
-        scores = self.population.on_lattice("score")
+        scores = self.population.on_lattice(Column.SCORE)
         spread = charts.histogram(scores, values.get("THRESHOLD_USED")) if len(scores) else ""
         measured = [
             (settings.label(name, unit), value)
@@ -97,7 +98,7 @@ class Report:
         )
 
     def _changed(self, view: View) -> np.ndarray:
-        paint = self.painters("changed")
+        paint = self.painters(Column.CHANGE_CODE)
         tables = {table.core.clipped(view.window): table for table in self.population.tiles}
 
         def read(part: Window) -> list[np.ndarray]:
