@@ -1,18 +1,14 @@
-"""Reading items: made-up ones, and the recorded answers of both services.
-
-The recorded addresses are real, so they are only compared as text.
-"""
+"""Reading items, among them small ones with the traps that the real services set."""
 
 import json
 from datetime import datetime
 
 import pytest
-from helpers import ROOT
+from stac_scenes import KEYS
 
 from objectchange.core.find.items import LANDSAT, SENTINEL_2, UnusableItem, parse_item
 
 PAGE = "http://127.0.0.1/stac/search"
-RECORDED = ROOT.parent / "shared" / "data" / "stac" / "responses"
 BANDS = ("blue", "green", "red", "nir", "swir1", "swir2")
 DECLARED = {"raster:bands": [{"scale": 0.0001, "offset": -0.1}]}
 
@@ -112,10 +108,33 @@ def test_junk_in_any_place_gives_an_item_or_a_reason(junk):
     assert outcomes == {2023, "unusable"}
 
 
-def recorded(name):
-    if not RECORDED.is_dir():
-        pytest.skip("the recorded answers in ../shared are absent")
-    return json.loads((RECORDED / f"{name}.json").read_text(encoding="utf-8"))["features"]
+def served(collection, files, address="https://files.example.org/", **properties):
+    """An item whose assets are `files` by key, with the name and the conversion that each declares."""
+    assets = {}
+    for key, (file, names, conversion) in files.items():
+        kind = "image/jp2" if file.endswith("jp2") else "image/tiff; profile=cloud-optimized"
+        assets[key] = {"href": address + file, "type": kind, **conversion}
+        assets[key]["eo:bands"] = [{"common_name": name} for name in names]
+    properties = {"datetime": "2023-10-08T18:02:55.276000Z", **properties}
+    return {"id": "scene", "collection": collection, "assets": assets, "properties": properties}
+
+
+def earth_search(collection, with_scl=True, **properties):
+    """Beside each band lie a picture, a JPEG 2000 twin and narrow near infrared."""
+    codes = dict(zip(KEYS["earth-search"], ("B02", "B03", "B04", "B08", "B11", "B12", "SCL")))
+    files = {"visual": ("TCI.tif", ("red", "green", "blue"), {}), "nir08": ("B8A.tif", ["nir08"], DECLARED)}
+    for key, code in list(codes.items())[: 6 + with_scl]:
+        files[f"{key}-jp2"] = f"{code}.jp2", [key], DECLARED
+        files[key] = f"{code}.tif", [key], {} if key == "scl" else DECLARED
+    return served(collection, files, **{"s2:processing_baseline": "05.09", **properties})
+
+
+def landsat(address):
+    declared = {"raster:bands": [{"scale": 2.75e-5, "offset": -0.2, "nodata": 0}]}
+    keys = "coastal", *KEYS["landsat"][:6]
+    files = {key: (f"SR_B{n}.TIF", [key], declared) for n, key in enumerate(keys, 1)}
+    files |= {key: (f"{key.upper()}.TIF", (), {}) for key in ("qa_radsat", "qa_pixel", "qa_aerosol")}
+    return served("landsat-c2-l2", files, address, platform="landsat-9")
 
 
 def file_names(item):
@@ -127,37 +146,39 @@ def conversions(item):
     return {(band.scale, band.offset, band.is_offset_doubtful) for band in item.bands.values()}
 
 
-def test_earth_search_s_recorded_items_are_read_by_collection():
-    offsets, seen = {"sentinel-2-l2a": 0, "sentinel-2-c1-l2a": -0.1}, []
-    for given in recorded("earthsearch-mixed") + recorded("earthsearch-landsat-and-sentinel2"):
-        seen.append(given["collection"])
-        if given["collection"] in offsets:
-            item = parse_item(given, PAGE)
-            assert file_names(item) == [
-                f"{key}.tif" for key in ["B02", "B03", "B04", "B08", "B11", "B12", "SCL"]
-            ]
-            assert conversions(item) == {(1e-4, offsets[given["collection"]], False)}
-            assert f"{item.time:%Y%m%d}" in item.id
-        else:
-            reason = "http" if given["collection"] == "landsat-c2-l2" else "no SCL"
-            with pytest.raises(UnusableItem, match=reason):
-                parse_item(given, PAGE)
-    assert len(seen) == 12 and len(set(seen)) == 4
+@pytest.mark.parametrize(
+    ("given", "offset"),
+    [
+        (earth_search("sentinel-2-l2a", **{"earthsearch:boa_offset_applied": True}), 0),
+        (earth_search("sentinel-2-c1-l2a"), -0.1),
+    ],
+)
+def test_earth_search_declares_an_offset_that_one_collection_has_removed(given, offset):
+    item = parse_item(given, PAGE)
+    assert " ".join(file_names(item)).replace(".tif", "") == "B02 B03 B04 B08 B11 B12 SCL"
+    assert conversions(item) == {(1e-4, offset, False)}
 
 
-def test_planetary_computer_s_recorded_sentinel_2_is_read():
-    items = [parse_item(given, PAGE) for given in recorded("planetary-sentinel2")]
-    assert len(items) > 20
-    for item in items:
-        endings = [name.split("_", 2)[2].removesuffix("m.tif") for name in file_names(item)]
-        assert " ".join(endings) == "B02_10 B03_10 B04_10 B08_10 B11_20 B12_20 SCL_20"
-        assert (item.mission, conversions(item)) == (SENTINEL_2, {(1e-4, 0, False)})
+@pytest.mark.parametrize(
+    ("given", "reason"),
+    [(earth_search("sentinel-2-l1c", with_scl=False), "no SCL"), (landsat("s3://bucket/"), "http")],
+)
+def test_earth_search_s_level_1_and_its_landsat_in_a_bucket_are_unusable(given, reason):
+    with pytest.raises(UnusableItem, match=reason):
+        parse_item(given, PAGE)
 
 
-def test_planetary_computer_s_recorded_landsat_is_read():
-    items = [parse_item(given, PAGE) for given in recorded("planetary-landsat")]
-    assert len(items) == 10
-    for item in items:
-        endings = [name.rpartition("_")[2].removesuffix(".TIF") for name in file_names(item)]
-        assert " ".join(endings) == "B2 B3 B4 B5 B6 B7 PIXEL"
-        assert (item.mission, conversions(item)) == (LANDSAT, {(2.75e-5, -0.2, False)})
+@pytest.mark.parametrize(("baseline", "offset"), [("02.12", 0), ("05.10", -0.1)])
+def test_planetary_computer_declares_no_offset_so_the_baseline_tells(baseline, offset):
+    names = {"B01": "coastal", "B8A": "rededge", "B05": "rededge", "B08": "nir", "B04": "red"}
+    codes = "B01", "B8A", "B05", *KEYS["planetary"]
+    files = {code: (f"{code}.tif", [names.get(code)], {}) for code in codes}
+    item = parse_item(served("sentinel-2-l2a", files, **{"s2:processing_baseline": baseline}), PAGE)
+    assert file_names(item) == [f"{code}.tif" for code in KEYS["planetary"]]
+    assert (item.mission, conversions(item)) == (SENTINEL_2, {(1e-4, offset, False)})
+
+
+def test_landsat_is_read_by_the_names_of_its_bands():
+    item = parse_item(landsat("https://files.example.org/"), PAGE)
+    assert file_names(item) == [*(f"SR_B{number}.TIF" for number in range(2, 8)), "QA_PIXEL.TIF"]
+    assert (item.mission, conversions(item)) == (LANDSAT, {(2.75e-5, -0.2, False)})

@@ -44,7 +44,7 @@ from objectchange.core.runs.preparepair import run_prepare
 
 SIZE, NODATA = 96, -32768
 EARLY, LATE = "2023-07-10", "2023-08-10"
-REAL_ITEMS = ROOT.parent / "shared" / "data" / "stac" / "items"
+
 
 
 def ground(seed=0, size=SIZE):
@@ -519,29 +519,17 @@ def test_a_report_shows_the_dates_items_and_credit_as_text_even_after_preparing(
         assert words in text_of(page)
 
 
-@pytest.mark.skipif(not REAL_ITEMS.is_dir(), reason="the real items in ../shared are absent")
-def test_two_real_items_give_their_stored_numbers_as_reflectance(bench):
+def test_items_that_misstate_their_grid_and_lack_bands_give_their_stored_numbers(bench):
+    """As reduced copies of Earth Search's do: they describe larger files than they hold."""
     bench.server.items.clear()
-    folders = sorted(REAL_ITEMS.iterdir())
-    for folder in folders:
-        (bench.server.folder / folder.name).symlink_to(folder)
-        item = json.loads((folder / f"{folder.name}.json").read_text(encoding="utf-8"))
-        # Only the files that are here: the other assets and the links have real addresses.
-        item["links"], item["assets"] = (
-            [],
-            {
-                key: asset | {"href": f"{bench.server.address}/files/{folder.name}/{asset['href']}"}
-                for key, asset in item["assets"].items()
-                if "://" not in asset["href"]
-            },
-        )
-        bench.server.items.append(item)
-    whole_tile = Extent(499_980, 4_990_200, 609_780, 5_100_000, "EPSG:32633")
-    bench.find(("2023-08-14", "2023-08-16"), ("2023-08-19", "2023-08-21"), extent=whole_tile)
-    for folder, path in zip(folders, bench.paths.values()):
-        stored = np.array([read_raster(folder / f"B0{number}.tif") for number in (2, 3, 4, 8)])
-        usable = np.isin(read_raster(folder / "SCL.tif"), (2, 4, 5, 6, 7, 11)) & stored.all(axis=0)
-        found = read_raster(path)
-        np.testing.assert_array_equal(found, np.where(usable, stored.astype(int), NODATA))
-        blue, _, red, nir = np.median(found[:, usable], axis=1) * 1e-4
-        assert 0.01 < blue < 0.06 and 0.01 < red < 0.06 and 0.25 < nir < 0.45  # as forest has
+    image = np.random.default_rng(0).integers(200, 4000, (6, 64, 64))
+    for day in ("2023-08-15", "2023-08-20"):
+        item = add_item(bench.server, day, image)
+        for key in ("swir16", "swir22"):
+            del item["assets"][key]
+        for asset in item["assets"].values():
+            asset |= {"proj:shape": [768, 768], "proj:transform": [1, 0, WEST, 0, -1, NORTH]}
+    tile = Extent(WEST, NORTH - 640, WEST + 640, NORTH, UTM)
+    bench.find(("2023-08-14", "2023-08-16"), ("2023-08-19", "2023-08-21"), extent=tile)
+    for path in bench.paths.values():
+        np.testing.assert_array_equal(read_raster(path), image[:4])
