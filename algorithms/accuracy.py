@@ -20,7 +20,7 @@ class Algorithm(Base):
 
     title = "Assess accuracy"
     group_id = icon_name = "evaluate"
-    page = "evaluating"
+    page = "reference/evaluating"
     keywords = "accuracy,assessment,kappa,f1,iou,error matrix,confusion,validation"
     about = (
         "Assesses the accuracy of a change map against a reference, leaving out unlabelled ground.",

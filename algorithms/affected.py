@@ -28,7 +28,7 @@ class Algorithm(Base):
 
     title = "Find what was affected"
     group_id = icon_name = "evaluate"
-    page = "delivering"
+    page = "reference/delivering"
     keywords = "affected,impact,damage,overlay,parcels,owners,buildings,roads,register,hectares"
     about = (
         "Tells which of your parcels, buildings, roads or points lie in the change, and how much.",

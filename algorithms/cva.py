@@ -16,7 +16,7 @@ class Algorithm(MethodAlgorithm):
     """Detects change by change vector analysis, as a baseline."""
 
     title = "Change vector analysis (baseline)"
-    page = "methods/baselines"
+    page = "reference/methods/baselines"
     keywords = "cva,vector,baseline,difference"
     about = (
         "Flags the objects or pixels with the largest spectral change.",

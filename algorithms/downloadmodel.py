@@ -17,7 +17,7 @@ from .framework.base import Base
 class Algorithm(Base):
     title = "Download the building model"
     group_id = icon_name = "prepare"
-    page = "buildings"
+    page = "reference/buildings"
     keywords = "buildings,model,weights,download,dinov2,neural network"
     about = (
         "Downloads the neural network that finds new and removed buildings. It is needed once.",

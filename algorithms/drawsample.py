@@ -24,7 +24,7 @@ class Algorithm(Base):
 
     title = "Draw an accuracy sample"
     group_id = icon_name = "evaluate"
-    page = "area"
+    page = "reference/area"
     keywords = "sample,stratified,random,points,area,accuracy,olofsson,validation"
     about = (
         "Draws stratified random points on a change map, for you to label.",

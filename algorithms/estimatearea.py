@@ -21,7 +21,7 @@ class Algorithm(Base):
 
     title = "Estimate area and accuracy"
     group_id = icon_name = "evaluate"
-    page = "area"
+    page = "reference/area"
     keywords = "area,estimate,unbiased,confidence,interval,hectares,olofsson,stratified,accuracy"
     about = (
         "Gives an unbiased estimate of the changed area with its 95% confidence interval, from a "

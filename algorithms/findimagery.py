@@ -50,7 +50,7 @@ MARGIN = Flag(
 class Algorithm(Base):
     title = "Find imagery"
     group_id = icon_name = "prepare"
-    page = "findimagery"
+    page = "reference/findimagery"
     keywords = "download,search,stac,sentinel,landsat,satellite,composite,mosaic,cloud"
     about = (
         "Downloads two cloud-free Sentinel-2 or Landsat images of an area, with no account.",

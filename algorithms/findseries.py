@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 class Algorithm(Base):
     title = "Find a series of images"
     group_id = icon_name = "prepare"
-    page = "monitor"
+    page = "guide/monitor"
     keywords = "download,search,stac,sentinel,landsat,satellite,time series,monitor,update"
     about = (
         "Downloads every usable Sentinel-2 or Landsat date of an area into a folder, with no "

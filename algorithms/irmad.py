@@ -17,7 +17,7 @@ class Algorithm(MethodAlgorithm):
     """Detects change by iteratively reweighted multivariate alteration detection."""
 
     title = "IR-MAD (baseline)"
-    page = "methods/baselines"
+    page = "reference/methods/baselines"
     keywords = "mad,irmad,multivariate,alteration,baseline"
     about = (
         "Detects change by iteratively reweighted multivariate alteration detection (IR-MAD).",

@@ -28,7 +28,7 @@ _DIFFERENCES = {name: label for name, label in OCCASIONAL.items() if name.endswi
 class Algorithm(Base):
     title = "Monitor a forest through time"
     group_id = icon_name = "detect"
-    page = "monitor"
+    page = "guide/monitor"
     keywords = "time series,deforestation,clearing,felling,alert,date,when,ndvi,sar,eudr,update"
     about = (
         "Finds where and when vegetation was lost, from a folder of dated images.",

@@ -30,7 +30,7 @@ class Algorithm(Base):
 
     title = "Prepare an image pair"
     group_id = icon_name = "prepare"
-    page = "delivered"
+    page = "reference/preprocessing"
     keywords = (
         "align,coregister,co-registration,normalise,radiometric normalisation,normalization,"
         "cloud mask,stack,bands"

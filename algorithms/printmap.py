@@ -28,7 +28,7 @@ class Algorithm(Base):
 
     title = "Print a map"
     group_id = icon_name = "evaluate"
-    page = "delivering"
+    page = "reference/delivering"
     keywords = "print,map,pdf,layout,atlas,sheets,legend,hectares"
     about = (
         "Prints the change as a finished map, with a sheet for each polygon if you like.",

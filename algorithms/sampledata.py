@@ -47,7 +47,7 @@ class Algorithm(Base):
 
     title = "Create sample data"
     group_id, icon_name = "prepare", "sample"
-    page = "tutorial"
+    page = "guide/first-map"
     keywords = "sample,demo,example,tutorial"
     about = (
         "Writes a generated scene at two dates, to try the plugin on.",

@@ -25,7 +25,7 @@ class Algorithm(Base):
 
     title = "Total hectares by zones, and report"
     group_id = icon_name = "evaluate"
-    page = "review"
+    page = "reference/review"
     keywords = "summarise,summarize,review,totals,zones,area,report,hectares,perimeter,severity"
     about = (
         "Applies your accept and reject marks and your rectangles, then totals area and count.",

@@ -49,7 +49,7 @@ class Algorithm(Base):
 
     title = "Compare settings or methods"
     group_id = icon_name = "evaluate"
-    page = "evaluating"
+    page = "reference/evaluating"
     keywords = "sweep,grid,scale,significance,compare"
     about = (
         "Runs a grid of scales and significance levels, or several methods, against a reference.",

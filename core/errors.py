@@ -49,7 +49,7 @@ def require(module: str, purpose: str, package: str, debian: str, instead: str) 
         raise ObjectChangeError(
             f"{purpose} needs the Python package {package}, which QGIS's Python cannot import "
             f"({error}). Install it ('sudo apt install {debian}' on Debian or Ubuntu; elsewhere "
-            f"see docs/install.md), or {instead}."
+            f"see docs/reference/packages.md), or {instead}."
         ) from error
 
 
@@ -64,7 +64,8 @@ def require_scipy() -> None:
         )
         raise ObjectChangeError(
             f"This plugin needs the Python package scipy, which QGIS's Python cannot import "
-            f"({error}). To install or repair it, {remedy}; then restart QGIS. docs/install.md "
+            f"({error}). To install or repair it, {remedy}; then restart QGIS. "
+            f"docs/reference/packages.md "
             "has the details."
         ) from error
 

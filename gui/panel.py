@@ -152,7 +152,7 @@ class Panel(QgsDockWidget):
         self.steps.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.steps.setUsesScrollButtons(False)
         self.steps.setDocumentMode(True)
-        show_manual = partial(QDesktopServices.openUrl, QUrl(page_url("panel")))
+        show_manual = partial(QDesktopServices.openUrl, QUrl(page_url("reference/panel")))
         help_ = tool_button(tr("Help"), "mActionHelpContents", show_manual)
         self._working = row(self.progress, self.cancel)
         lay_out_step(

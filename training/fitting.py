@@ -16,7 +16,7 @@ from objectchange.core.network.head import (
     votes,
 )
 
-# Both were chosen with whole data sets left out; see docs/buildings.md.
+# Both were chosen with whole data sets left out; see docs/reference/buildings.md.
 _RIDGE = 0.03
 _WEIGHT_OF_NEW = 2.0
 _LEAN = 1  # patches

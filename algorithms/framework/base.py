@@ -103,7 +103,7 @@ class Base(QgsProcessingAlgorithm):
         return "\n".join(map(tr, self.about))
 
     def helpUrl(self) -> str:
-        return page_url(self.page or f"methods/{self.name()}")
+        return page_url(self.page or f"reference/methods/{self.name()}")
 
     def createInstance(self) -> Base:
         return type(self)()

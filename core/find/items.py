@@ -226,7 +226,7 @@ def _with_conversion(
     if offset is None:
         is_old = baseline is not None and baseline < _FIRST_BASELINE_WITH_OFFSET
         offset = 0.0 if is_old else mission.offset
-    # The flag is often false where the offset was taken off; see docs/findimagery.md.
+    # The flag is often false where the offset was taken off; see docs/reference/findimagery.md.
     first, last = _DAYS_WITH_OFFSET
     is_likely = first <= day <= last if flags else baseline is not None or day >= first
     return Asset(address, scale, offset, offset != 0 and (is_guess or bool(flags)), is_likely)

@@ -172,12 +172,12 @@ def _without_numba() -> str:
     if jit.failure():
         return (
             f"The installed numba does not work ({jit.failure()}), so numpy gives the same result "
-            "more slowly. A newer numba would speed it up; see docs/install.md."
+            "more slowly. A newer numba would speed it up; see docs/reference/packages.md."
         )
     remedy = (
         f"Switch it on in the provider's settings, and unset {jit.SWITCH}"
         if jit.switched_off()
-        else "Install numba ('sudo apt install python3-numba', or see docs/install.md)"
+        else "Install numba ('sudo apt install python3-numba', or see docs/reference/packages.md)"
     )
     return f"Running without numba gives the same result more slowly. {remedy} to speed it up."
 

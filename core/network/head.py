@@ -23,7 +23,8 @@ from .resampling import triangle_filter
 from .transformer import VisionTransformer, layer_norm
 
 FILE_NAME = "building_head.json"
-# The next five values were chosen in trials with whole data sets left out; see docs/buildings.md.
+# The next five values were chosen in trials with whole data sets left out; see
+# docs/reference/buildings.md.
 #: The layers of the network that are run, out of twelve.
 DEPTH = 10
 #: The side of a patch on the ground, in metres.

@@ -82,7 +82,9 @@ class FindDialog(QDialog):
         canvas.extentsChanged.connect(self._show_area)
 
     def _lay_out(self) -> None:
-        help_ = button(tr("Help"), lambda: QDesktopServices.openUrl(QUrl(page_url("findimagery"))))
+        help_ = button(
+            tr("Help"), lambda: QDesktopServices.openUrl(QUrl(page_url("reference/findimagery")))
+        )
         form = QFormLayout(self)
         form.addRow(tr("Area"), self.aoi)
         form.addRow("", self.area)

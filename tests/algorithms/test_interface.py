@@ -85,9 +85,9 @@ def test_the_parameter_reference_is_current():
     printed = subprocess.run(
         [sys.executable, ROOT / "scripts" / "reference"], capture_output=True
     ).stdout
-    assert printed.decode() == (ROOT / "docs" / "parameters.md").read_text(encoding="utf-8"), (
-        "run: scripts/reference > docs/parameters.md"
-    )
+    assert printed.decode() == (ROOT / "docs" / "reference" / "parameters.md").read_text(
+        encoding="utf-8"
+    ), "run: scripts/reference > docs/reference/parameters.md"
 
 
 @pytest.mark.parametrize("name", PINNED)

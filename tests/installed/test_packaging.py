@@ -56,7 +56,7 @@ def test_zip_holds_the_product_and_nothing_else(checkout, metadata):
     names = names_in(checkout / "dist" / f"objectchange-{metadata['version']}.zip")
     manual = {n for n in names if n.split("/")[1] in ("README.md", "LICENSE", "docs", "models")}
     assert names - manual == product_files(checkout)
-    assert {"objectchange/LICENSE", "objectchange/docs/install.md"} <= manual
+    assert {"objectchange/LICENSE", "objectchange/docs/reference/packages.md"} <= manual
     assert f"objectchange/{metadata['icon']}" in names
 
 

@@ -12,8 +12,8 @@ POINTS_TO_HALVE = 25
 class Tuning:
     """Constants that were tuned on the labelled benchmark scenes.
 
-    benchmarks/study_detect.py varies each of them. docs/methods/detect.md says what they do, and
-    docs/accuracy.md gives the results.
+    benchmarks/study_detect.py varies each of them. docs/reference/methods/detect.md says what they
+    do, and docs/benchmarks/accuracy.md gives the results.
     """
 
     #: The nested scales of the objects, as multiples of SCALE.

@@ -1,6 +1,5 @@
 """Reading items, among them small ones with the traps that the real services set."""
 
-import json
 from datetime import datetime
 
 import pytest
@@ -109,7 +108,7 @@ def test_junk_in_any_place_gives_an_item_or_a_reason(junk):
 
 
 def served(collection, files, address="https://files.example.org/", **properties):
-    """An item whose assets are `files` by key, with the name and the conversion that each declares."""
+    """`files` gives each asset's file, the names of its bands, and the conversion that it declares."""
     assets = {}
     for key, (file, names, conversion) in files.items():
         kind = "image/jp2" if file.endswith("jp2") else "image/tiff; profile=cloud-optimized"
@@ -122,7 +121,10 @@ def served(collection, files, address="https://files.example.org/", **properties
 def earth_search(collection, with_scl=True, **properties):
     """Beside each band lie a picture, a JPEG 2000 twin and narrow near infrared."""
     codes = dict(zip(KEYS["earth-search"], ("B02", "B03", "B04", "B08", "B11", "B12", "SCL")))
-    files = {"visual": ("TCI.tif", ("red", "green", "blue"), {}), "nir08": ("B8A.tif", ["nir08"], DECLARED)}
+    files = {
+        "visual": ("TCI.tif", ("red", "green", "blue"), {}),
+        "nir08": ("B8A.tif", ["nir08"], DECLARED),
+    }
     for key, code in list(codes.items())[: 6 + with_scl]:
         files[f"{key}-jp2"] = f"{code}.jp2", [key], DECLARED
         files[key] = f"{code}.tif", [key], {} if key == "scl" else DECLARED
@@ -133,7 +135,9 @@ def landsat(address):
     declared = {"raster:bands": [{"scale": 2.75e-5, "offset": -0.2, "nodata": 0}]}
     keys = "coastal", *KEYS["landsat"][:6]
     files = {key: (f"SR_B{n}.TIF", [key], declared) for n, key in enumerate(keys, 1)}
-    files |= {key: (f"{key.upper()}.TIF", (), {}) for key in ("qa_radsat", "qa_pixel", "qa_aerosol")}
+    files |= {
+        key: (f"{key.upper()}.TIF", (), {}) for key in ("qa_radsat", "qa_pixel", "qa_aerosol")
+    }
     return served("landsat-c2-l2", files, address, platform="landsat-9")
 
 

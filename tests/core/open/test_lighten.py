@@ -21,9 +21,13 @@ def write_product(folder, image, swath):
         coarse = band.reshape(len(band) // step, step, -1, step).mean(axis=(1, 3))
         coarse[:, swath // step + 2 * (step - 1) :] = 0  # The bands' footprints differ a little.
         place = WEST, 10 * step, 0, NORTH, 0, -10 * step
-        plain = write_raster(folder / "band.tif", coarse.astype("u1" if "SCL" in name else "u2"), place, UTM)
+        plain = write_raster(
+            folder / "band.tif", coarse.astype("u1" if "SCL" in name else "u2"), place, UTM
+        )
         options = ["REVERSIBLE=YES", "QUALITY=100", "RESOLUTIONS=3"]
-        gdal.Translate(str(folder / f"T_{name}.jp2"), plain, format="JP2OpenJPEG", creationOptions=options)
+        gdal.Translate(
+            str(folder / f"T_{name}.jp2"), plain, format="JP2OpenJPEG", creationOptions=options
+        )
     tags = [f"<IMAGE_FILE>T_{name}</IMAGE_FILE>" for name in FILES]
     tags += [f'<BOA_ADD_OFFSET band_id="{n}">-1000</BOA_ADD_OFFSET>' for n in range(13)]
     tags += ["<BOA_QUANTIFICATION_VALUE>10000</BOA_QUANTIFICATION_VALUE>"]
@@ -63,7 +67,10 @@ def test_water_keeps_the_finest_pixels(products, tmp_path, large):
 
 @pytest.mark.parametrize(
     ("method", "imagery"),
-    [(Detect(), {}), (Detect(target="burnt"), dict.fromkeys(("bands_before", "bands_after"), (8, 12)))],
+    [
+        (Detect(), {}),
+        (Detect(target="burnt"), dict.fromkeys(("bands_before", "bands_after"), (8, 12))),
+    ],
 )
 def test_any_change_and_chosen_bands_are_read_in_full(products, tmp_path, large, method, imagery):
     result = run(*products[0], tmp_path, method, imagery)

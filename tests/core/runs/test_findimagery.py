@@ -1,6 +1,5 @@
 """Whole runs of findimagery against a catalogue on loopback."""
 
-import json
 import shutil
 import tempfile
 import threading
@@ -9,7 +8,7 @@ from datetime import date
 
 import numpy as np
 import pytest
-from helpers import ROOT, box, layer_of, read_raster, run, snapshot, text_of
+from helpers import box, layer_of, read_raster, run, snapshot, text_of
 from osgeo import gdal, ogr
 from scipy import ndimage
 from stac_scenes import (
@@ -44,7 +43,6 @@ from objectchange.core.runs.preparepair import run_prepare
 
 SIZE, NODATA = 96, -32768
 EARLY, LATE = "2023-07-10", "2023-08-10"
-
 
 
 def ground(seed=0, size=SIZE):
