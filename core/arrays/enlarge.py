@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 #: The source pixels that `enlarge` needs beyond those under its positions.
-MARGIN = 2
+RESAMPLING_MARGIN = 2
 _ON_THE_LINE = 1e-6  # pixels; a position this close to a pixel's edge belongs to the next pixel
 
 

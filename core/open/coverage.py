@@ -27,7 +27,7 @@ def report_unusable(codes: np.ndarray, feedback: Feedback) -> dict[str, float]:
 
 
 def within_aoi(codes: np.ndarray) -> np.ndarray:
-    """Drop the codes outside the AOI, unless it is so thin that all these pixels miss it."""
+    """Select the codes within the AOI, or all codes if the AOI is too thin to hold any."""
     inside = codes[codes != reasons.OUTSIDE]
     return inside if inside.size else codes
 

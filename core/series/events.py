@@ -223,7 +223,7 @@ def _patches(facts: _Facts, count: int, days: Sequence[str], earlier: Earlier) -
 
 
 def _joined(patches: _Patches, edges: np.ndarray) -> np.ndarray:
-    """Give each patch the one that leads its loss. A patch only ever joins one of higher rank."""
+    """Merge patches into losses, and return the leading patch of each patch's loss."""
     count, fixed = len(patches.pixels), patches.earlier >= 0
     leader, first_seen = np.arange(count), patches.first_seen
     while len(

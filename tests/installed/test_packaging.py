@@ -42,7 +42,7 @@ def names_in(archive):
 
 def product_files(checkout):
     files = [*checkout.glob("*.py"), *checkout.glob("icons/*"), checkout / "metadata.txt"]
-    for folder in ("core", "algorithms", "gui"):
+    for folder in ("core", "host", "parameters", "algorithms", "gui"):
         files += [
             path
             for path in checkout.glob(f"{folder}/**/[!.]*")

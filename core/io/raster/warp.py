@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from osgeo import gdal
 
-from ...arrays.enlarge import MARGIN, enlarge
+from ...arrays.enlarge import RESAMPLING_MARGIN, enlarge
 from ...feedback import checkpoint
 from ...grid import Grid, Window
 from ..calls import check_result, check_status, gdal_errors
@@ -74,7 +74,7 @@ class WarpedSource:
         cols, rows = np.arange(window.col, window.right), np.arange(window.row, window.bottom)
         cols = between_grids(cols + 0.5, np.zeros(len(cols)), self.grid, self.source.grid)[0]
         rows = between_grids(np.zeros(len(rows)), rows + 0.5, self.grid, self.source.grid)[1]
-        under = Window.covering(cols, rows).grown(MARGIN + 1)
+        under = Window.covering(cols, rows).grown(RESAMPLING_MARGIN + 1)
         values = self.source.read(under)
         return enlarge(values, rows - under.row, cols - under.col, self.resampling == "cubic")
 

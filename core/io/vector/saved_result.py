@@ -152,7 +152,7 @@ class Decisions:
 
     @classmethod
     def of(cls, saved: SavedResult, grid: Grid) -> Decisions:
-        """Compare a result with its record or, without one, its polygons with one another."""
+        """Find the user's edits by comparing with the record, or else infer them from the outlines."""
         layer, record = saved.polygons, saved.record
         if record is None and layer.find(REVIEW.name, POLYGON_ID.name) is None:
             raise ObjectChangeError(
@@ -217,7 +217,7 @@ def _on_grid(entries: list[Entry], crs: str, grid: Grid) -> list[Entry]:
 
 
 def _matched(layer: Features, record: Record) -> tuple[list[Entry], list[Entry]]:
-    """Give each polygon its entry in the record or else a new one, and list those that are left."""
+    """Match the polygons with the record's entries, and list the entries without a polygon."""
     found: list[Entry | None] = [None] * len(layer.geometries)
     left = [entry for entry in record.entries if entry.origin != Origin.CLEARED]
     # Most outlines are the same to the byte, which is far quicker to see.

@@ -8,11 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ...arrays.enlarge import cubic_kernel
+from ...arrays.enlarge import RESAMPLING_MARGIN, cubic_kernel
 from ...grid import Window, interpolated
 
-# Cubic convolution uses two pixels on either side.
-RESAMPLING_MARGIN = 2
 _TAPS = (-1, 0, 1, 2)
 Read = Callable[[Window], np.ndarray]
 

@@ -39,7 +39,7 @@ class Total(NamedTuple):
 
     @property
     def is_known(self) -> bool:
-        """Whether it has change, or enough of it was seen to say that it has none."""
+        """Whether the zone has change, or was seen well enough to be called unchanged."""
         return (
             bool(self.area)
             or self.analysed is None

@@ -12,7 +12,7 @@ from objectchange.core.decide.evidence.features import _whitener
 from objectchange.core.decide.evidence.fitted_model import (
     FittedModel,
     UnlabelledPool,
-    _thinned_examples,
+    thinned_examples,
 )
 from objectchange.core.decide.methods.learn import Learn
 from objectchange.core.decide.shared.examples import Examples
@@ -88,13 +88,13 @@ def test_a_group_of_features_is_whitened_whatever_its_units():
 def test_a_polygon_counts_as_one_example_through_a_few_of_its_objects():
     example = np.repeat([0, 1], [500, 1])
     known = Examples(np.arange(501), example == 0, 1 / np.bincount(example)[example], example)
-    few = _thinned_examples(known)
+    few = thinned_examples(known)
     assert 3 < few.changed.sum() < 50 and np.ptp(few.values[few.changed]) > 400
     assert np.bincount(few.example, few.weights) == pytest.approx([1, 1])
 
 
 def test_very_many_examples_are_thinned_sparing_the_rarer_kind():
-    few = _thinned_examples(points(np.zeros((5000, 2)), np.arange(5000) % 100 == 0))
+    few = thinned_examples(points(np.zeros((5000, 2)), np.arange(5000) % 100 == 0))
     assert few.changed.sum() == 50 and len(few.changed) < 2000
 
 

@@ -108,7 +108,7 @@ def test_junk_in_any_place_gives_an_item_or_a_reason(junk):
 
 
 def served(collection, files, address="https://files.example.org/", **properties):
-    """`files` gives each asset's file, the names of its bands, and the conversion that it declares."""
+    """`files` gives each asset's file, the names of its bands, and its declared conversion."""
     assets = {}
     for key, (file, names, conversion) in files.items():
         kind = "image/jp2" if file.endswith("jp2") else "image/tiff; profile=cloud-optimized"
