@@ -19,7 +19,7 @@ from ..core.find.request import Request
 from ..core.grid import Grid
 from ..core.result import Result
 from ..core.runs.downloadmodel import run_downloadmodel
-from ..core.segment import jit
+from ..core.arrays import jit
 from ..host.compat import tr
 from ..host.manual import page_url
 from ..host.network import qgis_transport

@@ -103,6 +103,7 @@ class Folder(Parameter):
 class File(Folder):
     """A file that is read. `file_filter` is the filter of the dialog that chooses it."""
 
+    default: Any = None
     file_filter: str = ""
 
     def _create(self, name: str, label: str) -> QgsProcessingParameterDefinition:

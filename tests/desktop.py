@@ -19,6 +19,7 @@ def in_desktop(script, folder, **task):
     (folder / "temporary").mkdir(exist_ok=True)
     environment = {
         **os.environ,
+        "OBJECTCHANGE_CACHE": str(folder),
         "DESKTOP_TASK": json.dumps(task, default=str),
         "QT_QPA_PLATFORM": "xcb",
         "HOME": str(folder),

@@ -21,7 +21,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from ...core.errors import Cancelled, ObjectChangeError, require_scipy
 from ...core.result import Result
-from ...core.segment import jit
+from ...core.arrays import jit
 from ...host.compat import tr
 from ...host.manual import page_url
 from ...host.pair import likely_pair

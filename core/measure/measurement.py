@@ -18,7 +18,8 @@ from ..objects.objects import Objects
 from ..objects.population import Population
 from ..objects.table import Column, Table
 from ..open.session import Session
-from ..segment import jit, vectorised
+from ..arrays import jit
+from ..segment import vectorised
 from ..segment.fnea import backend
 from ..segment.segmenter import Segmenter
 from .examples import place_examples

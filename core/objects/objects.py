@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..segment.jit import attempt, compiled
+from ..arrays.jit import attempt, compiled
 from .adjacency import adjacency, join_duplicates
 
 

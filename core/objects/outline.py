@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..grid import Grid, Window
-from ..segment.jit import attempt, compiled
+from ..arrays.jit import attempt, compiled
 
 # A corner is a row of: label, row and column of a pixel vertex, and which of the four pixels
 # around that vertex have the label.

@@ -12,7 +12,7 @@ from scipy import ndimage
 from ..errors import ObjectChangeError
 from ..feedback import Feedback
 from ..grid import Grid, Window
-from ..io.raster.source import RasterFile, open_source
+from ..io.raster.source import RasterFile, Source, open_source
 from ..io.raster.warp import fineness
 from ..text.words import listed
 from .imagery import Imagery
@@ -80,17 +80,27 @@ def _at_half_size(product: Product) -> Product | None:
                 halved = open_source(source.name, RasterFile(source.path, options=(_HALF_SIZE,)))
             if halved is None or halved.grid.window != coarse.window:
                 return None
-            source = replace(source, grid=coarse, options=(_HALF_SIZE,), fills=(_BlurredEdge(),))
+            source = replace(source, grid=coarse, options=(_HALF_SIZE,))
         sources.append(source)
     return replace(product, sources=tuple(sources)) if any(s.options for s in sources) else None
 
 
-@dataclass(frozen=True)
-class _BlurredEdge:
-    """Finds the pixels beside nodata, into which the wavelet's filter has mixed its zeros."""
+def without_blurred_edge(source: Source) -> Source:
+    """Leave out a halved source's pixels beside nodata, whose zeros the wavelet has mixed in."""
+    if source.options != (_HALF_SIZE,):
+        return source
+    return replace(source, fills=(_BesideNodata(source.focus_window),))
 
+
+@dataclass(frozen=True)
+class _BesideNodata:
+    """A `Fill` of the pixels near any nodata that lies within the `bounds`."""
+
+    bounds: Window
     margin: int = 2
 
     def __call__(self, values: np.ndarray, window: Window) -> np.ndarray:
-        missing = np.isnan(values[0])
+        missing, inside = np.zeros(window.shape, bool), window.clipped(self.bounds)
+        if inside.pixels:
+            missing[inside.inside(window)] = np.isnan(values[0][inside.inside(window)])
         return ndimage.maximum_filter(missing, 2 * self.margin + 1) if missing.any() else missing

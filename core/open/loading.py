@@ -19,7 +19,7 @@ from .aoi import MARGIN, place_aoi
 from .bands import grey_weights
 from .dates import open_dates
 from .imagery import DATES, Imagery
-from .lighten import lightened
+from .lighten import lightened, without_blurred_edge
 from .pair import Image, common_grid
 from .products.product import Product
 from .reader import Reader
@@ -87,7 +87,7 @@ def load(imagery: Imagery, workers: Workers, feedback: Feedback) -> Reader:
 
 def _load_source(imagery: Imagery, source: Source, product: Product) -> tuple[Source, list[str]]:
     """Preload a source and flag its fill as nodata. Return it with the notes for the log."""
-    source = with_nodata(source, imagery.nodata).preloaded()
+    source = without_blurred_edge(with_nodata(source, imagery.nodata)).preloaded()
     unknown = imagery.detect_fill and imagery.nodata is None and not product.complete
     return with_fill(source) if unknown else (source, [])
 

@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .graph import NO_KEY, Graph
-from .jit import compiled
+from ..arrays.jit import compiled
 
 # numba freezes globals into its cache, which follows this file alone; so the layout is repeated.
 COUNT, PERIMETER, TOP, BOTTOM, LEFT, RIGHT, TAG, FIRST = range(8)

@@ -33,7 +33,7 @@ from qgis.core import (
 )
 
 from objectchange.core.io.geopackage import layer_names
-from objectchange.core.segment import jit
+from objectchange.core.arrays import jit
 from objectchange.core.segment.segmenter import Segmenter
 
 pytestmark = [

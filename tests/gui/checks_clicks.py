@@ -68,6 +68,51 @@ def is_tinted(pixel):
     return blues[1] < blues[0]
 
 
+def check_a_detector_is_saved_and_the_next_pair_starts_from_it():
+    def save_detector():
+        def reply():
+            if isinstance(dialog := QApplication.activeModalWidget(), QFileDialog):
+                dialog.setOption(QFileDialog.Option.DontConfirmOverwrite)
+                QTest.keyClick(dialog.findChild(QLineEdit, "fileNameEdit"), Qt.Key.Key_Return)
+
+        waiting = QTimer(timeout=reply, interval=100)
+        waiting.start()
+        press(panel().teach.save_detector)
+        waiting.stop()
+
+    name_the_question("new roads")
+    start()
+    for _ in range(3):
+        click(deepest(live_mask() == 1), RIGHT)
+    save_detector()
+    says("‘new roads’ knows 1 pair,")
+    file, mask = folder() / "new-roads.json", folder() / "applied.tif"
+    detect(TASK["before"], TASK["after"], folder() / "a.gpkg", detector=file, output_mask=mask)
+    assert agreement(read_raster(mask), live_mask()) > 0.99
+    stop()
+    town = make_town(256, 1)
+    (folder() / "next").mkdir()
+    pair = write_pair(folder() / "next", town.before, town.after, names=BAND_NAMES)
+    for box, layer in zip(panel().form.boxes, add_images(*pair)):
+        choose(box, layer)
+    assert panel().form.detector.isVisible() and panel().form.detector.filePath() == str(file)
+    screenshot("detector")
+    start()
+    detect(*pair, folder() / "a.gpkg", detector=file, output_mask=mask)
+    begun = live_mask()
+    assert (read_raster(mask) == begun).all()
+    click(deepest(begun == 1), RIGHT)
+    for _ in range(2):
+        save_detector()
+        says("knows 2 pairs")
+    screenshot("detector_saved")
+    file.unlink()
+    reopen()
+    start()
+    keys("U")
+    assert (live_mask() == begun).all() and set(save().uniqueValues(4)) == {"new roads"}
+
+
 def check_left_adds_right_removes_and_undo_takes_back():
     start()
     first = live_mask()
@@ -235,48 +280,3 @@ def check_cancelling_and_unloading_leave_nothing_behind():
         interrupt()
         assert not leftovers()
     assert not any("Overlay" in type(item).__name__ for item in canvas.scene().items())
-
-
-def check_a_detector_is_saved_and_the_next_pair_starts_from_it():
-    def save_detector():
-        def reply():
-            if isinstance(dialog := QApplication.activeModalWidget(), QFileDialog):
-                dialog.setOption(QFileDialog.Option.DontConfirmOverwrite)
-                QTest.keyClick(dialog.findChild(QLineEdit, "fileNameEdit"), Qt.Key.Key_Return)
-
-        waiting = QTimer(timeout=reply, interval=100)
-        waiting.start()
-        press(panel().teach.save_detector)
-        waiting.stop()
-
-    name_the_question("new roads")
-    start()
-    for _ in range(3):
-        click(deepest(live_mask() == 1), RIGHT)
-    save_detector()
-    says("‘new roads’ knows 1 pair,")
-    file, mask = folder() / "new-roads.json", folder() / "applied.tif"
-    detect(TASK["before"], TASK["after"], folder() / "a.gpkg", detector=file, output_mask=mask)
-    assert agreement(read_raster(mask), live_mask()) > 0.99
-    stop()
-    town = make_town(256, 1)
-    (folder() / "next").mkdir()
-    pair = write_pair(folder() / "next", town.before, town.after, names=BAND_NAMES)
-    for box, layer in zip(panel().form.boxes, add_images(*pair)):
-        choose(box, layer)
-    assert panel().form.detector.isVisible() and panel().form.detector.filePath() == str(file)
-    screenshot("detector")
-    start()
-    detect(*pair, folder() / "a.gpkg", detector=file, output_mask=mask)
-    begun = live_mask()
-    assert (read_raster(mask) == begun).all()
-    click(deepest(begun == 1), RIGHT)
-    for _ in range(2):
-        save_detector()
-        says("knows 2 pairs")
-    screenshot("detector_saved")
-    file.unlink()
-    reopen()
-    start()
-    keys("U")
-    assert (live_mask() == begun).all() and set(save().uniqueValues(4)) == {"new roads"}

@@ -18,7 +18,7 @@ from objectchange.core.decide.methods.kstest import adjust_objects
 from objectchange.core.grid import Window
 from objectchange.core.io.raster.decoded import Decoded
 from objectchange.core.objects.objects import Objects
-from objectchange.core.segment import jit
+from objectchange.core.arrays import jit
 
 MAKERS = "arange", "array", "asarray", "full", "zeros", "ones", "indices", "cumsum", "prod", "sum"
 

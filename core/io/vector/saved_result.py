@@ -152,7 +152,7 @@ class Decisions:
 
     @classmethod
     def of(cls, saved: SavedResult, grid: Grid) -> Decisions:
-        """Find the user's edits by comparing with the record, or else infer them from the outlines."""
+        """Find the user's edits from the record, or else infer them from the outlines."""
         layer, record = saved.polygons, saved.record
         if record is None and layer.find(REVIEW.name, POLYGON_ID.name) is None:
             raise ObjectChangeError(

@@ -17,7 +17,7 @@ from objectchange.core.objects.adjacency import adjacency
 from objectchange.core.objects.components import label_regions
 from objectchange.core.objects.objects import Objects
 from objectchange.core.objects.outline import corners_of, polygons, pooled
-from objectchange.core.segment import jit
+from objectchange.core.arrays import jit
 from objectchange.core.segment.watershed import watershed
 
 

@@ -8,7 +8,8 @@ from scipy import ndimage
 
 from objectchange.core.objects.adjacency import adjacency
 from objectchange.core.objects.objects import paint
-from objectchange.core.segment import first_pass, graph, jit, vectorised
+from objectchange.core.segment import first_pass, graph, vectorised
+from objectchange.core.arrays import jit
 from objectchange.core.segment.fnea import fnea
 from objectchange.core.segment.label_graph import label_graph
 
