@@ -14,12 +14,12 @@ from qgis.PyQt.QtCore import Qt, QTimer, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QProgressBar, QRadioButton, QTabBar, QWidget
 
+from ..core.arrays import jit
 from ..core.find.area import Area
 from ..core.find.request import Request
 from ..core.grid import Grid
 from ..core.result import Result
 from ..core.runs.downloadmodel import run_downloadmodel
-from ..core.arrays import jit
 from ..host.compat import tr
 from ..host.manual import page_url
 from ..host.network import qgis_transport

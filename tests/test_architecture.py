@@ -1,14 +1,12 @@
 """Imports point one way, and each outside library stays where it belongs."""
 
 import ast
-import subprocess
-import sys
 from graphlib import TopologicalSorter
 
 from helpers import ROOT
 
 # A part may import only those before it.
-CORE = """text arrays errors result grid feedback fields answers objects network stats segment town
+CORE = """text errors arrays result grid feedback fields answers objects network stats segment town
     method io compute open find measure decide write series assess runs teach __init__"""
 RANK = {part: rank for rank, part in enumerate(CORE.split())}
 # What each package may import. The two fronts know nothing of each other.
@@ -70,19 +68,3 @@ def test_methods_holds_methods_only_and_none_builds_on_another():
     for file in folder.glob("[!_]*.py"):
         assert (ROOT / "algorithms" / file.name).exists(), file
         assert not [module for module in own_imports(file) if module.parent == folder], file
-
-
-def test_loading_the_plugin_imports_nothing_heavy():
-    code = f"""
-import sys; sys.path.insert(0, {str(ROOT / "tests")!r}); import conftest
-from qgis.core import QgsApplication
-application = QgsApplication([], False)
-sys.path.append(application.pkgDataPath() + "/python/plugins")
-sys.modules.update(numba=None, skimage=None, scipy=None)
-from objectchange.provider import ObjectChangeProvider
-provider = ObjectChangeProvider()
-provider.refreshAlgorithms()
-print(len(provider.algorithms()), flush=True)
-"""
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert done.stdout.strip() == "23", done.stderr

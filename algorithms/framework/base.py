@@ -19,9 +19,9 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
+from ...core.arrays import jit
 from ...core.errors import Cancelled, ObjectChangeError, require_scipy
 from ...core.result import Result
-from ...core.arrays import jit
 from ...host.compat import tr
 from ...host.manual import page_url
 from ...host.pair import likely_pair

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from ..arrays import jit
 from ..compute.store import StoredArrays
 from ..errors import ObjectChangeError
 from ..grid import Window
@@ -18,7 +19,6 @@ from ..objects.objects import Objects
 from ..objects.population import Population
 from ..objects.table import Column, Table
 from ..open.session import Session
-from ..arrays import jit
 from ..segment import vectorised
 from ..segment.fnea import backend
 from ..segment.segmenter import Segmenter

@@ -11,8 +11,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..grid import Grid, Window
 from ..arrays.jit import attempt, compiled
+from ..grid import Grid, Window
 
 # A corner is a row of: label, row and column of a pixel vertex, and which of the four pixels
 # around that vertex have the label.

@@ -12,11 +12,11 @@ from types import ModuleType
 
 import numpy as np
 
+from ..arrays import jit
 from ..feedback import checkpoint
 from ..objects.adjacency import neighbouring_pixels
 from ..objects.components import find_roots
 from ..objects.objects import Objects, paint
-from ..arrays import jit
 from . import vectorised
 from .first_pass import ACROSS, DOWN, ROWS_AT_ONCE, paired_graph, pixel_costs
 from .graph import ShapeWeights, cost_key, position_tags

@@ -13,8 +13,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .graph import NO_KEY, Graph
 from ..arrays.jit import compiled
+from .graph import NO_KEY, Graph
 
 # numba freezes globals into its cache, which follows this file alone; so the layout is repeated.
 COUNT, PERIMETER, TOP, BOTTOM, LEFT, RIGHT, TAG, FIRST = range(8)

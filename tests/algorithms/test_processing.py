@@ -32,8 +32,8 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from objectchange.core.io.geopackage import layer_names
 from objectchange.core.arrays import jit
+from objectchange.core.io.geopackage import layer_names
 from objectchange.core.segment.segmenter import Segmenter
 
 pytestmark = [

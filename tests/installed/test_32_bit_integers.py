@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import run
 
+from objectchange.core.arrays import jit
 from objectchange.core.compute.settings import Compute
 from objectchange.core.decide.methods import (
     compoundclassification,
@@ -18,7 +19,6 @@ from objectchange.core.decide.methods.kstest import adjust_objects
 from objectchange.core.grid import Window
 from objectchange.core.io.raster.decoded import Decoded
 from objectchange.core.objects.objects import Objects
-from objectchange.core.arrays import jit
 
 MAKERS = "arange", "array", "asarray", "full", "zeros", "ones", "indices", "cumsum", "prod", "sum"
 

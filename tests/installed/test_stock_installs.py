@@ -3,6 +3,7 @@
 import os
 import shlex
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -239,3 +240,19 @@ for call in (lambda: core.detect("a.tif", "b.tif", "c.gpkg"), lambda: core.Learn
         print(error)
 """
     assert in_new_process(code, tmp_path).stdout.count("QGIS.app") == 2
+
+
+def test_loading_the_plugin_imports_nothing_heavy():
+    code = f"""
+import sys; sys.path.insert(0, {str(ROOT / "tests")!r}); import conftest
+from qgis.core import QgsApplication
+application = QgsApplication([], False)
+sys.path.append(application.pkgDataPath() + "/python/plugins")
+sys.modules.update(numba=None, skimage=None, scipy=None)
+from objectchange.provider import ObjectChangeProvider
+provider = ObjectChangeProvider()
+provider.refreshAlgorithms()
+print(len(provider.algorithms()), flush=True)
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.stdout.strip() == "23", done.stderr

@@ -30,7 +30,7 @@ def test_products_equal_numpys_beside_gsl(tmp_path):
     library = ctypes.util.find_library("gslcblas")
     if "gsl" not in (library or ""):  # conda's is a link to OpenBLAS
         pytest.skip("GSL's own BLAS is not installed")
-    (tmp_path / "matrices.py").write_bytes((ROOT / "core" / "matrices.py").read_bytes())
+    (tmp_path / "matrices.py").write_bytes((ROOT / "core" / "arrays" / "matrices.py").read_bytes())
     done = subprocess.run(
         [sys.executable, "-c", _SCRIPT, library], cwd=tmp_path, capture_output=True, text=True
     )

@@ -170,7 +170,7 @@ def test_suggestions_are_uncertain_and_unlike_one_another():
         *[(prior, feature) for prior, feature in ((0, 0), (0, 10), (-1, 20)) for _ in range(50)]
     )
     model = FittedModel(
-        UnlabelledPool(Hyperparameters(), 1, scene, np.zeros((150, 2)), np.ones(150, bool))
+        UnlabelledPool(Hyperparameters(), 1, scene, np.zeros((150, 2)), np.ones(150, bool), None)
     )
     first, second = model.suggest(1, 2)
     assert sorted(scene[[first, second], 4]) == [0, 10]

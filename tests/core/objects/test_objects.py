@@ -6,6 +6,7 @@ from helpers import TRANSFORM, burn, write_raster
 from osgeo import ogr
 from scipy import ndimage
 
+from objectchange.core.arrays import jit
 from objectchange.core.decide.methods.kstest import adjust_objects
 from objectchange.core.decide.methods.polygonvalidation import (
     binary_closing,
@@ -17,7 +18,6 @@ from objectchange.core.objects.adjacency import adjacency
 from objectchange.core.objects.components import label_regions
 from objectchange.core.objects.objects import Objects
 from objectchange.core.objects.outline import corners_of, polygons, pooled
-from objectchange.core.arrays import jit
 from objectchange.core.segment.watershed import watershed
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from objectchange.core.segment import graph
 from objectchange.core.arrays import jit
+from objectchange.core.segment import graph
 from objectchange.core.segment.fnea import best_fit_labels, fnea
 from objectchange.core.segment.label_graph import label_graph
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from objectchange.core.arrays import jit
 from objectchange.core.objects.adjacency import adjacency
 from objectchange.core.objects.objects import paint
 from objectchange.core.segment import first_pass, graph, vectorised
-from objectchange.core.arrays import jit
 from objectchange.core.segment.fnea import fnea
 from objectchange.core.segment.label_graph import label_graph
 
