@@ -182,3 +182,15 @@ def test_a_csv_file_has_the_totals_and_other_formats_are_refused(tmp_path):
         affected(tmp_path, WATER, parcels, table="t.doc")
     with pytest.raises(ObjectChangeError, match="no field 'name'"):
         affected(tmp_path, WATER, parcels, group_field="name")
+
+
+def test_a_provisional_loss_dates_a_plot_only_if_no_confirmed_one_does(tmp_path):
+    losses = layer_of(
+        [box(0, 0, 10, 10), box(0, 20, 10, 30), box(0, 40, 10, 50)],
+        direction=["vegetation lost"] * 3,
+        first_seen=["2023-03-01", "2023-06-01", "2023-09-01"],
+        status=["provisional", "confirmed", "confirmed"],
+    )
+    plots = layer_of([box(0, 0, 10, 50), box(0, 0, 10, 10), box(20, 0, 30, 10)])
+    days = [row["first_seen"] for row in affected(tmp_path, losses, plots)[1]]
+    assert [day and day.replace("/", "-") for day in days] == ["2023-06-01", "2023-03-01", None]

@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 import pytest
-from forests import SIZE, SUMMER, Monitored, forest, write_date, write_series
+from forests import SIZE, SUMMER, Monitored, forest, image_of, write_date, write_series
 from helpers import NORTH, WEST, agreement, box, burn, layer_of, read_rows, snapshot, text_of
 from osgeo import gdal, ogr
 from scipy import ndimage
@@ -91,6 +91,29 @@ def test_a_confirmed_date_never_moves_as_images_are_added(plain, tmp_path):
         fixed = now
     assert news == pytest.approx(run.values["CONFIRMED_AREA"])
     assert len(fixed) >= 5 and agreement(run.dates > 0, plain.dates > 0) > 0.98
+
+
+def test_a_confirmed_loss_keeps_its_number_when_a_larger_provisional_one_joins_it(tmp_path):
+    def add_date(position, clouded=False):
+        values = image_of(position)[0].copy()
+        values[:, 2:14, 2:32] = np.reshape([900, 1100, 1400, 2000, 3200, 2600], (-1, 1, 1))
+        if clouded:
+            values[:, :16, 10:34] = 0
+        write_date(images, position, change=lambda _: values)
+
+    images = write_series(tmp_path / "series", range(HISTORY))
+    clear = [p for p in range(HISTORY, len(DAYS)) if not image_of(p)[1][:16, :34].any()]
+    add_date(clear[0])
+    add_date(clear[1], clouded=True)
+    first = Monitored(images, tmp_path / "first")
+    add_date(clear[2])
+    second = Monitored(images, tmp_path / "second", first)
+    clouded = max(first.polygons, key=lambda row: row["area_m2"])
+    (joined,) = (
+        r for r in second.polygons if r["geometry"].Contains(clouded["geometry"].Centroid())
+    )
+    assert (clouded["status"], joined["status"]) == ("provisional", "confirmed")
+    assert joined["poly_id"] in {r["poly_id"] for r in first.polygons if r["status"] == "confirmed"}
 
 
 def test_an_update_keeps_marks_and_notes_and_leads_with_what_is_new(tmp_path):
