@@ -243,7 +243,8 @@ def by_month(losses: Sequence[Loss], area_unit: str, span: Sequence[date] = ()) 
     known = [*map(str, span), *(loss.first_seen for loss in dated)]
     first, last = (np.datetime64(day[:7]) for day in (min(known), max(known)))
     step = np.timedelta64(1, "M")
-    areas = {str(m): dict.fromkeys(_COLOURS, 0.0) for m in np.arange(first, last + step, step)}
+    months: np.ndarray = np.arange(first, last + step, step)
+    areas = {str(month): dict.fromkeys(_COLOURS, 0.0) for month in months}
     for loss in dated:
         areas[loss.first_seen[:7]][loss.status] += loss.area
     unit = _unit(max(sum(month.values()) for month in areas.values()), area_unit)
