@@ -63,7 +63,7 @@ BUILDING_TARGETS = ("buildings_new", "buildings_removed")
 ANY_CHANGE, BURNT = "any", TARGETS["burnt"]
 #: The kind of change of a loss that neither a second date nor the user has confirmed.
 PROVISIONAL_LOSS = f"{TARGETS['vegetation_lost']}, {PROVISIONAL}"
-PROVISIONAL_COLOUR = "#00c2d9"
+_PROVISIONAL_COLOUR = "#00c2d9"
 SEVERITIES = ("very low", "low", "moderate-low", "moderate-high", "high")
 #: The kinds of change by which a burn is styled and totalled, and their colours.
 BURN_COLOURS = {
@@ -156,6 +156,11 @@ def date_colours(days: Collection[str]) -> list[Period]:
 
     colours = (_DATE_RAMP[-1 - round(step * back)] for back in reversed(range(len(starts))))
     return [Period(name(s), name(s + months - 1), colour) for s, colour in zip(starts, colours)]
+
+
+def loss_colours(periods: Sequence[Period]) -> dict[str, str]:
+    """Give the colour of each class of dated loss: the periods in order, then the provisional."""
+    return {**{period.label: period.colour for period in periods}, PROVISIONAL: _PROVISIONAL_COLOUR}
 
 
 def plain_name(header: str) -> str:

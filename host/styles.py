@@ -44,13 +44,13 @@ from ..core.fields import (
     NOT_SEEN,
     OTHER_CHANGE,
     PROVISIONAL,
-    PROVISIONAL_COLOUR,
     REJECTED,
     SEVERITY,
     STRATUM,
     TRUE_CLASS,
     YES,
     date_colours,
+    loss_colours,
 )
 from .compat import (
     CUMULATIVE_CUT,
@@ -141,9 +141,7 @@ def _by_date(layer: QgsVectorLayer) -> None:
         f"WHEN format_date({FIRST_SEEN.name}, 'yyyy-MM') <= '{period.last}' THEN '{period.label}'"
         for period in periods
     ]
-    colours = {period.label: period.colour for period in periods} | {
-        PROVISIONAL: PROVISIONAL_COLOUR
-    }
+    colours = loss_colours(periods)
     categories = [_category(name, colour) for name, colour in {**colours, "": _DRAWN}.items()]
     layer.setRenderer(QgsCategorizedSymbolRenderer(f"CASE {' '.join(cases)} END", categories))
     time = layer.temporalProperties()

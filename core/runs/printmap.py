@@ -28,7 +28,6 @@ from ..fields import (
     LOSS_DATES,
     POLYGON_ID,
     PROVISIONAL,
-    PROVISIONAL_COLOUR,
     PROVISIONAL_LOSS,
     REJECTED,
     REVIEW,
@@ -38,6 +37,7 @@ from ..fields import (
     date_colours,
     is_dated,
     kind_colours,
+    loss_colours,
 )
 from ..grid import Grid
 from ..io.crs import crs_name, normalise_crs, reproject
@@ -199,9 +199,7 @@ def _by_period(losses: Features, kinds: Sequence[str]) -> tuple[list[str], dict[
         else PROVISIONAL
         for day, kind in zip(days, kinds)
     ]
-    return classes, {period.label: period.colour for period in periods} | {
-        PROVISIONAL: PROVISIONAL_COLOUR
-    }
+    return classes, loss_colours(periods)
 
 
 def _classes(overall: Total, unit: str, colours: Mapping[str, str]) -> dict[str, tuple[str, str]]:
