@@ -146,7 +146,7 @@ def _at_each_alpha(method: Method, alphas: Sequence[float]) -> list[Method]:
 
 def _scored(population: Population, reference: CodeMap) -> dict[str, float]:
     def compare(table: Table) -> np.ndarray:
-        changed = paint(table.raster(Column.LABELS), table[Column.CHANGE_CODE]) > 0
+        changed = paint(table.raster(Column.LABELS), table.changed)
         return error_matrix(
             reference(table.core), np.where(table.raster(Column.VALID), changed, UNKNOWN)
         )

@@ -40,7 +40,7 @@ def write_rasters(
 
     def dates(table: Table) -> np.ndarray:
         is_firm = table[LOSS_STATUS.name] != LOSS_STATUS.categories.index(PROVISIONAL)
-        values = numbers[table[FIRST_SEEN.name]] * (is_firm & (table.changed))
+        values = numbers[table[FIRST_SEEN.name]] * (is_firm & table.changed)
         return np.where(table[Column.VALID], paint(table[Column.LABELS], values), -1)
 
     def latest(end: int, start: int, table: Table) -> np.ndarray:
